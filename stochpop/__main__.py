@@ -1,0 +1,3 @@
+from stochpop.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""NumPyro models: priors on paths, observations, sampling and diagnostics."""

@@ -1,0 +1,44 @@
+"""The `stochpop` command: arguments in, exit status out.
+
+Commands import the library only when they run, so that `--help` and mistakes are quick.
+"""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from stochpop.cli import terminal
+from stochpop.errors import StochpopError
+from stochpop.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stochpop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Probabilistic population projection: fan charts around an official scenario."""
+
+
+def main() -> None:
+    # A polite kill unwinds like Ctrl-C, so that half-written folders are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="stochpop")
+    except (StochpopError, OSError) as error:
+        terminal.complain(f"Error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        terminal.complain("Error: out of memory. Ask for fewer draws or give a smaller table.")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Tidy tables: reading, checking and summarising them."""

@@ -1,0 +1,112 @@
+"""What a table says about each indicator, year by year: stated, or derived from counts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import FEMALE, SEXES
+from stochpop.data import cells
+from stochpop.data.table import COUNTS, FLOWS, NO_LIMIT, Table
+
+
+class Observation(NamedTuple):
+    indicator: str
+    year: int
+    series: str
+    value: float
+    sd: float = np.nan
+
+
+def indicators(table: Table) -> pd.DataFrame:
+    """Rows of `Observation`. Net migration that is not stated comes from the yearly balance."""
+    stated = pd.DataFrame(_stated(table), columns=list(Observation._fields))
+    return with_fallback(stated, [*_net_from_balance(stated), *_net_from_flows(stated)])
+
+
+def with_fallback(stated: pd.DataFrame, derived: list[Observation]) -> pd.DataFrame:
+    """Add the first of `derived` for each indicator and year that `stated` lacks."""
+    rows = [Observation(*row) for row in stated.itertuples(index=False)]
+    known = {row[:2] for row in rows}
+    for row in derived:
+        if row[:2] not in known:
+            known.add(row[:2])
+            rows.append(row)
+    frame = pd.DataFrame(sorted(rows), columns=list(Observation._fields))
+    return frame.astype({"year": int, "value": float, "sd": float})
+
+
+def latest_series(observed: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """One row a year, indexed by year. Where series overlap, the one that runs latest counts."""
+    rows = observed[observed["indicator"] == indicator]
+    ranked = rows.assign(end=rows.groupby("series")["year"].transform("max"))
+    ranked = ranked.sort_values(["year", "end"], kind="stable")
+    return ranked.drop_duplicates("year", keep="last").set_index("year")
+
+
+def _stated(table: Table) -> Iterator[Observation]:
+    counts = table[table["measure"].isin(COUNTS)]
+    whole = cells.is_whole(counts)
+    has_whole = set()
+    for row in counts[whole].itertuples():
+        has_whole.add((row.measure, row.year, row.series))
+        yield Observation(row.measure, row.year, row.series, row.value, row.sd)
+    for key, rows in counts[~whole].groupby(["measure", "year", "series"]):
+        if key not in has_whole and (found := cells.total(rows)):
+            yield Observation(*key, *found)
+    rates = table[table["measure"].isin(["tfr", "e0", "mean_age_at_childbearing"])]
+    for row in rates[rates["age_from"] == 0].itertuples():
+        if row.measure != "e0" or row.sex in SEXES:
+            name = f"e0_{row.sex}" if row.measure == "e0" else row.measure
+            yield Observation(name, row.year, row.series, row.value, row.sd)
+
+
+def _net_from_balance(stated: pd.DataFrame) -> Iterator[Observation]:
+    stock, births, deaths = (latest_series(stated, x) for x in ("population", "births", "deaths"))
+    for year in stock.index.intersection(births.index).intersection(deaths.index):
+        # Across a break in the population series, the difference is not migration.
+        if year + 1 in stock.index and stock["series"][year] == stock["series"][year + 1]:
+            growth = stock["value"][year + 1] - stock["value"][year]
+            net = growth - births["value"][year] + deaths["value"][year]
+            yield Observation("net_migration", year, "", net)
+
+
+def _net_from_flows(stated: pd.DataFrame) -> Iterator[Observation]:
+    arrivals, departures = (latest_series(stated, flow) for flow in FLOWS)
+    for year in arrivals.index.intersection(departures.index):
+        net = arrivals["value"][year] - departures["value"][year]
+        yield Observation("net_migration", year, "", net)
+
+
+def by_year(table: Table, measure: str) -> dict[int, Table]:
+    """The rows of `measure` by year, where they cover everyone and tell ages apart."""
+    rows = table[(table["measure"] == measure) & ~cells.is_all_ages(table)]
+    found = {year: cells.partition(group) for (year, _), group in rows.groupby(["year", "series"])}
+    return {year: parts for year, parts in found.items() if parts is not None}
+
+
+def pyramids(table: Table) -> dict[int, np.ndarray]:
+    """The population `[sex, age]` of each year that has it by single age."""
+    found = {year: cells.pyramid(rows) for year, rows in by_year(table, "population").items()}
+    return {year: counts for year, counts in found.items() if counts is not None}
+
+
+def rates_from_counts(table: Table) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
+    """Fertility `[age]` and mortality `[sex, age]` by year, from events and the mean population."""
+    stocks = pyramids(table)
+    exposure = {y: (stocks[y] + stocks[y + 1]) / 2 + 1e-9 for y in stocks if y + 1 in stocks}
+    fertility, mortality = {}, {}
+    for year, rows in by_year(table, "births").items():
+        if year in exposure:
+            # "Under 15" and "50 and over" belong next to the childbearing ages.
+            first = rows["age_from"].clip(lower=np.minimum(rows["age_to"], 14))
+            last = rows["age_to"].where(rows["age_to"] < NO_LIMIT, first.clip(lower=49))
+            births = cells.spread(rows.assign(age_from=first, age_to=last)).sum(axis=0)
+            fertility[year] = births / exposure[year][FEMALE]
+    for year, rows in by_year(table, "deaths").items():
+        if year in exposure and (rows["sex"] != "total").all():
+            # Within a group, deaths follow the people and the rise of mortality with age.
+            weights = exposure[year] * np.exp(0.1 * np.arange(exposure[year].shape[-1]))
+            mortality[year] = cells.spread(rows, weights) / exposure[year]
+    return fertility, mortality

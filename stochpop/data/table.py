@@ -1,0 +1,144 @@
+"""The tidy table that all data become, and the rules that its rows obey.
+
+Besides the public columns, each row has its ages as numbers (`age_from`, `age_to`, inclusive)
+and `place`, the file and line that it came from, for messages.
+"""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stochpop.errors import StochpopError
+
+Table: TypeAlias = pd.DataFrame
+
+NO_LIMIT = 999  # `age_to` of an open group
+FLOWS = ("immigration", "emigration")
+COUNTS = ("population", "births", "deaths", *FLOWS, "net_migration", "moves")
+RATES = ("tfr", "e0", "mean_age_at_childbearing", "asfr", "qx", "mx")
+MEASURES = (*COUNTS, *RATES)
+
+LABELS = ("series", "origin", "birthplace")
+KEY = ["measure", "region", "year", "sex", "age_from", "age_to", *LABELS]
+_TYPES = dict.fromkeys([*KEY, "value", "sd", "place"], object) | {
+    "year": int,
+    "age_from": int,
+    "age_to": int,
+    "value": float,
+    "sd": float,
+}
+_DEFAULTS = {"region": "", "sex": "total", "age_from": 0, "age_to": NO_LIMIT, "sd": np.nan}
+
+# Bounds that no real value passes, and the unit that they are in.
+POSSIBLE = dict.fromkeys(COUNTS, (0.0, 2e10, "persons")) | {
+    "net_migration": (-2e10, 2e10, "persons"),
+    "tfr": (0.05, 12.0, "children per woman"),
+    "e0": (25.0, 105.0, "years"),
+    "mean_age_at_childbearing": (18.0, 45.0, "years"),
+    "asfr": (0.0, 0.6, "births per woman, not per 1,000"),
+    "qx": (0.0, 1.0, "a probability, not per 1,000"),
+    "mx": (0.0, 12.0, "deaths per person-year, not per 1,000"),
+}
+
+
+def build(columns: pd.DataFrame) -> Table:
+    """A checked table from parsed columns. Rows without a value are gaps, and are dropped."""
+    missing = _DEFAULTS | dict.fromkeys(LABELS, "")
+    table = columns.assign(**{name: x for name, x in missing.items() if name not in columns})
+    table = table.loc[table["value"].notna(), list(_TYPES)].astype(_TYPES)
+    for measure in table["measure"].unique():
+        low, high, unit = POSSIBLE[measure]
+        wrong = (table["measure"] == measure) & ~table["value"].between(low, high)
+        bounds = (
+            "negative or too large" if low == 0 and high > 100 else f"outside {low:g} to {high:g}"
+        )
+        refuse(table[wrong], f"is {bounds}. The unit is {unit}.")
+    refuse(table[(table["sd"] <= 0) | np.isinf(table["sd"])], "has an sd that is not above zero.")
+    return combine([table])
+
+
+def empty() -> Table:
+    return pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
+
+
+def combine(tables: Iterable[Table]) -> Table:
+    """All rows, each once. Two values for one thing are an error."""
+    table = pd.concat([empty(), *tables], ignore_index=True)
+    table = table.drop_duplicates([*KEY, "value"], ignore_index=True)
+    clashing = table[table.duplicated(KEY, keep=False)]
+    if len(clashing):
+        first, second = clashing.merge(clashing[KEY].head(1)).head(2).itertuples()
+        raise StochpopError(
+            f"{second.place}: {describe(second)} is {number(second.value)}, but {first.place} "
+            f"gives {number(first.value)}. Remove one, or tell them apart in a 'series' column."
+        )
+    return table
+
+
+def revise(old: Table, new: Table) -> tuple[Table, int]:
+    """`old` with the rows of `new`, and how many values that replaced.
+
+    New rows replace all older ones of their measure, year and series that they overlap, so that
+    a revised total does not stand beside the parts that it outdates.
+    """
+    group = ["measure", "year", *LABELS]
+    pairs = old.reset_index().merge(new, on=group, suffixes=("", "_new"))
+    sexes = pairs[["sex", "sex_new"]]
+    same_sex = (sexes["sex"] == sexes["sex_new"]) | (sexes == "total").any(axis=1)
+    same_ages = (pairs["age_from"] <= pairs["age_to_new"]) & (
+        pairs["age_from_new"] <= pairs["age_to"]
+    )
+    outdated = old.index.isin(pairs.loc[same_sex & same_ages, "index"])
+    repeated = len(old.merge(new, on=[*KEY, "value"]))
+    return pd.concat([old[~outdated], new], ignore_index=True), int(outdated.sum()) - repeated
+
+
+def of_region(table: Table, region: str) -> Table:
+    """The rows about the whole of `region`, which include those that name no region."""
+    rows = table[table["region"].str.upper().isin(["", region.upper()])]
+    if len(table) and not len(rows):
+        found = ", ".join(table["region"].unique()[:8])
+        raise StochpopError(
+            f"{table['place'].iloc[0]}: the model is of {region}, but the table has only {found}."
+        )
+    whole = (rows["origin"] == "") & (rows["birthplace"] == "") & (rows["measure"] != "moves")
+    if not whole.any():
+        refuse(rows, "is by origin or place of birth, which national models do not have.")
+    return combine([rows[whole].assign(region=region)])
+
+
+def public(table: Table) -> pd.DataFrame:
+    """The table as users see it, without the optional columns that are empty."""
+    ages = table[["age_from", "age_to"]].drop_duplicates()
+    ages["age"] = [age_label(first, last) for first, last in ages.to_numpy()]
+    used = ["sd"] * int(table["sd"].notna().any()) + [x for x in LABELS if (table[x] != "").any()]
+    labelled = table.merge(ages, how="left")
+    return labelled[["measure", "region", "year", "sex", "age", "value", *used]]
+
+
+def age_label(first: int, last: int) -> str:
+    if last == NO_LIMIT:
+        return f"{first}+" if first else "total"
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.6g}"
+
+
+def describe(row: pd.Series) -> str:
+    """What a row is about, as in 'births in 2026 (male, age 15-19)'."""
+    age = age_label(row.age_from, row.age_to)
+    details = [row.sex, "total" if age == "total" else f"age {age}", row.series]
+    named = ", ".join(detail for detail in details if detail not in ("total", ""))
+    return f"{row.measure} in {row.year}" + (f" ({named})" if named else "")
+
+
+def refuse(rows: Table, cause: str) -> None:
+    """Raise about the first of `rows`, if there is one."""
+    if len(rows):
+        row = rows.iloc[0]
+        others = f" ({len(rows) - 1:,} more rows are like it.)" if len(rows) > 1 else ""
+        raise StochpopError(f"{row.place}: {describe(row)}, {number(row.value)}, {cause}{others}")

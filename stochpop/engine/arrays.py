@@ -1,0 +1,25 @@
+"""Array helpers that keep values and gradients finite where counts are zero."""
+
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = jax.Array | np.ndarray
+
+
+def ratio(numerator: Array, denominator: Array, otherwise: float = 0.0) -> jax.Array:
+    """`numerator / denominator`, and `otherwise` where the denominator is zero."""
+    defined = denominator != 0
+    return jnp.where(defined, numerator / jnp.where(defined, denominator, 1.0), otherwise)
+
+
+def sum_ages(values: Array) -> jax.Array:
+    """Sum the last axis. On a CPU, XLA does a product with ones faster than a reduction."""
+    return jnp.dot(values, jnp.ones(values.shape[-1], values.dtype))
+
+
+def sum_cells(values: Array) -> jax.Array:
+    """Sum over sex and age."""
+    return sum_ages(values.reshape(*values.shape[:-2], -1))

@@ -1,0 +1,120 @@
+"""One year of the cohort-component method, as in section 1 of INE's 2008 methodology."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stochpop.axes import FEMALE
+from stochpop.engine import lexis
+from stochpop.engine.arrays import Array, sum_ages
+
+
+class Rates(NamedTuple):
+    """What happens during one year. Rates are per person-year; all are by cohort.
+
+    A cohort is indexed by its age on 31 December. For migration give `immigrants` and
+    `emigration`, or `net_migrants`, or nothing.
+    """
+
+    fertility: Array  # [..., cohort]; that of the newborn cohort is ignored
+    mortality: Array  # [..., sex, cohort]
+    male_share_of_births: Array | float
+    immigrants: Array | None = None  # [..., sex, cohort], persons
+    emigration: Array | None = None  # [..., sex, cohort]
+    net_migrants: Array | None = None  # [..., sex, cohort], persons of either sign
+    # The share of each cohort's events that falls before its birthday; half if not given.
+    births_before_birthday: Array | None = None
+    deaths_before_birthday: Array | None = None
+
+
+class Flows(NamedTuple):
+    """The events of one year, in persons."""
+
+    births: jax.Array  # [..., sex of the child, cohort or age of the mother]
+    deaths: jax.Array  # [..., sex, cohort or age]
+    immigrants: jax.Array
+    emigrants: jax.Array
+
+
+class Year(NamedTuple):
+    """What `step` returns."""
+
+    population: jax.Array  # [..., sex, age] on the next 1 January
+    by_cohort: Flows
+    by_age: Flows  # by age at the event
+
+
+class _Cohorts(NamedTuple):
+    end: jax.Array
+    exposure: jax.Array
+    net_leavers: jax.Array
+
+
+def _live_through_year(
+    start: jax.Array, half_exit_rate: Array, arrivals: Array, net_outflow: Array | None
+) -> _Cohorts:
+    leavers = jnp.zeros_like(start)
+    if net_outflow is not None:
+        # No more can leave than would be there at the end.
+        leavers = jnp.minimum(net_outflow, jnp.maximum(1 - half_exit_rate, 0) * start + arrivals)
+        arrivals = arrivals - leavers
+    # Past h = 1 the formula would remove more people than there are, so exits stop growing.
+    exposure = (start + arrivals / 2) / (half_exit_rate + jnp.maximum(half_exit_rate, 1))
+    end = start + arrivals - 2 * half_exit_rate * exposure
+    return _Cohorts(jnp.where(end < 0, 0.0, end), exposure, leavers)  # below zero by rounding only
+
+
+def step(population: Array, rates: Rates) -> Year:
+    """Move `population[..., sex, age]` from one 1 January to the next.
+
+    A cohort that starts with P people, receives I and has death and emigration rates m and e
+    ends with
+
+        P' = ((1 - h) P + I) / (1 + h),    h = (m + e) / 2.
+
+    Its births, deaths and emigrants are the rate times (P + P') / 2. The newborn cohort starts
+    from the year's births. The balance closes and no count is negative, whatever the rates.
+    """
+    start = lexis.starting_cohorts(population)
+    nobody = jnp.zeros_like(start)
+    arrivals = nobody if rates.immigrants is None else nobody + rates.immigrants
+    emigration = nobody if rates.emigration is None else rates.emigration
+    net_outflow = None
+    if rates.net_migrants is not None:
+        net_outflow = jnp.where(rates.net_migrants < 0, -rates.net_migrants, 0.0)
+        arrivals = arrivals + rates.net_migrants + net_outflow
+    half_exit_rate = (rates.mortality + emigration) / 2
+
+    # Mothers come first, since the newborn cohort starts from their births.
+    women = _live_through_year(
+        start[..., FEMALE, :],
+        half_exit_rate[..., FEMALE, :],
+        arrivals[..., FEMALE, :],
+        None if net_outflow is None else net_outflow[..., FEMALE, :],
+    )
+    newborn = jnp.arange(start.shape[-1]) == 0
+    by_mother = jnp.where(newborn, 0.0, rates.fertility) * women.exposure
+    male_share = jnp.asarray(rates.male_share_of_births)
+    sex_shares = jnp.stack([male_share, 1 - male_share], axis=-1)[..., None]
+    start = jnp.where(newborn, sex_shares * sum_ages(by_mother)[..., None, None], start)
+
+    cohorts = _live_through_year(start, half_exit_rate, arrivals, net_outflow)
+    by_cohort = Flows(
+        births=sex_shares * by_mother[..., None, :],
+        deaths=rates.mortality * cohorts.exposure,
+        immigrants=arrivals,
+        emigrants=emigration * cohorts.exposure + cohorts.net_leavers,
+    )
+    return Year(cohorts.end, by_cohort, _by_age(by_cohort, population, rates))
+
+
+def _by_age(flows: Flows, population: Array, rates: Rates) -> Flows:
+    even = lexis.even_timing(population)
+    births, deaths = rates.births_before_birthday, rates.deaths_before_birthday
+    return Flows(
+        lexis.to_ages(flows.births, even if births is None else births[..., None, :]),
+        lexis.to_ages(flows.deaths, even if deaths is None else deaths),
+        lexis.to_ages(flows.immigrants, even),
+        lexis.to_ages(flows.emigrants, even),
+    )

@@ -1,0 +1,66 @@
+"""Period life tables, and the cohort death rates that the step takes from them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stochpop.engine.arrays import Array, ratio
+
+
+class LifeTable(NamedTuple):
+    """A life table with radix 1. The last age is the open group."""
+
+    lx: jax.Array  # [..., age] survivors to each birthday
+    Lx: jax.Array  # [..., age] person-years lived at each age
+
+    @property
+    def ex(self) -> jax.Array:
+        """Life expectancy at each birthday."""
+        remaining = jnp.flip(jnp.cumsum(jnp.flip(self.Lx, -1), axis=-1), -1)
+        return ratio(remaining, self.lx)
+
+    @property
+    def e0(self) -> jax.Array:
+        return self.Lx.sum(axis=-1)
+
+    @property
+    def cohort_mortality(self) -> jax.Array:
+        """The rates by cohort under which `step` keeps this table's stationary population."""
+        start = self._cohort_starts
+        return ratio(2 * (start - self.Lx), start + self.Lx, 2.0)
+
+    @property
+    def deaths_before_birthday(self) -> jax.Array:
+        """The share of each cohort's deaths that falls at the younger of its two ages."""
+        earlier = jnp.concatenate([self.lx[..., :1], self.Lx[..., :-1]], axis=-1)
+        return ratio(earlier - self.lx, self._cohort_starts - self.Lx)
+
+    @property
+    def _cohort_starts(self) -> jax.Array:
+        # The open cohort starts from L99 + L100+. Leaving out the second halves the centenarians.
+        open_start = self.Lx[..., -2:-1] + self.Lx[..., -1:]
+        return jnp.concatenate([self.lx[..., :1], self.Lx[..., :-2], open_start], axis=-1)
+
+
+def life_table(qx: Array, open_ex: Array | float, a0: Array | float = 0.5) -> LifeTable:
+    """The life table of `qx[..., age]`, given for the closed ages.
+
+    `open_ex` is the life expectancy on entering the open group. Those who die live half the
+    year, except infants, who live `a0` of it.
+    """
+    lx = jnp.concatenate([jnp.ones_like(qx[..., :1]), jnp.cumprod(1 - qx, axis=-1)], axis=-1)
+    ax = jnp.full_like(qx, 0.5).at[..., 0].set(a0)
+    closed = lx[..., 1:] + ax * qx * lx[..., :-1]
+    return LifeTable(lx, jnp.concatenate([closed, (lx[..., -1] * open_ex)[..., None]], axis=-1))
+
+
+def e0_and_e65(cohort_mortality: Array, deaths_before_birthday: Array) -> tuple[jax.Array, ...]:
+    """Life expectancy at 0 and 65 under the rates of `step`: the inverse of `cohort_mortality`."""
+    half = jnp.minimum(cohort_mortality / 2, 1.0)
+    survival = (1 - half) / (1 + half)
+    closed = jnp.cumprod(survival[..., :-1], axis=-1)
+    open_group = closed[..., -1] * ratio(survival[..., -1], 1 - survival[..., -1])
+    after_65 = closed[..., 65:].sum(axis=-1) + open_group
+    l65 = closed[..., 64] - deaths_before_birthday[..., 65] * (closed[..., 64] - closed[..., 65])
+    return closed[..., :65].sum(axis=-1) + after_65, ratio(after_65, l65)

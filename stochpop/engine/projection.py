@@ -1,0 +1,159 @@
+"""A whole projection: a central scenario, deviations from it, and the step, year after year."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATTERNS, TFR, TURNOVER
+from stochpop.engine import lexis, links, mortality_levels, patterns
+from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
+from stochpop.engine.cohort_component import Rates, Year, step
+from stochpop.engine.life_tables import e0_and_e65
+from stochpop.engine.mortality_levels import MortalityLevels
+from stochpop.engine.structure import structure_indicators
+
+Indicators = dict[str, jax.Array]
+
+
+class GrossMigration(NamedTuple):
+    net: Array  # persons
+    turnover: Array
+    immigrant_shares: Array  # [sex, cohort], adding up to 1
+    emigration_calendar: Array  # [sex, cohort], the rates that give one emigrant
+    at_risk: Array  # `emigration_risk` in the central scenario
+    thousands: Array  # the central population, which deviations of net migration are rates of
+
+
+class NetMigration(NamedTuple):
+    net: Array
+    shares: Array
+    thousands: Array
+
+
+class Assumptions(NamedTuple):
+    """The central assumptions of one year, or of many with the year as first axis."""
+
+    fertility: Array  # [cohort]
+    births_before_birthday: Array
+    male_share_of_births: Array
+    mortality: MortalityLevels
+    migration: GrossMigration | NetMigration | None
+
+
+class Scenario(NamedTuple):
+    base_population: Array  # [sex, age]
+    years: Assumptions
+
+    def first(self, years: int) -> "Scenario":
+        return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
+
+
+class Deviations(NamedTuple):
+    """How a draw departs from the central scenario. All zeros give that scenario exactly."""
+
+    paths: Array  # [year, path], on the scales of `links`
+    patterns: Array | None = None  # [year, pattern]
+    base: Array | None = None  # [sex, age], percent
+
+
+def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
+    """Nearly the number who would emigrate under `calendar`; a draw's index is solved with it."""
+    return sum_cells(calendar * (lexis.starting_cohorts(population) + immigrants / 2))
+
+
+def base_population(scenario: Scenario, percent: Array | None) -> jax.Array:
+    if percent is None:
+        return jnp.asarray(scenario.base_population)
+    return scenario.base_population * links.from_log_percent(percent)
+
+
+def advance(
+    population: Array, central: Assumptions, path: Array, pattern: Array | None
+) -> tuple[Year, Indicators]:
+    """One year of one draw: its events, and the indicators of those events and rates."""
+    moves = None if pattern is None else dict(zip(PATTERNS, pattern, strict=True))
+    fertility = central.fertility
+    mortality, e0, e65 = mortality_levels.at_deviation(central.mortality, path[E0])
+    if moves is not None:
+        fertility = patterns.move_births(fertility, moves["birth_timing"], moves["birth_spread"])
+        mortality = patterns.tilt_mortality(mortality, e0, moves["mortality_slope"])
+        e0, e65 = e0_and_e65(mortality, central.mortality.deaths_before_birthday)
+    fertility_factor = links.from_log_percent(path[TFR])
+    rates = Rates(
+        fertility=fertility * fertility_factor,
+        mortality=mortality,
+        male_share_of_births=central.male_share_of_births,
+        births_before_birthday=central.births_before_birthday,
+        deaths_before_birthday=central.mortality.deaths_before_birthday,
+    )
+    year = step(population, _with_migration(rates, population, central.migration, path, moves))
+
+    flows = year.by_cohort
+    immigration, emigration = sum_cells(flows.immigrants), sum_cells(flows.emigrants)
+    schedule_total = sum_ages(fertility)
+    indicators = {
+        "births": sum_cells(flows.births),
+        "deaths": sum_cells(flows.deaths),
+        "net_migration": immigration - emigration,
+        "tfr": schedule_total * fertility_factor,
+        # A cohort's exact age at mid-year is, on average, its age on 31 December.
+        "mean_age_at_childbearing": ratio(fertility @ np.arange(len(fertility)), schedule_total),
+        "e0_male": e0[MALE],
+        "e0_female": e0[FEMALE],
+        "e65_male": e65[MALE],
+        "e65_female": e65[FEMALE],
+    }
+    if not isinstance(central.migration, NetMigration):
+        indicators |= {"immigration": immigration, "emigration": emigration}
+    return year, indicators
+
+
+def _with_migration(
+    rates: Rates,
+    population: Array,
+    central: GrossMigration | NetMigration | None,
+    path: Array,
+    moves: dict[str, jax.Array] | None,
+) -> Rates:
+    def moved(profile: Array, who: str) -> Array:
+        if moves is None:
+            return profile
+        return patterns.move_migrants(profile, moves[f"{who}_age"], moves[f"{who}_sex"])
+
+    if central is None:
+        return rates
+    net = central.net + path[NET_MIGRATION] * central.thousands
+    if isinstance(central, NetMigration):
+        return rates._replace(net_migrants=net * moved(central.shares, "immigrant"))
+    mean_flow = central.turnover * links.from_log_percent(path[TURNOVER])
+    immigration, emigration = links.gross_flows(net, mean_flow)
+    immigrants = immigration * moved(central.immigrant_shares, "immigrant")
+    calendar = moved(central.emigration_calendar, "emigrant")
+    index = emigration * ratio(central.at_risk, emigration_risk(population, immigrants, calendar))
+    return rates._replace(immigrants=immigrants, emigration=index * calendar)
+
+
+def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicators]:
+    """One draw, with the year as first axis.
+
+    Populations and their indicators include the base year, so they have one year more than the
+    events. Under `jit`, whatever the caller does not use is never computed.
+    """
+
+    def one_year(
+        population: jax.Array, inputs: tuple[Assumptions, Array, Array | None]
+    ) -> tuple[jax.Array, tuple[Year, Indicators, Indicators]]:
+        year, of_events = advance(population, *inputs)
+        return year.population, (year, of_events, structure_indicators(year.population))
+
+    base = base_population(scenario, deviations.base)
+    inputs = (scenario.years, deviations.paths, deviations.patterns)
+    _, (years, of_events, of_stocks) = jax.lax.scan(one_year, base, inputs)
+    stocks, populations = jax.tree.map(
+        lambda first, rest: jnp.concatenate([first[None], rest]),
+        (structure_indicators(base), base),
+        (of_stocks, years.population),
+    )
+    return years._replace(population=populations), stocks | of_events

@@ -1,0 +1,42 @@
+"""Indicators of a population's size and age structure."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.axes import FEMALE, MALE
+from stochpop.engine.arrays import Array, ratio
+
+_DECADE = 10
+
+
+def structure_indicators(population: Array) -> dict[str, jax.Array]:
+    """Indicators of `population[..., sex, age]`. People of age x count as x + 0.5 years old."""
+    both = jnp.asarray(population[..., MALE, :] + population[..., FEMALE, :])
+    age = np.arange(both.shape[-1])
+    decade_ends = np.arange(_DECADE, len(age), _DECADE)
+    weights = [age < 15, (age >= 15) & (age < 65), age >= 65, age + 0.5]
+    sums = both @ np.column_stack([*weights, age[:, None] < decade_ends])
+    young, working, old, years = (sums[..., column] for column in range(len(weights)))
+    total = young + working + old
+    return {
+        "population": total,
+        "mean_age": ratio(years, total),
+        "median_age": _median_age(both, sums[..., len(weights) :], total / 2),
+        "share_65_plus": 100 * ratio(old, total),
+        "ageing_index": 100 * ratio(old, young, np.inf),
+        "old_age_dependency": 100 * ratio(old, working, np.inf),
+    }
+
+
+def _median_age(both: jax.Array, below_decade: jax.Array, half: jax.Array) -> jax.Array:
+    # Finding the decade first spares a cumulative sum over all ages, which is slow in XLA.
+    passed = below_decade < half[..., None]
+    first_age = _DECADE * passed.sum(axis=-1)
+    younger = jnp.where(passed, below_decade, 0.0).max(axis=-1, keepdims=True)
+    counts = jnp.take_along_axis(
+        both, first_age[..., None] + np.arange(_DECADE), axis=-1, mode="fill", fill_value=0
+    )
+    missing = half[..., None] - younger - counts @ np.tri(_DECADE, k=-1).T
+    within = jnp.where(missing >= counts, missing > 0, jnp.maximum(ratio(missing, counts), 0))
+    return first_age + within.sum(axis=-1)

@@ -1,0 +1,1 @@
+"""How assumptions become rates. Pure JAX, like the engine."""

@@ -1,0 +1,1 @@
+"""The model file: what it may say, and how it is read."""

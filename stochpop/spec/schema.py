@@ -1,0 +1,280 @@
+"""What `model.toml` may say. docs/model-files.md describes each key."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    create_model,
+    model_validator,
+)
+
+from stochpop import limits
+from stochpop.axes import INDICATORS, PATTERNS
+from stochpop.errors import unknown
+from stochpop.spec.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
+
+FORMAT = 1
+FROM_HISTORY = "from-history"
+_VOLUMES = {"gross": ("immigration", "emigration"), "net": ("net_migration",), "none": ()}
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _path(value: object) -> str | float | dict[int, float]:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float) and _is_number(value):
+        return float(value)
+    if (
+        isinstance(value, dict)
+        and value
+        and all(str(year).isdecimal() and _is_number(x) for year, x in value.items())
+    ):
+        return {int(year): float(x) for year, x in value.items()}
+    raise ValueError(
+        "give a table's file name, a number, values by year as in { 2026 = 1.1, 2050 = 1.3 }, "
+        f'or "{FROM_HISTORY}"'
+    )
+
+
+def _indicator(name: str) -> str:
+    if name not in INDICATORS:
+        raise ValueError(unknown("indicator", name, INDICATORS))
+    return name
+
+
+YearlyPath = Annotated[str | float | dict[int, float], PlainValidator(_path)]
+Year = Annotated[int, Field(ge=1800, le=2400)]
+Percent = Annotated[float, Field(gt=0, le=100)]
+AgeDefinition = Literal["event", "cohort"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def _check_needs(self, method: str, needs: dict[str, tuple[str, ...]]) -> Self:
+        for key in needs[method]:
+            if getattr(self, key) is None:
+                raise ValueError(f"the method {method!r} needs the key {key!r}")
+        return self
+
+
+class Population(Section):
+    table: str | None = None
+    error_percent: float = Field(0.0, ge=0, le=25)
+
+
+class Fertility(Section):
+    method: Literal["schedules", "beta"]
+    tfr: YearlyPath
+    schedules: str | None = None
+    mean_age: YearlyPath | None = None
+    variance: float = Field(32.0, ge=4, le=100)
+    male_share_of_births: float = Field(0.5146, ge=0.4, le=0.6)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._check_needs(self.method, {"schedules": ("schedules",), "beta": ("mean_age",)})
+
+
+class Mortality(Section):
+    method: Literal["interpolated-tables"]
+    e0_male: YearlyPath
+    e0_female: YearlyPath
+    tables: str | None = None
+
+
+class Migration(Section):
+    method: Literal["gross", "net", "none"]
+    immigration: YearlyPath | None = None
+    emigration: YearlyPath | None = None
+    net_migration: YearlyPath | None = None
+    profiles: str | None = None
+    immigration_ages: AgeDefinition = "event"
+    emigration_ages: AgeDefinition = "event"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        return self._check_needs(self.method, _VOLUMES)
+
+
+class History(Section):
+    tables: list[str] = []
+    years: int = Field(40, ge=5, le=150)
+    shock_years: list[Year] = [2020, 2021, 2022]
+
+
+class Observations(Section):
+    """Standard deviations for the rows of a fit that give none."""
+
+    population_percent: Percent = 0.05
+    births_percent: Percent = 0.5
+    deaths_percent: Percent = 0.7
+    flows_percent: Percent = 4.0
+    closure_per_1000: float = Field(0.7, gt=0, le=100)
+    tfr_percent: Percent = 1.0
+    e0_years: float = Field(0.1, gt=0, le=10)
+    population_by_age_percent: Percent = 1.5
+    events_by_age_percent: Percent = 10.0
+    flows_by_age_percent: Percent = 20.0
+
+
+class Sampler(Section):
+    chains: int = Field(4, ge=2, le=16)
+    warmup: int = Field(250, ge=10, le=20_000)
+    samples: int = Field(750, ge=10, le=20_000)
+    target_acceptance: float = Field(0.85, ge=0.5, lt=1)
+
+
+class Event(Section):
+    indicator: Annotated[str, AfterValidator(_indicator)]
+    above: float | None = None
+    below: float | None = None
+    year: Year | None = None
+    peak_before: Year | None = None
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        has_bound = self.above is not None or self.below is not None
+        if has_bound == (self.peak_before is not None):
+            raise ValueError("give either 'above' or 'below' (or both), or else 'peak_before'")
+        if self.year is not None and not has_bound:
+            raise ValueError("'year' goes with 'above' or 'below', not with 'peak_before'")
+        return self
+
+
+def _range_of(parameter: Parameter) -> Any:
+    least, most = BOUNDS[parameter.scale]
+
+    def check(value: Any) -> tuple[float, float]:
+        ends = value if isinstance(value, list | tuple) else [value, value]
+        if len(ends) != 2 or not all(map(_is_number, ends)) or ends[0] > ends[1]:
+            raise ValueError("give an 80% range as [low, high], or one number to fix the value")
+        if not (least < ends[0] and ends[1] < most):
+            below = f" and below {most:g}" if most < math.inf else ""
+            raise ValueError(f"values must be above {least:g}{below}")
+        if max(map(abs, ends)) > 1000:
+            raise ValueError("values beyond 1000 have no meaning here")
+        return float(ends[0]), float(ends[1])
+
+    return Annotated[tuple[float, float], PlainValidator(check)], parameter.default
+
+
+def _prior_section(group: str) -> Any:
+    fields: dict[str, Any] = {
+        name.partition(".")[2]: _range_of(parameter)
+        for name, parameter in PARAMETERS.items()
+        if name.startswith(f"{group}.")
+    }
+    spread = (float, Field(1.0, ge=0, le=5))
+    return create_model(f"Priors_{group}", __base__=Section, spread=spread, **fields)()
+
+
+class PatternPriors(Section):
+    """Standard deviations of the yearly change in each pattern."""
+
+    birth_timing_years: float = Field(0.1, ge=0, le=2)
+    birth_spread_percent: float = Field(0.7, ge=0, le=10)
+    mortality_slope_percent: float = Field(0.6, ge=0, le=5)
+    migrant_age_years: float = Field(0.6, ge=0, le=5)
+    migrant_sex_percent: float = Field(4.0, ge=0, le=50)
+
+    def yearly_sd(self) -> list[float]:
+        age, sex = self.migrant_age_years, self.migrant_sex_percent
+        by_name = {
+            "birth_timing": self.birth_timing_years,
+            "birth_spread": self.birth_spread_percent,
+            "mortality_slope": self.mortality_slope_percent,
+            "immigrant_age": age,
+            "emigrant_age": age,
+            "immigrant_sex": sex,
+            "emigrant_sex": sex,
+        }
+        return [by_name[name] for name in PATTERNS]
+
+
+class _Priors(Section):
+    patterns: PatternPriors = PatternPriors()
+
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {
+            f"{group}.{key}": getattr(getattr(self, group), key)
+            for group, key in (name.split(".") for name in PARAMETERS)
+        }
+
+    def spreads(self) -> list[float]:
+        """By path."""
+        return [getattr(self, group).spread for group in GROUP_OF_PATH]
+
+
+_groups = {group: _prior_section(group) for group in dict.fromkeys(GROUP_OF_PATH)}
+_group_fields: dict[str, Any] = {name: (type(value), value) for name, value in _groups.items()}
+Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
+
+
+class Variant(Section):
+    """A named scenario: the keys that it gives replace those of the central one."""
+
+    description: str = ""
+    fertility: dict[str, Any] = {}
+    mortality: dict[str, Any] = {}
+    migration: dict[str, Any] = {}
+
+
+class Spec(Section):
+    format: Literal[1]
+    title: str
+    region: str = Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,31}$")
+    region_name: str
+    base_year: Year
+    horizon: Year
+    central_label: str = "Central scenario"
+    sources: list[str] = []
+    stand_ins: list[str] = []
+    population: Population = Population()
+    fertility: Fertility
+    mortality: Mortality
+    migration: Migration
+    history: History = History()
+    priors: Priors = Priors()
+    observations: Observations = Observations()
+    sampler: Sampler = Sampler()
+    events: list[Event] = []
+    scenarios: dict[str, Variant] = {}
+
+    @model_validator(mode="after")
+    def _horizon_in_reach(self) -> Self:
+        if not 1 <= self.horizon - self.base_year <= limits.MAX_YEARS:
+            raise ValueError(
+                f"'horizon' must be 1 to {limits.MAX_YEARS} years after 'base_year', "
+                f"not {self.horizon - self.base_year}"
+            )
+        return self
+
+    def paths(self) -> dict[str, YearlyPath]:
+        """The yearly hypotheses in use, by indicator."""
+        return {
+            "tfr": self.fertility.tfr,
+            "e0_male": self.mortality.e0_male,
+            "e0_female": self.mortality.e0_female,
+            **{name: getattr(self.migration, name) for name in _VOLUMES[self.migration.method]},
+        }
+
+    def table_names(self) -> list[str]:
+        named = [
+            self.population.table,
+            self.fertility.schedules,
+            self.fertility.mean_age,
+            self.mortality.tables,
+            self.migration.profiles,
+            *self.history.tables,
+            *self.paths().values(),
+        ]
+        return list(dict.fromkeys(x for x in named if isinstance(x, str) and x != FROM_HISTORY))
