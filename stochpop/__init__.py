@@ -1,0 +1,37 @@
+"""Probabilistic population projection: fan charts around an official scenario.
+
+The names here, and those of `stochpop.engine`, are the whole public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from stochpop.errors import ConvergenceWarning, StochpopError
+from stochpop.version import __version__
+
+if TYPE_CHECKING:
+    from stochpop.forecast import Forecast, Projection
+    from stochpop.model import Model, load
+
+__all__ = [
+    "ConvergenceWarning",
+    "Forecast",
+    "Model",
+    "Projection",
+    "StochpopError",
+    "__version__",
+    "load",
+]
+
+# Loaded on first use, so that `stochpop --help` does not wait for JAX.
+_HOMES = {"Forecast": "forecast", "Projection": "forecast", "Model": "model", "load": "model"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stochpop' has no attribute {name!r}")
+    return getattr(import_module(f"stochpop.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

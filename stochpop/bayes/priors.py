@@ -1,6 +1,6 @@
 """Priors on the parameters of the dynamics, as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -11,6 +11,8 @@ from stochpop.engine.arrays import Array
 from stochpop.spec.parameters import BOUNDS, PARAMETERS, Z_80
 
 Parameters = Mapping[str, Array]
+# A user's NumPyro function from the years to a path's deviations.
+PathPrior = Callable[[np.ndarray], Array]
 
 
 class Prior(NamedTuple):

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
-from numpyro.infer.util import ParamInfo, potential_energy
+from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 from scipy.optimize import minimize
 
 from stochpop import progress
@@ -67,6 +67,16 @@ def _potential(model: NumPyroModel, layout: Layout, data: Any, flat: jax.Array) 
 
 
 _value_and_gradient = jax.jit(jax.value_and_grad(_potential, argnums=3), static_argnums=(0, 1))
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _site_value(model: NumPyroModel, layout: Layout, name: str, data: Any, flat: Any) -> jax.Array:
+    return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)[name]
+
+
+@double_precision
+def site_at_mode(target: Target, normal: Laplace, name: str) -> np.ndarray:
+    return np.asarray(_site_value(target.model, target.layout, name, target.data, normal.mode))
 
 
 def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:

@@ -9,11 +9,13 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import terminal
+from stochpop.cli import options, projecting, terminal
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (projecting.run, projecting.project, projecting.fit):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +37,7 @@ def main() -> None:
     # A polite kill unwinds like Ctrl-C, so that half-written folders are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="stochpop")
+        app(options.repeat_data_flag(sys.argv[1:]), prog_name="stochpop")
     except (StochpopError, OSError) as error:
         terminal.complain(f"Error: {error}")
         sys.exit(1)

@@ -1,6 +1,6 @@
 """What a table says about each indicator, year by year: stated, or derived from counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +19,14 @@ class Observation(NamedTuple):
     sd: float = np.nan
 
 
-def indicators(table: Table) -> pd.DataFrame:
+def indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.DataFrame:
     """Rows of `Observation`. Net migration that is not stated comes from the yearly balance."""
     stated = pd.DataFrame(_stated(table), columns=list(Observation._fields))
+    stated = with_fallback(stated, otherwise)
     return with_fallback(stated, [*_net_from_balance(stated), *_net_from_flows(stated)])
 
 
-def with_fallback(stated: pd.DataFrame, derived: list[Observation]) -> pd.DataFrame:
+def with_fallback(stated: pd.DataFrame, derived: Sequence[Observation]) -> pd.DataFrame:
     """Add the first of `derived` for each indicator and year that `stated` lacks."""
     rows = [Observation(*row) for row in stated.itertuples(index=False)]
     known = {row[:2] for row in rows}
@@ -92,9 +93,10 @@ def pyramids(table: Table) -> dict[int, np.ndarray]:
     return {year: counts for year, counts in found.items() if counts is not None}
 
 
-def rates_from_counts(table: Table) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
-    """Fertility `[age]` and mortality `[sex, age]` by year, from events and the mean population."""
-    stocks = pyramids(table)
+def rates_from_counts(
+    table: Table, stocks: dict[int, np.ndarray]
+) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
+    """Fertility `[age]` and mortality `[sex, age]` by year, from events and `pyramids`."""
     exposure = {y: (stocks[y] + stocks[y + 1]) / 2 + 1e-9 for y in stocks if y + 1 in stocks}
     fertility, mortality = {}, {}
     for year, rows in by_year(table, "births").items():

@@ -77,24 +77,6 @@ def combine(tables: Iterable[Table]) -> Table:
     return table
 
 
-def revise(old: Table, new: Table) -> tuple[Table, int]:
-    """`old` with the rows of `new`, and how many values that replaced.
-
-    New rows replace all older ones of their measure, year and series that they overlap, so that
-    a revised total does not stand beside the parts that it outdates.
-    """
-    group = ["measure", "year", *LABELS]
-    pairs = old.reset_index().merge(new, on=group, suffixes=("", "_new"))
-    sexes = pairs[["sex", "sex_new"]]
-    same_sex = (sexes["sex"] == sexes["sex_new"]) | (sexes == "total").any(axis=1)
-    same_ages = (pairs["age_from"] <= pairs["age_to_new"]) & (
-        pairs["age_from_new"] <= pairs["age_to"]
-    )
-    outdated = old.index.isin(pairs.loc[same_sex & same_ages, "index"])
-    repeated = len(old.merge(new, on=[*KEY, "value"]))
-    return pd.concat([old[~outdated], new], ignore_index=True), int(outdated.sum()) - repeated
-
-
 def of_region(table: Table, region: str) -> Table:
     """The rows about the whole of `region`, which include those that name no region."""
     rows = table[table["region"].str.upper().isin(["", region.upper()])]

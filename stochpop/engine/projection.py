@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATTERNS, TFR, TURNOVER
+from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, PATTERNS, TFR, TURNOVER
 from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, Year, step
@@ -55,18 +55,16 @@ class Deviations(NamedTuple):
 
     paths: Array  # [year, path], on the scales of `links`
     patterns: Array | None = None  # [year, pattern]
-    base: Array | None = None  # [sex, age], percent
+    base_population: Array | None = None  # [sex, age], in place of the scenario's
+
+
+def no_deviations(scenario: Scenario) -> Deviations:
+    return Deviations(np.zeros((len(scenario.years.fertility), len(PATHS))))
 
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
     """Nearly the number who would emigrate under `calendar`; a draw's index is solved with it."""
     return sum_cells(calendar * (lexis.starting_cohorts(population) + immigrants / 2))
-
-
-def base_population(scenario: Scenario, percent: Array | None) -> jax.Array:
-    if percent is None:
-        return jnp.asarray(scenario.base_population)
-    return scenario.base_population * links.from_log_percent(percent)
 
 
 def advance(
@@ -148,7 +146,8 @@ def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicator
         year, of_events = advance(population, *inputs)
         return year.population, (year, of_events, structure_indicators(year.population))
 
-    base = base_population(scenario, deviations.base)
+    own_base = deviations.base_population
+    base = jnp.asarray(scenario.base_population if own_base is None else own_base)
     inputs = (scenario.years, deviations.paths, deviations.patterns)
     _, (years, of_events, of_stocks) = jax.lax.scan(one_year, base, inputs)
     stocks, populations = jax.tree.map(

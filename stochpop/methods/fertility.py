@@ -28,7 +28,7 @@ def beta_shape(mean_age: Array, variance: Array) -> tuple[Array, Array]:
 
 
 def beta_schedule(mean_age: Array, variance: Array) -> jax.Array:
-    """Shares `[..., age]` from the Beta density at the middle of each age, as INE has since 2018."""
+    """Shares `[..., age]` from the Beta density at the middle of each age."""
     a, b = beta_shape(mean_age, variance)
     x = (np.arange(FIRST_AGE, END_AGE) + 0.5 - FIRST_AGE) / (END_AGE - FIRST_AGE)
     shares = jax.nn.softmax((a[..., None] - 1) * np.log(x) + (b[..., None] - 1) * np.log1p(-x))

@@ -11,8 +11,7 @@ from stochpop.engine.mortality_levels import shifted
 from stochpop.engine.roots import newton
 from stochpop.methods.interpolation import between_years
 
-_NEWTON_STEPS = 12
-_LEAST_RATE = 1e-12  # lets a zero rate pass through a logarithm
+_WEIGHT_STEPS, _LEVEL_STEPS = 3, 12
 
 
 def mx_from_qx(qx: Array) -> Array:
@@ -29,24 +28,32 @@ def table_from_mx(mx: Array) -> LifeTable:
 def interpolated_tables(years: Array, given_years: Array, mx: Array, e0: Array) -> LifeTable:
     """Tables `[year, sex, age]` that meet `e0[year, sex]`, from `mx[given year, sex, age]`.
 
-    Log rates are interpolated between the two given tables whose e0 lie on either side of the
-    year's. What is left, as beyond the last table, is met by changing the level of mortality.
+    Rates are interpolated between the two given tables whose e0 lie on either side of the year's,
+    with the weight that meets it. Beyond the given tables, the level of mortality changes instead.
     """
-    log_mx = jnp.log(jnp.maximum(mx, _LEAST_RATE))
-    given_e0 = table_from_mx(mx).e0
+    last = len(given_years) - 1
+    positions = np.arange(last + 1.0)
 
-    def one_sex(log_rates: jax.Array, table_e0: jax.Array, wanted: jax.Array) -> jax.Array:
-        rising = jnp.all(jnp.diff(table_e0) > 0)
+    def one_sex(rates: jax.Array, wanted: jax.Array) -> jax.Array:
+        def rates_at(position: jax.Array) -> jax.Array:
+            return between_years(position, positions, rates)
+
+        given_e0 = table_from_mx(rates).e0
+        guess = jnp.interp(wanted, given_e0, positions)
+        solved = newton(lambda x: table_from_mx(rates_at(x)).e0, wanted, guess, _WEIGHT_STEPS)
         # Where e0 does not rise from table to table, it cannot say which to use: time does.
-        when = jnp.where(rising, jnp.interp(wanted, table_e0, given_years), years)
-        return between_years(when, given_years, log_rates)
+        rising = jnp.all(jnp.diff(given_e0) > 0)
+        return rates_at(jnp.where(rising, solved, jnp.interp(years, given_years, positions)))
 
-    shapes = jnp.exp(jax.vmap(one_sex, in_axes=1, out_axes=1)(log_mx, given_e0, e0))
+    if last:
+        shapes = jax.vmap(one_sex, in_axes=1, out_axes=1)(mx, e0)
+    else:
+        shapes = jnp.broadcast_to(mx, (len(years), *mx.shape[1:]))
 
     def table_at(log_level: jax.Array) -> LifeTable:
         return table_from_mx(shifted(shapes, log_level))
 
-    return table_at(newton(lambda level: table_at(level).e0, e0, jnp.zeros_like(e0), _NEWTON_STEPS))
+    return table_at(newton(lambda level: table_at(level).e0, e0, jnp.zeros_like(e0), _LEVEL_STEPS))
 
 
 def standard_mx() -> np.ndarray:

@@ -34,3 +34,11 @@ def parse_table(content: bytes, name: str) -> Table:
         age = frame["age"].replace({"total": "0+"}).str.replace("+", f"-{NO_LIMIT}").str.split("-")
         frame["age_from"], frame["age_to"] = age.str[0], age.str[-1]
     return tables.build(frame)
+
+
+def decode_text(content: bytes, name: str) -> str:
+    return content.decode("utf-8-sig")
+
+
+def to_csv(table: Table) -> str:
+    return tables.public(table).to_csv(index=False)

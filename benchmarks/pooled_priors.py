@@ -1,0 +1,44 @@
+"""Print the `[priors]` of a model file, pooled from a panel of countries up to a year.
+
+python benchmarks/pooled_priors.py PANEL 2023
+"""
+
+import argparse
+
+import numpy as np
+
+from stochpop.bayes import series
+from stochpop.bayes.pooling import pooled_prior
+from stochpop.central.derived import all_indicators
+from stochpop.data.reading import read_table
+from stochpop.runtime import double_precision
+from stochpop.spec.schema import History
+
+
+@double_precision
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("panel")
+    parser.add_argument("last_year", type=int)
+    parser.add_argument(
+        "--without", default="ES", help="the model's own country, not to count twice"
+    )
+    arguments = parser.parse_args()
+    table, settings = read_table(arguments.panel), History()
+    table = table[(table["year"] <= arguments.last_year) & (table["region"] != arguments.without)]
+    years = arguments.last_year + 1 + np.arange(-settings.years, 0)
+    histories = [
+        series.of_history(all_indicators(rows), years, settings.shock_years)
+        for _, rows in table.groupby("region")
+    ]
+    section = None
+    for name, (low, high) in pooled_prior(histories, "Pooling").ranges().items():
+        group, key = name.split(".")
+        if group != section:
+            section = group
+            print(f"\n[priors.{group}]")
+        print(f"{key} = [{low:.3g}, {high:.3g}]" if low < high else f"{key} = {low:.3g}")
+
+
+if __name__ == "__main__":
+    main()

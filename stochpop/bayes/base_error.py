@@ -1,0 +1,21 @@
+"""Error in the base population: one level, and a smooth curve by age for each sex."""
+
+import numpy as np
+
+from stochpop.axes import OPEN_AGE, SEXES
+from stochpop.engine import links
+from stochpop.engine.arrays import Array
+
+_KNOTS = np.arange(0, OPEN_AGE + 1, 10)
+_HATS = np.array([np.interp(np.arange(OPEN_AGE + 1), _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
+TERMS = 1 + len(SEXES) * len(_KNOTS)
+
+
+def prior_sd(level_percent: float, by_age_percent: float) -> np.ndarray:
+    return np.array([level_percent] + [by_age_percent] * (TERMS - 1))
+
+
+def apply(base: Array, percent: Array) -> Array:
+    """The base population `[..., sex, age]` with the errors `percent[..., term]`."""
+    by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ _HATS
+    return base * links.from_log_percent(percent[..., :1, None] + by_age)

@@ -1,0 +1,1 @@
+"""From a model's specification and tables to the arrays of its central scenario."""

@@ -1,0 +1,30 @@
+"""Setting the process up for a command that computes."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stochpop import cache, folders, progress
+from stochpop.cli import terminal
+from stochpop.errors import ConvergenceWarning
+
+
+@contextmanager
+def computing(out: Path, replace: bool = True) -> Iterator[None]:
+    """Check the target first, then show progress and keep compilations for the next run.
+
+    The command owns its process, so it may change the global settings that the library may not.
+    """
+    folders.check_target(out, replace)
+    with terminal.showing_progress():
+        progress.report("Starting", 0, 1)
+        import jax
+
+        if not jax.config.jax_compilation_cache_dir:
+            jax.config.update("jax_compilation_cache_dir", str(cache.folder() / "compiled"))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        # A cache that cannot be used only costs time, and the summary reports convergence.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield

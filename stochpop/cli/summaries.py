@@ -1,0 +1,59 @@
+"""What a command prints when it is done."""
+
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+
+from stochpop.cli import terminal
+from stochpop.report import findings, fit_checks
+from stochpop.report.html import REPORT
+from stochpop.report.wording import chance, event_text
+from stochpop.workflow.outcome import Outcome
+
+_SHOWN = (
+    "Population",
+    "Share aged 65+",
+    "Old-age dependency",
+    "Net migration",
+    "Total fertility rate",
+)
+
+
+def new_table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for position, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if position else "left", overflow="fold")
+    return table
+
+
+def show_outcome(outcome: Outcome, out: Path) -> None:
+    console, summary = terminal.console(), findings.summary(outcome)
+    what = outcome.central_label
+    if outcome.ensemble is not None:
+        what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
+    console.print(f"{outcome.spec.title}: {what}", style="bold")
+    # With bands, an 80-column terminal has no room for the base year.
+    first = int(outcome.ensemble is not None)
+    table = new_table("", *map(str, summary.years[first:]))
+    for title in _SHOWN:
+        cells = summary.rows[title][first:]
+        table.add_row(title, *(f"{cell.value}\n{cell.band}".strip() for cell in cells))
+        if title == "Population" and outcome.ensemble is not None:
+            table.add_row("  central scenario", *(cell.central for cell in cells))
+    console.print(table)
+    lines = []
+    if outcome.ensemble is not None:
+        for event, probability in outcome.event_probabilities():
+            lines.append(f"{chance(probability):>9}  {event_text(event, outcome.until)}")
+        lines += ["", *([fit_checks.change_sentence(outcome)] if outcome.is_fit else [])]
+    lines += [f"Note: {note}" for note in outcome.state.notes]
+    if count := len(outcome.stand_ins()):
+        lines.append(f"The report lists {count} stand-ins and limits of this model.")
+    for line in lines:
+        console.print(line, soft_wrap=True)
+    if outcome.ensemble is not None:
+        posterior = outcome.state.posterior
+        colour = "bold red" if posterior.faults() else None
+        console.print(findings.convergence(posterior), style=colour, soft_wrap=True)
+    console.print(f"Report: {out / REPORT}", soft_wrap=True)

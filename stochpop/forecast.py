@@ -1,0 +1,143 @@
+"""What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
+
+import os
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import ValidationError
+
+from stochpop import limits
+from stochpop.axes import OPEN_AGE, SEXES
+from stochpop.errors import StochpopError, unknown
+from stochpop.results import events
+from stochpop.results.ensemble import Ensemble
+from stochpop.spec.parsing import describe
+from stochpop.spec.schema import Event
+from stochpop.workflow.outcome import Outcome
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Projection:
+    """The result of `Model.project`. Its tables have the central scenario and empty quantiles."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def __repr__(self) -> str:
+        outcome = self._outcome
+        what = outcome.scenario if outcome.ensemble is None else f"{outcome.ensemble.draws:,} draws"
+        return f"<{type(self).__name__} of {outcome.state.setup.inputs.name} to {outcome.until}: {what}>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done with the data, and what stands in for data that the model lacks."""
+        return [*self._outcome.state.notes, *self._outcome.stand_ins()]
+
+    def indicators(self) -> pd.DataFrame:
+        """Each indicator by year, as in `indicators.csv`."""
+        return self._outcome.indicators.copy()
+
+    def population(self) -> pd.DataFrame:
+        """The population by year, sex and single age, as in `population.csv`."""
+        return self._outcome.population.copy()
+
+    def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw one indicator with its history, on `ax` or on a new pyplot figure."""
+        from stochpop.report import fans, style
+
+        return fans.fan(self._outcome, indicator, ax, make_axes=style.pyplot_axes)
+
+    def plot_pyramid(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the population of 1 January of `year`, on `ax` or on a new pyplot figure."""
+        from stochpop.report import fans, style
+
+        return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the result folder, whole or not at all. `stochpop.load` opens it again."""
+        from stochpop.report import result_folder
+
+        result_folder.write(self._outcome, Path(folder))
+
+
+class Forecast(Projection):
+    """The result of `Model.forecast`: draws of the future, and their quantiles."""
+
+    @property
+    def _ensemble(self) -> Ensemble:
+        assert self._outcome.ensemble is not None
+        return self._outcome.ensemble
+
+    def to_xarray(self) -> xr.Dataset:
+        """Every indicator by `draw` and `year`. Flows and rates are NaN in the last year."""
+        return self._outcome.draws.copy(deep=True)
+
+    def headcount(
+        self, min_age: int = 0, max_age: int | None = None, *, sex: str = "total"
+    ) -> xr.DataArray:
+        """The people aged `min_age` to `max_age`, or older without it, by `draw` and `year`."""
+        limits.check_whole_number("min_age", min_age, 0, OPEN_AGE)
+        if max_age is not None:
+            limits.check_whole_number("max_age", max_age, min_age, OPEN_AGE - 1)
+        if sex not in (*SEXES, "total"):
+            raise StochpopError(unknown("sex", sex, (*SEXES, "total")))
+        sexes = slice(None) if sex == "total" else [SEXES.index(sex)]
+        ages = slice(min_age, None if max_age is None else max_age + 1)
+        counts = [cells[:, sexes, ages].sum(axis=(1, 2)) for cells in self._ensemble.populations()]
+        return xr.DataArray(np.stack(counts, axis=1), self._outcome.draws["population"].coords)
+
+    def pyramids(self, year: int) -> xr.DataArray:
+        """The population of 1 January of `year` by `draw`, `sex` and `age`; 100 is 100+."""
+        first = self._outcome.spec.base_year
+        limits.check_whole_number("year", year, first, self._outcome.until)
+        cells = next(islice(self._ensemble.populations(), year - first, None))
+        coords = {"draw": np.arange(len(cells)), "sex": list(SEXES), "age": np.arange(OPEN_AGE + 1)}
+        return xr.DataArray(cells, coords)
+
+    def probability(
+        self,
+        event: str | Callable[[xr.Dataset], Any] | xr.DataArray,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        year: int | None = None,
+        peak_before: int | None = None,
+    ) -> Any:
+        """The share of draws in which an event happens.
+
+        Name an indicator and bound it; without `year`, the bound may be passed in any year:
+
+            forecast.probability("population", above=55e6, year=2050)
+            forecast.probability("population", peak_before=2060)
+
+        Or give any condition, as booleans by `draw` or as a function of `to_xarray()`:
+
+            forecast.probability(lambda d: (d.births > d.deaths).any("year"))
+
+        The result is a float, or a DataArray if the condition has other dimensions than `draw`.
+        """
+        draws = self._outcome.draws
+        bounds = {"above": above, "below": below, "year": year, "peak_before": peak_before}
+        if isinstance(event, str):
+            try:
+                stated = Event.model_validate({"indicator": event, **bounds}, strict=False)
+            except ValidationError as error:
+                raise StochpopError(f"probability: {describe(error.errors()[0], Event)}") from None
+            happens = events.happens(stated, draws)
+        elif any(bound is not None for bound in bounds.values()):
+            raise StochpopError("above, below, year and peak_before go with an indicator's name.")
+        else:
+            happens = event(draws.copy()) if callable(event) else event
+        if not (
+            isinstance(happens, xr.DataArray) and happens.dtype == bool and "draw" in happens.dims
+        ):
+            raise StochpopError("An event must be an xarray of booleans with the dimension 'draw'.")
+        share = happens.mean("draw")
+        return share if share.ndim else float(share)

@@ -1,0 +1,157 @@
+"""The model: what `stochpop.load` returns."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochpop import limits
+from stochpop.axes import PATHS
+from stochpop.bayes.priors import PathPrior
+from stochpop.data.reading import Source
+from stochpop.engine import projection
+from stochpop.engine.arrays import Array
+from stochpop.errors import ConvergenceWarning, StochpopError, unknown
+from stochpop.forecast import Forecast, Projection
+from stochpop.spec.parsing import CENTRAL
+from stochpop.workflow import storage
+from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.state import State
+
+Data = Source | Sequence[Source]
+
+
+def as_list(data: Data) -> list[Source]:
+    sources = list(data) if isinstance(data, list | tuple) else [data]
+    for source in sources:
+        if not isinstance(source, str | os.PathLike | pd.DataFrame):
+            raise StochpopError(
+                f"Data must be file names or pandas tables, not {type(source).__name__}."
+            )
+    return sources
+
+
+def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Model":
+    """Open a shipped model by name, a model folder, or a result folder such as a saved fit.
+
+    `data` supplies a base population or history that the model lacks, or revises its own.
+    """
+    return Model(storage.load(model, as_list(data)))
+
+
+class Model:
+    """A central scenario with priors around it. It never changes: methods return new objects."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+
+    def __repr__(self) -> str:
+        rows = len(self._state.observations)
+        fitted = f", fitted to {rows:,} observations" if rows else ""
+        return f"<Model {self.name}: {self.base_year} to {self.horizon}{fitted}>"
+
+    @property
+    def name(self) -> str:
+        return self._state.setup.inputs.name
+
+    @property
+    def base_year(self) -> int:
+        return self._state.setup.spec.base_year
+
+    @property
+    def horizon(self) -> int:
+        """The last 1 January that the model reaches."""
+        return self._state.setup.spec.horizon
+
+    def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
+        """The deterministic projection of the central scenario, or of a named one."""
+        self._state.setup.central(scenario)
+        return Projection(Outcome(self._state, self._last_year(until), scenario))
+
+    def forecast(self, draws: int = 10_000, seed: int = 0, *, until: int | None = None) -> Forecast:
+        """Draw futures. One seed gives one result, and more draws or years only add to it."""
+        until = self._last_year(until)
+        limits.check_sampling(draws, seed, until - self.base_year)
+        ensemble = self._state.ensemble(until - self.base_year, int(draws), int(seed))
+        if faults := self._state.posterior.faults():
+            message = f"The fit has not converged: {'; '.join(faults)}."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        return Forecast(Outcome(self._state, until, ensemble=ensemble, seed=int(seed)))
+
+    def fit(self, data: Data, *, seed: int = 0) -> "Model":
+        """The model conditioned on one or more tables, besides any that it was fitted to before."""
+        limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
+        found, sources = storage.read_data(as_list(data))
+        if not found:
+            raise StochpopError("A fit needs at least one table of data.")
+        rows = storage.rows_of(found, self._state.setup.spec.region)
+
+        from stochpop.workflow import fitting  # NumPyro and ArviZ take seconds to import
+
+        state = fitting.fit(self._state, rows, int(seed))
+        return Model(replace(state, sources=self._state.sources + sources))
+
+    def with_prior(self, path: str, function: PathPrior) -> "Model":
+        """The model with a NumPyro function as the prior of one path.
+
+        `function(years)` returns that path's deviation from the central scenario in each year:
+        percent for `tfr` and `turnover`, about years for `e0_male` and `e0_female`, and per 1,000
+        inhabitants for `net_migration`. Set it before fitting.
+        """
+        if path not in PATHS:
+            raise StochpopError(unknown("path", path, PATHS))
+        if not callable(function):
+            raise StochpopError(f"The prior for {path} must be a function of the years.")
+        if self._state.is_fitted and self._state.own_priors.get(path, function) is not None:
+            raise StochpopError("A prior cannot change after a fit. Set it first, and then fit.")
+        return Model(replace(self._state, own_priors={**self._state.own_priors, path: function}))
+
+    def diagnostics(self) -> pd.DataFrame:
+        """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` of each variable, and the divergences."""
+        posterior = self._state.posterior
+        return posterior.diagnostics.assign(divergences=posterior.divergences)
+
+    def posterior(self) -> xr.Dataset:
+        """The samples of NUTS by `chain` and `draw`, as ArviZ takes them."""
+        return self._state.posterior.groups["posterior"].copy(deep=True)
+
+    def checks(self) -> pd.DataFrame:
+        """Each fitted observation beside what was expected before and after, as in `checks.csv`."""
+        return self._state.checks()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a result folder of 1,000 draws, which `stochpop.load` opens as this model."""
+        self.forecast(1000).save(folder)
+
+    def simulate(self, **deviations: Array | float) -> dict[str, jax.Array]:
+        """The indicators by year when paths deviate from the central scenario, as a JAX function.
+
+        Each deviation is one number or one for each year, in the units of `with_prior`. It works
+        under `jit`, `vmap` and `grad`; call it inside `with jax.enable_x64(True):`.
+        """
+        for path in deviations.keys() - set(PATHS):
+            raise StochpopError(unknown("path", path, PATHS))
+        with jax.ensure_compile_time_eval():
+            scenario = self._state.setup.central().scenario
+        years = self.horizon - self.base_year
+        columns = [deviations.get(path, 0.0) for path in PATHS]
+        if any(np.shape(column) not in ((), (years,)) for column in columns):
+            raise StochpopError(f"A deviation must be one number, or {years}: one for each year.")
+        paths = jax.numpy.stack([jax.numpy.zeros(years) + column for column in columns], axis=-1)
+        return projection.project(scenario, projection.Deviations(paths))[1]
+
+    def _last_year(self, until: int | None) -> int:
+        if until is None:
+            return self.horizon
+        if isinstance(until, int) and until > self.horizon:
+            raise StochpopError(
+                f"until is {until}, but the hypotheses of {self.name} end in {self.horizon}. To go "
+                f"further, copy the model and raise its horizon, to at most {limits.MAX_YEARS} years."
+            )
+        limits.check_whole_number("until", until, self.base_year + 1, self.horizon)
+        return int(until)

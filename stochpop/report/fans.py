@@ -1,0 +1,137 @@
+"""Fan charts and pyramids."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from stochpop.axes import OPEN_AGE, SEXES
+from stochpop.errors import StochpopError, unknown
+from stochpop.report import style
+from stochpop.report.wording import LABELS, scale_of
+from stochpop.results.quantiles import LEVELS
+from stochpop.workflow.outcome import Outcome
+
+MakeAxes = Callable[[float], Axes]
+
+_HISTORY_SHOWN = 51
+_LONGEST_JOIN = 2  # years from the last observation to the fan
+
+
+def fan(
+    outcome: Outcome,
+    name: str,
+    axes: Axes | None = None,
+    years: tuple[int, int] | None = None,
+    make_axes: MakeAxes = style.new_axes,
+) -> Axes:
+    """One indicator: its history, its bands, and the central scenario on top."""
+    table = outcome.indicator(name)
+    if not len(table):
+        raise StochpopError(unknown("indicator", name, outcome.indicators["indicator"].unique()))
+    axes = make_axes(3.9) if axes is None else axes
+    first, last = years or (outcome.spec.base_year - _HISTORY_SHOWN, outcome.until)
+    observed = outcome.state.observed
+    observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
+    table = table.loc[:last, ["central", *LEVELS]]
+    label = LABELS[name]
+    scale, unit = 1.0, label.unit
+    if label.decimals is None:
+        scale, counted_in = scale_of(np.nanmax(table.abs().to_numpy()))
+        unit = f"{counted_in} {unit}"
+
+    joined = _joined(table, observed) / scale
+    if outcome.ensemble is not None:
+        for low, high, colour, level in style.BANDS:
+            axes.fill_between(
+                joined.index, joined[low], joined[high], color=colour, lw=0, label=level
+            )
+        axes.plot(joined.index, joined["q50"], color=style.MEDIAN, lw=1.6, label="Median")
+    if outcome.is_fit:
+        _draw_earlier(axes, outcome, name, last, scale)
+    line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
+    axes.plot(table["central"] / scale, label=style.plain(outcome.central_label), **line)  # type: ignore[arg-type]
+    _draw_observed(axes, observed, scale)
+    if axes.get_ylim()[0] < 0:
+        if name == "net_migration":
+            axes.axhline(0, color=style.MUTED, lw=0.8)
+        else:
+            axes.set_ylim(bottom=0)
+    axes.margins(x=0.01)
+    style.whole_ticks(axes)
+    return style.finish(axes, label.title, f"{outcome.spec.region_name}, {unit}")
+
+
+def _joined(table: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
+    """The fan, opened from the last observation before it."""
+    before = observed[observed["year"] < table.index[0]]
+    if not len(before) or table.index[0] - before["year"].max() > _LONGEST_JOIN:
+        return table
+    last = before.loc[before["year"][::-1].idxmax()]
+    return pd.concat([pd.DataFrame(last["value"], [last["year"]], table.columns), table])
+
+
+def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
+    """Each series is a line of its own, so that a break shows, and so does a gap."""
+    series = sorted(observed.groupby("series"), key=lambda item: -item[1]["year"].max())
+    for order, (name, rows) in enumerate(series):
+        values = rows.set_index("year")["value"] / scale
+        values = values.reindex(range(values.index.min(), values.index.max() + 1))
+        alone = values.notna() & values.shift().isna() & values.shift(-1).isna()
+        axes.plot(
+            values,
+            color=style.INK if order == 0 else style.MUTED,
+            lw=1.6,
+            ls=("-", (0, (1, 0.7)), "-.")[order % 3],
+            marker="o" if alone.any() else "",
+            markersize=3.5,
+            markevery=alone.to_list(),
+            zorder=5,
+            label=style.plain(f"Observed ({name})") if name and len(series) > 1 else "Observed",
+        )
+
+
+def _draw_earlier(axes: Axes, outcome: Outcome, name: str, last: int, scale: float) -> None:
+    earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
+    rows = earlier[earlier["indicator"] == name].set_index("year").loc[:last]
+    for column, label in (("q10", "80% before the fit"), ("q90", None)):
+        axes.plot(rows[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=label)
+
+
+def pyramid(
+    outcome: Outcome, year: int, axes: Axes | None = None, make_axes: MakeAxes = style.new_axes
+) -> Axes:
+    """The population by sex and age in `year`, over the outline of the base year's."""
+    if year not in outcome.years:
+        raise StochpopError(
+            f"The years run from {outcome.years[0]} to {outcome.until}, not {year}."
+        )
+    axes = make_axes(5.2) if axes is None else axes
+    table = outcome.population[outcome.population["year"] == year]
+    base = outcome.central.scenario.base_population
+    scale, unit = scale_of(table["central"].max())
+    age = np.arange(OPEN_AGE + 1)
+    for sex, side, at_base in zip(SEXES, (-1, 1), base, strict=True):
+        rows = table.loc[table["sex"] == sex, ["central", *LEVELS]] * side / scale
+        hide = "_" if side < 0 else ""  # matplotlib leaves these out of the legend
+        if outcome.ensemble is not None:
+            for low, high, colour, level in style.BANDS:
+                axes.fill_betweenx(
+                    age, rows[low], rows[high], color=colour, lw=0, label=hide + level
+                )
+            axes.plot(rows["q50"], age, color=style.MEDIAN, lw=1.3, label=f"{hide}Median")
+        label = hide + style.plain(outcome.central_label)
+        axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
+        outline = at_base * side / scale
+        axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
+        corner = {"ha": "left" if side < 0 else "right", "va": "top", "transform": axes.transAxes}
+        axes.text(0.5 + 0.48 * side, 0.98, "Men" if side < 0 else "Women", corner, color=style.INK)
+    reach = max(np.abs(axes.get_xlim()))
+    axes.set(xlim=(-reach, reach), ylim=(0, OPEN_AGE + 1))
+    axes.set_yticks(age[::20], [*map(str, age[:-1:20]), f"{OPEN_AGE}+"])
+    axes.axvline(0, color=style.MUTED, lw=0.8)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.7g}"))
+    subtitle = f"{outcome.spec.region_name}, {unit} at each age on 1 January"
+    return style.finish(axes, f"Population by sex and age, {year}", subtitle)

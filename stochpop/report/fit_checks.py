@@ -1,0 +1,86 @@
+"""What a fit changed, and how well it reproduces its data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from stochpop.report import fans, style
+from stochpop.report.wording import LABELS, amount, between
+from stochpop.workflow.outcome import Outcome
+
+_COMPARED = ("population", "net_migration", "births", "deaths")
+_YEARS_AROUND = 8
+_MOST_SURPRISES = 15
+
+
+def _outside_95(percentile: pd.Series) -> pd.Series:
+    return ~percentile.between(2.5, 97.5)
+
+
+def coverage(rows: pd.DataFrame) -> pd.DataFrame:
+    """How many observations of each kind lie inside their 95% range."""
+    kind = rows["measure"] + np.where(rows["age"] == "total", "", " by age")
+    inside = pd.DataFrame({x: ~_outside_95(rows[f"{x}_percentile"]) for x in ("before", "after")})
+    return inside.assign(rows=1).groupby(kind).sum()
+
+
+def surprises(rows: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The observations furthest outside the earlier forecast's 95% range, and how many there are."""
+    outside = rows[_outside_95(rows["before_percentile"])]
+    ranked = outside.assign(
+        by_age=outside["age"] != "total",
+        nearness=(outside["before_q975"] - outside["before_q025"])
+        / (outside["value"] - outside["before_q50"]).abs(),
+    )
+    return ranked.sort_values(["by_age", "nearness"]).head(_MOST_SURPRISES), len(outside)
+
+
+def change_sentence(outcome: Outcome) -> str:
+    earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
+    before = earlier.set_index(["indicator", "year"]).loc["population", outcome.until]
+    after = outcome.indicator("population").loc[outcome.until]
+    bands = [between("population", row.q10, row.q90, "to") for row in (before, after)]
+    return (
+        f"The data moved the median population of {outcome.until} from "
+        f"{amount('population', before.q50)} to {amount('population', after.q50)}, and its 80% "
+        f"band from {bands[0]} to one of {bands[1]}."
+    )
+
+
+def before_and_after(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+    """Close views of the observed years."""
+    latest = int(np.max(outcome.state.checks()["year"].to_numpy(), initial=outcome.spec.base_year))
+    years = outcome.spec.base_year - _YEARS_AROUND, min(latest + _YEARS_AROUND // 2, outcome.until)
+    for name in _COMPARED:
+        yield f"before_and_after_{name}", fans.fan(outcome, name, years=years)
+
+
+def predictive_checks(rows: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
+    by_age = rows["age"] != "total"
+    if not by_age.all():
+        totals = rows[~by_age]
+        axes = _scores_figure(totals, totals["year"], "Totals and rates, by year", 5)
+        yield "predictive_checks", axes
+    if by_age.any():
+        first_age = rows["age"][by_age].str.extract(r"(\d+)")[0].astype(int)
+        yield (
+            "predictive_checks_by_age",
+            _scores_figure(rows[by_age], first_age, "Counts, by age", 1.5),
+        )
+
+
+def _scores_figure(rows: pd.DataFrame, position: pd.Series, what: str, size: float) -> Axes:
+    axes = style.new_axes()
+    axes.axhspan(-1.96, 1.96, color=style.BANDS[0][2], lw=0, label="95% range")
+    scores = pd.Series(ndtri(rows["after_percentile"].clip(0.003, 99.997) / 100), rows.index)
+    for marker, (measure, of_measure) in zip("osD^vP*X<", rows.groupby("measure"), strict=False):
+        name = LABELS[measure].title if measure in LABELS else "Life expectancy"
+        at = of_measure.index
+        axes.plot(position[at], scores[at], marker, markersize=size, alpha=0.8, label=name)
+    axes.set_ylim(-4.2, 4.2)
+    axes.set_xlim(position.min() - 1, position.max() + 1)
+    style.whole_ticks(axes)
+    return style.finish(axes, "Posterior predictive check", f"{what}: observed less fitted, in sds")

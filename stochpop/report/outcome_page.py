@@ -1,0 +1,86 @@
+"""The report of a projection, a forecast or a fit."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stochpop.axes import PATHS
+from stochpop.report import fans, findings, fit_checks, html
+from stochpop.report.wording import LABELS, amount, event_text, key_years
+from stochpop.workflow.outcome import Outcome
+
+_AGEING = ("share_65_plus", "old_age_dependency")
+_NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")
+_MIGRATION = ("net_migration", "immigration", "emigration")
+
+
+def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION):
+        if name in outcome.central.indicators:
+            yield name, fans.fan(outcome, name)
+    for year in sorted({key_years(outcome.spec.base_year, outcome.until)[1], outcome.until}):
+        yield f"pyramid_{year}", fans.pyramid(outcome, year)
+    if outcome.is_fit:
+        yield from fit_checks.before_and_after(outcome)
+        yield from fit_checks.predictive_checks(outcome.state.checks())
+
+
+def _hypotheses(outcome: Outcome) -> dict[str, Any]:
+    years = key_years(outcome.spec.base_year, outcome.until - 1)
+    names = outcome.state.setup.inputs.specs[outcome.scenario].paths()
+    central = {name: outcome.indicator(name)["central"] for name in names}
+    rows = {LABELS[x].title: [amount(x, values[y]) for y in years] for x, values in central.items()}
+    return {"years": years, "rows": rows}
+
+
+def _sampling(outcome: Outcome) -> dict[str, Any]:
+    posterior = outcome.state.posterior
+    priors = outcome.spec.priors.ranges()
+    fitted = {name: np.quantile(x, [0.1, 0.9]) for name, x in posterior.parameters.items()}
+    sizes = posterior.groups["posterior"].sizes
+    return {
+        "failed": bool(posterior.faults()),
+        "verdict": findings.convergence(posterior),
+        "chains": sizes["chain"],
+        "samples": sizes["draw"],
+        "history_years": posterior.constant("history_year")[[0, -1]],
+        "diagnostics": list(posterior.diagnostics.itertuples()),
+        "parameters": [(name, priors[name], fitted[name]) for name in priors],
+        "own_priors": list(outcome.state.own_priors),
+        "spreads": {
+            x: by for x, by in zip(PATHS, outcome.spec.priors.spreads(), strict=True) if by != 1
+        },
+        "events": [(event_text(e, outcome.until), p) for e, p in outcome.event_probabilities()],
+    }
+
+
+def _fit(outcome: Outcome) -> dict[str, Any]:
+    rows = outcome.state.checks()
+    shown, count = fit_checks.surprises(rows)
+    return {
+        "change": fit_checks.change_sentence(outcome),
+        "rows": len(rows),
+        "coverage": list(fit_checks.coverage(rows).itertuples()),
+        "surprises": list(shown.itertuples()),
+        "surprise_count": count,
+    }
+
+
+def write(outcome: Outcome, folder: Path) -> None:
+    html.write_page(
+        "outcome.html",
+        folder,
+        outcome=outcome,
+        spec=outcome.spec,
+        figures=html.save_figures(_figures(outcome), folder),
+        sections={"Fertility and mortality": _NATURAL, "Migration": _MIGRATION},
+        ageing=_AGEING,
+        sentences=findings.sentences(outcome),
+        summary=findings.summary(outcome),
+        hypotheses=_hypotheses(outcome),
+        sampling=None if outcome.ensemble is None else _sampling(outcome),
+        fit=_fit(outcome) if outcome.is_fit else None,
+    )

@@ -1,0 +1,72 @@
+"""The look that all figures share. It is set on each figure, never in matplotlib's settings."""
+
+import io
+from collections.abc import Callable
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+INK, MUTED, GRID = "#1c2530", "#5b6672", "#e2e6ea"
+MEDIAN, CENTRAL, EARLIER = "#12406b", "#c8401e", "#7a6a3a"
+# Widest first: the lower and upper column, the colour and the name.
+BANDS = (
+    ("q025", "q975", "#d7e6f3", "95%"),
+    ("q10", "q90", "#aecbe6", "80%"),
+    ("q25", "q75", "#7dabd6", "50%"),
+)
+_DOTS_PER_INCH = 170
+
+
+def new_axes(height: float = 3.9, new_figure: Callable[..., Figure] = Figure) -> Axes:
+    # Fixed margins, because automatic layout doubles the time that a figure takes.
+    figure = new_figure(figsize=(6.0, height))
+    return figure.add_axes((0.095, 0.85 / height, 0.875, 1 - 1.5 / height))
+
+
+def pyplot_axes(height: float) -> Axes:
+    """As `new_axes`, on a figure that pyplot knows and so shows."""
+    from matplotlib import pyplot
+
+    return new_axes(height, pyplot.figure)
+
+
+def plain(text: str) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Axes:
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(MUTED)
+    axes.tick_params(colors=MUTED, labelsize=10, left=False)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", color=GRID)
+    axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=13, weight="bold")
+    above = {"xycoords": "axes fraction", "xytext": (0, 7), "textcoords": "offset points"}
+    axes.annotate(plain(subtitle), (0, 1), color=MUTED, size=10, **above)  # type: ignore[arg-type]
+    if legend_columns:
+        axes.legend(
+            loc="upper left",
+            bbox_to_anchor=(-0.07, 0),
+            borderaxespad=2.0,
+            ncols=legend_columns,
+            frameon=False,
+            fontsize=9,
+            handlelength=1.6,
+            columnspacing=1.2,
+        )
+    return axes
+
+
+def whole_ticks(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+
+
+def png_of(axes: Axes) -> bytes:
+    assert isinstance(axes.figure, Figure)
+    content = io.BytesIO()
+    axes.figure.savefig(content, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    return content.getvalue()

@@ -1,0 +1,1 @@
+"""Draws through the engine, and the tables made of them."""

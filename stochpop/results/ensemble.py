@@ -1,0 +1,92 @@
+"""Many draws through the engine, in blocks small enough to stay in a core's cache.
+
+Indicators are kept for every draw and year. Populations by age are not: they are computed
+again when asked for, one year at a time, so that memory never grows by draws x ages x years.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from stochpop import progress
+from stochpop.axes import INDICATORS
+from stochpop.engine.arrays import Array
+from stochpop.engine.projection import Assumptions, Deviations, Scenario, advance, project
+from stochpop.runtime import concurrent_map, double_precision, parallel_map
+
+BLOCK = 125
+_BLOCKS_BETWEEN_REPORTS = 160
+
+
+@jax.jit
+def _block_indicators(scenario: Scenario, deviations: Deviations) -> dict[str, jax.Array]:
+    return jax.vmap(lambda one: project(scenario, one)[1])(deviations)
+
+
+@jax.jit
+def _block_advance(population: Array, central: Assumptions, paths: Array, patterns: Any) -> Array:
+    year = jax.vmap(advance, in_axes=(0, None, 0, 0))(population, central, paths, patterns)[0]
+    return year.population
+
+
+def _block(tree: Any, first: int) -> Any:
+    """The draws from `first`. The last block is filled up, so that one compilation serves all."""
+    rows = np.arange(first, first + BLOCK)
+    return jax.tree.map(lambda values: values[np.minimum(rows, len(values) - 1)], tree)
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    scenario: Scenario
+    deviations: Deviations  # with the draw as first axis
+
+    @property
+    def draws(self) -> int:
+        return len(self.deviations.paths)
+
+    @cached_property
+    @double_precision
+    def indicators(self) -> dict[str, np.ndarray]:
+        """`[draw, year]` by name. Nothing happens during the last year, so its flows are NaN."""
+        scenario = jax.device_put(self.scenario)
+        first_block = _block_indicators(scenario, _block(self.deviations, 0))
+        shape = self.draws, first_block["population"].shape[1]
+        kept = {name: np.empty(shape) for name in INDICATORS if name in first_block}
+
+        def keep(first: int) -> None:
+            block = _block_indicators(scenario, _block(self.deviations, first))
+            for name, values in kept.items():
+                found, rows = np.asarray(block[name]), values[first : first + BLOCK]
+                rows[:, -1] = np.nan
+                rows[:, : found.shape[1]] = found[: len(rows)]
+
+        stride = BLOCK * _BLOCKS_BETWEEN_REPORTS
+        for done in range(0, self.draws, stride):
+            progress.report("Projecting the draws", done, self.draws)
+            concurrent_map(keep, range(done, min(done + stride, self.draws), BLOCK))
+        return kept
+
+    def populations(self) -> Iterator[np.ndarray]:
+        """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""
+        base = self.deviations.base_population
+        base = self.scenario.base_population if base is None else base
+        population = np.array(np.broadcast_to(base, (self.draws, *base.shape[-2:])))
+        yield population
+        for year in range(self.deviations.paths.shape[1]):
+            self._advance(population, year)
+            yield population
+
+    @double_precision
+    def _advance(self, population: np.ndarray, year: int) -> None:
+        central = jax.device_put(jax.tree.map(lambda values: values[year], self.scenario.years))
+        of_year = jax.tree.map(lambda values: values[:, year], self.deviations[:2])
+
+        def move(first: int) -> None:
+            moved = _block_advance(_block(population, first), central, *_block(of_year, first))
+            population[first : first + BLOCK] = np.asarray(moved)[: self.draws - first]
+
+        parallel_map(move, range(0, self.draws, BLOCK))

@@ -1,0 +1,87 @@
+"""A model's files, found and read once."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from stochpop.data import table as tables
+from stochpop.data.reading import decode_text, load_bytes, parse_table
+from stochpop.data.revision import in_series_of, revise
+from stochpop.data.table import Table
+from stochpop.errors import StochpopError
+from stochpop.spec.parsing import CENTRAL, parse
+from stochpop.spec.schema import Spec
+
+MODEL_FILE = "model.toml"
+
+
+def shipped_folder() -> Path:
+    package = Path(__file__).parents[1]
+    in_wheel = package / "shipped_models"
+    return in_wheel if in_wheel.is_dir() else package.parent / "models"
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped_folder().glob(f"*/{MODEL_FILE}"))
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The bytes of a model's files, and what they say. Results keep a copy of those bytes."""
+
+    name: str
+    place: str  # of model.toml, for messages
+    files: dict[str, bytes]
+    specs: dict[str, Spec]
+    tables: dict[str, Table]
+    supplied: Table = field(default_factory=tables.empty)  # given beside the model, with --data
+
+    @property
+    def spec(self) -> Spec:
+        return self.specs[CENTRAL]
+
+    def history(self) -> Table:
+        """The rows of the history tables, as revised by the supplied ones."""
+        own = tables.combine(self.tables[name] for name in self.spec.history.tables)
+        return revise(own, in_series_of(own, self.supplied))[0]
+
+    def hashes(self) -> dict[str, str]:
+        return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+
+    def error(self, key: str, cause: str) -> StochpopError:
+        return StochpopError(f"{self.place}: {key}: {cause}")
+
+
+def read_folder(folder: Path, name: str) -> Inputs:
+    place = str(folder / MODEL_FILE)
+    files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
+    specs = parse(decode_text(files[MODEL_FILE], place), place)
+    for table_name in dict.fromkeys(x for spec in specs.values() for x in spec.table_names()):
+        relative = PurePosixPath(table_name.replace("\\", "/"))
+        if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
+            raise StochpopError(
+                f"{place}: the table {table_name!r} is outside the model's folder. Copy it there."
+            )
+        if not (folder / table_name).is_file():
+            raise StochpopError(
+                f"{place} names the table {table_name!r}, which is not in {folder}."
+            )
+        files[table_name] = load_bytes(folder / table_name)
+    return from_files(files, name, folder)
+
+
+def from_files(files: dict[str, bytes], name: str, folder: Path) -> Inputs:
+    place = str(folder / MODEL_FILE)
+    specs = parse(decode_text(files[MODEL_FILE], place), place)
+    parsed = {
+        file: tables.of_region(parse_table(content, str(folder / file)), specs[CENTRAL].region)
+        for file, content in files.items()
+        if file != MODEL_FILE
+    }
+    return Inputs(name, place, files, specs, parsed)
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)

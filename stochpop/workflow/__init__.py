@@ -1,0 +1,1 @@
+"""The jobs themselves: setting a model up, fitting it and backtesting it."""

@@ -1,0 +1,186 @@
+"""Conditioning a model on new data."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochpop import progress
+from stochpop.bayes import (
+    base_error,
+    checks,
+    diagnostics,
+    evidence,
+    forward,
+    plausibility,
+    sampler,
+    series,
+)
+from stochpop.bayes.posterior import constant_data
+from stochpop.bayes.refit import FitData, FitModel
+from stochpop.data import cells, observed
+from stochpop.data import table as tables
+from stochpop.data.revision import revise
+from stochpop.data.table import MEASURES, Table
+from stochpop.results.tables import indicator_table
+from stochpop.runtime import double_precision
+from stochpop.workflow.state import State
+
+STAGE = "Fitting to the data"
+# The sd of the base population when data count it again and the model gives it no error.
+_RECOUNT_PERCENT = 1.0
+
+
+class Problem(NamedTuple):
+    model: FitModel
+    data: FitData
+    rows: Table
+    series_names: list[str]
+    recount: np.ndarray | None  # a base population that replaces the model's
+
+
+@double_precision
+def fit(before: State, new: Table, seed: int) -> State:
+    """The state after all the data so far, with `new` revising the earlier ones."""
+    setup = before.setup
+    plausibility.check_years(new, setup.spec)
+    plausibility.check_units(
+        new, setup.spec.base_year, setup.central().indicators, setup.base_population
+    )
+    observations, revised = revise(before.observations, new)
+    notes = [f"{revised:,} values of the earlier fit were revised."] if revised else []
+    after = replace(before, observations=observations, stored=None)
+    problem = pose(after, notes)
+
+    progress.report(STAGE, 0, 1)
+    target = problem.model.target(problem.data)
+    normal = sampler.laplace(target)
+    plausibility.check_agreement(problem.rows, sampler.site_at_mode(target, normal, "expected"))
+    chains = sampler.nuts(target, normal, setup.spec.sampler, seed, STAGE)
+
+    draws = problem.model.draws(problem.data, chains)
+    if problem.series_names:
+        draws = draws.assign_coords(series=problem.series_names)
+    fixed = constant_data(problem.data.history, setup.spec.base_year, setup.centre)
+    if problem.recount is not None:
+        fixed["base_population"] = ("sex", "age"), problem.recount
+    progress.report("Checking the fit", 0, 1)
+    after = replace(after, stored=diagnostics.assemble(draws, chains.statistics, fixed))
+    posterior = after.posterior.with_groups(
+        observed_data=_checked_rows(before, after, problem, seed),
+        earlier_forecast=_fan(before, seed),
+    )
+    return replace(after, stored=posterior, notes=tuple(notes))
+
+
+def pose(state: State, notes: list[str]) -> Problem:
+    """The model and the arrays for the observations of `state`."""
+    setup, spec = state.setup, state.setup.spec
+    history, changed = state.revised_history()
+    indicators = setup.indicators_of(history)
+    notes += _history_notes(state, changed)
+
+    later = state.observations[state.observations["year"] >= spec.base_year]
+    of_base = (later["year"] == spec.base_year) & (later["measure"] == "population")
+    recount = None
+    if later.loc[of_base, "sd"].isna().all():
+        recount = observed.pyramids(later[of_base]).get(spec.base_year)
+    rows = evidence.prepare(later, spec, setup.base_population.sum() / 1000, notes)
+    if not len(rows) and len(later) == len(state.observations):
+        tables.refuse(
+            later, "is not something that this model computes, so there is nothing to fit."
+        )
+    of_base = (rows["year"] == spec.base_year) & (rows["measure"] == "population")
+    level = by_age = spec.population.error_percent
+    if recount is not None:
+        notes.append(f"The population by age of {spec.base_year} in the data replaces the model's.")
+        rows = rows[~of_base].reset_index(drop=True)
+    elif of_base.any() and not level:
+        level, by_age = _RECOUNT_PERCENT, _RECOUNT_PERCENT * (~cells.is_whole(rows[of_base])).any()
+        notes.append(
+            f"The data count the population of {spec.base_year} again, so the base population is "
+            f"taken as uncertain, with a standard deviation of {level:g}%."
+        )
+
+    last_series = {x: observed.latest_series(indicators, x)["series"] for x in MEASURES}
+    own = {measure: labels.iloc[-1] for measure, labels in last_series.items() if len(labels)}
+    numbers, series_names = evidence.series_numbers(rows, own)
+    if series_names:
+        notes.append(
+            f"These series are not the model's own, and each has a level of its own: "
+            f"{'; '.join(series_names)}. The fans stay at the level of the model's series."
+        )
+    arrays = evidence.as_arrays(rows, spec.base_year, numbers)
+    years = int(np.max(arrays.year + (rows["measure"] != "population").to_numpy(), initial=1))
+    scenario = setup.central().scenario.first(years)
+    data = FitData(
+        prior=setup.prior,
+        history=setup.series_of(indicators),
+        centre=setup.centre[:years],
+        shock_noise=series.shock_noise(setup.years[:years], spec.history.shock_years),
+        spreads=np.array(spec.priors.spreads()),
+        scenario=scenario if recount is None else scenario._replace(base_population=recount),
+        rows=arrays,
+        pattern_sd=None if arrays.groups is None else np.array(spec.priors.patterns.yearly_sd()),
+        base_sd=base_error.prior_sd(level, by_age) if level else None,
+    )
+    all_years = range(spec.base_year, spec.horizon)
+    model = FitModel(len(series_names), all_years, tuple(state.own_functions().items()))
+    return Problem(model, data, rows, series_names, recount)
+
+
+def _history_notes(state: State, changed: int) -> list[str]:
+    spec, old = state.setup.spec, state.setup.history
+    earlier = state.observations[state.observations["year"] < spec.base_year]
+    if not len(earlier):
+        return []
+    added = len(state.revised_history()[0]) - len(old)
+    notes = [
+        f"{len(earlier):,} observations are from before the base year {spec.base_year}, and join "
+        f"the history: they extend it by {max(added, 0):,} values and revise {changed:,}."
+    ]
+    first = spec.base_year - spec.history.years
+    if (earlier["year"] < first).any():
+        notes.append(
+            f"Years before {first} are drawn but not fitted; history.years sets that limit."
+        )
+    return notes
+
+
+def _checked_rows(before: State, after: State, problem: Problem, seed: int) -> xr.Dataset:
+    """Each observation beside what the earlier forecast, and then the fit, expected of it."""
+    data = problem.data
+    shape = (checks.DRAWS, problem.model.series, 2)
+    levels = {
+        "before": np.random.default_rng(seed).standard_normal(shape),
+        "after": np.zeros(shape),
+    }
+    if (fitted := after.posterior.samples("series_levels")) is not None:
+        levels["after"] = fitted[forward.sample_indices(after.posterior, checks.DRAWS, seed)]
+    scenario = before.setup.central().scenario.first(len(data.centre))
+    named = tables.public(problem.rows).assign(series=problem.rows["series"], sd=problem.rows["sd"])
+    columns = [named.drop(columns="region")]
+    for label, state in (("before", before), ("after", after)):
+        deviations = state.deviations(len(data.centre), checks.DRAWS, seed)
+        found = checks.predictive(scenario, deviations, levels[label], data.rows, seed)
+        columns.append(found.add_prefix(f"{label}_"))
+    return _as_dataset(pd.concat(columns, axis=1))
+
+
+def _fan(state: State, seed: int) -> xr.Dataset:
+    spec = state.setup.spec
+    ensemble = state.ensemble(len(state.setup.years), 4 * checks.DRAWS, seed)
+    years = np.arange(spec.base_year, spec.horizon + 1)
+    table = indicator_table(spec.region, years, state.setup.central().indicators, ensemble)
+    return _as_dataset(table.drop(columns=["region", "central"]))
+
+
+def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: ("row", column.to_numpy(None if pd.api.types.is_numeric_dtype(column) else str))
+            for name, column in table.items()
+        }
+    )

@@ -1,0 +1,108 @@
+"""A model made ready: its history, what was learned from that, and its scenarios."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import NET_MIGRATION, PATHS, TURNOVER
+from stochpop.bayes import history_cache, series
+from stochpop.bayes.dynamics import Series
+from stochpop.bayes.posterior import Posterior
+from stochpop.bayes.priors import Prior
+from stochpop.central import derived, hypotheses, scenario, schedules
+from stochpop.central.hypotheses import Paths
+from stochpop.central.scenario import Central
+from stochpop.data import observed
+from stochpop.data.observed import Observation
+from stochpop.data.table import FLOWS, Table
+from stochpop.errors import StochpopError, unknown
+from stochpop.spec.inputs import Inputs
+from stochpop.spec.parsing import CENTRAL
+
+
+def known_at(table: Table, base_year: int) -> pd.Series:
+    """Which rows were known on 1 January of `base_year`."""
+    return table["year"] < base_year + (table["measure"] == "population")
+
+
+class Setup:
+    """Everything here is computed when first needed, and once."""
+
+    def __init__(self, inputs: Inputs, stored_centre: np.ndarray | None = None) -> None:
+        self.inputs, self.spec = inputs, inputs.spec
+        self.years = hypotheses.years_of(self.spec)
+        self.prior = Prior.from_ranges(self.spec.priors.ranges())
+        self.base_population = schedules.base_population(inputs)
+        self._stored_centre = stored_centre
+        self._scenarios: dict[str, Central] = {}
+        self._stated = hypotheses.stated_paths(inputs, self.spec, [])
+
+    @cached_property
+    def history(self) -> Table:
+        table = self.inputs.history()
+        return table[known_at(table, self.spec.base_year)]
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        return self.indicators_of(self.history)
+
+    def indicators_of(self, table: Table) -> pd.DataFrame:
+        base = Observation("population", self.spec.base_year, "", self.base_population.sum())
+        return derived.all_indicators(table, [base])
+
+    def _unanchored(self, indicators: pd.DataFrame) -> Series:
+        years = np.arange(self.spec.base_year - self.spec.history.years, self.spec.base_year)
+        return series.of_history(indicators, years, self.spec.history.shock_years)
+
+    def series_of(self, indicators: pd.DataFrame) -> Series:
+        first_year = {name: values[:1] for name, values in self._stated.items()}
+        thousands = np.array([self.base_population.sum() / 1000])
+        return series.anchored(
+            self._unanchored(indicators), series.to_links(first_year, thousands)[0]
+        )
+
+    @cached_property
+    def history_posterior(self) -> Posterior:
+        history = self.series_of(self.observed)
+        return history_cache.fit(self.prior, history, self.years, self.spec.sampler)
+
+    @property
+    def centre(self) -> np.ndarray:
+        if self._stored_centre is not None:
+            return self._stored_centre
+        return self.history_posterior.constant("centre")
+
+    def unlearned_paths(self, indicators: pd.DataFrame) -> list[str]:
+        """The paths in use for which the history has too little to say."""
+        in_use = {"gross": PATHS, "net": PATHS[:TURNOVER], "none": PATHS[:NET_MIGRATION]}
+        counts = dict(zip(PATHS, np.sum(self._unanchored(indicators).known, axis=0), strict=True))
+        return [name for name in in_use[self.spec.migration.method] if counts[name] < 5]
+
+    def central(self, name: str = CENTRAL) -> Central:
+        if name not in self.inputs.specs:
+            raise StochpopError(unknown("scenario", name, self.inputs.specs))
+        if name not in self._scenarios:
+            spec = self.inputs.specs[name]
+            notes: list[str] = []
+            paths = hypotheses.stated_paths(self.inputs, spec, notes)
+            if left := [path for path in spec.paths() if path not in paths]:
+                paths |= self._default_paths(left)
+                notes.append(
+                    f"No scenario is given for {', '.join(left)}, so the default centre stands "
+                    "in: the history continued without surprises."
+                )
+            self._scenarios[name] = scenario.build(self.inputs, spec, paths, notes)
+        return self._scenarios[name]
+
+    def _default_paths(self, names: Sequence[str]) -> Paths:
+        current = series.is_current(self._unanchored(self.observed))
+        for name in names:
+            if not current[TURNOVER if name in FLOWS else PATHS.index(name)]:
+                rows = observed.latest_series(self.observed, name)
+                found = f"its last year is {rows.index.max()}" if len(rows) else "there is none"
+                raise self.inputs.error(name, f"'from-history' needs a recent history; {found}.")
+        thousands = series.expected_thousands(self.observed, self.centre)
+        defaults = series.from_links(self.centre, thousands)
+        return {name: defaults[name] for name in names}

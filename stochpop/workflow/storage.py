@@ -1,0 +1,173 @@
+"""Keeping a model in a result folder, and finding one again. docs/results.md has the layout."""
+
+import hashlib
+import os
+import platform
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochpop import folders
+from stochpop.bayes.posterior import Posterior
+from stochpop.data import table as tables
+from stochpop.data.reading import Source, load_bytes, parse_table, read_table, to_csv
+from stochpop.data.table import Table
+from stochpop.errors import StochpopError
+from stochpop.spec import inputs as model_files
+from stochpop.spec.inputs import MODEL_FILE
+from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.setup import Setup, known_at
+from stochpop.workflow.state import State
+
+MODEL_FOLDER, DRAWS = "model", "draws.nc"
+SUPPLIED, OBSERVATIONS = "supplied.csv", "observations.csv"
+_LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "pandas", "xarray")
+
+
+def read_data(data: list[Source]) -> tuple[list[Table], tuple[dict[str, str], ...]]:
+    """Each table, and its name and hash."""
+    found, sources = [], []
+    for source in data:
+        if isinstance(source, pd.DataFrame):
+            found.append(read_table(source))
+            name, content = "a pandas table", to_csv(found[-1]).encode()
+        else:
+            name, content = Path(source).name, load_bytes(Path(source))
+            found.append(parse_table(content, os.fspath(source)))
+        if not len(found[-1]):
+            raise StochpopError(f"{name}: the table has no values.")
+        sources.append({"name": name, "sha256": hashlib.sha256(content).hexdigest()})
+    return found, tuple(sources)
+
+
+def rows_of(found: list[Table], region: str) -> Table:
+    return tables.combine(tables.of_region(table, region) for table in found)
+
+
+def locate(model: str | os.PathLike[str]) -> Path:
+    """A shipped name wins over a folder of that name, which `./name` reaches."""
+    shipped = model_files.shipped_names()
+    if isinstance(model, str) and model in shipped:
+        return model_files.shipped_folder() / model
+    path = Path(model)
+    folder = path.parent if path.name == MODEL_FILE and path.is_file() else path
+    if (folder / MODEL_FILE).is_file() or (folder / folders.RECORD).is_file():
+        return folder
+    cause = f"has no {MODEL_FILE}" if folder.is_dir() else "is neither a folder nor a shipped model"
+    raise StochpopError(f"{os.fspath(model)!r} {cause}. The shipped ones are {', '.join(shipped)}.")
+
+
+def load(model: str | os.PathLike[str], data: list[Source]) -> State:
+    folder = locate(model)
+    if not (folder / MODEL_FILE).is_file():
+        state = _load_result(folder)
+        if not data:
+            return state
+        if state.is_fitted:
+            raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
+        inputs = state.setup.inputs
+    else:
+        inputs = model_files.read_folder(folder, folder.resolve().name)
+    found, sources = read_data(data)
+    rows = rows_of(found, inputs.spec.region)
+    known = known_at(rows, inputs.spec.base_year)
+    notes = []
+    if known.any():
+        notes.append(
+            f"{known.sum():,} given rows extend or revise the base population and history."
+        )
+    if not known.all():
+        notes.append(
+            f"{(~known).sum():,} given rows are from after 1 January {inputs.spec.base_year} and "
+            "were NOT used. To condition the forecast on them, fit the model to them."
+        )
+    setup = Setup(replace(inputs, supplied=tables.combine([inputs.supplied, rows[known]])))
+    return State(setup, notes=tuple(notes), sources=sources)
+
+
+def load_for_fit(model: str | os.PathLike[str], data: list[Source]) -> State:
+    """As `load`. A model without a base population of its own takes that from `data` first."""
+    folder = locate(model)
+    if (folder / MODEL_FILE).is_file():
+        inputs = model_files.read_folder(folder, folder.resolve().name)
+        if inputs.spec.population.table is not None:
+            return State(Setup(inputs))
+        return replace(load(model, data), sources=())
+    return _load_result(folder)
+
+
+def _load_result(folder: Path) -> State:
+    record = folders.read_record(folder)
+    if "model" not in record:
+        raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
+    try:
+        name, hashes = record["model"]["name"], record["model"]["sha256"]
+        notes, sources = tuple(record["notes"]), tuple(record["data"])
+    except (KeyError, TypeError) as error:
+        raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
+    inputs = model_files.read_folder(folder / MODEL_FOLDER, name)
+    if inputs.hashes() != hashes:
+        raise StochpopError(
+            f"{folder / MODEL_FOLDER} has changed since these results were made, so they no longer "
+            "belong to it. To use the changed model, name that folder itself."
+        )
+
+    def stored_table(file: str) -> Table:
+        return read_table(folder / file) if file in record["files"] else tables.empty()
+
+    inputs = replace(inputs, supplied=stored_table(SUPPLIED))
+    posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
+    setup = Setup(inputs, None if posterior is None else posterior.constant("centre"))
+    lost = dict.fromkeys(record.get("own_priors", []))
+    return State(setup, lost, stored_table(OBSERVATIONS), posterior, notes, sources)
+
+
+def record(outcome: Outcome) -> dict[str, Any]:
+    state, ensemble = outcome.state, outcome.ensemble
+    entries: dict[str, Any] = {
+        "kind": "projection" if ensemble is None else "fit" if state.is_fitted else "forecast",
+        "model": {"name": state.setup.inputs.name, "sha256": state.setup.inputs.hashes()},
+        "scenario": outcome.scenario,
+        "until": outcome.until,
+        "seed": outcome.seed,
+        "draws": None if ensemble is None else ensemble.draws,
+        "data": state.sources,
+        "own_priors": list(state.own_priors),
+        "notes": state.notes,
+        "stand_ins": outcome.stand_ins(),
+        "versions": versions(),
+    }
+    if ensemble is not None:
+        table = state.posterior.diagnostics
+        worst = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+        entries["diagnostics"] = {
+            "converged": not state.posterior.faults(),
+            **{name: float(x) if np.isfinite(x) else None for name, x in worst.items()},
+            "divergences": state.posterior.divergences,
+        }
+    return entries
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def write_model(outcome: Outcome, folder: Path) -> None:
+    """Write what `load` needs, and the draws."""
+    state = outcome.state
+    model_files.write_files(state.setup.inputs.files, folder / MODEL_FOLDER)
+    for file, table in (
+        (SUPPLIED, state.setup.inputs.supplied),
+        (OBSERVATIONS, state.observations),
+    ):
+        if len(table):
+            (folder / file).write_text(to_csv(table), encoding="utf-8")
+    if outcome.ensemble is not None:
+        predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
+        state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
+    elif state.stored is not None:
+        state.stored.write(folder / DRAWS)
