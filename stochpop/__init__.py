@@ -10,21 +10,31 @@ from stochpop.errors import ConvergenceWarning, StochpopError
 from stochpop.version import __version__
 
 if TYPE_CHECKING:
+    from stochpop.backtests import Backtest, backtest
     from stochpop.forecast import Forecast, Projection
     from stochpop.model import Model, load
 
 __all__ = [
+    "Backtest",
     "ConvergenceWarning",
     "Forecast",
     "Model",
     "Projection",
     "StochpopError",
     "__version__",
+    "backtest",
     "load",
 ]
 
 # Loaded on first use, so that `stochpop --help` does not wait for JAX.
-_HOMES = {"Forecast": "forecast", "Projection": "forecast", "Model": "model", "load": "model"}
+_HOMES = {
+    "Backtest": "backtests",
+    "backtest": "backtests",
+    "Forecast": "forecast",
+    "Projection": "forecast",
+    "Model": "model",
+    "load": "model",
+}
 
 
 def __getattr__(name: str) -> Any:

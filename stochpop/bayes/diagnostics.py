@@ -1,6 +1,7 @@
 """Convergence diagnostics, from ArviZ."""
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,14 @@ with warnings.catch_warnings():
     import arviz
 
 
+def first_converged(posteriors: Iterable[Posterior]) -> Posterior:
+    """Take ever longer runs until one converges. More samples cannot undo a divergence."""
+    for posterior in posteriors:
+        if posterior.divergences or not posterior.faults():
+            break
+    return posterior
+
+
 def assemble(draws: xr.Dataset, statistics: dict[str, np.ndarray], fixed: xr.Dataset) -> Posterior:
     """A posterior with the worst R-hat and sample sizes of each variable that was sampled."""
     coords = {name: np.arange(draws.sizes[name]) for name in SAMPLE}
@@ -20,13 +29,17 @@ def assemble(draws: xr.Dataset, statistics: dict[str, np.ndarray], fixed: xr.Dat
     varies = draws.max(SAMPLE) > draws.min(SAMPLE)
     names = [name for name in draws.data_vars if varies[name].any()]
     columns: dict[str, list[float]] = {"r_hat": [], "ess_bulk": [], "ess_tail": []}
-    for name in names:
-        elements = draws[name].to_numpy()[:, :, varies[name].to_numpy()]
-        one = xr.Dataset({"x": ((*SAMPLE, "element"), elements)}, coords=coords)
-        columns["r_hat"].append(arviz.rhat(one)["x"].to_numpy().max())
-        columns["ess_bulk"].append(arviz.ess(one, method="bulk")["x"].to_numpy().min())
-        tails = arviz.ess(one, method="tail", prob=(0.05, 0.95))
-        columns["ess_tail"].append(tails["x"].to_numpy().min())
+    if names:
+        # One array for all variables, because each call of ArviZ has a large fixed cost.
+        elements = [draws[name].to_numpy()[:, :, varies[name].to_numpy()] for name in names]
+        joined = xr.Dataset({"x": ((*SAMPLE, "element"), np.concatenate(elements, -1))}, coords)
+        firsts = np.cumsum([0, *(values.shape[-1] for values in elements[:-1])])
+        tails = arviz.ess(joined, method="tail", prob=(0.05, 0.95))
+        columns = {
+            "r_hat": np.maximum.reduceat(arviz.rhat(joined)["x"].to_numpy(), firsts).tolist(),
+            "ess_bulk": np.minimum.reduceat(arviz.ess(joined)["x"].to_numpy(), firsts).tolist(),
+            "ess_tail": np.minimum.reduceat(tails["x"].to_numpy(), firsts).tolist(),
+        }
     table = {name: ("variable", np.array(values, float)) for name, values in columns.items()}
     return Posterior(
         {

@@ -56,9 +56,15 @@ def fit(prior: Prior, history: Series, years: np.ndarray, settings: Sampler) -> 
     """The posterior, with its centre for `years`: the mean path if no surprise ever came."""
     progress.report(STAGE, 0, 1)
     problem = target(prior, history)
+
+    def posterior_of(chains: sampler.Chains) -> Posterior:
+        draws = parameter_draws(prior, chains)
+        flat = {name: draws[name].to_numpy().ravel() for name in PARAMETERS}
+        centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(PATHS)))))
+        return diagnostics.assemble(
+            draws, chains.statistics, constant_data(history, years[0], centre)
+        )
+
     # The seed is fixed, so that one posterior serves the forecasts of every seed.
-    chains = sampler.nuts(problem, sampler.laplace(problem), settings, 0, STAGE)
-    draws = parameter_draws(prior, chains)
-    flat = {name: draws[name].to_numpy().ravel() for name in PARAMETERS}
-    centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(PATHS)))))
-    return diagnostics.assemble(draws, chains.statistics, constant_data(history, years[0], centre))
+    runs = sampler.nuts(problem, sampler.laplace(problem), settings, 0, STAGE)
+    return diagnostics.first_converged(map(posterior_of, runs))

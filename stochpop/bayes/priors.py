@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
+from stochpop.runtime import double_precision
 from stochpop.spec.parameters import BOUNDS, PARAMETERS, Z_80
 
 Parameters = Mapping[str, Array]
@@ -45,6 +46,7 @@ class Prior(NamedTuple):
             natural[name] = value
         return natural
 
+    @double_precision
     def ranges(self) -> dict[str, tuple[float, float]]:
         ends = self.parameters(np.array([[-Z_80], [Z_80]]))
         return {name: (float(low), float(high)) for name, (low, high) in ends.items()}

@@ -4,7 +4,7 @@ The posterior is first made roughly round: its mode and curvature give a linear 
 variables. That does the work of a dense mass matrix without a long warm-up.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -167,9 +167,13 @@ def _advance(kernel: _Kernel, state: Any, arguments: tuple) -> tuple[Any, dict[s
     return jax.lax.scan(one_draw, state, length=_STEPS_BETWEEN_REPORTS)
 
 
-@double_precision
-def nuts(target: Target, normal: Laplace, settings: Sampler, seed: int, stage: str) -> Chains:
-    """Sample with one thread a chain. The result depends on `seed`, and not on the threads."""
+def nuts(
+    target: Target, normal: Laplace, settings: Sampler, seed: int, stage: str
+) -> Iterator[Chains]:
+    """Yield the chains, and then longer ones for as long as `settings` allows and the caller asks.
+
+    Each chain has a thread. The result depends on `seed`, and not on the threads.
+    """
     kernel = _Kernel(target.model, target.layout, settings.warmup, settings.target_acceptance)
     arguments = jax.device_put((target.data, normal))
     energy = _energy_function(target)
@@ -184,21 +188,21 @@ def nuts(target: Target, normal: Laplace, settings: Sampler, seed: int, stage: s
         # Weakly typed leaves would compile the sampler a second time.
         states.append(jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state))
 
-    total = settings.warmup + settings.samples
-    progress.report(stage, 0, total)
+    progress.report(stage, 0, 1)
     advance = _advance.lower(kernel, states[0], arguments).compile()
-    pieces = []
-    for done in range(0, total, _STEPS_BETWEEN_REPORTS):
-        results = concurrent_map(lambda s: jax.block_until_ready(advance(s, arguments)), states)
-        states = [state for state, _ in results]
-        pieces.append([piece for _, piece in results])
-        progress.report(stage, min(done + _STEPS_BETWEEN_REPORTS, total), total)
-
-    kept = {
-        name: np.concatenate([[np.asarray(c[name]) for c in piece] for piece in pieces], axis=1)[
-            :, settings.warmup : total
-        ]
-        for name in pieces[0][0]
-    }
-    flat = normal.mode + kept.pop("position") @ normal.factor.T
-    return Chains(unflatten(target.layout, flat), kept)
+    pieces: list[list[dict[str, jax.Array]]] = []
+    for times in range(1, 2 + settings.extensions):
+        total = settings.warmup + times * settings.samples
+        while (done := len(pieces) * _STEPS_BETWEEN_REPORTS) < total:
+            progress.report(stage, done, total)
+            results = concurrent_map(lambda s: jax.block_until_ready(advance(s, arguments)), states)
+            states = [state for state, _ in results]
+            pieces.append([piece for _, piece in results])
+        kept = {}
+        for name in pieces[0][0]:
+            steps = np.concatenate(
+                [[np.asarray(x[name]) for x in piece] for piece in pieces], axis=1
+            )
+            kept[name] = steps[:, settings.warmup : total]
+        flat = normal.mode + kept.pop("position") @ normal.factor.T
+        yield Chains(unflatten(target.layout, flat), kept)

@@ -1,17 +1,18 @@
 """Indicators that a table implies without stating them: rates from counts, and age structure."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 import pandas as pd
 
 from stochpop.axes import SEXES
+from stochpop.central import graduation
 from stochpop.data import observed
 from stochpop.data.observed import Observation
 from stochpop.data.table import Table
 from stochpop.engine.structure import structure_indicators
-from stochpop.methods.mortality import table_from_mx
+from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.runtime import double_precision
 
 _structure = jax.jit(structure_indicators)
@@ -21,21 +22,29 @@ _e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
 @double_precision
 def all_indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.DataFrame:
     """Rows of `Observation`: what the table states, and what follows from its counts by age."""
-    return observed.with_fallback(observed.indicators(table, otherwise), list(_derived(table)))
-
-
-def _derived(table: Table) -> Iterator[Observation]:
-    pyramids = observed.pyramids(table)
+    pyramids = graduation.pyramids(table)
+    derived = levels_of(*observed.rates_from_counts(table, pyramids))
     for year, pyramid in pyramids.items():
-        for name, value in _structure(pyramid).items():
-            yield Observation(name, year, "", float(value))
-    fertility, mortality = observed.rates_from_counts(table, pyramids)
+        derived += [Observation(x, year, "", float(v)) for x, v in _structure(pyramid).items()]
+    return observed.with_fallback(observed.indicators(table, otherwise), derived)
+
+
+@double_precision
+def levels_of(
+    fertility: dict[int, np.ndarray], mortality: dict[int, np.ndarray]
+) -> list[Observation]:
+    """The TFR, mean age at childbearing and e0 of rates by age."""
+    found = []
     for year, rates in fertility.items():
         if rates.any():
             mean_age = np.average(np.arange(len(rates)) + 0.5, weights=rates)
-            yield Observation("tfr", year, "", rates.sum())
-            yield Observation("mean_age_at_childbearing", year, "", mean_age)
+            found.append(Observation("tfr", year, "", rates.sum()))
+            found.append(Observation("mean_age_at_childbearing", year, "", mean_age))
     for year, rates in mortality.items():
-        if rates[:, -1].all():  # without deaths in the open group, life would have no end
-            for sex, value in zip(SEXES, np.asarray(_e0(rates)), strict=True):
-                yield Observation(f"e0_{sex}", year, "", float(value))
+        if rates.any():
+            # In a small population, the open group may by chance have no deaths.
+            rates = rates.copy()
+            rates[:, -1] = np.maximum(rates[:, -1], standard_mx()[-1] / 3)
+            e0 = zip(SEXES, np.asarray(_e0(rates)), strict=True)
+            found += [Observation(f"e0_{sex}", year, "", float(value)) for sex, value in e0]
+    return found

@@ -1,7 +1,9 @@
 """What a command prints when it is done."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import pandas as pd
 from rich import box
 from rich.table import Table
 
@@ -10,6 +12,9 @@ from stochpop.report import findings, fit_checks
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
 from stochpop.workflow.outcome import Outcome
+
+if TYPE_CHECKING:
+    from stochpop.backtests import Backtest
 
 _SHOWN = (
     "Population",
@@ -56,4 +61,23 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
         posterior = outcome.state.posterior
         colour = "bold red" if posterior.faults() else None
         console.print(findings.convergence(posterior), style=colour, soft_wrap=True)
+    console.print(f"Report: {out / REPORT}", soft_wrap=True)
+
+
+def show_backtest(backtest: "Backtest", out: Path) -> None:
+    from stochpop.report import backtest_page  # imports NumPyro, which other summaries avoid
+
+    console = terminal.console()
+    table = new_table("", "Forecasts", "In 80% band", "In 95% band", "CRPS / baseline")
+    for row in backtest.calibration().itertuples():
+        coverage = (f"{value:.1f}%" for value in (row.coverage_80, row.coverage_95))
+        ratio = "" if pd.isna(row.crps_ratio) else f"{row.crps_ratio:.3f}"
+        table.add_row(row.indicator, str(row.forecasts), *coverage, ratio)
+    console.print(table)
+    for line in backtest_page.population_sentences(backtest.scores()):
+        console.print(line, soft_wrap=True)
+    if backtest.notes:
+        console.print("The report lists what was left out, and the stand-ins.")
+    verdict, failed = backtest_page.convergence(backtest._done)
+    console.print(verdict, style="bold red" if failed else None, soft_wrap=True)
     console.print(f"Report: {out / REPORT}", soft_wrap=True)

@@ -93,22 +93,32 @@ def pyramids(table: Table) -> dict[int, np.ndarray]:
     return {year: counts for year, counts in found.items() if counts is not None}
 
 
+def mean_populations(pyramids: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """The person-years `[sex, age]` of each year that has a pyramid at both ends."""
+    years = [year for year in pyramids if year + 1 in pyramids]
+    return {year: (pyramids[year] + pyramids[year + 1]) / 2 + 1e-9 for year in years}
+
+
+def at_childbearing_ages(rows: Table) -> Table:
+    """Rows by the mother's age, with "under 15" and "50 and over" each taken as one age."""
+    first = rows["age_from"].where(rows["age_from"] >= 10, rows["age_to"].clip(upper=14))
+    last = rows["age_to"].where(rows["age_to"] < NO_LIMIT, first.clip(lower=49))
+    return rows.assign(age_from=first, age_to=last)
+
+
 def rates_from_counts(
-    table: Table, stocks: dict[int, np.ndarray]
+    table: Table, pyramids: dict[int, np.ndarray]
 ) -> tuple[dict[int, np.ndarray], dict[int, np.ndarray]]:
-    """Fertility `[age]` and mortality `[sex, age]` by year, from events and `pyramids`."""
-    exposure = {y: (stocks[y] + stocks[y + 1]) / 2 + 1e-9 for y in stocks if y + 1 in stocks}
+    """Fertility `[age]` and mortality `[sex, age]` by year, from events by age."""
+    exposure = mean_populations(pyramids)
+    table = table[table["year"].isin(exposure)]
     fertility, mortality = {}, {}
     for year, rows in by_year(table, "births").items():
-        if year in exposure:
-            # "Under 15" and "50 and over" belong next to the childbearing ages.
-            first = rows["age_from"].clip(lower=np.minimum(rows["age_to"], 14))
-            last = rows["age_to"].where(rows["age_to"] < NO_LIMIT, first.clip(lower=49))
-            births = cells.spread(rows.assign(age_from=first, age_to=last)).sum(axis=0)
-            fertility[year] = births / exposure[year][FEMALE]
+        births = cells.spread(at_childbearing_ages(rows)).sum(axis=0)
+        fertility[year] = births / np.maximum(exposure[year][FEMALE], 1)
     for year, rows in by_year(table, "deaths").items():
-        if year in exposure and (rows["sex"] != "total").all():
+        if (rows["sex"] != "total").all():
             # Within a group, deaths follow the people and the rise of mortality with age.
             weights = exposure[year] * np.exp(0.1 * np.arange(exposure[year].shape[-1]))
-            mortality[year] = cells.spread(rows, weights) / exposure[year]
+            mortality[year] = cells.spread(rows, weights) / np.maximum(exposure[year], 0.5)
     return fertility, mortality

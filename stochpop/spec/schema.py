@@ -130,6 +130,7 @@ class Sampler(Section):
     chains: int = Field(4, ge=2, le=16)
     warmup: int = Field(250, ge=10, le=20_000)
     samples: int = Field(750, ge=10, le=20_000)
+    extensions: int = Field(2, ge=0, le=10)
     target_acceptance: float = Field(0.85, ge=0.5, lt=1)
 
 

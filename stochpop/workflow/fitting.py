@@ -18,7 +18,7 @@ from stochpop.bayes import (
     sampler,
     series,
 )
-from stochpop.bayes.posterior import constant_data
+from stochpop.bayes.posterior import Posterior, constant_data
 from stochpop.bayes.refit import FitData, FitModel
 from stochpop.data import cells, observed
 from stochpop.data import table as tables
@@ -58,16 +58,19 @@ def fit(before: State, new: Table, seed: int) -> State:
     target = problem.model.target(problem.data)
     normal = sampler.laplace(target)
     plausibility.check_agreement(problem.rows, sampler.site_at_mode(target, normal, "expected"))
-    chains = sampler.nuts(target, normal, setup.spec.sampler, seed, STAGE)
-
-    draws = problem.model.draws(problem.data, chains)
-    if problem.series_names:
-        draws = draws.assign_coords(series=problem.series_names)
     fixed = constant_data(problem.data.history, setup.spec.base_year, setup.centre)
     if problem.recount is not None:
         fixed["base_population"] = ("sex", "age"), problem.recount
+
+    def posterior_of(chains: sampler.Chains) -> Posterior:
+        draws = problem.model.draws(problem.data, chains)
+        if problem.series_names:
+            draws = draws.assign_coords(series=problem.series_names)
+        return diagnostics.assemble(draws, chains.statistics, fixed)
+
+    runs = sampler.nuts(target, normal, setup.spec.sampler, seed, STAGE)
+    after = replace(after, stored=diagnostics.first_converged(map(posterior_of, runs)))
     progress.report("Checking the fit", 0, 1)
-    after = replace(after, stored=diagnostics.assemble(draws, chains.statistics, fixed))
     posterior = after.posterior.with_groups(
         observed_data=_checked_rows(before, after, problem, seed),
         earlier_forecast=_fan(before, seed),

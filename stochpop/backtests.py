@@ -1,0 +1,102 @@
+"""`stochpop.backtest`, and what it returns."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochpop import limits
+from stochpop.data import table as tables
+from stochpop.errors import StochpopError
+from stochpop.model import Data, Model, as_list
+from stochpop.results.scores import calibration
+from stochpop.workflow import backtesting, storage
+
+_UNNAMED = "all"
+
+
+class Backtest:
+    """The scores of past forecasts."""
+
+    def __init__(self, done: backtesting.Backtest, record: dict[str, Any]) -> None:
+        self._done, self._record = done, record
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out, and what stood in for data that were lacking."""
+        return list(self._record["notes"])
+
+    def scores(self) -> pd.DataFrame:
+        """One row for each region, origin, horizon and indicator, as in `scores.csv`."""
+        return self._done.scores()
+
+    def calibration(self) -> pd.DataFrame:
+        """By indicator: coverage in percent, and the mean CRPS beside the baseline's."""
+        return calibration(self.scores(), ["indicator"])
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the result folder, whole or not at all."""
+        from stochpop.report import backtest_page
+
+        backtest_page.write(self._done, self._record, Path(folder))
+
+
+def backtest(
+    data: Data,
+    origins: Sequence[int],
+    *,
+    models: Sequence[Model] = (),
+    horizon: int = 20,
+    draws: int = 4000,
+    seed: int = 0,
+) -> Backtest:
+    """Forecast each region from each origin with the years up to it, and score what followed.
+
+    Each of `models` gives the official scenario for its own region, from its own base year.
+    """
+    limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
+    limits.check_sampling(draws, seed, horizon)
+    for origin in origins:
+        limits.check_whole_number("An origin", origin, 1800, 2400)
+    found, sources = storage.read_data(as_list(data))
+    if not found or not len(origins):
+        raise StochpopError("A backtest needs at least one table and one origin.")
+    table = tables.combine(found)
+    named = [region for region in table["region"].unique() if region]
+    if len(named) > 1:
+        tables.refuse(
+            table[table["region"] == ""], "names no region, while other rows name several."
+        )
+    named = named or [models[0]._state.setup.spec.region if models else _UNNAMED]
+    regions = {region: tables.of_region(table, region) for region in named}
+
+    official = {}
+    for model in models:
+        key = model._state.setup.spec.region, model.base_year
+        if model._state.is_fitted:
+            raise StochpopError(
+                f"{model.name} is fitted to later data, so it cannot be backtested."
+            )
+        if key[0] not in regions or key[1] not in origins:
+            raise StochpopError(
+                f"{model.name} projects {key[0]} from {key[1]}, which is not among the regions of "
+                "the data and the origins."
+            )
+        official[key] = model._state
+    years = sorted({int(origin) for origin in origins})
+    done = backtesting.Backtest(int(horizon), int(draws), int(seed), official)
+    done.run(regions, years)
+    record = {
+        "kind": "backtest",
+        "origins": years,
+        "horizon": done.horizon,
+        "seed": done.seed,
+        "draws": done.draws,
+        "data": sources,
+        "models": {model.name: model._state.setup.inputs.hashes() for model in models},
+        "notes": list(dict.fromkeys(done.notes)),
+        "versions": storage.versions(),
+    }
+    return Backtest(done, record)

@@ -1,0 +1,40 @@
+"""`stochpop backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import stochpop
+from stochpop import limits
+from stochpop.cli.computing import computing
+from stochpop.cli.options import Draws, Out, Seed
+from stochpop.errors import StochpopError
+
+
+def backtest(
+    data: Annotated[list[Path], typer.Option(metavar="FILE...", help="Histories of the regions.")],
+    origins: Annotated[str, typer.Option(metavar="YEARS", help="Last known years: 1995,2005.")],
+    model: Annotated[
+        list[str] | None, typer.Option(help="A model to use from its base year. May be repeated.")
+    ] = None,
+    horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
+    draws: Draws = 4000,
+    seed: Seed = 0,
+    out: Out = Path("results/backtest"),
+) -> None:
+    """Score the forecasts that would have been made in the past."""
+    limits.check_sampling(draws, seed)
+    try:
+        years = [int(year) for year in origins.split(",")]
+    except ValueError:
+        raise StochpopError(f"--origins takes years such as 1995,2005, not {origins!r}.") from None
+    with computing(out):
+        from stochpop.cli.summaries import show_backtest
+
+        models = [stochpop.load(name) for name in model or []]
+        done = stochpop.backtest(
+            data, years, models=models, horizon=horizon, draws=draws, seed=seed
+        )
+        done.save(out)
+    show_backtest(done, out)

@@ -1,0 +1,138 @@
+"""The result folder and report of a backtest."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stochpop import folders
+from stochpop.report import html, style
+from stochpop.report.result_folder import write_csv
+from stochpop.report.wording import LABELS, amount, between, scale_of
+from stochpop.results.scores import calibration
+from stochpop.workflow.backtesting import MAX_R_HAT, Backtest
+
+_MOST_FANS = 6
+
+
+def fits(backtest: Backtest) -> pd.DataFrame:
+    return pd.DataFrame(
+        backtest.fits, columns=["region", "origin", "r_hat", "ess_bulk", "divergences"]
+    )
+
+
+def convergence(backtest: Backtest) -> tuple[str, bool]:
+    """A line on the sampler, and whether any fit failed."""
+    table = fits(backtest)
+    failed = int((~(table["r_hat"] <= MAX_R_HAT)).sum())
+    verdict = f"{failed} of {len(table)} fits have NOT" if failed else f"All {len(table)} fits have"
+    return (
+        f"{verdict} reached R-hat {MAX_R_HAT} (worst {table['r_hat'].max():.3f}). The least effective "
+        f"sample size is {table['ess_bulk'].min():.0f}, and {table['divergences'].sum()} "
+        "transitions diverged. fits.csv lists each."
+    ), failed > 0
+
+
+def _coverage_figure(rows: pd.DataFrame, title: str) -> Axes:
+    axes, table = style.new_axes(3.3), calibration(rows, ["horizon"]).sort_values("horizon")
+    for level, colour in ((80, style.MEDIAN), (95, style.BANDS[2][2])):
+        axes.axhline(level, color=colour, lw=1, ls=":")
+        covered = table[f"coverage_{level}"]
+        axes.plot(
+            table["horizon"], covered, "o-", color=colour, markersize=3.5, label=f"{level}% band"
+        )
+    axes.set_ylim(0, 104)
+    style.whole_ticks(axes)
+    return style.finish(axes, title, "Percent of outcomes inside the band, by years ahead")
+
+
+def _pit_figure(rows: pd.DataFrame, title: str) -> Axes:
+    axes = style.new_axes(3.3)
+    shares = np.histogram(rows["pit"], np.linspace(0, 1, 11))[0] / len(rows)
+    axes.bar(np.arange(5, 100, 10), 100 * shares, 9.5, color=style.BANDS[2][2], label="Outcomes")
+    axes.axhline(10, color=style.INK, lw=1, ls=":", label="If calibrated")
+    return style.finish(axes, title, "Percent of outcomes, by their percentile in the forecast")
+
+
+def _crps_figure(rows: pd.DataFrame, title: str) -> Axes:
+    axes, table = style.new_axes(3.3), calibration(rows, ["horizon"]).sort_values("horizon")
+    axes.plot(
+        table["horizon"],
+        table["crps_ratio"],
+        "o-",
+        color=style.MEDIAN,
+        markersize=3.5,
+        label="stochpop",
+    )
+    axes.axhline(1, color=style.INK, lw=1, ls=":", label="Random walk")
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    style.whole_ticks(axes)
+    return style.finish(axes, title, "CRPS as a ratio to the baseline's, by years ahead")
+
+
+def _population_figure(rows: pd.DataFrame, region: str, origin: int) -> Axes:
+    axes, (scale, unit) = style.new_axes(), scale_of(rows["q975"].max())
+    years, scaled = origin + rows["horizon"], rows.select_dtypes(float) / scale
+    for low, high, colour, level in style.BANDS[:2]:
+        axes.fill_between(years, scaled[low], scaled[high], color=colour, lw=0, label=level)
+    axes.plot(years, scaled["q50"], color=style.MEDIAN, label="Median")
+    axes.plot(years, scaled["observed"], "o-", color=style.INK, markersize=3, label="Observed")
+    style.whole_ticks(axes)
+    return style.finish(
+        axes, f"Population forecast from {origin}", f"{region}, {unit} on 1 January"
+    )
+
+
+def _populations(scores: pd.DataFrame) -> list[tuple[tuple[str, int], pd.DataFrame]]:
+    return list(scores[scores["indicator"] == "population"].groupby(["region", "origin"]))[
+        :_MOST_FANS
+    ]
+
+
+def _figures(scores: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
+    for name, rows in scores.groupby("indicator", sort=False):
+        yield f"coverage_{name}", _coverage_figure(rows, LABELS[name].title)
+        yield f"pit_{name}", _pit_figure(rows, LABELS[name].title)
+        if rows["crps_baseline"].notna().any():
+            yield f"crps_{name}", _crps_figure(rows, LABELS[name].title)
+    for number, (key, rows) in enumerate(_populations(scores), 1):
+        yield f"population_{number}", _population_figure(rows, *key)
+
+
+def population_sentences(scores: pd.DataFrame) -> list[str]:
+    """How each population forecast fared in its worst year."""
+    sentences = []
+    for (region, origin), rows in _populations(scores):
+        worst = rows.loc[(rows["pit"] - 0.5).abs().idxmax()]
+        missed = int((~rows["observed"].between(rows["q025"], rows["q975"])).sum())
+        sentences.append(
+            f"{region} from {origin}: the 95% band missed the population in {missed} of {len(rows)} "
+            f"years. The least expected was {amount('population', worst.observed)} in "
+            f"{origin + worst.horizon}, against {between('population', worst.q025, worst.q975, 'to')}."
+        )
+    return sentences
+
+
+def write(backtest: Backtest, record: dict[str, Any], target: Path) -> None:
+    scores = backtest.scores()
+    verdict, failed = convergence(backtest)
+    with folders.writing(target, record) as folder:
+        write_csv(scores, folder / "scores.csv")
+        write_csv(fits(backtest), folder / "fits.csv")
+        priors = pd.DataFrame(backtest.priors, columns=["origin", "parameter", "q10", "q90"])
+        write_csv(priors, folder / "priors.csv")
+        html.write_page(
+            "backtest.html",
+            folder,
+            record=record,
+            regions=list(scores["region"].unique()),
+            calibration=list(calibration(scores, ["indicator"]).itertuples()),
+            labels=LABELS,
+            figures=html.save_figures(_figures(scores), folder),
+            populations=population_sentences(scores),
+            verdict=verdict,
+            failed=failed,
+        )

@@ -1,0 +1,38 @@
+"""Arrays and indicators as rows of a tidy table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import OPEN_AGE, SEXES
+from stochpop.data import table as tables
+from stochpop.data.table import MEASURES, NO_LIMIT, Table
+
+_PLACE = "a value derived from the data"
+
+
+def of_arrays(measure: str, by_year: Mapping[int, np.ndarray]) -> Table:
+    """From arrays `[sex, age]`, or `[age]` for fertility, whose ages without births are left out."""
+    frames = []
+    for year, values in by_year.items():
+        sexes = SEXES if values.ndim == 2 else ("total",)
+        index = pd.MultiIndex.from_product([sexes, range(OPEN_AGE + 1)], names=["sex", "age_from"])
+        rows = index.to_frame(index=False).assign(measure=measure, year=year, value=values.ravel())
+        frames.append(rows if values.ndim == 2 else rows[rows["age_from"].between(12, 55)])
+    rows = pd.concat(frames, ignore_index=True)
+    last_age = rows["age_from"].where(rows["age_from"] < OPEN_AGE, NO_LIMIT)
+    return _built(rows.assign(age_to=last_age))
+
+
+def of_indicators(observed: pd.DataFrame) -> Table:
+    """From rows of `Observation`; those that are no measure are left out."""
+    parts = observed["indicator"].str.extract(r"^(?:e0_(?P<sex>.*)|(?P<measure>.*))$")
+    rows = observed.assign(measure=parts["measure"].fillna("e0"), sex=parts["sex"].fillna("total"))
+    return _built(rows[rows["measure"].isin(MEASURES)])
+
+
+def _built(rows: pd.DataFrame) -> Table:
+    # Ten digits keep any count to the person, and spare the files the noise of arithmetic.
+    rounded = rows["value"].map(lambda value: float(f"{value:.10g}"))
+    return tables.build(rows.assign(value=rounded, place=_PLACE))

@@ -1,0 +1,107 @@
+"""The best age schedules of fertility and mortality that a table offers."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import FEMALE, OPEN_AGE, SEXES
+from stochpop.data import cells, observed
+from stochpop.data.observed import Observation
+from stochpop.data.table import NO_LIMIT, Table
+from stochpop.engine.mortality_levels import shifted
+from stochpop.engine.roots import newton
+from stochpop.methods.mortality import mx_from_qx, standard_mx, table_from_mx
+from stochpop.runtime import double_precision
+
+ByYear = dict[int, np.ndarray]
+
+# Rates are smoothed over as many ages as it takes to expect this many deaths.
+_DEATHS_FOR_A_RATE = 100
+# Where only total deaths are known, men are taken to die at this many times women's rates.
+_MALE_EXCESS = 1.6
+
+
+def stated_fertility(table: Table) -> ByYear:
+    """Rates `[age]` of each year whose rows of asfr cover the childbearing ages."""
+    found = {}
+    for year, rows in observed.by_year(table, "asfr").items():
+        near = observed.at_childbearing_ages(rows)
+        found[year] = near["value"].to_numpy() @ cells.membership(near).any(axis=1)
+    return found
+
+
+def stated_mortality(table: Table) -> ByYear:
+    """Rates `[sex, age]` of each year with a whole life table: mx, qx or e(x), abridged or not."""
+    found: ByYear = {}
+    by_age = table[table["sex"].isin(SEXES)]
+    for year, rows in by_age[by_age["measure"] == "e0"].groupby("year"):
+        ex = rows.pivot_table("value", "sex", "age_from").reindex(
+            SEXES, columns=range(OPEN_AGE + 1)
+        )
+        if ex.notna().all(axis=None):
+            e = ex.to_numpy()
+            qx = (1 - (e[:, :-1] - 0.5) / (e[:, 1:] + 0.5)).clip(min=0)
+            found[year] = np.column_stack([mx_from_qx(qx), 1 / e[:, -1]])
+    for measure in ("qx", "mx"):
+        for year, rows in observed.by_year(by_age, measure).items():
+            if measure == "mx" or year not in found:
+                found[year] = _single_ages(rows)
+    return found
+
+
+def _single_ages(rows: Table) -> np.ndarray:
+    """Within a group of ages, and past the last rate, mortality follows the standard's shape."""
+    standard = standard_mx()
+    survivors = np.exp(-np.cumsum(standard))
+    rates = np.full((len(SEXES), OPEN_AGE + 1), np.nan)
+    for row in rows[rows["age_from"] <= OPEN_AGE].itertuples():
+        ages = slice(row.age_from, min(row.age_to, OPEN_AGE) + 1)
+        if row.measure == "mx":
+            times = row.value / np.average(standard[ages], weights=survivors[ages])
+        elif row.age_to == NO_LIMIT or row.value == 1:
+            continue  # everyone dies in the open group, which says nothing of its rate
+        elif row.age_from == row.age_to:
+            times = mx_from_qx(row.value) / standard[row.age_from]
+        else:
+            times = -np.log1p(-row.value) / standard[ages].sum()
+        rates[SEXES.index(row.sex), ages] = times
+    return pd.DataFrame(rates).ffill(axis=1).to_numpy() * standard
+
+
+def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Steady `rates[sex, age]` from few deaths, by pooling their ratio to the standard."""
+    standard, age = standard_mx(), np.arange(OPEN_AGE + 1)
+    deaths, expected = rates * exposure, standard * exposure
+    smooth = np.broadcast_to(deaths.sum() / expected.sum(), rates.shape)
+    for reach in (30, 15, 8, 4, 2, 1, 0):
+        near = np.abs(age[:, None] - age) <= reach
+        enough = expected @ near >= _DEATHS_FOR_A_RATE
+        smooth = np.where(enough, (deaths @ near + 0.1) / (expected @ near + 0.1), smooth)
+    return smooth * standard
+
+
+@double_precision
+def from_totals(
+    totals: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray | None
+) -> list[Observation]:
+    """The TFR and e0 at which these age schedules give the total births and deaths."""
+    births, deaths = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
+    mx = np.outer([_MALE_EXCESS**0.5, _MALE_EXCESS**-0.5], standard_mx()) if mx is None else mx
+    found = []
+    for year, exposure in observed.mean_populations(pyramids).items():
+        if births.get(year, 0) > 0:
+            found.append(Observation("tfr", year, "", births[year] / (shares @ exposure[FEMALE])))
+        if deaths.get(year, 0) > 0:
+            e0 = np.asarray(_e0_giving(deaths[year], exposure, mx))
+            found += [Observation(f"e0_{x}", year, "", e) for x, e in zip(SEXES, e0, strict=True)]
+    return found
+
+
+@jax.jit
+def _e0_giving(deaths: float, exposure: np.ndarray, mx: np.ndarray) -> jax.Array:
+    def log_deaths(level: jax.Array) -> jax.Array:
+        return jnp.log((shifted(mx, level) * exposure).sum())
+
+    level = newton(log_deaths, jnp.log(deaths), np.zeros(()), 10)
+    return table_from_mx(shifted(mx, level)).e0
