@@ -17,7 +17,7 @@ PATHS = ("tfr", "e0_male", "e0_female", "net_migration", "turnover")
 TFR, E0_MALE, E0_FEMALE, NET_MIGRATION, TURNOVER = range(len(PATHS))
 E0 = slice(E0_MALE, E0_FEMALE + 1)
 
-# The ways in which age and sex patterns can move.
+# The ways in which age and sex patterns can move from year to year.
 PATTERNS = (
     "birth_timing",
     "birth_spread",
@@ -27,6 +27,9 @@ PATTERNS = (
     "immigrant_sex",
     "emigrant_sex",
 )
+# The schedules whose shape a fit can correct for good, by a curve through these ages.
+SHAPES = ("fertility", "mortality_male", "mortality_female", "immigrants", "emigrants")
+SHAPE_AGES = (0, 3, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90, OPEN_AGE)
 
 # Stocks are at 1 January, and so have one year more than what happens during a year.
 STOCK_INDICATORS = (

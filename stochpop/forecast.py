@@ -33,7 +33,10 @@ class Projection:
     def __repr__(self) -> str:
         outcome = self._outcome
         what = outcome.scenario if outcome.ensemble is None else f"{outcome.ensemble.draws:,} draws"
-        return f"<{type(self).__name__} of {outcome.state.setup.inputs.name} to {outcome.until}: {what}>"
+        return (
+            f"<{type(self).__name__} of {outcome.state.setup.inputs.name} to {outcome.until}: "
+            f"{what}>"
+        )
 
     @property
     def notes(self) -> list[str]:

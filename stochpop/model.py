@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import jax
 import numpy as np
@@ -23,7 +24,7 @@ from stochpop.workflow import storage
 from stochpop.workflow.outcome import Outcome
 from stochpop.workflow.state import State
 
-Data = Source | Sequence[Source]
+Data: TypeAlias = Source | Sequence[Source]
 
 
 def as_list(data: Data) -> list[Source]:
@@ -112,7 +113,7 @@ class Model:
         return Model(replace(self._state, own_priors={**self._state.own_priors, path: function}))
 
     def diagnostics(self) -> pd.DataFrame:
-        """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` of each variable, and the divergences."""
+        """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""
         posterior = self._state.posterior
         return posterior.diagnostics.assign(divergences=posterior.divergences)
 
@@ -151,7 +152,8 @@ class Model:
         if isinstance(until, int) and until > self.horizon:
             raise StochpopError(
                 f"until is {until}, but the hypotheses of {self.name} end in {self.horizon}. To go "
-                f"further, copy the model and raise its horizon, to at most {limits.MAX_YEARS} years."
+                "further, copy the model and raise its horizon, to at most "
+                f"{limits.MAX_YEARS} years."
             )
         limits.check_whole_number("until", until, self.base_year + 1, self.horizon)
         return int(until)

@@ -4,10 +4,9 @@ import numpy as np
 
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.engine import links
-from stochpop.engine.arrays import Array
+from stochpop.engine.arrays import Array, tents
 
-_KNOTS = np.arange(0, OPEN_AGE + 1, 10)
-_HATS = np.array([np.interp(np.arange(OPEN_AGE + 1), _KNOTS, unit) for unit in np.eye(len(_KNOTS))])
+_KNOTS = range(0, OPEN_AGE + 1, 10)
 TERMS = 1 + len(SEXES) * len(_KNOTS)
 
 
@@ -17,5 +16,5 @@ def prior_sd(level_percent: float, by_age_percent: float) -> np.ndarray:
 
 def apply(base: Array, percent: Array) -> Array:
     """The base population `[..., sex, age]` with the errors `percent[..., term]`."""
-    by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ _HATS
+    by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ tents(_KNOTS)
     return base * links.from_log_percent(percent[..., :1, None] + by_age)

@@ -15,7 +15,9 @@ DRAWS = 1000
 
 @jax.jit
 def _expected(scenario: Scenario, deviations: Deviations, levels: Array, rows: Rows) -> jax.Array:
-    return jax.lax.map(lambda draw: expected(scenario, *draw, rows), (deviations, levels))
+    return jax.lax.map(
+        lambda draw: expected(scenario, draw[0], draw[1], rows), (deviations, levels)
+    )
 
 
 @double_precision

@@ -106,7 +106,7 @@ def _first_state(d: Dynamics) -> State:
         zero + ~level_unknown * _UNKNOWN_VARIANCE,
         d.trend_sd**2 / (1 - d.phi**2),
     ]
-    covariance = np.eye(3)[:, :, None] * jnp.stack(variances)
+    covariance = jnp.stack(variances) * np.eye(3)[:, :, None]
     return State(jnp.stack([d.first_level, zero, zero]), covariance)
 
 
@@ -177,7 +177,7 @@ def condition(d: Dynamics, series: Series, state: State | None = None) -> tuple[
 def simulate(d: Dynamics, state: State, noise: Array) -> jax.Array:
     """The paths after `state`, from independent Student-t `noise[year, path]`."""
 
-    def one_year(state: State, own: jax.Array) -> tuple[State, jax.Array]:
+    def one_year(state: State, own: Array) -> tuple[State, jax.Array]:
         state = _predict(d, state, False)
         expected, scale, gain = _expect(d, state, 0.0)
         surprise = _correlated(d, own)

@@ -112,7 +112,7 @@ def deviations(
                 :, :years
             ]
 
-    patterns = None
+    patterns = shapes = None
     if (fitted := posterior.samples("patterns")) is not None:
         yearly_sd = np.array(spec.priors.patterns.yearly_sd())
 
@@ -123,7 +123,11 @@ def deviations(
             return np.concatenate([past, future.swapaxes(0, 1)], axis=1)[:, :years]
 
         patterns = _by_blocks(walk_on, draws, seed, _PATTERNS)
-    return Deviations(paths, patterns, _base_draws(posterior, spec, base, chosen[:draws], seed))
+    if (fitted_shapes := posterior.samples("shapes")) is not None:
+        shapes = fitted_shapes[chosen[:draws]]
+    return Deviations(
+        paths, patterns, shapes, _base_draws(posterior, spec, base, chosen[:draws], seed)
+    )
 
 
 def _base_draws(

@@ -7,14 +7,13 @@ centred form stays nearly normal whatever the parameters are.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import xarray as xr
 
-from stochpop.axes import PATHS, PATTERNS
+from stochpop.axes import PATHS, PATTERNS, SHAPE_AGES, SHAPES
 from stochpop.bayes import base_error, dynamics, history_fit, measurement, own_priors, sampler
 from stochpop.bayes.dynamics import Series
 from stochpop.bayes.forward import continued
@@ -41,10 +40,11 @@ class FitData(NamedTuple):
     scenario: Scenario
     rows: Rows
     pattern_sd: Array | None  # [pattern]; None keeps the patterns fixed
+    shape_sd: Array  # [shape, 1]
     base_sd: Array | None  # [term]; None takes the base population as exact
 
 
-def _patterns(yearly_sd: Array, steps: Array) -> jax.Array:
+def _patterns(yearly_sd: Array, steps: Array) -> Array:
     return yearly_sd * (jnp.cumsum(steps, axis=-2) + (_FIRST_PATTERN_STEP - 1) * steps[..., :1, :])
 
 
@@ -74,7 +74,8 @@ class FitModel:
         }
         if data.pattern_sd is not None:
             deviations = deviations._replace(
-                patterns=_patterns(data.pattern_sd, normal["patterns"])
+                patterns=_patterns(data.pattern_sd, normal["patterns"]),
+                shapes=data.shape_sd * normal["shapes"],
             )
         if data.base_sd is not None:
             base = base_error.apply(
@@ -90,6 +91,7 @@ class FitModel:
         shapes = {
             "series_levels": (self.series, 2) if self.series else None,
             "patterns": None if data.pattern_sd is None else (len(data.centre), len(PATTERNS)),
+            "shapes": None if data.pattern_sd is None else (len(SHAPES), len(SHAPE_AGES)),
             "base_error": None if data.base_sd is None else (base_error.TERMS,),
         }
         return {name: shape for name, shape in shapes.items() if shape is not None}
@@ -114,7 +116,10 @@ class FitModel:
         if data.pattern_sd is not None:
             patterns = np.asarray(_patterns(data.pattern_sd, sites["patterns"]))
             draws["patterns"] = (*SAMPLE, "fitted_year", "pattern"), patterns
-            draws = draws.assign_coords(pattern=list(PATTERNS))
+            draws["shapes"] = (*SAMPLE, "shape", "knot"), data.shape_sd * sites["shapes"]
+            draws = draws.assign_coords(
+                pattern=list(PATTERNS), shape=list(SHAPES), knot=list(SHAPE_AGES)
+            )
         if data.base_sd is not None:
             draws["base_error"] = (*SAMPLE, "term"), data.base_sd * sites["base_error"]
         if self.series:

@@ -85,7 +85,7 @@ def of_history(observed: pd.DataFrame, years: np.ndarray, shock_years: Sequence[
 
 def is_current(series: Series) -> np.ndarray:
     """Whether each path was observed lately."""
-    return np.asarray(series.known)[-_RECENT_YEARS:].any(axis=0)
+    return np.sum(series.known[-_RECENT_YEARS:], axis=0) > 0
 
 
 def anchored(series: Series, first_central: np.ndarray) -> Series:

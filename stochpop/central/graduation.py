@@ -9,6 +9,10 @@ from stochpop.methods.mortality import standard_mx
 
 WIDEST_GROUP = 10
 LOWEST_OPEN_AGE = 70
+REQUIREMENT = (
+    f"by sex and age. It must cover all ages, in groups of at most {WIDEST_GROUP} years up to an "
+    f"open group of {LOWEST_OPEN_AGE}+ or older."
+)
 
 
 def pyramids(table: Table) -> dict[int, np.ndarray]:

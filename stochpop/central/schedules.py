@@ -41,7 +41,7 @@ def base_population(inputs: Inputs) -> np.ndarray:
     raise inputs.error("population.table", f"{name} must hold {needed}, and has {lacking}.")
 
 
-def _first_gap(covered: np.ndarray) -> str:
+def _first_gap(covered: np.ndarray | np.bool_) -> str:
     if covered.all():
         return "nobody in it, or no open age group"
     sex, age = np.argwhere(~covered)[0]
@@ -56,7 +56,7 @@ def fertility_rates(inputs: Inputs, name: str) -> Schedules:
         rows = rows.assign(age_to=rows["age_to"].where(rows["age_to"] < OPEN_AGE, rows["age_from"]))
         member = cells.membership(rows).any(axis=1)
         refuse(rows[(member & (member.cumsum(axis=0) > 1)).any(axis=1)], "overlaps another row.")
-        given = member.any(axis=0)
+        given = member.sum(axis=0) > 0
         if not given[20:45].all():
             age = 20 + int(np.argmin(given[20:45]))
             raise inputs.error(

@@ -9,12 +9,18 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import backtesting, options, projecting, terminal
+from stochpop.cli import backtesting, options, projecting, starting, terminal
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (projecting.run, projecting.project, projecting.fit, backtesting.backtest):
+for command in (
+    projecting.run,
+    projecting.project,
+    projecting.fit,
+    backtesting.backtest,
+    starting.new,
+):
     app.command()(command)
 
 

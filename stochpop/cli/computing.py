@@ -1,5 +1,6 @@
 """Setting the process up for a command that computes."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
         progress.report("Starting", 0, 1)
         import jax
 
-        if not jax.config.jax_compilation_cache_dir:
+        if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
             jax.config.update("jax_compilation_cache_dir", str(cache.folder() / "compiled"))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
         # A cache that cannot be used only costs time, and the summary reports convergence.

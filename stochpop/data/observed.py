@@ -55,7 +55,7 @@ def _stated(table: Table) -> Iterator[Observation]:
         yield Observation(row.measure, row.year, row.series, row.value, row.sd)
     for key, rows in counts[~whole].groupby(["measure", "year", "series"]):
         if key not in has_whole and (found := cells.total(rows)):
-            yield Observation(*key, *found)
+            yield Observation(key[0], key[1], key[2], *found)
     rates = table[table["measure"].isin(["tfr", "e0", "mean_age_at_childbearing"])]
     for row in rates[rates["age_from"] == 0].itertuples():
         if row.measure != "e0" or row.sex in SEXES:

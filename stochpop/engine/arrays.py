@@ -1,5 +1,6 @@
 """Array helpers that keep values and gradients finite where counts are zero."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import jax
@@ -23,3 +24,8 @@ def sum_ages(values: Array) -> jax.Array:
 def sum_cells(values: Array) -> jax.Array:
     """Sum over sex and age."""
     return sum_ages(values.reshape(*values.shape[:-2], -1))
+
+
+def tents(knots: Sequence[int]) -> np.ndarray:
+    """`[knot, age]`: the weights that join values at the ages `knots` with straight lines."""
+    return np.array([np.interp(np.arange(knots[-1] + 1), knots, x) for x in np.eye(len(knots))])

@@ -102,7 +102,7 @@ def step(population: Array, rates: Rates) -> Year:
     cohorts = _live_through_year(start, half_exit_rate, arrivals, net_outflow)
     by_cohort = Flows(
         births=sex_shares * by_mother[..., None, :],
-        deaths=rates.mortality * cohorts.exposure,
+        deaths=cohorts.exposure * rates.mortality,
         immigrants=arrivals,
         emigrants=emigration * cohorts.exposure + cohorts.net_leavers,
     )

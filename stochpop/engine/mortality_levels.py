@@ -38,7 +38,7 @@ class MortalityLevels(NamedTuple):
 def shifted(rates: Array, log_level: Array) -> jax.Array:
     """The member of the family of `rates[..., age]` with this level."""
     response = np.interp(np.arange(rates.shape[-1]), [60, 100], [1.0, 0.4])
-    return rates * (1 + response * jnp.expm1(log_level)[..., None]) ** 4
+    return (1 + jnp.expm1(log_level)[..., None] * response) ** 4 * rates
 
 
 def tabulate(table: LifeTable) -> MortalityLevels:

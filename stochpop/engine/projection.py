@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, PATTERNS, TFR, TURNOVER
+from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, TFR, TURNOVER
 from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, Year, step
-from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.mortality_levels import MortalityLevels
+from stochpop.engine.patterns import Moves
 from stochpop.engine.structure import structure_indicators
 
 Indicators = dict[str, jax.Array]
@@ -55,6 +55,7 @@ class Deviations(NamedTuple):
 
     paths: Array  # [year, path], on the scales of `links`
     patterns: Array | None = None  # [year, pattern]
+    shapes: Array | None = None  # [shape, knot]; given together with `patterns`
     base_population: Array | None = None  # [sex, age], in place of the scenario's
 
 
@@ -68,16 +69,20 @@ def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> ja
 
 
 def advance(
-    population: Array, central: Assumptions, path: Array, pattern: Array | None
+    population: Array,
+    central: Assumptions,
+    path: Array,
+    pattern: Array | None,
+    shapes: Array | None,
 ) -> tuple[Year, Indicators]:
     """One year of one draw: its events, and the indicators of those events and rates."""
-    moves = None if pattern is None else dict(zip(PATTERNS, pattern, strict=True))
-    fertility = central.fertility
-    mortality, e0, e65 = mortality_levels.at_deviation(central.mortality, path[E0])
-    if moves is not None:
-        fertility = patterns.move_births(fertility, moves["birth_timing"], moves["birth_spread"])
-        mortality = patterns.tilt_mortality(mortality, e0, moves["mortality_slope"])
-        e0, e65 = e0_and_e65(mortality, central.mortality.deaths_before_birthday)
+    moves = None if pattern is None or shapes is None else Moves(pattern, shapes)
+    if moves is None:
+        fertility = central.fertility
+        mortality, e0, e65 = mortality_levels.at_deviation(central.mortality, path[E0])
+    else:
+        fertility = patterns.move_births(central.fertility, moves)
+        mortality, e0, e65 = patterns.move_mortality(central.mortality, path[E0], moves)
     fertility_factor = links.from_log_percent(path[TFR])
     rates = Rates(
         fertility=fertility * fertility_factor,
@@ -113,12 +118,10 @@ def _with_migration(
     population: Array,
     central: GrossMigration | NetMigration | None,
     path: Array,
-    moves: dict[str, jax.Array] | None,
+    moves: Moves | None,
 ) -> Rates:
     def moved(profile: Array, who: str) -> Array:
-        if moves is None:
-            return profile
-        return patterns.move_migrants(profile, moves[f"{who}_age"], moves[f"{who}_sex"])
+        return profile if moves is None else patterns.move_migrants(profile, moves, who)
 
     if central is None:
         return rates
@@ -143,13 +146,14 @@ def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicator
     def one_year(
         population: jax.Array, inputs: tuple[Assumptions, Array, Array | None]
     ) -> tuple[jax.Array, tuple[Year, Indicators, Indicators]]:
-        year, of_events = advance(population, *inputs)
+        year, of_events = advance(population, *inputs, deviations.shapes)
         return year.population, (year, of_events, structure_indicators(year.population))
 
     own_base = deviations.base_population
     base = jnp.asarray(scenario.base_population if own_base is None else own_base)
     inputs = (scenario.years, deviations.paths, deviations.patterns)
-    _, (years, of_events, of_stocks) = jax.lax.scan(one_year, base, inputs)
+    by_year = jax.lax.scan(one_year, base, inputs)[1]
+    years, of_events, of_stocks = by_year
     stocks, populations = jax.tree.map(
         lambda first, rest: jnp.concatenate([first[None], rest]),
         (structure_indicators(base), base),

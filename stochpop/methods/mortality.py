@@ -34,7 +34,7 @@ def interpolated_tables(years: Array, given_years: Array, mx: Array, e0: Array) 
     last = len(given_years) - 1
     positions = np.arange(last + 1.0)
 
-    def one_sex(rates: jax.Array, wanted: jax.Array) -> jax.Array:
+    def one_sex(rates: Array, wanted: Array) -> jax.Array:
         def rates_at(position: jax.Array) -> jax.Array:
             return between_years(position, positions, rates)
 

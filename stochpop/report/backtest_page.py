@@ -30,7 +30,8 @@ def convergence(backtest: Backtest) -> tuple[str, bool]:
     failed = int((~(table["r_hat"] <= MAX_R_HAT)).sum())
     verdict = f"{failed} of {len(table)} fits have NOT" if failed else f"All {len(table)} fits have"
     return (
-        f"{verdict} reached R-hat {MAX_R_HAT} (worst {table['r_hat'].max():.3f}). The least effective "
+        f"{verdict} reached R-hat {MAX_R_HAT} (worst {table['r_hat'].max():.3f}). The least "
+        "effective "
         f"sample size is {table['ess_bulk'].min():.0f}, and {table['divergences'].sum()} "
         "transitions diverged. fits.csv lists each."
     ), failed > 0
@@ -109,9 +110,11 @@ def population_sentences(scores: pd.DataFrame) -> list[str]:
         worst = rows.loc[(rows["pit"] - 0.5).abs().idxmax()]
         missed = int((~rows["observed"].between(rows["q025"], rows["q975"])).sum())
         sentences.append(
-            f"{region} from {origin}: the 95% band missed the population in {missed} of {len(rows)} "
+            f"{region} from {origin}: the 95% band missed the population in {missed} of "
+            f"{len(rows)} "
             f"years. The least expected was {amount('population', worst.observed)} in "
-            f"{origin + worst.horizon}, against {between('population', worst.q025, worst.q975, 'to')}."
+            f"{origin + worst.horizon}, against "
+            f"{between('population', worst.q025, worst.q975, 'to')}."
         )
     return sentences
 

@@ -110,7 +110,7 @@ def pyramid(
         )
     axes = make_axes(5.2) if axes is None else axes
     table = outcome.population[outcome.population["year"] == year]
-    base = outcome.central.scenario.base_population
+    base = outcome.state.setup.base_population
     scale, unit = scale_of(table["central"].max())
     age = np.arange(OPEN_AGE + 1)
     for sex, side, at_base in zip(SEXES, (-1, 1), base, strict=True):

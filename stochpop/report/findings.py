@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stochpop.bayes.posterior import Posterior
-from stochpop.report.wording import LABELS, amount, between, chance, key_years
+from stochpop.report.wording import LABELS, amount, between, chance
 from stochpop.workflow.outcome import Outcome
 
 _SUMMARISED = (
@@ -33,7 +33,7 @@ class Summary(NamedTuple):
 
 
 def summary(outcome: Outcome) -> Summary:
-    years = key_years(outcome.spec.base_year, outcome.until)
+    years = outcome.key_years
     rows = {}
     for name in _SUMMARISED:
         table, cells = outcome.indicator(name), []
@@ -70,7 +70,7 @@ def _of_projection(outcome: Outcome) -> Iterator[str]:
 
 
 def _of_forecast(outcome: Outcome) -> Iterator[str]:
-    first, last = outcome.spec.base_year, outcome.until
+    first, last = outcome.key_years[0], outcome.until
 
     def likely(name: str, year: int) -> str:
         row = outcome.indicator(name).loc[year]
@@ -79,10 +79,10 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
     def value(name: str, year: int, column: str = "q50") -> str:
         return amount(name, outcome.indicator(name)[column][year])
 
-    midway = key_years(first, last)[1]
+    midway = outcome.key_years[1]
     sooner = f"{likely('population', midway)} in {midway}, and " if midway < last else ""
     yield (
-        f"{outcome.spec.region_name} had {value('population', first)} inhabitants on 1 January "
+        f"{outcome.spec.region_name} has {value('population', first)} inhabitants on 1 January "
         f"{first}. With 80% probability it has {sooner}{likely('population', last)} in {last}."
     )
     draws = outcome.draws
@@ -100,8 +100,8 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
     )
     shrinking = (draws["deaths"] > draws["births"]).sel(year=last - 1).mean()
     yield (
-        f"In {last - 1}, the chance that deaths outnumber births is {chance(float(shrinking))}, and "
-        f"net migration is {likely('net_migration', last - 1)} (80%)."
+        f"In {last - 1}, the chance that deaths outnumber births is {chance(float(shrinking))}, "
+        f"and net migration is {likely('net_migration', last - 1)} (80%)."
     )
 
 

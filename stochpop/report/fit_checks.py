@@ -28,7 +28,7 @@ def coverage(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def surprises(rows: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """The observations furthest outside the earlier forecast's 95% range, and how many there are."""
+    """The rows furthest outside the earlier forecast's 95% range, and how many are outside."""
     outside = rows[_outside_95(rows["before_percentile"])]
     ranked = outside.assign(
         by_age=outside["age"] != "total",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from stochpop.axes import PATHS
 from stochpop.report import fans, findings, fit_checks, html
-from stochpop.report.wording import LABELS, amount, event_text, key_years
+from stochpop.report.wording import LABELS, amount, event_text
 from stochpop.workflow.outcome import Outcome
 
 _AGEING = ("share_65_plus", "old_age_dependency")
@@ -21,7 +21,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION):
         if name in outcome.central.indicators:
             yield name, fans.fan(outcome, name)
-    for year in sorted({key_years(outcome.spec.base_year, outcome.until)[1], outcome.until}):
+    for year in sorted({outcome.key_years[1], outcome.until}):
         yield f"pyramid_{year}", fans.pyramid(outcome, year)
     if outcome.is_fit:
         yield from fit_checks.before_and_after(outcome)
@@ -29,7 +29,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
 
 
 def _hypotheses(outcome: Outcome) -> dict[str, Any]:
-    years = key_years(outcome.spec.base_year, outcome.until - 1)
+    years = sorted({outcome.spec.base_year, *outcome.key_years[1:-1], outcome.until - 1})
     names = outcome.state.setup.inputs.specs[outcome.scenario].paths()
     central = {name: outcome.indicator(name)["central"] for name in names}
     rows = {LABELS[x].title: [amount(x, values[y]) for y in years] for x, values in central.items()}

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from stochpop.axes import STOCK_INDICATORS
 from stochpop.spec.schema import Event
 
@@ -82,10 +80,3 @@ def event_text(event: Event, until: int) -> str:
     return f"{title} is {passed} " + (
         f"in {event.year}" if event.year else f"at some time up to {last}"
     )
-
-
-def key_years(base_year: int, until: int) -> list[int]:
-    """The base year, the last, and up to two between them."""
-    span = until - base_year
-    steps = np.array([15, 30]) if span > 40 else np.round(np.array([1, 2]) * span / 3)
-    return sorted({base_year, until, *(base_year + int(step) for step in steps)})

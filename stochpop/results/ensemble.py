@@ -20,6 +20,8 @@ from stochpop.runtime import concurrent_map, double_precision, parallel_map
 
 BLOCK = 125
 _BLOCKS_BETWEEN_REPORTS = 160
+# One year of one block is too little work to be worth a call of its own.
+_DRAWS_PER_YEARLY_CALL = 4 * BLOCK
 
 
 @jax.jit
@@ -28,15 +30,21 @@ def _block_indicators(scenario: Scenario, deviations: Deviations) -> dict[str, j
 
 
 @jax.jit
-def _block_advance(population: Array, central: Assumptions, paths: Array, patterns: Any) -> Array:
-    year = jax.vmap(advance, in_axes=(0, None, 0, 0))(population, central, paths, patterns)[0]
-    return year.population
+def _advance_draws(central: Assumptions, by_draw: tuple) -> Array:
+    def one(draw: tuple) -> Array:
+        return advance(draw[0], central, *draw[1:])[0].population
+
+    return jax.lax.map(one, by_draw, batch_size=BLOCK)
 
 
-def _block(tree: Any, first: int) -> Any:
+def _block(tree: Any, first: int, size: int = BLOCK) -> Any:
     """The draws from `first`. The last block is filled up, so that one compilation serves all."""
-    rows = np.arange(first, first + BLOCK)
-    return jax.tree.map(lambda values: values[np.minimum(rows, len(values) - 1)], tree)
+
+    def rows(values: np.ndarray) -> np.ndarray:
+        part = values[first : first + size]
+        return part if len(part) == size else np.resize(part, (size, *part.shape[1:]))
+
+    return jax.tree.map(rows, tree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +82,7 @@ class Ensemble:
         """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""
         base = self.deviations.base_population
         base = self.scenario.base_population if base is None else base
-        population = np.array(np.broadcast_to(base, (self.draws, *base.shape[-2:])))
+        population = np.broadcast_to(base, (self.draws, *base.shape[-2:])).copy()
         yield population
         for year in range(self.deviations.paths.shape[1]):
             self._advance(population, year)
@@ -84,9 +92,12 @@ class Ensemble:
     def _advance(self, population: np.ndarray, year: int) -> None:
         central = jax.device_put(jax.tree.map(lambda values: values[year], self.scenario.years))
         of_year = jax.tree.map(lambda values: values[:, year], self.deviations[:2])
+        by_draw = population, *of_year, self.deviations.shapes
+
+        size = _DRAWS_PER_YEARLY_CALL
 
         def move(first: int) -> None:
-            moved = _block_advance(_block(population, first), central, *_block(of_year, first))
-            population[first : first + BLOCK] = np.asarray(moved)[: self.draws - first]
+            moved = _advance_draws(central, _block(by_draw, first, size))
+            population[first : first + size] = np.asarray(moved)[: self.draws - first]
 
-        parallel_map(move, range(0, self.draws, BLOCK))
+        (concurrent_map if year else parallel_map)(move, range(0, self.draws, size))

@@ -46,7 +46,7 @@ def population_table(
     ).to_frame(index=False)
     if ensemble is None:
         return _with_values(keys, central[: len(years)], None)
-    by_year = []
+    by_year: list[np.ndarray] = []
     for population in ensemble.populations():
         progress.report("Taking quantiles by age", len(by_year), len(years))
         by_year.append(quantiles(population))

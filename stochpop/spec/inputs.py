@@ -4,10 +4,9 @@ import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from stochpop.data import table as tables
 from stochpop.data.reading import decode_text, load_bytes, parse_table
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import Table
+from stochpop.data.table import Table, combine, empty, of_region
 from stochpop.errors import StochpopError
 from stochpop.spec.parsing import CENTRAL, parse
 from stochpop.spec.schema import Spec
@@ -34,7 +33,7 @@ class Inputs:
     files: dict[str, bytes]
     specs: dict[str, Spec]
     tables: dict[str, Table]
-    supplied: Table = field(default_factory=tables.empty)  # given beside the model, with --data
+    supplied: Table = field(default_factory=empty)  # given beside the model, with --data
 
     @property
     def spec(self) -> Spec:
@@ -42,7 +41,7 @@ class Inputs:
 
     def history(self) -> Table:
         """The rows of the history tables, as revised by the supplied ones."""
-        own = tables.combine(self.tables[name] for name in self.spec.history.tables)
+        own = combine(self.tables[name] for name in self.spec.history.tables)
         return revise(own, in_series_of(own, self.supplied))[0]
 
     def hashes(self) -> dict[str, str]:
@@ -74,7 +73,7 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> Inputs:
     place = str(folder / MODEL_FILE)
     specs = parse(decode_text(files[MODEL_FILE], place), place)
     parsed = {
-        file: tables.of_region(parse_table(content, str(folder / file)), specs[CENTRAL].region)
+        file: of_region(parse_table(content, str(folder / file)), specs[CENTRAL].region)
         for file, content in files.items()
         if file != MODEL_FILE
     }

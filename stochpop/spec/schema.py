@@ -50,6 +50,13 @@ def _indicator(name: str) -> str:
     return name
 
 
+def _region(name: str) -> str:
+    # It goes into CSV files, where a spreadsheet would run "=..." as a formula.
+    if not (name[:1].isalnum() and name.isprintable()):
+        raise ValueError("a region starts with a letter or a digit, and is on one line")
+    return name
+
+
 YearlyPath = Annotated[str | float | dict[int, float], PlainValidator(_path)]
 Year = Annotated[int, Field(ge=1800, le=2400)]
 Percent = Annotated[float, Field(gt=0, le=100)]
@@ -68,7 +75,7 @@ class Section(BaseModel):
 
 class Population(Section):
     table: str | None = None
-    error_percent: float = Field(0.0, ge=0, le=25)
+    error_percent: float = Field(default=0.0, ge=0, le=25)
 
 
 class Fertility(Section):
@@ -76,8 +83,8 @@ class Fertility(Section):
     tfr: YearlyPath
     schedules: str | None = None
     mean_age: YearlyPath | None = None
-    variance: float = Field(32.0, ge=4, le=100)
-    male_share_of_births: float = Field(0.5146, ge=0.4, le=0.6)
+    variance: float = Field(default=32.0, ge=4, le=100)
+    male_share_of_births: float = Field(default=0.5146, ge=0.4, le=0.6)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -107,7 +114,7 @@ class Migration(Section):
 
 class History(Section):
     tables: list[str] = []
-    years: int = Field(40, ge=5, le=150)
+    years: int = Field(default=40, ge=5, le=150)
     shock_years: list[Year] = [2020, 2021, 2022]
 
 
@@ -118,20 +125,20 @@ class Observations(Section):
     births_percent: Percent = 0.5
     deaths_percent: Percent = 0.7
     flows_percent: Percent = 4.0
-    closure_per_1000: float = Field(0.7, gt=0, le=100)
+    closure_per_1000: float = Field(default=0.7, gt=0, le=100)
     tfr_percent: Percent = 1.0
-    e0_years: float = Field(0.1, gt=0, le=10)
+    e0_years: float = Field(default=0.1, gt=0, le=10)
     population_by_age_percent: Percent = 1.5
     events_by_age_percent: Percent = 10.0
     flows_by_age_percent: Percent = 20.0
 
 
 class Sampler(Section):
-    chains: int = Field(4, ge=2, le=16)
-    warmup: int = Field(250, ge=10, le=20_000)
-    samples: int = Field(750, ge=10, le=20_000)
-    extensions: int = Field(2, ge=0, le=10)
-    target_acceptance: float = Field(0.85, ge=0.5, lt=1)
+    chains: int = Field(default=4, ge=2, le=16)
+    warmup: int = Field(default=250, ge=10, le=20_000)
+    samples: int = Field(default=750, ge=10, le=20_000)
+    extensions: int = Field(default=2, ge=0, le=10)
+    target_acceptance: float = Field(default=0.85, ge=0.5, lt=1)
 
 
 class Event(Section):
@@ -179,13 +186,16 @@ def _prior_section(group: str) -> Any:
 
 
 class PatternPriors(Section):
-    """Standard deviations of the yearly change in each pattern."""
+    """Standard deviations of each pattern's yearly change, and of each schedule's lasting error."""
 
-    birth_timing_years: float = Field(0.1, ge=0, le=2)
-    birth_spread_percent: float = Field(0.7, ge=0, le=10)
-    mortality_slope_percent: float = Field(0.6, ge=0, le=5)
-    migrant_age_years: float = Field(0.6, ge=0, le=5)
-    migrant_sex_percent: float = Field(4.0, ge=0, le=50)
+    birth_timing_years: float = Field(default=0.1, ge=0, le=2)
+    birth_spread_percent: float = Field(default=0.7, ge=0, le=10)
+    mortality_slope_percent: float = Field(default=0.6, ge=0, le=5)
+    migrant_age_years: float = Field(default=0.6, ge=0, le=5)
+    migrant_sex_percent: float = Field(default=4.0, ge=0, le=50)
+    fertility_shape_percent: float = Field(default=10.0, ge=0, le=100)
+    mortality_shape_percent: float = Field(default=15.0, ge=0, le=100)
+    migrant_shape_percent: float = Field(default=30.0, ge=0, le=100)
 
     def yearly_sd(self) -> list[float]:
         age, sex = self.migrant_age_years, self.migrant_sex_percent
@@ -199,6 +209,13 @@ class PatternPriors(Section):
             "emigrant_sex": sex,
         }
         return [by_name[name] for name in PATTERNS]
+
+    def shape_sd(self, by_age: set[str]) -> list[float]:
+        """By shape. Only those move on which the measures `by_age` bear."""
+        fertility = self.fertility_shape_percent * ("births" in by_age)
+        mortality = self.mortality_shape_percent * ("deaths" in by_age)
+        migrants = self.migrant_shape_percent * bool(by_age - {"births", "deaths"})
+        return [fertility, mortality, mortality, migrants, migrants]
 
 
 class _Priors(Section):
@@ -232,7 +249,7 @@ class Variant(Section):
 class Spec(Section):
     format: Literal[1]
     title: str
-    region: str = Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,31}$")
+    region: Annotated[str, AfterValidator(_region)]
     region_name: str
     base_year: Year
     horizon: Year

@@ -29,7 +29,7 @@ _HEADER = (
 class Draft:
     """Chooses each part of the model from the best that the data offer, and notes what it assumes.
 
-    `history` holds what was known on 1 January of `base_year`, and `scenario` what is projected.
+    `history` holds what was known on 1 January of `base_year`, and `scenario` the hypotheses.
     """
 
     def __init__(self, history: Table, scenario: Table, base_year: int) -> None:
@@ -91,9 +91,8 @@ class Draft:
     def _population(self) -> dict[str, Any]:
         if self.base_year not in self.pyramids:
             raise StochpopError(
-                f"The data have no population of 1 January {self.base_year} by sex and age. It must "
-                f"cover all ages, in groups of at most {graduation.WIDEST_GROUP} years up to an "
-                f"open group of {graduation.LOWEST_OPEN_AGE}+ or older."
+                f"The data have no population of 1 January {self.base_year} "
+                f"{graduation.REQUIREMENT}"
             )
         groups = observed.by_year(
             self.history[self.history["year"] == self.base_year], "population"
@@ -184,9 +183,7 @@ class Draft:
 
     def _path(self, name: str) -> str | float:
         if self._is_projected(name):
-            # Projected populations, births and deaths are results, never inputs.
-            results = self.hypotheses["indicator"].isin(["population", "births", "deaths"])
-            return self._keep("hypotheses.csv", rows.of_indicators(self.hypotheses[~results]))
+            return self._keep("hypotheses.csv", rows.of_indicators(self.hypotheses))
         if self._is_current(name):
             return FROM_HISTORY
         past = observed.latest_series(self.known, name)["value"]

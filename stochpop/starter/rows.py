@@ -13,7 +13,7 @@ _PLACE = "a value derived from the data"
 
 
 def of_arrays(measure: str, by_year: Mapping[int, np.ndarray]) -> Table:
-    """From arrays `[sex, age]`, or `[age]` for fertility, whose ages without births are left out."""
+    """From arrays `[sex, age]`, or from `[age]` for fertility, which keeps ages 12 to 55."""
     frames = []
     for year, values in by_year.items():
         sexes = SEXES if values.ndim == 2 else ("total",)

@@ -73,7 +73,8 @@ class Backtest:
             if not any((rows["origin"] == origin).any() for rows in self.rows):
                 years = pd.concat(regions.values())["year"]
                 raise StochpopError(
-                    f"Nothing can be scored from the origin {origin}. It needs {LEAST_YEARS} years of "
+                    f"Nothing can be scored from the origin {origin}. It needs {LEAST_YEARS} "
+                    "years of "
                     "TFR, life expectancy or migration up to it, and later years to compare with; "
                     f"the data run from {years.min()} to {years.max()}."
                 )

@@ -118,6 +118,7 @@ def pose(state: State, notes: list[str]) -> Problem:
     arrays = evidence.as_arrays(rows, spec.base_year, numbers)
     years = int(np.max(arrays.year + (rows["measure"] != "population").to_numpy(), initial=1))
     scenario = setup.central().scenario.first(years)
+    by_age_measures = set(rows.loc[(arrays.group >= 0) & ~cells.is_all_ages(rows), "measure"])
     data = FitData(
         prior=setup.prior,
         history=setup.series_of(indicators),
@@ -127,6 +128,7 @@ def pose(state: State, notes: list[str]) -> Problem:
         scenario=scenario if recount is None else scenario._replace(base_population=recount),
         rows=arrays,
         pattern_sd=None if arrays.groups is None else np.array(spec.priors.patterns.yearly_sd()),
+        shape_sd=np.array(spec.priors.patterns.shape_sd(by_age_measures))[:, None],
         base_sd=base_error.prior_sd(level, by_age) if level else None,
     )
     all_years = range(spec.base_year, spec.horizon)

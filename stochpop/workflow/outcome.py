@@ -43,6 +43,19 @@ class Outcome:
     def is_fit(self) -> bool:
         return self.ensemble is not None and self.state.is_fitted
 
+    @property
+    def key_years(self) -> list[int]:
+        """For summaries: the year that the forecast starts from, the last, and two between."""
+        first = self.spec.base_year
+        if self.is_fit:
+            first = min(
+                first + self.state.posterior.groups["posterior"].sizes["fitted_year"],
+                self.until - 1,
+            )
+        span = self.until - first
+        steps = [15, 30] if span > 40 else [-(-span // 3), -(-2 * span // 3)]
+        return sorted({first, self.until, *(first + step for step in steps)})
+
     @cached_property
     def indicators(self) -> pd.DataFrame:
         central = self.central.indicators
@@ -50,7 +63,7 @@ class Outcome:
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        central = self.central.years.population
+        central = np.asarray(self.central.years.population)
         return tables.population_table(self.spec.region, self.years, central, self.ensemble)
 
     def indicator(self, name: str) -> pd.DataFrame:

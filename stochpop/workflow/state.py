@@ -52,7 +52,7 @@ class State:
         return self.posterior.groups["observed_data"].to_dataframe().reset_index(drop=True)
 
     def revised_history(self) -> tuple[Table, int]:
-        """The history with the observations that precede the projection, and how many it changed."""
+        """The history with the earlier observations in it, and how many values they changed."""
         earlier = self.observations[known_at(self.observations, self.setup.spec.base_year)]
         return revise(self.setup.history, in_series_of(self.setup.history, earlier))
 

@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from stochpop.data import table as tables
 from stochpop.data.table import NO_LIMIT, Table
 from stochpop.errors import StochpopError
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 
 def read_table(source: Source) -> Table:

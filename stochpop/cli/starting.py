@@ -1,0 +1,51 @@
+"""`stochpop new`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochpop import folders
+from stochpop.cli import terminal
+from stochpop.cli.computing import computing
+from stochpop.errors import StochpopError
+
+
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    source: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="A model to copy.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE...", help="A population by sex and age, and some history."),
+    ] = None,
+    region: Annotated[str | None, typer.Option(help="Which region, if there are several.")] = None,
+    base_year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Default: the latest population by age.")
+    ] = None,
+    until: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Default: the scenario's end, or 50 years.")
+    ] = None,
+) -> None:
+    """Start a model to edit: a copy of another, or one built from your data."""
+    if (source is None) == (not data):
+        raise StochpopError("Give either --from MODEL or --data FILE...")
+    if source is not None and (region, base_year, until) != (None, None, None):
+        raise StochpopError(
+            "--region, --base-year and --until go with --data. Edit the copy instead."
+        )
+    with computing(folder, replace=False):
+        from stochpop.spec.inputs import MODEL_FILE, write_files
+        from stochpop.workflow import starting
+
+        assumed: list[str] = []
+        if source is not None:
+            inputs = starting.copy_of(source)
+        else:
+            inputs, assumed = starting.from_data(list(data or []), folder, region, base_year, until)
+        with folders.writing(folder, None) as draft:
+            write_files(inputs.files, draft)
+    lines = [f"Wrote {folder / MODEL_FILE}: {inputs.spec.title}"]
+    lines += [f"  Assumed: {note}" for note in assumed]
+    terminal.console().print(*lines, f"Next: stochpop run {folder}", sep="\n", soft_wrap=True)

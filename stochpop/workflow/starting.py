@@ -1,0 +1,100 @@
+"""Starting a model folder: a copy of a model, or a draft from data."""
+
+from datetime import date
+from pathlib import Path
+
+from stochpop import limits
+from stochpop.central import graduation
+from stochpop.data import table as tables
+from stochpop.data.reading import Source
+from stochpop.data.revision import revise
+from stochpop.data.table import Table
+from stochpop.errors import StochpopError
+from stochpop.spec import inputs as model_files
+from stochpop.spec.inputs import MODEL_FILE, Inputs
+from stochpop.spec.writing import priors_section
+from stochpop.starter.draft import Draft
+from stochpop.workflow import storage
+from stochpop.workflow.setup import Setup, known_at
+
+_PRIORS_FROM = "ine-2026"
+_DEFAULT_YEARS = 50
+# A table that reaches the future starts at its base year, unless it holds a long past as well.
+_OLDEST_EDITION = 15
+_UNNAMED = "region"
+
+
+def copy_of(model: str) -> Inputs:
+    folder = storage.locate(model)
+    return model_files.read_folder(
+        folder if (folder / MODEL_FILE).is_file() else folder / storage.MODEL_FOLDER, model
+    )
+
+
+def from_data(
+    data: list[Source], folder: Path, region: str | None, base_year: int | None, until: int | None
+) -> tuple[Inputs, list[str]]:
+    """A model that has been seen to project, and all that was assumed to make it."""
+    found, sources = storage.read_data(data)
+    region = region or _only_region(found)
+    found = [tables.of_region(table, region) for table in found]
+    today = date.today().year
+    projected = [table for table in found if table["year"].max() > today]
+    recorded = tables.combine(table for table in found if table["year"].max() <= today)
+    if base_year is None:
+        base_year = _base_year(recorded, projected, today)
+
+    # A published projection's own base population goes before a later revision of it.
+    before = tables.combine(table[known_at(table, base_year)] for table in projected)
+    history = revise(recorded[known_at(recorded, base_year)], before)[0]
+    results = ["population", "births", "deaths"]
+    scenario = tables.combine(
+        x[(x["year"] >= base_year) & ~x["measure"].isin(results)] for x in projected
+    )
+    if until is None:
+        until = int(scenario["year"].max()) + 1 if len(scenario) else base_year + _DEFAULT_YEARS
+    limits.check_whole_number("until", until, base_year + 1, base_year + limits.MAX_YEARS)
+
+    draft = Draft(history, scenario, base_year)
+    if later := int((~known_at(recorded, base_year)).sum()):
+        draft.assumed.append(
+            f"{later:,} observed rows are from after 1 January {base_year} and are not part of the "
+            "model. A fit can take them."
+        )
+    draft.assumed.append("The priors are pooled from 15 low-fertility countries, up to 2023.")
+    top = {
+        "title": f"{region}, {base_year}-{until}",
+        "region": region,
+        "region_name": region,
+        "horizon": until,
+        "central_label": "Published scenario" if len(scenario) else "Default centre",
+        "sources": [f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in sources],
+    }
+    priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
+    inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)
+    return inputs, Setup(inputs).central().stand_ins
+
+
+def _only_region(found: list[Table]) -> str:
+    """The one region that every table naming any has."""
+    named = [set(table["region"]) - {""} for table in found]
+    named = [regions for regions in named if regions]
+    common = sorted(set.intersection(*named)) if named else [_UNNAMED]
+    if len(common) != 1:
+        listed = ", ".join((common or sorted(set.union(*named)))[:12])
+        raise StochpopError(
+            f"The data are of several regions ({listed}). Choose one with --region."
+        )
+    return common[0]
+
+
+def _base_year(recorded: Table, projected: list[Table], today: int) -> int:
+    if projected:
+        first = min(int(table["year"].min()) for table in projected)
+        if first >= today - _OLDEST_EDITION:
+            return first
+    everything = tables.combine([recorded, *(x[x["year"] <= today] for x in projected)])
+    years = graduation.pyramids(everything)
+    if not years:
+        raise StochpopError(f"The data have no population {graduation.REQUIREMENT}")
+    return max(years)
