@@ -13,6 +13,7 @@ from stochpop.central.derived import all_indicators
 from stochpop.data.reading import read_table
 from stochpop.runtime import double_precision
 from stochpop.spec.schema import History
+from stochpop.spec.writing import priors_section, to_toml
 
 
 @double_precision
@@ -31,13 +32,8 @@ def main() -> None:
         series.of_history(all_indicators(rows), years, settings.shock_years)
         for _, rows in table.groupby("region")
     ]
-    section = None
-    for name, (low, high) in pooled_prior(histories, "Pooling").ranges().items():
-        group, key = name.split(".")
-        if group != section:
-            section = group
-            print(f"\n[priors.{group}]")
-        print(f"{key} = [{low:.3g}, {high:.3g}]" if low < high else f"{key} = {low:.3g}")
+    ranges = pooled_prior(histories, "Pooling").ranges()
+    print(to_toml({"priors": priors_section(ranges)}))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,31 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+
+
+def pytest_configure(config):
+    """One new cache serves all workers, commands and notebooks, and leaves the user's alone."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.mkdtemp(prefix="stochpop-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        os.environ["STOCHPOP_CACHE_DIR"] = folder
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{folder}/compiled"
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def model():
+    import stochpop
+
+    return stochpop.load("ine-2026")

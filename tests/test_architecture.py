@@ -1,0 +1,42 @@
+"""Imports run one way, and the public API is what the manual says."""
+
+import ast
+
+from helpers import ROOT
+
+import stochpop
+import stochpop.engine
+
+# A part may import only from those before it.
+LAYERS = (
+    "version errors limits axes progress cache runtime folders engine methods data spec central "
+    "starter bayes results workflow report forecast model backtests __init__ cli __main__"
+)
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_imports_run_one_way():
+    order = LAYERS.split()
+    for path in (ROOT / "stochpop").rglob("*.py"):
+        own = path.relative_to(ROOT / "stochpop").parts[0].removesuffix(".py")
+        for parts in imported(path):
+            if parts[0] == "stochpop":
+                other = parts[1] if len(parts) > 1 else "__init__"
+                assert order.index(other) <= order.index(own), f"{path} imports {parts}"
+            elif own in ("engine", "methods"):
+                assert parts[0] in ("jax", "numpy", "typing", "collections"), f"{path}: {parts}"
+
+
+def test_the_manual_names_the_whole_api():
+    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    names = [*stochpop.__all__, *stochpop.engine.__all__]
+    for kind in (stochpop.Model, stochpop.Forecast, stochpop.Backtest):
+        names += [name for name in dir(kind) if not name.startswith("_")]
+    assert [name for name in names if f"`{name}" not in manual and f".{name}" not in manual] == []

@@ -1,0 +1,135 @@
+"""The deterministic projection against INE's published results."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import REFERENCE, ROOT, by_year, copy_model, tidy
+
+import stochpop
+from stochpop.engine import links
+
+
+def published(name):
+    path = REFERENCE.parent / "published" / name
+    if not path.exists():
+        pytest.skip(f"INE's {name} is not beside the reference data")
+    return pd.read_csv(path)
+
+
+def test_ine_2026_totals_births_and_deaths(model):
+    totals, projection = published("ine2026_totals.csv").set_index("year"), model.project()
+    tolerances = {"population": 0.002, "births": 0.015, "deaths": 0.015, "emigration": 1e-9}
+    for name, tolerance in tolerances.items():
+        theirs = totals[name.replace("population", "population_jan1")].dropna()
+        np.testing.assert_allclose(by_year(projection, name)["central"], theirs, rtol=tolerance)
+
+
+def test_ine_2026_cells_in_2041(model):
+    theirs = published("ine2026_population.csv").query("year == 2041")
+    ours = model.project().population().query("year == 2041")["central"].to_numpy()
+    young = theirs["age"] < 90
+    np.testing.assert_allclose(ours[young], theirs["population"][young], rtol=0.02)
+
+
+def test_ine_2026_peak_and_end(model):
+    population = by_year(model.project(), "population")["central"]
+    assert population[2026] == pytest.approx(49_590_099, abs=20)
+    assert population.max() == pytest.approx(54_583_249, rel=0.002)
+    assert population[2076] == pytest.approx(52_972_994, rel=0.002)
+
+
+def test_projected_counts_are_never_an_input():
+    for path in (ROOT / "models/ine-2026").glob("*.csv"):
+        table = pd.read_csv(path)
+        assert table.query("measure == 'population' and year > 2026").empty
+        assert table.query("measure in ['births', 'deaths'] and year > 2025").empty
+
+
+def test_the_hypotheses_are_met(model):
+    given = pd.read_csv(ROOT / "models/ine-2026/hypotheses.csv")
+    projection = model.project()
+    for (measure, sex), rows in given.groupby(["measure", "sex"]):
+        name = f"e0_{sex}" if measure == "e0" else measure
+        np.testing.assert_allclose(by_year(projection, name)["central"], rows["value"], rtol=1e-9)
+
+
+def test_a_projection_has_no_quantiles_and_stops_when_asked(model):
+    table = model.project(until=2030).indicators()
+    assert table.filter(regex="^q").isna().all(axis=None)
+    assert by_year(table, "population").index[-1] == 2030
+    assert by_year(table, "births").index[-1] == 2029
+
+
+def test_without_migration_only_births_and_deaths_count(model):
+    table = model.project(scenario="zero-migration").indicators()
+    central = table.pivot(index="year", columns="indicator", values="central")
+    assert (central[["immigration", "emigration", "net_migration"]].dropna() == 0).all(axis=None)
+    natural = (central["births"] - central["deaths"]).dropna()
+    np.testing.assert_allclose(np.diff(central["population"]), natural, rtol=1e-9)
+
+
+def test_net_migration_of_either_sign_and_a_beta_curve(tmp_path):
+    folder = copy_model(
+        "ine-2026",
+        tmp_path / "net",
+        ('method = "gross"', 'method = "net"\nnet_migration = { 2026 = 300000, 2036 = -100000 }'),
+        ('method = "schedules"', 'method = "beta"\nmean_age = 32.5'),
+    )
+    projection = stochpop.load(folder).project()
+    net = by_year(projection, "net_migration")["central"]
+    np.testing.assert_allclose(net[[2026, 2031, 2075]], [300_000, 100_000, -100_000])
+    mean_age = by_year(projection, "mean_age_at_childbearing")["central"]
+    np.testing.assert_allclose(mean_age, 32.5, atol=0.01)
+    assert by_year(projection, "immigration").empty
+    assert any("net_migration is last given for 2036" in note for note in projection.notes)
+
+
+def test_data_supply_a_base_population_that_the_model_lacks(tmp_path):
+    folder = copy_model("ine-2026", tmp_path / "bare", ('table = "population.csv"', ""))
+    with pytest.raises(stochpop.StochpopError, match=r"needs the population .* --data"):
+        stochpop.load(folder)
+    base = pd.read_csv(folder / "population.csv").assign(value=1e5)
+    projection = stochpop.load(folder, data=[base, tidy(("births", 2027, 3e5))]).project()
+    assert by_year(projection, "population")["central"][2026] == pytest.approx(202e5)
+    assert any("NOT used" in note for note in projection.notes)
+
+
+def test_simulate_is_the_central_scenario_moved_and_differentiable(model, x64):
+    simulate = jax.jit(model.simulate)
+    central = simulate()
+    np.testing.assert_allclose(
+        central["population"], by_year(model.project(), "population")["central"]
+    )
+    moved = simulate(tfr=10.0, e0_male=2.0, net_migration=1.0)
+    np.testing.assert_allclose(moved["tfr"], central["tfr"] * np.exp(0.1))
+    np.testing.assert_allclose(
+        links.e0_logit(moved["e0_male"]) - links.e0_logit(central["e0_male"]), 2
+    )
+    extra = moved["net_migration"] - central["net_migration"]
+    np.testing.assert_allclose(extra, central["population"][:-1] / 1000, rtol=0.03)
+
+    names = ["tfr", "e0_male", "e0_female", "net_migration", "turnover"]
+
+    @jax.jit
+    def dependency(paths):
+        return model.simulate(**dict(zip(names, paths, strict=True)))["old_age_dependency"][-1]
+
+    gradient = jax.jit(jax.grad(dependency))(np.zeros((5, 50)))
+    for path in range(5):
+        nudge = np.zeros((5, 50))
+        nudge[path, 20] = 1e-4
+        difference = (dependency(nudge) - dependency(-nudge)) / 2e-4
+        assert gradient[path, 20] == pytest.approx(difference, rel=1e-4)
+
+
+def test_tabulated_mortality_has_the_life_expectancy_that_it_reports(model, x64):
+    from stochpop.engine.life_tables import e0_and_e65
+    from stochpop.engine.mortality_levels import at_deviation
+
+    levels = model._state.setup.central().scenario.years.mortality
+    for reach in (1, 8, 20):
+        deviation = np.random.default_rng(0).uniform(-reach, reach, (50, 2))
+        rates, *reported = at_deviation(levels, deviation)
+        actual = e0_and_e65(rates, levels.deaths_before_birthday)
+        np.testing.assert_allclose(reported, actual, atol=0.002)

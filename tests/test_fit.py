@@ -1,0 +1,181 @@
+"""Re-fitting through the projection."""
+
+import shutil
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+import pytest
+import simulation_calibration
+from helpers import QUICK_SAMPLER, by_year, copy_model, spain_totals, stochpop_command, tidy
+
+import stochpop
+from stochpop.bayes import sampler
+
+pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return copy_model("ine-2026", tmp_path_factory.mktemp("fit") / "quick", append=QUICK_SAMPLER)
+
+
+@pytest.fixture(scope="module")
+def quick(folder):
+    return stochpop.load(folder)
+
+
+@pytest.fixture(scope="module")
+def high(quick):
+    """The population of 2029 comes in 600,000 above the central scenario."""
+    return by_year(quick.project(), "population")["central"][2029] + 600_000
+
+
+@pytest.fixture(scope="module")
+def saved(folder, high):
+    out, data = folder.parent / "out", folder.parent / "new.csv"
+    tidy(("population", 2029, round(high))).to_csv(data, index=False)
+    done = stochpop_command("fit", folder, "--data", data, "--draws", 1000, "--out", out)
+    assert done.returncode == 0, done.stderr
+    assert "The data moved the median population" in done.stdout
+    return out
+
+
+def test_a_high_total_raises_past_migration_and_moves_the_fan(quick, saved, high):
+    before, after = quick.forecast(1000).indicators(), pd.read_csv(saved / "indicators.csv")
+    np.testing.assert_allclose(after["central"], before["central"], rtol=1e-10)
+    population, net = by_year(after, "population"), by_year(after, "net_migration").loc[:2028]
+    assert population["q50"][2029] == pytest.approx(high, abs=15_000)
+    assert (net["q50"] - net["central"]).sum() == pytest.approx(600_000, rel=0.15)
+    assert population["q50"][2040] - population["central"][2040] > 1e6
+    widths = [x["q90"][2032] - x["q10"][2032] for x in (population, by_year(before, "population"))]
+    assert widths[0] < 0.8 * widths[1]
+
+
+def test_the_report_compares_before_and_after(saved):
+    check = pd.read_csv(saved / "checks.csv").iloc[0]
+    assert check["before_percentile"] > 85
+    assert 25 < check["after_percentile"] < 75
+    report = (saved / "report.html").read_text()
+    assert all(x in report for x in ("Before and after", "Posterior predictive", "surprising"))
+    assert (saved / "figures/before_and_after_net_migration.png").exists()
+
+
+def test_a_saved_fit_forecasts_without_sampling(saved, tmp_path, monkeypatch):
+    monkeypatch.setattr(sampler, "nuts", None)
+    monkeypatch.setenv("STOCHPOP_CACHE_DIR", str(tmp_path / "empty"))
+    loaded = stochpop.load(shutil.copytree(saved, tmp_path / "moved"))
+    written = pd.read_csv(saved / "indicators.csv")
+    pd.testing.assert_frame_equal(loaded.forecast(1000).indicators(), written, rtol=1e-10)
+    loaded.project().save(tmp_path / "moved")
+    assert stochpop.load(tmp_path / "moved").checks().equals(loaded.checks())
+
+
+def test_a_saved_fit_takes_more_data_and_revisions(saved, high):
+    more = tidy(
+        ("tfr", 2028, 1.25, 0.002),
+        ("tfr", 2025, 1.2, None),
+        ("tfr", 2024, 1.15, None),
+        columns=["measure", "year", "value", "sd"],
+    )
+    forecast = stochpop.load(saved).fit(more).forecast(1000)
+    assert by_year(forecast, "population")["q50"][2029] == pytest.approx(high, abs=15_000)
+    tfr = by_year(forecast, "tfr")
+    assert tfr.loc[2028, ["q10", "q90"]].tolist() == pytest.approx([1.2474, 1.2526], abs=0.001)
+    assert tfr["q10"][2026] > 1.17
+    assert any("extend it by 1 values and revise 1" in note for note in forecast.notes)
+
+
+def test_a_failed_fit_leaves_the_earlier_result(saved, tmp_path):
+    out = shutil.copytree(saved, tmp_path / "out")
+    before = {path: path.read_bytes() for path in out.rglob("*.*")}
+    tidy(("births", 2030, 340.2)).to_csv(tmp_path / "bad.csv", index=False)
+    done = stochpop_command("fit", out, "--data", tmp_path / "bad.csv", "--out", out)
+    assert done.returncode == 1
+    assert "bad.csv, line 2" in done.stderr
+    assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
+
+
+def test_a_damaged_or_edited_fit_is_refused(saved, tmp_path):
+    out = shutil.copytree(saved, tmp_path / "out")
+    (out / "draws.nc").write_bytes((out / "draws.nc").read_bytes()[:5000])
+    with pytest.raises(stochpop.StochpopError, match="not a whole saved fit"):
+        stochpop.load(out)
+    (out / "model/model.toml").write_text((out / "model/model.toml").read_text() + "# edited")
+    with pytest.raises(stochpop.StochpopError, match="has changed since"):
+        stochpop.load(out)
+
+
+def test_earlier_observations_alone_revise_the_history(quick):
+    forecast = quick.fit(tidy(("tfr", 2025, 1.0))).forecast(1000)
+    assert by_year(forecast, "tfr")["q90"][2026] < 1.06
+    assert any("before the base year" in note for note in forecast.notes)
+
+
+def test_a_recount_an_own_prior_and_another_series(quick, tmp_path):
+    def step_change(years):
+        return numpyro.sample("size", dist.HalfNormal(20)) * np.ones(len(years))
+
+    data = tidy(
+        ("population", 2026, "", 49_400_000),
+        ("tfr", 2026, "", 1.1062 * np.exp(0.1)),
+        ("immigration", 2026, "EM", 950_000),
+        ("emigration", 2026, "EM", 335_000),
+        columns=["measure", "year", "series", "value"],
+    )
+    fitted = quick.with_prior("tfr", step_change).fit(data)
+    assert fitted.posterior()["tfr.own.size"].mean() == pytest.approx(10, abs=0.5)
+    fitted.save(tmp_path / "out")
+    loaded = stochpop.load(tmp_path / "out")
+    forecast = loaded.forecast(1000)
+    tfr, arrivals = by_year(forecast, "tfr"), by_year(forecast, "immigration")
+    assert tfr["q50"][2070] / tfr["central"][2070] == pytest.approx(np.exp(0.1), rel=0.01)
+    assert by_year(forecast, "population")["q50"][2026] == pytest.approx(49.4e6, abs=10_000)
+    assert arrivals["q50"][2026] == pytest.approx(arrivals["central"][2026], rel=0.08)
+    with pytest.raises(stochpop.StochpopError, match="functions are not saved"):
+        loaded.fit(tidy(("tfr", 2027, 1.2)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("births,2026,total,320000\nbirths,2026,total,330000", "line 3.*but.*line 2 gives 320,000"),
+        ("births,2026,total,320000\nweddings,2026,total,5", "line 3.*weddings"),
+        ("population,2027,total,50078.7", "line 2.*not thousands"),
+        ("population,2027,male,24500.5", "line 2.*not thousands"),
+        ("net_migration,2026,total,615", "line 2.*not thousands"),
+        ("deaths,2019,total,418.7", "line 2.*not thousands"),
+        ("tfr,2026,total,1106", "line 2.*children per woman"),
+        ("births,2076,total,350000", "line 2.*beyond the model's horizon"),
+        (
+            "population,2027,total,50e6\npopulation,2027,male,24e6\npopulation,2027,female,25e6",
+            "line 2.*add up to 49,000,000",
+        ),
+        (
+            "population,2027,total,48e6\nbirths,2026,total,324000\ndeaths,2026,total,450000\n"
+            "net_migration,2026,total,600000",
+            "(?s)contradict.*line 5: net_migration in 2026 is 600,000",
+        ),
+    ],
+)
+def test_bad_data_name_the_row(quick, tmp_path, rows, message):
+    (tmp_path / "data.csv").write_text(f"measure,year,sex,value\n{rows}\n")
+    with pytest.raises(stochpop.StochpopError, match=message):
+        quick.fit(tmp_path / "data.csv")
+
+
+def test_data_of_another_region_are_refused(quick):
+    with pytest.raises(stochpop.StochpopError, match="is of ES, but the table has only FR"):
+        quick.fit(spain_totals(2020, 2022).assign(region="FR"))
+
+
+def test_known_values_are_recovered_from_simulated_data():
+    model, data = simulation_calibration.template()
+    found = [simulation_calibration.replicate(model, data, seed) for seed in range(3)]
+    scores = np.array([[(x.mean() - true) / x.std() for true, x in one.values()] for one in found])
+    assert np.abs(scores).max() < 3.5
+    assert 0.6 < scores.std() < 1.4
+    # The posterior must be informed, not merely wide.
+    assert all(one["net_migration in year 6"][1].std() < 0.8 for one in found)
+    assert all(one["e0.correlation_of_sexes"][1].std() < 0.7 for one in found)

@@ -1,0 +1,82 @@
+"""Results appear whole or not at all, and replace only what stochpop wrote."""
+
+import errno
+from pathlib import Path
+
+import pytest
+
+from stochpop import StochpopError, folders
+
+
+def write(target, text, failure=None):
+    with folders.writing(target, {"kind": "test"}) as folder:
+        (folder / "table.csv").write_text(text)
+        if failure:
+            raise failure
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_result_replaces_an_empty_folder_and_an_earlier_result(tmp_path):
+    (tmp_path / "out").mkdir()
+    write(tmp_path / "out", "first")
+    write(tmp_path / "out", "second")
+    assert (tmp_path / "out/table.csv").read_text() == "second"
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised"),
+    [
+        (KeyboardInterrupt(), KeyboardInterrupt),
+        (OSError(errno.ENOSPC, "No space left"), StochpopError),
+    ],
+)
+def test_a_failure_leaves_the_earlier_result(tmp_path, failure, raised):
+    write(tmp_path / "out", "first")
+    before = contents(tmp_path)
+    with pytest.raises(raised):
+        write(tmp_path / "out", "second", failure)
+    assert contents(tmp_path) == before
+
+
+def test_an_interrupt_between_the_two_renames_puts_the_earlier_result_back(tmp_path, monkeypatch):
+    write(tmp_path / "out", "first")
+    before, rename = contents(tmp_path), Path.rename
+
+    def interrupted(path, target):
+        if path.suffix == ".partial":
+            raise KeyboardInterrupt
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path / "out", "second")
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["thesis.tex", "run.json", "deep/notes.txt"])
+@pytest.mark.parametrize("in_a_result", [False, True])
+def test_other_peoples_files_are_left_alone(tmp_path, name, in_a_result):
+    if in_a_result:
+        write(tmp_path / "out", "first")
+    (tmp_path / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / "out" / name).write_text("{}")
+    before = contents(tmp_path)
+    with pytest.raises(StochpopError, match="left alone"):
+        write(tmp_path / "out", "second")
+    assert contents(tmp_path) == before
+
+
+def test_files_and_the_current_folder_are_not_targets(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("file").write_text("mine")
+    for target, message in [
+        ("file", "is a file"),
+        ("file/out", "is a file"),
+        (".", "current folder"),
+    ]:
+        with pytest.raises(StochpopError, match=message):
+            write(Path(target), "result")

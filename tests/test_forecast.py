@@ -1,0 +1,184 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import numpy_kernel
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from helpers import by_year, copy_model
+from matplotlib import pyplot
+
+import stochpop
+from stochpop.results.quantiles import LEVELS, quantiles
+
+
+@pytest.fixture(scope="module")
+def forecast(model):
+    return model.forecast(draws=10_000, seed=0)
+
+
+@pytest.fixture(scope="module")
+def small(model):
+    return model.forecast(draws=330, seed=3)
+
+
+def test_the_default_fit_converges(model):
+    table = model.diagnostics()
+    assert len(table) > 20
+    assert table["r_hat"].max() <= 1.01
+    assert table["ess_bulk"].min() >= 400
+    assert (table["divergences"] == 0).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_median_stays_on_the_central_scenario(model, seed):
+    population = by_year(model.forecast(draws=10_000, seed=seed), "population")
+    np.testing.assert_allclose(population["q50"], population["central"], rtol=0.01)
+
+
+def test_the_band_is_plausible(forecast):
+    population = by_year(forecast, "population")
+    half_band = (population["q90"] - population["q10"]) / 2 / population["central"]
+    assert 0.03 < half_band[2041] < 0.10
+    assert 0.10 < half_band[2076] < 0.40
+
+
+def test_every_draw_balances_with_no_negative_count(forecast):
+    draws = forecast.to_xarray()
+    change = (draws.births - draws.deaths + draws.immigration - draws.emigration)[:, :-1]
+    np.testing.assert_allclose(
+        draws.population[:, :-1].values + change, draws.population[:, 1:], 1e-9
+    )
+    assert all((draws[name][:, :-1] >= 0).all() for name in draws if name != "net_migration")
+    assert (forecast.pyramids(2076) >= 0).all()
+
+
+def test_the_engine_agrees_with_numpy_on_whole_draws(small):
+    ensemble = small._ensemble
+    for name, values in numpy_kernel.indicators(
+        ensemble.scenario, ensemble.deviations.paths
+    ).items():
+        ours = ensemble.indicators[name][:, : values.shape[1]]
+        np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5)
+
+
+def test_one_seed_gives_one_result_however_many_draws_and_years(model, small):
+    assert model.forecast(330, 3).indicators().equals(small.indicators())
+    assert not model.forecast(330, 4).indicators().equals(small.indicators())
+    other = model.forecast(1000, 3, until=2040).to_xarray().population
+    np.testing.assert_allclose(other[:330], small.to_xarray().population[:, :15], rtol=1e-12)
+
+
+def test_tables_are_quantiles_of_the_draws(small):
+    levels = list(LEVELS.values())
+    draws, cells = small.to_xarray(), small.pyramids(2050)
+    ageing = by_year(small, "ageing_index")[list(LEVELS)]
+    np.testing.assert_allclose(ageing, np.quantile(draws.ageing_index, levels, axis=0).T)
+    by_age = small.population().query("year == 2050")[list(LEVELS)]
+    np.testing.assert_allclose(by_age, np.quantile(cells, levels, axis=0).reshape(7, -1).T)
+    np.testing.assert_allclose(cells.sum(["sex", "age"]), draws.population.sel(year=2050))
+    dependency = 100 * small.headcount(65) / small.headcount(15, 64)
+    np.testing.assert_allclose(dependency, draws.old_age_dependency)
+    women = small.headcount(20, 24, sex="female").sel(year=2050)
+    np.testing.assert_allclose(women, cells.sel(sex="female", age=slice(20, 24)).sum("age"))
+
+
+def test_quantiles_leave_their_input_alone_and_allow_infinity():
+    draws = np.array([[3.0], [np.inf], [1.0], [np.inf]])
+    assert quantiles(draws)[0, [0, -1]] == pytest.approx([1.15, np.inf])
+    assert draws[0, 0] == 3
+
+
+def test_probabilities_of_events(forecast):
+    population = by_year(forecast, "population")
+    q10, q90 = population.loc[2050, ["q10", "q90"]]
+    assert forecast.probability("population", above=q90, year=2050) == pytest.approx(0.1, abs=1e-3)
+    assert forecast.probability("population", above=q10, below=q90, year=2050) == pytest.approx(
+        0.8, abs=1e-3
+    )
+    totals = forecast.to_xarray().population.to_numpy()
+    assert forecast.probability("population", above=55e6) == (totals.max(axis=1) > 55e6).mean()
+    assert (
+        forecast.probability("population", peak_before=2060) == (totals.argmax(axis=1) < 34).mean()
+    )
+    by_year_chance = forecast.probability(lambda draws: draws.population > q90)
+    assert by_year_chance.sel(year=2050) == pytest.approx(0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda f: f.probability("populaton", above=1), "Did you mean 'population'"),
+        (lambda f: f.probability("population"), "give either"),
+        (lambda f: f.probability("births", above=1, year=2076), "from 2026 to 2075"),
+        (lambda f: f.probability(lambda d: d.population), "booleans"),
+        (lambda f: f.plot_fan("people"), "unknown indicator"),
+        (lambda f: f.plot_pyramid(2100), "from 2026 to 2076"),
+        (lambda f: f.headcount(65, 15), "max_age"),
+    ],
+)
+def test_wrong_questions_are_named(small, call, message):
+    with pytest.raises(stochpop.StochpopError, match=message):
+        call(small)
+
+
+def test_a_fan_has_bands_history_and_the_central_line(small):
+    axes = small.plot_fan("immigration")
+    lines = {line.get_label(): line for line in axes.lines}
+    assert [band.get_label() for band in axes.collections] == ["95%", "80%", "50%"]
+    assert lines["INE central scenario"].get_ydata()[0] == pytest.approx(1349.419)
+    assert lines["Observed (EM)"].get_xdata()[-1] == lines["Observed (EMCR)"].get_xdata()[0] == 2021
+    assert small.plot_pyramid(2050, ax=axes.figure.add_subplot()).figure is axes.figure
+    pyplot.close("all")
+
+
+def test_spread_and_base_error_set_the_uncertainty(tmp_path, small):
+    groups = ["tfr", "e0", "net_migration", "turnover"]
+    none = [(f"[priors.{group}]", f"[priors.{group}]\nspread = 0") for group in groups]
+    table = stochpop.load(copy_model("ine-2026", tmp_path / "a", *none)).forecast(20).indicators()
+    np.testing.assert_allclose(table[["q025", "q975"]], table[["central", "central"]], rtol=1e-9)
+    unsure = ("[population]", "[population]\nerror_percent = 1")
+    forecast = stochpop.load(copy_model("ine-2026", tmp_path / "b", unsure)).forecast(2000)
+    base = forecast.to_xarray().population[:, 0]
+    assert 0.01 < base.std() / base.mean() < 0.0115
+
+
+def test_an_own_prior_replaces_one_path(model, small):
+    def higher_fertility(years):
+        return numpyro.sample("shift", dist.Normal(20, 5)) * np.ones(len(years))
+
+    draws = model.with_prior("tfr", higher_fertility).forecast(330, 3).to_xarray()
+    shift = 100 * np.log(draws.tfr.sel(year=2040) / by_year(small, "tfr")["central"][2040])
+    assert (shift.mean(), shift.std()) == pytest.approx((20, 5), abs=0.8)
+    np.testing.assert_allclose(draws.e0_male, small.to_xarray().e0_male)
+    with pytest.raises(stochpop.StochpopError, match="one deviation for each of the 50 years"):
+        model.with_prior("tfr", lambda years: np.zeros(3)).forecast(10)
+
+
+def test_a_fit_that_has_not_converged_says_so(tmp_path):
+    too_short = "\n[sampler]\nwarmup = 250\nsamples = 10\n"
+    model = stochpop.load(copy_model("ine-2026", tmp_path / "short", append=too_short))
+    with pytest.warns(stochpop.ConvergenceWarning, match="effective sample size"):
+        model.forecast(20).save(tmp_path / "out")
+    assert "NOT converged" in (tmp_path / "out/report.html").read_text().split("<h2>")[0]
+    assert not json.loads((tmp_path / "out/run.json").read_text())["diagnostics"]["converged"]
+    command = [sys.executable, "-m", "stochpop", "run", "short", "--draws", "20", "--out", "out"]
+    assert "NOT converged" in subprocess.check_output(command, cwd=tmp_path, text=True)
+
+
+def test_using_the_library_changes_no_global_setting():
+    program = """
+import sys, stochpop, stochpop.cli
+assert "jax" not in sys.modules
+import jax, matplotlib
+from jax._src import xla_bridge
+before = dict(jax.config.values), dict(matplotlib.rcParams)
+stochpop.load, stochpop.backtest
+import stochpop.engine, stochpop.workflow.fitting
+assert not xla_bridge.backends_are_initialized()
+stochpop.load().project().plot_fan("population")
+assert before == (dict(jax.config.values), dict(matplotlib.rcParams))
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
