@@ -10,7 +10,8 @@ MAX_YEARS = 150
 # Each draw keeps about 170 bytes a year, so this bounds a forecast at about 2 GB.
 MAX_DRAW_YEARS = 12_000_000
 MAX_SEED = 2**32 - 1
-MAX_TABLE_BYTES = 1_000_000_000
+MAX_TABLE_BYTES = 1_000_000_000  # also after decompression
+MAX_TABLE_CELLS = 100_000_000
 
 
 def check_whole_number(name: str, value: object, low: int, high: int) -> None:

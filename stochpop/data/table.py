@@ -35,7 +35,7 @@ _DEFAULTS = {"region": "", "sex": "total", "age_from": 0, "age_to": NO_LIMIT, "s
 POSSIBLE = dict.fromkeys(COUNTS, (0.0, 2e10, "persons")) | {
     "net_migration": (-2e10, 2e10, "persons"),
     "tfr": (0.05, 12.0, "children per woman"),
-    "e0": (25.0, 105.0, "years"),
+    "e0": (10.0, 105.0, "years"),
     "mean_age_at_childbearing": (18.0, 45.0, "years"),
     "asfr": (0.0, 0.6, "births per woman, not per 1,000"),
     "qx": (0.0, 1.0, "a probability, not per 1,000"),
@@ -50,7 +50,8 @@ def build(columns: pd.DataFrame) -> Table:
     table = table.loc[table["value"].notna(), list(_TYPES)].astype(_TYPES)
     for measure in table["measure"].unique():
         low, high, unit = POSSIBLE[measure]
-        wrong = (table["measure"] == measure) & ~table["value"].between(low, high)
+        floor = np.where(table["age_from"] > 0, 0, low) if measure == "e0" else low
+        wrong = (table["measure"] == measure) & ~table["value"].between(floor, high)
         bounds = (
             "negative or too large" if low == 0 and high > 100 else f"outside {low:g} to {high:g}"
         )

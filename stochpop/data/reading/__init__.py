@@ -1,36 +1,144 @@
-"""Reading tables."""
+"""Reading the tables that demographers have, as they were downloaded or saved.
 
-import io
-from pathlib import Path
+`formats` turns a file into values with their labels, `labels` says what a label means, and
+`meaning` makes tidy rows of both.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from stochpop.data import table as tables
-from stochpop.data.table import NO_LIMIT, Table
+from stochpop.data.reading import formats, overlaps
+from stochpop.data.reading.formats.frames import grid_of_frame
+from stochpop.data.reading.formats.layout import table_of_grid
+from stochpop.data.reading.labels.ages import UNKNOWN
+from stochpop.data.reading.labels.regions import region_code
+from stochpop.data.reading.meaning import understand
+from stochpop.data.reading.options import Options
+from stochpop.data.reading.raw import Note, NotOurTable, RawTable, quoted
+from stochpop.data.reading.sources import decode_text, load_bytes
+from stochpop.data.reading.writing import to_csv
+from stochpop.data.table import LABELS, Table
 from stochpop.errors import StochpopError
 
-Source = str | Path | pd.DataFrame
+__all__ = [
+    "Source",
+    "decode_text",
+    "load_bytes",
+    "parse_table",
+    "read",
+    "read_table",
+    "region_code",
+    "to_csv",
+]
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
-def read_table(source: Source) -> Table:
+def read(
+    source: Source,
+    *,
+    measure: str | None = None,
+    year: int | None = None,
+    region: str | None = None,
+    decimal: str | None = None,
+    scale: float | None = None,
+    origin: str | None = None,
+    select: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Read a file or a pandas table as a tidy table, as `stochpop convert` prints it.
+
+    Counts are in persons and stocks are those of 1 January. Totals that overlap finer rows are
+    dropped, so that the rows of a region and a year add up. `attrs["notes"]` of the result lists
+    what was left out or assumed.
+
+    Args:
+        source: A path or a pandas table. The format is told by the content.
+        measure: What the table measures, if it does not say; otherwise, the one measure to keep.
+        year: The year of a table that names none; otherwise, the one year to keep.
+        region: The region of a table that names none; otherwise, the one region to keep.
+        decimal: The decimal mark, "point" or "comma", if the numbers do not tell.
+        scale: A factor for every value, in place of the file's unit: 1000 for thousands, and
+            0.001 for rates per 1,000.
+        origin: Which side of an unlabelled matrix of moves is the origin: "first" (the outer or
+            left-hand labels) or "second".
+        select: The label to keep in each of some columns, as in `{"nationality": "foreign"}`.
+
+    Raises:
+        StochpopError: The table cannot be read, or can be read in two ways.
+    """
+    notes: list[str] = []
+    options = Options(measure, year, region, decimal, scale, origin, select)
+    table = overlaps.without_overlaps(_rows_of(source, options, notes.append), notes.append)
+    order = ["measure", "region", "year", *LABELS, "sex", "age_from", "age_to"]
+    frame = tables.public(table.sort_values(order, kind="stable", ignore_index=True))
+    frame["age"] = frame["age"].replace(tables.age_label(*UNKNOWN), "unknown")
+    frame.attrs["notes"] = list(dict.fromkeys(notes))
+    return frame
+
+
+def read_table(source: Source, *, note: Note | None = None, **options: Any) -> Table:
+    """Every row of a table, totals included. `note` hears what is left out or assumed.
+
+    The options are those of `read`.
+    """
+    rows = _rows_of(source, Options(**options), note or _ignore)
+    return overlaps.with_unknown_ages_in_totals(rows)
+
+
+def parse_table(content: bytes, name: str, *, note: Note | None = None, **options: Any) -> Table:
+    """`read_table` for the content of the file `name`."""
+    rows = _rows_of_content(content, name, Options(**options), note or _ignore)
+    return overlaps.with_unknown_ages_in_totals(rows)
+
+
+def _ignore(message: str) -> None:
+    pass
+
+
+def _rows_of(source: Source, options: Options, note: Note) -> Table:
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
-        return parse_table(source.to_csv(index=False).encode(), "the pandas table")
-    return parse_table(load_bytes(Path(source)), str(source))
+        grid = grid_of_frame(source)
+        return _rows([partial(table_of_grid, grid, note)], grid.name, options, note)
+    if not isinstance(source, str | os.PathLike):
+        raise StochpopError(f"A table is a path or a pandas table, not {type(source).__name__}.")
+    return _rows_of_content(load_bytes(source), os.fspath(source), options, note)
 
 
-def load_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise StochpopError(f"{path}: cannot be read: {error.strerror}.") from None
+def _rows_of_content(content: bytes, name: str, options: Options, note: Note) -> Table:
+    return _rows(list(formats.raw_tables(content, name, note)), name, options, note)
 
 
-def parse_table(content: bytes, name: str) -> Table:
-    frame = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
-    frame["place"] = [f"{name}, line {number + 2}" for number in range(len(frame))]
-    for column in frame.columns.intersection(["value", "sd"]):
-        frame[column] = pd.to_numeric(frame[column])
-    if "age" in frame:
-        age = frame["age"].replace({"total": "0+"}).str.replace("+", f"-{NO_LIMIT}").str.split("-")
-        frame["age_from"], frame["age_to"] = age.str[0], age.str[-1]
-    return tables.build(frame)
+def _rows(readers: list[Callable[[], RawTable]], name: str, options: Options, note: Note) -> Table:
+    found, refusals = [], []
+    for reader in readers:
+        try:
+            found.append(understand(reader(), options, note))
+        except NotOurTable as refusal:
+            refusals.append(str(refusal))
+    if not found:
+        raise StochpopError(" ".join(refusals[:3]) or f"{name}: has no sheets.")
+    for cause in refusals:
+        note(f"Left out {cause}")
+    table = found[0] if len(found) == 1 else tables.combine(found)
+    return _chosen(table, name, options)
+
+
+def _chosen(table: Table, name: str, options: Options) -> Table:
+    """The rows of the measure, the year and the region that were asked for."""
+    region = options.region and region_code(options.region)
+    wanted = {"measure": options.measure, "year": options.year, "region": region}
+    for column, value in wanted.items():
+        if value is not None:
+            rows = table[column] == value
+            if not rows.any():
+                found = quoted(map(str, table[column].unique()), 8)
+                raise StochpopError(f"{name}: has no {column} {value!r}, only {found}.")
+            table = table[rows].reset_index(drop=True)
+    return table

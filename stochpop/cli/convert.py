@@ -1,0 +1,74 @@
+"""`stochpop convert`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochpop.cli import terminal
+from stochpop.errors import StochpopError
+
+
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, in any format we read.")],
+    measure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="What the file measures, if it does not say; or the one to keep."
+        ),
+    ] = None,
+    year: Annotated[
+        int | None, typer.Option(help="The year, if the file names none; or the one to keep.")
+    ] = None,
+    region: Annotated[
+        str | None, typer.Option(help="The region, if the file names none; or the one to keep.")
+    ] = None,
+    decimal: Annotated[
+        str | None,
+        typer.Option(metavar="point|comma", help="The decimal mark, if the numbers do not tell."),
+    ] = None,
+    scale: Annotated[
+        float | None,
+        typer.Option(help="A factor for the values: 1000 for thousands, 0.001 for per 1,000."),
+    ] = None,
+    origin: Annotated[
+        str | None,
+        typer.Option(
+            metavar="first|second",
+            help="Which side of a matrix of moves is the origin. The first is the outer or left.",
+        ),
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=LABEL", help="Keep only rows with this label. Repeatable."),
+    ] = None,
+) -> None:
+    """Print a table from INE, Eurostat, the HMD, the UN or your own hand as tidy CSV."""
+    chosen = _labels_by_column(select or [])
+
+    from stochpop.data.reading import read
+    from stochpop.data.reading.writing import public_to_csv
+
+    frame = read(
+        file,
+        measure=measure,
+        year=year,
+        region=region,
+        decimal=decimal,
+        scale=scale,
+        origin=origin,
+        select=chosen,
+    )
+    for note in frame.attrs["notes"]:
+        terminal.note(f"Note: {note}")
+    # UTF-8 whatever the terminal's code page, since the output usually goes to a file.
+    sys.stdout.buffer.write(public_to_csv(frame).encode())
+    sys.stdout.flush()
+
+
+def _labels_by_column(pairs: list[str]) -> dict[str, str]:
+    chosen = {column: label for column, _, label in (pair.partition("=") for pair in pairs)}
+    if len(chosen) < len(pairs) or not all("=" in pair for pair in pairs):
+        raise StochpopError("--select takes COLUMN=LABEL, once for each column.")
+    return chosen

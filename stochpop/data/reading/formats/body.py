@@ -1,0 +1,76 @@
+"""The rows below a header: footnotes, sections, and labels that are written only once."""
+
+import re
+
+import numpy as np
+
+from stochpop.data.reading.formats.grid import Grid
+from stochpop.data.reading.labels.ages import parse_age
+from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.sexes import parse_sexes
+from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.numerals import is_number
+from stochpop.data.reading.raw import Dimension
+
+_REMARK = re.compile(r"#|©|(notas?|notes?|fuentes?|sources?|special value)\s*(:|$)", re.IGNORECASE)
+
+
+def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: bool) -> np.ndarray:
+    """The rows that are neither comments nor footnotes."""
+    filled = grid.codes[body] != 0
+    starts = grid.dimension("", grid.codes[body, filled.argmax(axis=1)])
+    remark = starts.where(_REMARK.match)
+    end = len(body)
+    while end and (remark[end - 1] or not any(map(is_number, _cells(grid, body[end - 1], values)))):
+        end -= 1
+    # Only below the last number can a footnote start, and it runs to the end.
+    opens_footer = remark[end:] | ((filled[end:].sum(axis=1) == 1) & (not strict))
+    remark[end:] = np.logical_or.accumulate(opens_footer)
+    return body[~remark]
+
+
+def _cells(grid: Grid, row: int, columns: list[int]) -> list[str | float]:
+    return grid.cells[grid.codes[row, columns]].tolist()
+
+
+def carried_down(codes: np.ndarray) -> np.ndarray:
+    """Each empty code replaced by the one above it."""
+    return codes[np.maximum.accumulate(np.where(codes != 0, np.arange(len(codes)), 0))]
+
+
+def is_written_once(codes: np.ndarray) -> bool:
+    """Whether a blank repeats the label above, as under merged cells, rather than meaning all."""
+    return bool(codes[0]) and not ((codes[1:] == codes[:-1]) & (codes[1:] != 0)).any()
+
+
+def sections(
+    grid: Grid, codes: np.ndarray, alone: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The headings that each row stands under, the outermost first, and which rows they are.
+
+    `codes` is the first column, and `alone` marks the rows that have nothing else.
+    """
+    if not alone.any() or alone.all():
+        return [], np.zeros_like(alone)
+    distinct, positions = np.unique(codes, return_inverse=True)
+    texts = [str(cell) for cell in grid.cells[distinct]]
+    indent = np.array([len(text) - len(text.lstrip()) for text in texts])[positions]
+    is_section = alone & (indent < indent[~alone].min())
+    depth = indent
+    if not is_section.any():
+        is_section = alone & _unlike_data(grid.dimension("", codes), alone)
+        # Without indentation, the nearer a heading stands to the next values, the deeper it is.
+        rows = np.arange(len(codes))
+        depth = rows - np.minimum.accumulate(np.where(is_section, len(codes), rows)[::-1])[::-1]
+    levels = np.unique(depth[is_section])
+    return [carried_down(codes * (is_section & (depth == x))) for x in levels], is_section
+
+
+def _unlike_data(labels: Dimension, alone: np.ndarray) -> np.ndarray:
+    """Which rows have another kind of label than those with values. The rest are gaps."""
+
+    def kind(label: str) -> tuple[bool, ...]:
+        return bool(parse_period(label)), bool(parse_age(label)), bool(parse_sexes([label])[0])
+
+    of_data = {kind(label) for label in labels.take(~alone).labels if not is_total(label)}
+    return labels.where(lambda label: is_total(label) or kind(label) not in of_data)

@@ -1,0 +1,106 @@
+"""Finding the header of a grid: below any titles, and one or more rows deep."""
+
+import re
+from statistics import median_high
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.data.reading.formats.grid import Grid, label_of
+from stochpop.data.reading.labels.ages import parse_age
+from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.measures import factor_of, parse_heading
+from stochpop.data.reading.labels.sexes import parse_sexes
+from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.numerals import is_gap, is_number
+from stochpop.data.reading.raw import NotOurTable
+
+_DEEPEST_START = 60
+_SAMPLE = 120
+_UNIT = re.compile(r"[(\[].*[)\]]|units?|unidad(es)?|%|text|n|number|years?", re.IGNORECASE)
+
+
+class Header(NamedTuple):
+    titles: list[str]  # from the top down
+    rows: list[int]
+    body: np.ndarray  # the rows below it that are not empty
+
+
+def is_heading(text: str) -> bool:
+    """Whether a column of values could have this heading."""
+    return bool(text) and bool(
+        parse_heading(text) or parse_period(text) or parse_age(text) or parse_sexes([text])[0]
+    )
+
+
+def names_labels(text: str) -> bool:
+    return role_of_name(text) not in (Role.UNKNOWN, Role.REMARK) and not is_total(text)
+
+
+def find_header(grid: Grid) -> Header:
+    used = np.flatnonzero(grid.codes.any(axis=1))
+    left = int(np.argmax(grid.codes.any(axis=0)))
+    rows = [[label_of(cell) for cell in grid.row(row)[left:]] for row in used[:_SAMPLE]]
+    widths = [_filled(row) for row in rows if any(map(is_number, row))]
+    width = median_high(widths or [2])
+    wide = [
+        index
+        for index, row in enumerate(rows[:_DEEPEST_START])
+        if not row[0].startswith("#") and (not row[0] or _filled(row) > max(1, width / 2))
+    ]
+    if not wide:
+        raise NotOurTable(f"{grid.name}: holds no table: no row has several columns.")
+    named = next((index for index in wide if _names_columns(rows[index])), None)
+    cornered = next((i for i in wide if not rows[i][0] and any(map(is_heading, rows[i]))), None)
+    first = last = next(index for index in (named, cornered, wide[0]) if index is not None)
+    while first and used[first - 1] == used[first] - 1 and _groups_columns(rows[first - 1]):
+        first -= 1
+    while last + 1 < len(rows) and _continues_header(rows[last + 1], rows[last]):
+        last += 1
+    titles = [" ".join(filter(None, row)) for row in rows[:first]]
+    return Header(titles, used[first : last + 1].tolist(), used[last + 1 :])
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _are_headings(texts: list[str]) -> bool:
+    """Whether these numbers are years or ages in order, rather than values."""
+    if all(map(parse_period, texts)):
+        return True
+    ages = [age for text in texts if (age := parse_age(text))]
+    steps = set(np.diff([age[0] for age in ages]).tolist())
+    return len(ages) == len(texts) > 3 and (steps <= {1, 4, 5} or min(steps) < -40 or steps == {10})
+
+
+def _names_columns(row: list[str]) -> bool:
+    if not any(map(names_labels, row)) or not _are_headings(list(filter(is_number, row))):
+        return False
+    if _filled(row) > 2:
+        return True
+    # `Date, 2024-03-01` and `Sex, Females` describe the table; `year, births` heads it.
+    key, value = (*filter(None, row), "")[:2]
+    if role_of_name(key) is Role.TIME:
+        return not parse_period(value)
+    return not key.endswith(":") and role_of_name(key) not in (Role.UNIT, Role.MEASURE)
+
+
+def _groups_columns(row: list[str]) -> bool:
+    """Whether a row above the header has names for groups of its columns."""
+    return not row[0] and _filled(row) > 0
+
+
+def _continues_header(row: list[str], above: list[str]) -> bool:
+    numbers = list(filter(is_number, row))
+    if names_labels(row[0]) and _are_headings(numbers):
+        return True
+    if not row[0]:
+        # Under named columns of labels, a row with a label in any of them holds data.
+        labelled = any(x and names_labels(name) for x, name in zip(row, above, strict=True))
+        has_gaps = any(x and is_gap(x) for x in row)
+        if not labelled and not has_gaps and _are_headings(numbers):
+            return True
+    units = [x for x in row if _UNIT.fullmatch(x) or factor_of(x) or x in ("persons", "personas")]
+    return not numbers and 2 * len(units) > _filled(row) > 1

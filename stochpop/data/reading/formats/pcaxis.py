@@ -1,0 +1,81 @@
+"""PC-Axis files."""
+
+import math
+import re
+
+import numpy as np
+
+from stochpop.data.reading.formats.cube import dimensions_of_cube
+from stochpop.data.reading.raw import Publisher, RawTable
+from stochpop.data.reading.sources import check_cells
+from stochpop.errors import StochpopError
+
+_DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
+_ENTRY = re.compile(r'\s*((?:"[^"]*"|[^=";])++)=((?:"[^"]*"|[^";])*+);?')
+
+
+def read(text: str, name: str) -> RawTable:
+    data = _DATA.search(text)
+    if not data:
+        raise StochpopError(f"{name}: is a PC-Axis file without DATA. It may be cut.")
+    entries = _entries(text[: data.start()])
+    if any(key.startswith("KEYS") for key in entries):
+        raise StochpopError(f"{name}: PC-Axis files with KEYS are not read. Save it as CSV.")
+    names = entries.get("STUB", []) + entries.get("HEADING", [])
+    axes = [(axis, entries.get(f'VALUES("{axis}")', [])) for axis in names]
+    if not axes or not all(labels for _, labels in axes):
+        raise StochpopError(f"{name}: is a PC-Axis file whose STUB, HEADING or VALUES are missing.")
+    size = math.prod(len(labels) for _, labels in axes)
+    check_cells(size, name)
+    values, lines = _values(text, data.end(), name)
+    if len(values) != size:
+        raise StochpopError(
+            f"{name}: has {len(values):,} values where its labels call for {size:,}. "
+            "It may be cut; download it again."
+        )
+    keys = ("CONTENTS", "TITLE", "UNITS", "SUBJECT-AREA")
+    titles = [" ".join(entries[key]).strip() for key in keys if key in entries]
+    by_ine = _is_by_ine(entries)
+    if by_ine and not re.search(r"provinc|comunidad|municip", " ".join(titles), re.IGNORECASE):
+        titles.append("Resultados nacionales")
+    return RawTable(
+        name,
+        dimensions_of_cube(axes, np.arange(size)),
+        values,
+        lines,
+        lambda line: f"{name}, line {line}",
+        titles,
+        Publisher.INE if by_ine else Publisher.OTHER,
+    )
+
+
+def _is_by_ine(entries: dict[str, list[str]]) -> bool:
+    """Most of INE's files name no source, but they share a code page and a word for time."""
+    if "SOURCE" in entries:
+        return "instituto nacional de estad" in " ".join(entries["SOURCE"]).lower()
+    return entries.get("CODEPAGE") == ["iso-8859-15"] and 'VALUES("Periodo")' in entries
+
+
+def _entries(head: str) -> dict[str, list[str]]:
+    """Each keyword's list of texts. Pieces with no comma between them are one text."""
+    entries, position = {}, 0
+    while entry := _ENTRY.match(head, position):
+        items = re.findall(r'(?:"[^"]*"\s*)+', entry[2])
+        entries[entry[1].strip()] = ["".join(re.findall(r'"([^"]*)"', item)) for item in items]
+        position = entry.end()
+    return entries
+
+
+def _values(text: str, start: int, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers after DATA, and the line of each. Marks in quotes are gaps, but a dash is nil."""
+    values: list[np.ndarray] = []
+    counts: list[int] = []
+    first_line = text.count("\n", 0, start) + 1
+    for line in text[start:].split("\n"):
+        cells = re.sub(r'"[^"]*"', " nan ", line.replace('"-"', " 0 ")).replace(";", " ").split()
+        try:
+            values.append(np.array(cells, dtype=float))
+        except ValueError as error:
+            raise StochpopError(f"{name}, line {first_line + len(counts)}: {error}.") from None
+        counts.append(len(cells))
+    return np.concatenate(values), np.repeat(np.arange(len(counts)) + first_line, counts)

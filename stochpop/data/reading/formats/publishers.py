@@ -1,0 +1,94 @@
+"""Telling who published a grid, and undoing what is peculiar to each publisher."""
+
+import re
+from dataclasses import replace
+
+from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.text import name_words
+from stochpop.data.reading.raw import Publisher, RawTable
+
+# Eurostat's data sets, by how their codes start.
+_DATA_SETS = {
+    r"demo_(r_)?(pjan(group|broad|aggr3|grp3)?|d2jan)|migr_pop\dct[bz]|tps00001": "population",
+    r"demo_(r_)?(fasec|fordagec|fagec3?|births)": "births",
+    r"demo_(r_)?(magec3?|deaths)": "deaths",
+    r"migr_imm(8|[135]\w+)": "immigration",
+    r"migr_emi(2|[134]\w+)": "emigration",
+    r"demo_(r_)?frate2?": "fertility rates",
+    r"demo_(r_)?(mlexpec|mlifexp)": "life expectancy",
+}
+_ABOUT_THE_FILE = {"dataflow", "structure", "structure id", "structure name"}
+
+
+def publisher_of(names: list[str], titles: list[str]) -> Publisher:
+    keys = {name_words(name) for name in names}
+    if {"measure", "value"} <= keys:
+        return Publisher.TIDY
+    if "obs value" in keys or any(re.search(r"\\time|time\\", x, re.IGNORECASE) for x in names):
+        return Publisher.EUROSTAT
+    if keys & {"loc id", "locid", "location id", "locationid"} and "variant" in keys:
+        return Publisher.UN
+    if any("Last modified:" in title for title in titles):
+        return Publisher.HMD
+    has_units = any(re.match(r"unidades:", title, re.IGNORECASE) for title in titles)
+    if (has_units and not names[0]) or {"periodo", "total"} <= keys:
+        return Publisher.INE
+    return Publisher.OTHER
+
+
+def with_conventions(raw: RawTable) -> RawTable:
+    raw = _split_corner(raw)
+    if raw.publisher is Publisher.EUROSTAT:
+        return _eurostat(raw)
+    return _united_nations(raw) if raw.publisher is Publisher.UN else raw
+
+
+def _split_corner(raw: RawTable) -> RawTable:
+    r"""A corner such as `age/year` or Eurostat's `sex,geo\time` names the rows and the columns."""
+    for index, corner in enumerate(raw.dimensions[:-1]):
+        sides = re.split(r"[\\/]", corner.name)
+        if len(sides) != 2 or role_of_name(sides[1]) is Role.UNKNOWN:
+            continue
+        if "\\" not in corner.name and len(raw.dimensions[-1].labels) == 1:
+            continue
+        names = sides[0].split(",")
+        parts = [label.split(",") if len(names) > 1 else [label] for label in corner.labels]
+        for label, found in zip(corner.labels, parts, strict=True):
+            if len(found) != len(names):
+                raw.refuse(corner, label, f"{label!r} does not match the header {sides[0]!r}.")
+        split = [
+            replace(corner.relabel(labels), name=name.strip())
+            for name, labels in zip(names, zip(*parts, strict=True), strict=True)
+        ]
+        *others, columns = raw.dimensions
+        columns = replace(columns, name=sides[1].strip())
+        return replace(raw, dimensions=[*others[:index], *split, *others[index + 1 :], columns])
+    return raw
+
+
+def _eurostat(raw: RawTable) -> RawTable:
+    """Keep the codes. SDMX-CSV may add their labels, in the same cell or in the next column."""
+    titles, dimensions = list(raw.titles), []
+    doubled = any(name_words(dimension.name) == "structure name" for dimension in raw.dimensions)
+    for dimension in raw.dimensions:
+        name = dimension.name.split(":")[0]
+        if name_words(name) in _ABOUT_THE_FILE:
+            titles += filter(None, map(_title_of_data_set, dimension.labels))
+        elif not (doubled and name not in (name.lower(), name.upper())):
+            codes = (re.sub(r"^([\w-]+):\D.*|^(\w+):\d+ .*", r"\1\2", x) for x in dimension.labels)
+            dimensions.append(replace(dimension.relabel(codes), name=name))
+    return replace(raw, dimensions=dimensions, titles=titles)
+
+
+def _title_of_data_set(label: str) -> str:
+    code = re.match(r"ESTAT:(\w+)", label, re.IGNORECASE)
+    if not code:
+        return label if " " in label else ""
+    return next((x for codes, x in _DATA_SETS.items() if re.fullmatch(codes, code[1].lower())), "")
+
+
+def _united_nations(raw: RawTable) -> RawTable:
+    """The bulk files count in thousands. The data portal counts persons, at 1 July."""
+    from_portal = any(name_words(x.name).startswith("indicator") for x in raw.dimensions)
+    label, role = ("july", Role.DAY) if from_portal else ("thousands", Role.UNIT)
+    return replace(raw, dimensions=[*raw.dimensions, raw.constant(label, role)])

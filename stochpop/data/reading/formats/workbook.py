@@ -1,0 +1,67 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from stochpop.data.reading.formats.grid import Grid, cell_of, grid_of_rows
+from stochpop.data.reading.formats.layout import table_of_grid
+from stochpop.data.reading.raw import Note, RawTable
+from stochpop.data.reading.sources import check_cells
+from stochpop.errors import StochpopError
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLD_EXCEL))
+
+
+def sheets(content: bytes, name: str) -> Iterator[tuple[str, Grid]]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_extents(content, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        found = {x: book.get_sheet_by_name(x).to_python(False) for x in book.sheet_names}
+    except (StochpopError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # a panic in the library's Rust is no Exception
+        raise StochpopError(
+            f"{name}: is not a workbook that can be read; it may be damaged, or have a "
+            f"password: {error}."
+        ) from None
+    for sheet, rows in found.items():
+        where = f"{name}, sheet {sheet!r}"
+        cells = ([cell_of(value) for value in row] for row in rows)
+        yield sheet, grid_of_rows(cells, where if len(found) > 1 else name, partial(_cell, where))
+
+
+def table_of_sheet(sheet: str, grid: Grid, note: Note) -> RawTable:
+    """The sheet's name is one more label, since it may be the only word of the sex or the year."""
+    raw = table_of_grid(grid, note)
+    return replace(raw, dimensions=[raw.constant(sheet, name="sheet"), *raw.dimensions])
+
+
+def _check_extents(content: bytes, name: str) -> None:
+    """A sheet takes memory for its whole rectangle, however few cells are filled."""
+    if content.startswith(_ZIP):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            for member in archive.namelist():
+                with archive.open(member) as stream:
+                    if extent := _EXTENT.search(stream.read(4096)):
+                        letters = enumerate(reversed(extent[1]))
+                        columns = sum((letter - 64) * 26**power for power, letter in letters)
+                        check_cells(columns * int(extent[2]), name)
+
+
+def _cell(where: str, row: int, column: int) -> str:
+    letters = ""
+    while column >= 0:
+        letters = chr(65 + column % 26) + letters
+        column = column // 26 - 1
+    return f"{where}, cell {letters}{row + 1}"

@@ -1,0 +1,42 @@
+"""From a raw table to tidy rows: one shared understanding of labels, whatever the format."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import table as tables
+from stochpop.data.reading.meaning import groups, measures, people, places, roles, times, values
+from stochpop.data.reading.options import Options
+from stochpop.data.reading.raw import Note, NotOurTable, RawTable
+from stochpop.data.table import Table
+
+
+def understand(raw: RawTable, options: Options, note: Note) -> Table:
+    """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`."""
+    if not len(raw.values):
+        raise NotOurTable(f"{raw.name}: holds no values.")
+    raw = roles.selected(roles.assigned(raw), options)
+    raw = measures.measured(raw, options, note)
+    raw = replace(raw, values=values.values_of(raw, options, note))
+    raw = times.dated(raw, options, note)
+    raw = places.without_abroad(raw, note)
+    rows = pd.DataFrame(
+        {
+            "row": np.arange(len(raw.values)),
+            "measure": measures.names_of(raw),
+            **times.years_of(raw),
+            **places.places_of(raw, options, note),
+            **people.people_of(raw),
+            "value": raw.values,
+            "sd": values.sd_of(raw, options),
+        }
+    )
+    rows = groups.reduced(rows[rows["value"].notna()], raw, note)
+    rows = people.with_age_groups(rows, raw, note)
+    rows = times.in_single_years(rows, raw, note)
+    if not len(rows):
+        raise NotOurTable(f"{raw.name}: holds no values: every cell is empty or was left out.")
+    positions, distinct = pd.factorize(raw.positions[rows["row"]])
+    place = np.array([raw.locate(position) for position in distinct.tolist()], dtype=object)
+    return tables.build(rows.assign(place=place[positions]))

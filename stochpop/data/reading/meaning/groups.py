@@ -1,0 +1,142 @@
+"""Dimensions that a tidy table lacks. Each is reduced to its whole, or the user is asked."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
+from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.options import how_to_give
+from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
+from stochpop.data.table import COUNTS, KEY
+from stochpop.errors import StochpopError
+
+_CENTRAL = re.compile(r"(escenario )?central|medium|median|estimates|baseline|bsl")
+_PLAIN_DATA = ("dato base", "not applicable")
+
+
+def reduced(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFrame:
+    places = set(rows["birthplace"].unique()) - {""}
+    if {NATIVE, FOREIGN} < places and raw.publisher is not Publisher.TIDY:
+        note(f"Left out finer birthplaces: {quoted(sorted(places - {NATIVE, FOREIGN}))}.")
+        rows = rows[rows["birthplace"].isin(["", NATIVE, FOREIGN])]
+    for column in raw.having(Role.SCENARIO):
+        rows = _central(rows, _of(column, rows), note)
+    for column in raw.having(Role.AGE_DEFINITION):
+        rows = _one_age_definition(rows, _of(column, rows), note)
+    parts = raw.having(Role.SUBGROUP, Role.COHORT, Role.MONTH)
+    for column in parts:
+        rows = _totals(rows, _of(column, rows), note)
+    for column in raw.having(Role.UNKNOWN):
+        if raw.publisher is not Publisher.TIDY and _splits(rows, _of(column, rows)):
+            rows = _totals(rows, _of(column, rows), note, raw.publisher is Publisher.INE)
+    for column in raw.having(Role.UNKNOWN):
+        if raw.publisher is not Publisher.TIDY and _splits(rows, _of(column, rows)):
+            _ask(raw, rows, _of(column, rows), "Or, to keep all, name it 'series' or 'region'.")
+    for index, column in enumerate(parts):
+        rows = _without_total(rows, raw, column, parts[index + 1 :], note)
+    return rows
+
+
+def _of(column: Dimension, rows: pd.DataFrame) -> Dimension:
+    return column.take(rows["row"].to_numpy())
+
+
+def _splits(rows: pd.DataFrame, column: Dimension) -> bool:
+    """Whether this column alone tells some rows apart. If not, it is a remark."""
+    if len(column.labels) < 2:
+        return False
+    keys = rows[KEY].assign(code=column.codes)
+    return int(keys.duplicated(KEY).sum()) > int(keys.duplicated().sum())
+
+
+def _is_whole(label: str) -> bool:
+    return is_total(label) or words(label) in _PLAIN_DATA
+
+
+def _totals(rows: pd.DataFrame, column: Dimension, note: Note, blanks: bool = True) -> pd.DataFrame:
+    whole = column.where(lambda label: _is_whole(label) or (blanks and not label))
+    if column.role is Role.MONTH:
+        whole |= (rows["measure"] == "population").to_numpy()
+    if whole.all() or not whole.any():
+        return rows
+    note(
+        f"Kept the totals of {column.name!r}, and left out {quoted(column.take(~whole).labels, 3)}."
+    )
+    return rows[whole]
+
+
+def _central(rows: pd.DataFrame, column: Dimension, note: Note) -> pd.DataFrame:
+    central = column.where(lambda label: not label or _CENTRAL.fullmatch(words(label)))
+    if not central.any():
+        return _as_series(rows, column) if len(column.labels) > 1 else rows
+    if not central.all():
+        note(
+            f"Kept the central {column.name}, and left out {quoted(column.take(~central).labels)}."
+        )
+    return rows[central]
+
+
+def _as_series(rows: pd.DataFrame, column: Dimension) -> pd.DataFrame:
+    labels = rows["series"].astype(object) + " " + column.spread(column.labels)
+    return rows.assign(series=labels.str.strip())
+
+
+def _one_age_definition(rows: pd.DataFrame, column: Dimension, note: Note) -> pd.DataFrame:
+    """Eurostat counts each migrant twice: by completed age, and by age at the end of the year."""
+    reached = column.where(lambda label: "reach" in label.lower())
+    keys = [rows[name] for name in ("measure", "region", "year")]
+    lead = pd.Series(np.where(reached, 1, -1), rows.index).groupby(keys).transform("sum")
+    # A table with twice the rows has ages where the other has only broad groups or totals.
+    use_reached = (3 * lead > lead.groupby(keys).transform("size")).to_numpy()
+    if use_reached.any():
+        regions = quoted(rows["region"][use_reached].unique())
+        note(f"Ages are those reached at the end of the year in some years of {regions}.")
+    return rows[reached == use_reached]
+
+
+def _without_total(
+    rows: pd.DataFrame, raw: RawTable, whole: Dimension, others: list[Dimension], note: Note
+) -> pd.DataFrame:
+    """Add up parts that are known to be complete. Rates cannot be added, and become series."""
+    column = _of(whole, rows)
+    counts = rows["measure"].isin(COUNTS)
+    stocks_by_month = column.role is Role.MONTH and (rows["measure"] == "population").all()
+    if stocks_by_month or all(_is_whole(label) or not label for label in column.labels):
+        return rows
+    if column.role is Role.SUBGROUP and not counts.any():
+        note(f"{column.name!r} has no total, so each of {quoted(column.labels)} is a series.")
+        return _as_series(rows, column)
+    by_age = column.role is Role.COHORT and bool(raw.having(Role.AGE))
+    both = sorted(nationality_of(label) or "" for label in column.labels) == [FOREIGN, NATIVE]
+    if not (counts.all() and (by_age or both)):
+        if column.role is Role.COHORT:
+            raise StochpopError(
+                f"{raw.name}: is by birth cohort ({column.name!r}) and has no totals. A cohort is "
+                "not an age: use the table by age."
+            )
+        _ask(raw, rows, column, "It has no total, and its parts may not be the whole.")
+    note(f"Added up the parts of {column.name!r}.")
+    apart = {f"other {n}": _of(other, rows).codes for n, other in enumerate(others)}
+    keys = [*KEY, *apart]
+    distinct = rows.assign(part=column.codes, **apart).drop_duplicates([*keys, "part", "value"])
+    if (again := distinct.duplicated([*keys, "part"])).any():
+        place = raw.place(distinct["row"][again].iloc[0])
+        raise StochpopError(f"{place}: repeats an earlier row with another value.")
+    groups = distinct.groupby(keys, sort=False)["value"]
+    sums = distinct.assign(value=groups.transform("sum").round(9), sd=np.nan)
+    if both and (lone := groups.transform("size") < 2).any():
+        note(f"Left out {lone.sum():,} values for which only one part is given.")
+        sums = sums[~lone]
+    return sums.drop_duplicates(keys)[list(rows.columns)]
+
+
+def _ask(raw: RawTable, rows: pd.DataFrame, column: Dimension, more: str) -> None:
+    label = next(filter(None, column.labels))
+    raise StochpopError(
+        f"{raw.place(rows['row'].iloc[0])}: the values are split by {column.name!r} "
+        f"({quoted(column.labels)}), which stochpop does not model. Choose one with "
+        f"{how_to_give('select', {column.name: label})}. {more}"
+    )

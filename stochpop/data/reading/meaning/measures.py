@@ -1,0 +1,163 @@
+"""Which measure each value is of: by its headings, the title or the user's word."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.measures import (
+    OTHER,
+    Heading,
+    day_of,
+    factor_of,
+    measure_of_title,
+    parse_heading,
+)
+from stochpop.data.reading.labels.sexes import sex_of_word
+from stochpop.data.reading.labels.text import words
+from stochpop.data.reading.meaning.places import is_matrix
+from stochpop.data.reading.options import Options, how_to_give
+from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable, quoted
+from stochpop.data.table import COUNTS, FLOWS, MEASURES
+from stochpop.errors import unknown
+
+_CODES = ("", OTHER, *MEASURES)
+_FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
+_NOT_PERSONS = re.compile(r"\b(percent\w*|porcentaje|pc|rt|tasas?|rates?|tanto por \w+)\b")
+_OF_COHORTS = re.compile(r"\(cohort|^[^,]*, +cohort ", re.IGNORECASE)
+_OF_WOMEN = ("births", "tfr", "asfr", "mean_age_at_childbearing")
+
+
+def names_of(raw: RawTable) -> np.ndarray:
+    (dimension,) = raw.having(Role.MEASURE)
+    return dimension.spread(dimension.labels)
+
+
+def is_one_of(raw: RawTable, *measures: str) -> np.ndarray:
+    (dimension,) = raw.having(Role.MEASURE)
+    return dimension.where(lambda label: label in measures)
+
+
+def measured(raw: RawTable, options: Options, note: Note) -> RawTable:
+    """The values of modelled measures, with one dimension that names them.
+
+    What else a heading or the title says, such as the sex, becomes a dimension too.
+    """
+    if raw.publisher is Publisher.HMD and any(map(_OF_COHORTS.search, raw.titles)):
+        raise NotOurTable(f"{raw.name}: follows birth cohorts. Use the table by period.")
+    title, by_title = title_of(raw)
+    codes = np.zeros(len(raw.values), dtype=np.int32)
+    dimensions, left_out = [x for x in raw.dimensions if x.role is not Role.MEASURE], []
+    for dimension in raw.having(Role.MEASURE):
+        headings = _headings(raw, dimension, options.measure or by_title)
+        stated = dimension.spread([_CODES.index(x.measure) for x in headings], int)
+        codes = np.where((stated == 0) | (codes == _CODES.index(OTHER)), codes, stated)
+        left_out += [
+            x for x, y in zip(dimension.labels, headings, strict=True) if y.measure == OTHER
+        ]
+        dimensions += _facets(dimension, headings)
+    raw = replace(raw, dimensions=dimensions)
+    if not codes.any() or (not codes.all() and (by_title or options.measure or _only_other(codes))):
+        codes[codes == 0] = _CODES.index(_unstated(raw, options, title, by_title, note))
+    elif not codes.all():
+        # `births, male, female`: the sexes are those of the one measure that is named.
+        named = set(np.unique(codes).tolist()) - {0, _CODES.index(OTHER)}
+        codes[codes == 0] = named.pop() if len(named) == 1 else _CODES.index(OTHER)
+    for unit in raw.having(Role.UNIT):
+        relative = unit.where(lambda x: _NOT_PERSONS.search(words(x)) or (factor_of(x) or 1) < 1)
+        relative &= np.isin(codes, [_CODES.index(name) for name in COUNTS])
+        codes[relative] = _CODES.index(OTHER)
+        left_out += unit.take(relative).labels
+    measure = Dimension("measure", _CODES, codes, Role.MEASURE).take(np.arange(len(codes)))
+    if is_matrix(raw):
+        measure = measure.relabel("moves" if x in FLOWS else x for x in measure.labels)
+    raw = replace(raw, dimensions=[*dimensions, measure, *_facets_of_title(raw, title, measure)])
+    return _wanted(raw, measure, options, left_out, note)
+
+
+def _only_other(codes: np.ndarray) -> bool:
+    return bool(codes.max() <= _CODES.index(OTHER))
+
+
+def title_of(raw: RawTable) -> tuple[str, str | None]:
+    """The line of the titles that says what is measured, and what that is."""
+    is_unit = re.compile(r"(unidad(es)?|units?)\b", re.IGNORECASE).match
+    for title in sorted(raw.titles, key=lambda title: bool(is_unit(title))):
+        if measure := measure_of_title(title):
+            per_head = any(_NOT_PERSONS.search(words(x)) for x in filter(is_unit, raw.titles))
+            return title, OTHER if per_head and measure in COUNTS else measure
+    return "", None
+
+
+def _headings(raw: RawTable, dimension: Dimension, expected: str | None) -> list[Heading]:
+    found = [parse_heading(label) for label in dimension.labels]
+    if expected not in COUNTS and [words(x) for x in dimension.labels] in (["tasa"], ["rate"]):
+        found = [Heading()]  # of what, the title or the user must say
+    if raw.publisher is Publisher.TIDY and dimension.name != "columns":
+        for label, heading in zip(dimension.labels, found, strict=True):
+            if not heading or heading.measure not in MEASURES:
+                raw.refuse(dimension, label, unknown("measure", label, MEASURES))
+    if raw.publisher is not Publisher.OTHER:  # publishers name a measure in a whole phrase
+        phrases = [measure_of_title(label) for label in dimension.labels]
+        found = [x or (Heading(y) if y else None) for x, y in zip(found, phrases, strict=True)]
+    says_nothing = len(found) == 1 and raw.publisher is not Publisher.EUROSTAT
+    return [
+        heading or Heading("" if says_nothing or not label else OTHER)
+        for heading, label in zip(found, dimension.labels, strict=True)
+    ]
+
+
+def _facets(dimension: Dimension, headings: list[Heading]) -> list[Dimension]:
+    said = {role: [getattr(x, field) for x in headings] for field, role in _FACETS.items()}
+    said[Role.UNIT] = [x * bool(y.factor) for x, y in zip(dimension.labels, headings, strict=True)]
+    facets = [dimension.relabel(labels, role) for role, labels in said.items() if any(labels)]
+    return [replace(facet, name="heading") for facet in facets]
+
+
+def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dimension]:
+    facets = [raw.constant(day, Role.DAY)] if (day := day_of(words(title))) else []
+    # In other lines, only a clause of its own counts: `Life tables, Females` or `Sexo: Mujeres`.
+    clauses = re.split(r"[,:;.()]|Last modified|\bSexo? ", ",".join(raw.titles))
+    said = [*words(title).split(), *map(words, clauses)]
+    sexes = {sex for word in said if (sex := sex_of_word(word))}
+    if len(sexes) == 1 and not raw.having(Role.SEX):
+        sex = sexes.pop()
+        # In a title about fertility, `women` are the mothers.
+        labels = ("" if x in _OF_WOMEN and sex == "female" else sex for x in measure.labels)
+        facets.append(measure.relabel(labels, Role.SEX))
+    return facets
+
+
+def _unstated(raw: RawTable, options: Options, title: str, by_title: str | None, note: Note) -> str:
+    """The measure of values whose headings name none."""
+    if options.measure and by_title not in (None, options.measure):
+        if raw.publisher is not Publisher.OTHER:
+            return by_title or OTHER
+        note(f"Read as {options.measure}, as asked, although the title is {title!r}.")
+    found = options.measure or by_title or ("moves" if is_matrix(raw) else None)
+    if found is None:
+        raise NotOurTable(
+            f"{raw.name}: does not say what it measures. Name that with "
+            f"{how_to_give('measure', 'population')}. stochpop models only: {', '.join(MEASURES)}."
+        )
+    return found
+
+
+def _wanted(
+    raw: RawTable, measure: Dimension, options: Options, left_out: list[str], note: Note
+) -> RawTable:
+    found = [label for label in measure.labels if label != OTHER]
+    if not found:
+        raise NotOurTable(
+            f"{raw.name}: is a table of {quoted(left_out or [title_of(raw)[0]])}, which stochpop "
+            f"does not model. It models: {', '.join(MEASURES)}."
+        )
+    if options.measure:
+        also = ["asfr"] if options.measure == "tfr" and raw.publisher is Publisher.EUROSTAT else []
+        if not {options.measure, *also} & set(found):
+            raise NotOurTable(f"{raw.name}: holds {', '.join(found)}, not {options.measure}.")
+        found = [options.measure, *also]
+    elif left_out:
+        note(f"Left out what stochpop does not model: {quoted(left_out)}.")
+    return raw.take(measure.where(lambda label: label in found))

@@ -1,0 +1,145 @@
+"""The sex, the ages, the birthplace and the series of each value."""
+
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import OPEN_AGE
+from stochpop.data.reading.labels import ages
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
+from stochpop.data.reading.labels.sexes import parse_sexes
+from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.writing import without_text_mark
+from stochpop.data.table import COUNTS, KEY, NO_LIMIT
+from stochpop.errors import StochpopError
+
+_BUT_AGE = [column for column in KEY if not column.startswith("age")]
+_LOWEST_OPEN_AGE = 75
+
+
+def people_of(raw: RawTable) -> dict[str, np.ndarray]:
+    labels = {"series": _text(raw, Role.SERIES), "birthplace": _birthplaces(raw)}
+    return {"sex": _sexes(raw), **_ages(raw), **labels}
+
+
+def _text(raw: RawTable, role: Role) -> np.ndarray:
+    column = (raw.having(role) or [raw.constant("")])[0]
+    return column.spread([without_text_mark(label) for label in column.labels])
+
+
+def _birthplaces(raw: RawTable) -> np.ndarray:
+    if raw.publisher is Publisher.TIDY or not raw.having(Role.BIRTHPLACE):
+        return _text(raw, Role.BIRTHPLACE)
+    column = raw.having(Role.BIRTHPLACE)[0]
+    found = ["" if is_total(label) else birthplace_of(label) or label for label in column.labels]
+    if not {NATIVE, FOREIGN} <= set(found) and len(set(found) - {"", NATIVE, FOREIGN}):
+        found = ["" if is_total(label) else label for label in column.labels]
+    return column.spread(found)
+
+
+def _sexes(raw: RawTable) -> np.ndarray:
+    columns = raw.having(Role.SEX)
+    readable = [x for x in columns if all(parse_sexes(x.labels, x.name))]
+    sex = np.full(len(raw.values), "total", dtype=object)
+    for column in readable if any(x.name != "heading" for x in readable) else columns:
+        meanings = parse_sexes(column.labels, column.name)
+        if None in meanings:
+            label = column.labels[meanings.index(None)]
+            raw.refuse(column, label, f"{label!r} is not a clear sex. Write male, female or total.")
+        stated = column.spread(meanings)
+        if (clash := (stated != "total") & (sex != "total") & (stated != sex)).any():
+            raise StochpopError(f"{raw.place(int(np.argmax(clash)))}: is both male and female.")
+        sex = np.where(stated == "total", sex, stated)
+    return sex
+
+
+def _age_columns(raw: RawTable) -> list[Dimension]:
+    """The columns of age, the most detailed last."""
+    columns = raw.having(Role.AGE)
+    readable = [column for column in columns if all(ages.parse_ages(column.labels))]
+    firsts, lasts = raw.having(Role.FIRST_AGE), raw.having(Role.LAST_AGE)
+    if firsts and lasts and not readable:
+        bounds = zip(*(x[0].spread(x[0].labels) for x in (firsts, lasts)), strict=True)
+        return [Dimension.of("age", (f"{a}-{b}" if b else a and f"{a}+" for a, b in bounds))]
+    if not any(column.name != "heading" for column in readable):
+        readable = columns or firsts
+    return sorted(readable, key=lambda x: (len(x.labels), -sum(map(ages.is_bare, x.labels))))
+
+
+def _ages(raw: RawTable) -> dict[str, np.ndarray]:
+    found = np.tile([*ages.ALL, False], (len(raw.values), 1))
+    for column in _age_columns(raw):
+        meanings = []
+        for label, age in zip(column.labels, ages.parse_ages(column.labels), strict=True):
+            if age is None:
+                raw.refuse(
+                    column, label, f"{label!r} is not an age. Write 7, 15-19, 100+ or total."
+                )
+            meanings.append([*age, ages.is_bare(label)])
+        if raw.publisher is not Publisher.TIDY:
+            meanings = _as_groups(meanings)
+        stated = column.spread(meanings, int)
+        found = np.where((stated[:, :2] == ages.ALL).all(axis=1)[:, None], found, stated)
+    return {"age_from": found[:, 0], "age_to": found[:, 1], "bare": found[:, 2] > 0}
+
+
+def _as_groups(meanings: list[list[int]]) -> list[list[int]]:
+    """Bare ages that run 0, 1, 5, 10, ... are where groups start."""
+    starts = sorted({first for first, _, bare in meanings if bare})
+    steps = np.diff([start for start in starts if start != 1]).tolist()
+    if len(steps) < 3 or set(steps) not in ({5}, {10}) or starts[0] % 5:
+        return meanings
+    ends = dict(zip(starts, [*starts[1:], starts[-1] + steps[0]], strict=True))
+    return [[first, ends[first] - 1 if bare else last, bare] for first, last, bare in meanings]
+
+
+def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFrame:
+    """Settle the ages whose meaning depends on the measure, or on the other rows."""
+    first, last = rows["age_from"].to_numpy(copy=True), rows["age_to"].to_numpy(copy=True)
+    measure = rows["measure"].to_numpy(dtype=object, copy=True)
+    if (rest := first == ages.REST[0]).any():
+        closed = pd.Series(np.where(last < NO_LIMIT, last, -1), rows.index)
+        oldest = closed.groupby([rows[column] for column in _BUT_AGE]).transform("max").to_numpy()
+        first[rest], last[rest] = oldest[rest] + 1, NO_LIMIT
+    if (top := _top_ages(rows, raw)).any():
+        note(f"Took the last age, {first[top].max()}, as an open group.")
+        last[top] = NO_LIMIT
+    # Life expectancy is at the exact age at which a group starts.
+    exact = (measure == "e0") & (last < NO_LIMIT)
+    last[exact] = np.where(first[exact] == 0, NO_LIMIT, first[exact])
+    counts = rows["measure"].isin(COUNTS).to_numpy()
+    keep = (first != ages.UNKNOWN[0]) | (counts & (rows["value"].to_numpy() != 0))
+    if raw.publisher is not Publisher.TIDY:
+        all_ages = (first == 0) & (last == NO_LIMIT)
+        if raw.publisher is Publisher.EUROSTAT:
+            measure[all_ages & (measure == "asfr")] = "tfr"
+        keep &= ~_crude(raw, all_ages & np.isin(measure, ["asfr", "qx", "mx"]), note)
+    return rows.assign(measure=measure, age_from=first, age_to=last)[keep]
+
+
+def _crude(raw: RawTable, crude: np.ndarray, note: Note) -> np.ndarray:
+    if len(crude) and crude.all():
+        raise NotOurTable(
+            f"{raw.name}: has rates for all ages together, which stochpop does not model. "
+            "It needs them by age."
+        )
+    if crude.any():
+        note("Left out rates for all ages together.")
+    return crude
+
+
+def _top_ages(rows: pd.DataFrame, raw: RawTable) -> np.ndarray:
+    """The rows of the highest age, in tables that run from birth and mark no open group."""
+    first, last = rows["age_from"], rows["age_to"]
+    parts = (first < NO_LIMIT + 1) & ((first > 0) | (last < NO_LIMIT))
+    if not (parts & (first >= _LOWEST_OPEN_AGE)).any():
+        return np.zeros(len(rows), dtype=bool)
+    tables = rows.groupby(["measure", "year", "series"], sort=False).ngroup()
+    youngest = first.where(parts).groupby(tables).transform("min")
+    oldest = last.where(parts | (first == ages.REST[0])).groupby(tables).transform("max")
+    top = parts & (youngest == 0) & (last == oldest) & (last < NO_LIMIT)
+    unmarked = rows["bare"] & (first >= _LOWEST_OPEN_AGE) & (raw.publisher is not Publisher.TIDY)
+    is_open = rows["measure"].isin(COUNTS) & (unmarked | (first == OPEN_AGE))
+    certain_death = (rows["measure"] == "qx") & (rows["value"] == 1)
+    return (top & (is_open | certain_death)).to_numpy()

@@ -1,0 +1,124 @@
+"""The region of each value, and for moves the region that they come from."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.countries import country_of_code
+from stochpop.data.reading.labels.measures import measure_of_title
+from stochpop.data.reading.labels.regions import is_abroad, known_regions, level_of, region_code
+from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.options import Options, how_to_give
+from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
+from stochpop.data.reading.writing import without_text_mark
+from stochpop.errors import StochpopError
+
+# INE's table 24379 nests origins under destinations, although its title names the origin first.
+_DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"
+
+
+def _coded(column: Dimension, translate: bool = True) -> Dimension:
+    known = known_regions(column.labels, column.name) if translate else [None] * len(column.labels)
+    alone = len(column.labels) == 1
+    return column.relabel(
+        code or ("" if alone and is_total(label) else without_text_mark(label))
+        for code, label in zip(known, column.labels, strict=True)
+    )
+
+
+def is_matrix(raw: RawTable) -> bool:
+    """Whether two dimensions cross the same regions, as origins and destinations do."""
+    columns = raw.having(Role.REGION, Role.ORIGIN)
+    if len(columns) < 2 or raw.publisher is Publisher.TIDY:
+        return False
+    first, second = map(_coded, (columns[0], columns[-1]))
+    shared = set(first.labels) & set(second.labels) - {"", "ES"}
+    pairs = len(np.unique(first.codes.astype(np.int64) * len(second.labels) + second.codes))
+    crossed = pairs > max(len(first.labels), len(second.labels))
+    return bool(shared) and (bool(raw.having(Role.ORIGIN)) or (crossed and len(shared) > 1))
+
+
+def without_abroad(raw: RawTable, note: Note) -> RawTable:
+    """INE lists the events of non-residents after the provinces, but they are no region."""
+    for index, column in enumerate(raw.dimensions):
+        abroad = [x for x in column.labels if column.role is Role.REGION and is_abroad(x)]
+        if 0 < len(abroad) < len(column.labels) and raw.publisher is not Publisher.TIDY:
+            note(f"Left out {quoted(abroad)}, which is no region. The national total includes it.")
+            raw = raw.take(~raw.dimensions[index].where(is_abroad))
+    return raw
+
+
+def places_of(raw: RawTable, options: Options, note: Note) -> dict[str, np.ndarray]:
+    regions, origins = raw.having(Role.REGION), raw.having(Role.ORIGIN)
+    (measure,) = raw.having(Role.MEASURE)
+    moves = measure.where(lambda label: label == "moves")
+    if not origins and len(regions) == 2 and moves.all():
+        first, second = regions if _origin_is_first(raw, options, note) else regions[::-1]
+        origins, regions = [first], [second]
+    elif not origins and is_matrix(raw):
+        raise StochpopError(f"{raw.name}: crosses regions with regions, but is no table of moves.")
+    codes = raw.having(Role.COUNTRY_CODE)
+    # Beside the UN's codes, a name without one is a group of countries, whatever it is called.
+    region = _finest([_coded(column, translate=not codes) for column in regions], len(raw.values))
+    for column in codes:
+        found = column.spread([country_of_code(x) or ("" if regions else x) for x in column.labels])
+        region = np.where(found != "", found, region)
+    given = region_code(options.region) if options.region else ""
+    if not (region != "").any():
+        region[:] = given or _region_of_title(raw)
+    origin = _finest([_coded(column) for column in origins], len(region))
+    if raw.publisher is not Publisher.TIDY:
+        wholes = [x for x in set(origin) if is_total(x)]
+        origin[
+            np.isin(origin, wholes) | (moves & (origin == "ES") & _has_spanish_parts(origin))
+        ] = ""
+    return {"region": region, "origin": origin}
+
+
+def _has_spanish_parts(regions: np.ndarray) -> bool:
+    return any(re.fullmatch(r"[PC]\d\d", region) for region in set(regions))
+
+
+def _origin_is_first(raw: RawTable, options: Options, note: Note) -> bool:
+    if options.origin:
+        return options.origin == "first"
+    if any(words(title).startswith(_DESTINATION_FIRST) for title in raw.titles):
+        note("Took the outer provinces as the destinations, as INE lays out this table.")
+        return False
+    raise StochpopError(
+        f"{raw.name}: does not say which side is the origin. If it is the first (the outer or "
+        f"left-hand labels), use {how_to_give('origin', 'first')}; otherwise 'second'."
+    )
+
+
+def _finest(columns: Sequence[Dimension], size: int) -> np.ndarray:
+    """For each value, the label of the most detailed column that has one."""
+
+    def detail(column: Dimension) -> tuple[int, int, int]:
+        level = 3 if "municip" in words(column.name) else " CP".find(level_of(column.name) or " ")
+        known = sum(bool(re.fullmatch(r"[A-Z]{2}|[PC]\d\d", x)) for x in column.labels)
+        return len(column.labels), level, known
+
+    found = np.full(size, "", dtype=object)
+    # Where the finest column holds a total, the place is that of the next.
+    for rank, column in enumerate(sorted(columns, key=detail)):
+        skip = column.where(lambda x: not x or x == "ES" or is_total(x)) & (found != "")
+        found = np.where(skip & (rank > 0), found, column.spread(column.labels))
+    return found
+
+
+def _region_of_title(raw: RawTable) -> str:
+    for title in raw.titles:
+        if raw.publisher is Publisher.INE and words(title) == "resultados nacionales":
+            return "ES"
+        if raw.publisher is Publisher.HMD and "," in title:
+            return region_code(title.split(",")[0])
+        if measure_of_title(title) or re.match(r"(country|region|pais)\b", words(title)):
+            parts = re.split(r"[,:;.()]| - |\b(?:de|en|in|of|por|by)\b|\d{4}", title)
+            names = [part.strip() for part in parts if len(part.strip()) > 3]
+            found = {code for name in names if (code := known_regions([name])[0])}
+            if len(found) == 1:
+                return found.pop()
+    return ""

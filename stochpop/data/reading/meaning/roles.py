@@ -1,0 +1,116 @@
+"""The job of each dimension: by its name, or failing that by its labels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stochpop.data.reading.labels.ages import is_bare, parse_age
+from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.measures import OTHER, factor_of, parse_heading
+from stochpop.data.reading.labels.origins import birthplace_of, nationality_of
+from stochpop.data.reading.labels.regions import known_regions
+from stochpop.data.reading.labels.sexes import parse_sexes
+from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.options import Options
+from stochpop.data.reading.raw import Dimension, NotOurTable, Publisher, RawTable, quoted
+
+UNNAMED = ("sheet", "section", "rows", "columns")
+_MOST_LABELS = 20_000  # more than this are remarks, which are not worth parsing one by one
+_SETTLED_BY_SELECTING = (Role.SUBGROUP, Role.UNKNOWN, Role.SCENARIO, Role.AGE_DEFINITION)
+
+
+def assigned(raw: RawTable) -> RawTable:
+    named = [
+        replace(x, role=role_of_name(x.name)) if x.role is Role.UNKNOWN else x
+        for x in raw.dimensions
+    ]
+    taken = {dimension.role for dimension in named}
+    dimensions = []
+    # From the inside out, so that a sheet's name yields to what the sheet holds.
+    for dimension in reversed(named):
+        if dimension.role is Role.UNKNOWN:
+            dimension = replace(dimension, role=_role_of_labels(dimension, raw, taken))
+            taken.add(dimension.role)
+        dimensions.append(dimension)
+    return replace(raw, dimensions=dimensions[::-1])
+
+
+def _role_of_labels(dimension: Dimension, raw: RawTable, taken: set[Role]) -> Role:
+    unnamed = dimension.name in UNNAMED
+    if len(dimension.labels) > _MOST_LABELS or (raw.publisher is Publisher.TIDY and not unnamed):
+        return Role.UNKNOWN
+    role = _kind(dimension)
+    if role is Role.UNKNOWN and raw.publisher is Publisher.EUROSTAT and not unnamed:
+        return Role.SUBGROUP
+    if role not in taken:
+        return role
+    if dimension.name == "sheet":
+        return Role.REMARK
+    may_repeat = role in (Role.MEASURE, Role.UNIT) or (role is Role.REGION and unnamed)
+    return role if may_repeat else Role.UNKNOWN
+
+
+def _kind(dimension: Dimension) -> Role:
+    labels = [label for label in dimension.labels if label and not is_total(label)]
+    if not labels:
+        return Role.REGION if any(known_regions(dimension.labels)) else Role.UNKNOWN
+    if _mostly(labels, [parse_period(label) for label in labels]):
+        return Role.COHORT if any("generaci" in x for x in dimension.labels) else Role.TIME
+    if all(parse_sexes(labels)):
+        return Role.SEX
+    if _mostly(labels, [parse_age(label) for label in labels]) and _could_be_ages(labels):
+        return Role.AGE
+    if all(
+        re.match(r"nacid|born|(foreign|native) born", words(x)) and birthplace_of(x) for x in labels
+    ):
+        return Role.BIRTHPLACE
+    if all(map(nationality_of, labels)):
+        return Role.SUBGROUP
+    headings = [parse_heading(label) for label in labels]
+    if any(heading and heading.measure not in ("", OTHER) for heading in headings):
+        return Role.MEASURE
+    if all(headings) and dimension.name in ("columns", "rows", "section"):
+        return Role.MEASURE
+    places = known_regions(labels)
+    if 2 * sum(map(bool, places)) > len(labels) or sum(
+        bool(re.match(r"\d{5} ", x)) for x in labels
+    ):
+        return Role.REGION
+    return Role.UNIT if any(map(factor_of, labels)) else Role.UNKNOWN
+
+
+def _mostly(labels: list[str], meanings: Sequence[object]) -> bool:
+    """One mistyped label must not change the job of all: it is reported later, with its line."""
+    return sum(map(bool, meanings)) > 0.7 * len(labels)
+
+
+def _could_be_ages(labels: list[str]) -> bool:
+    """Bare numbers may as well be months, or provinces' codes."""
+    if not all(map(is_bare, labels)):
+        return True
+    ages = [age[0] for label in labels if (age := parse_age(label))]
+    return len(ages) > 3 and (min(ages) == 0 or min(ages) >= 10) and "01" not in labels
+
+
+def selected(raw: RawTable, options: Options) -> RawTable:
+    """Only the values with the labels that `select` asks for."""
+    for column, label in (options.select or {}).items():
+        raw = _with_label(raw, str(column), str(label))
+    return raw
+
+
+def _with_label(raw: RawTable, column: str, label: str) -> RawTable:
+    dimensions = list(raw.dimensions)
+    named = [index for index, x in enumerate(dimensions) if words(x.name) == words(column)]
+    if not named:
+        names = dict.fromkeys(x.name for x in dimensions if x.name)
+        raise NotOurTable(f"{raw.name}: has no column {column!r}, only {quoted(names, 12)}.")
+    for index in named:  # the levels of a pivot share a name
+        rows = dimensions[index].where(lambda x: words(x) == words(label))
+        if rows.any():
+            if dimensions[index].role in _SETTLED_BY_SELECTING:
+                dimensions[index] = replace(dimensions[index], role=Role.REMARK)
+            return replace(raw, dimensions=dimensions).take(rows)
+    labels = quoted(dimensions[named[0]].labels, 12)
+    raise NotOurTable(f"{raw.name}: {column!r} has no label {label!r}, only {labels}.")

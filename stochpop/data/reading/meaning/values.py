@@ -1,0 +1,88 @@
+"""The values as numbers, in persons or per person."""
+
+import numpy as np
+
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.measures import factor_of
+from stochpop.data.reading.meaning.measures import is_one_of
+from stochpop.data.reading.numerals import Numbers, resolve
+from stochpop.data.reading.options import Options, how_to_give
+from stochpop.data.reading.raw import Note, Publisher, RawTable
+from stochpop.data.table import COUNTS
+from stochpop.errors import StochpopError
+
+# A peak above the first number is impossible per person. Between the other two it is usual per
+# 1,000, and could not be a percentage.
+_PEAKS = {"asfr": (0.6, 36, 600), "qx": (1, 100, 1000), "mx": (12, 100, 2000)}
+
+
+def values_of(raw: RawTable, options: Options, note: Note) -> np.ndarray:
+    (measure,) = raw.having(Role.MEASURE)
+    factors = _stated_factors(raw) if options.scale is None else float(options.scale)
+    values = resolve(
+        Numbers.of(raw.values, raw.place),
+        [measure.codes == code for code in range(len(measure.labels))],
+        whole=is_one_of(raw, *COUNTS) & (factors == 1),
+        decimal=options.decimal,
+        thousands_are_marked=raw.publisher is Publisher.INE,
+    )
+    if options.scale is None and raw.publisher is not Publisher.TIDY:
+        factors = np.array(factors)
+        for name in sorted(_PEAKS.keys() & measure.labels):
+            rows = is_one_of(raw, name) & (factors == 1) & ~np.isnan(values)
+            if _is_per_thousand(raw, name, values, rows):
+                factors[rows] = 1e-3
+        for factor in np.unique(factors[factors != 1]):
+            unit = (
+                f"are per {1 / factor:,.0f}" if factor < 1 else f"count {factor:,.0f} persons each"
+            )
+            note(f"Converted values that {unit}.")
+    return _scaled(values, factors)
+
+
+def _scaled(values: np.ndarray, factors: np.ndarray | float) -> np.ndarray:
+    """Rounded, so that 1.001 thousands are 1001 persons and not 1000.9999999999999."""
+    scaled = values * factors
+    rounded = np.where(np.greater(factors, 1), scaled.round(6), scaled.round(14))
+    return np.where(np.equal(factors, 1), values, rounded)
+
+
+def _stated_factors(raw: RawTable) -> np.ndarray:
+    """Thousands apply only to counts, and `per 1,000` only to rates by age."""
+    factors = np.ones(len(raw.values))
+    counts, rates = is_one_of(raw, *COUNTS), is_one_of(raw, *_PEAKS)
+    titles = [raw.constant(title) for title in reversed(raw.titles) if factor_of(title)]
+    for unit in [*titles, *raw.having(Role.UNIT)]:
+        stated = unit.spread([factor_of(label) or 1 for label in unit.labels], float)
+        factors = np.where((counts & (stated > 1)) | (rates & (stated < 1)), stated, factors)
+    return factors
+
+
+def _is_per_thousand(raw: RawTable, name: str, values: np.ndarray, rows: np.ndarray) -> bool:
+    possible, low, high = _PEAKS[name]
+    if not rows.any():
+        return False
+    row = int(np.argmax(np.where(rows, values, -np.inf)))
+    peak = values[row]
+    if name == "asfr" and raw.publisher is Publisher.EUROSTAT:
+        return False  # the row of all ages holds the TFR
+    if raw.publisher is Publisher.INE or (name == "asfr" and raw.publisher is Publisher.UN):
+        return bool(peak > min(possible, 1))
+    if peak > possible and not low < peak <= high and raw.having(Role.AGE, Role.FIRST_AGE):
+        raise StochpopError(
+            f"{raw.place(row)}: {name} of {peak:g} is not per person, and the file names no unit. "
+            f"If it is per 1,000, use {how_to_give('scale', 0.001)}."
+        )
+    return bool(peak > possible)
+
+
+def sd_of(raw: RawTable, options: Options) -> np.ndarray:
+    """Standard deviations, which share the unit and the decimal mark of their values."""
+    columns = raw.having(Role.SD)
+    if not columns:
+        return np.full(len(raw.values), np.nan)
+    numbers = Numbers.of(columns[0].spread(columns[0].labels), raw.place)
+    factors = _stated_factors(raw) if options.scale is None else float(options.scale)
+    counts = is_one_of(raw, *COUNTS)
+    whole = counts & (factors == 1)
+    return _scaled(resolve(numbers, [whole, ~whole], whole, options.decimal, False), factors)

@@ -1,0 +1,170 @@
+"""Numbers as people write them, and the evidence for what `388.270` means."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data.reading.options import how_to_give
+from stochpop.errors import StochpopError
+
+Cell = str | float
+
+GAPS = {"", ".", "..", "...", "…", ":", "-", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
+GAPS |= {"n.a.", "nd", "n/d", "n.d.", "s/d", "<na>"}
+
+# Eurostat's flags, or a footnote's star, may follow the number.
+_FLAGS = re.compile(r"(?<=[\d:]) ?(?:[bcdefimnprsuz]{1,3}|\*+|\([bepr*]\))$")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d+)?)"
+    )
+    for mark, other in (".,", ",.")
+}
+_LONGEST = 400  # the longest float, written in full, is shorter
+_OPPOSITE = {"point": "comma", "comma": "point"}
+_EXAMPLES = {"point": "1,234.5", "comma": "1.234,5"}
+
+
+def _both_readings(cell: Cell) -> tuple[float, float] | None:
+    """The number with a decimal point and with a decimal comma; infinite where it cannot be."""
+    if not isinstance(cell, str):
+        return (cell, cell) if not math.isinf(cell) else None
+    if len(cell) < 20 and cell.isdecimal():
+        return float(cell), float(cell)
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
+    text = _FLAGS.sub("", text.strip().lstrip("'"))
+    if text.lower() in GAPS:
+        return math.nan, math.nan
+    if len(text) > _LONGEST:
+        return None
+    spaced = _SPACED.fullmatch(text)
+    if spaced:
+        text = re.sub(r"[ '\u2019]", "", text)
+    point = float(text.replace(",", "")) if _SPELLINGS["."].fullmatch(text) else math.inf
+    comma = math.inf
+    if _SPELLINGS[","].fullmatch(text):
+        comma = float(text.replace(".", "").replace(",", "."))
+    return None if math.isinf(point) and math.isinf(comma) else (point, comma)
+
+
+def is_number(cell: Cell) -> bool:
+    readings = _both_readings(cell)
+    return readings is not None and not math.isnan(readings[0])
+
+
+def is_gap(cell: Cell) -> bool:
+    readings = _both_readings(cell)
+    return readings is not None and math.isnan(readings[0])
+
+
+def is_ambiguous(text: str) -> bool:
+    return bool(_EITHER.fullmatch(text))
+
+
+class Numbers(NamedTuple):
+    """Cells with both of their readings."""
+
+    cells: np.ndarray
+    point: np.ndarray
+    comma: np.ndarray
+    place: Callable[[int], str]
+
+    @classmethod
+    def of(cls, cells: np.ndarray, place: Callable[[int], str]) -> "Numbers":
+        if cells.dtype != object:
+            return cls(cells, cells, cells, place)
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        readings = np.empty((len(distinct), 2))
+        for index, cell in enumerate(distinct):
+            found = _both_readings(cell)
+            if found is None:
+                raise StochpopError(
+                    f"{place(int(np.argmax(codes == index)))}: {str(cell).strip()[:60]!r} is not "
+                    "a number. Correct it, or leave the cell empty."
+                )
+            readings[index] = found
+        return cls(cells, readings[codes, 0], readings[codes, 1], place)
+
+    def proofs(self, rows: np.ndarray) -> dict[str, int]:
+        """For each decimal mark, the first of `rows` that can be read with no other."""
+        only = {"point": rows & np.isinf(self.comma), "comma": rows & np.isinf(self.point)}
+        return {mark: int(np.argmax(found)) for mark, found in only.items() if found.any()}
+
+    def doubtful(self, rows: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(rows & (np.abs(self.point - self.comma) > 0))
+
+    def quote(self, row: int) -> str:
+        return f"{self.place(row)}: {str(self.cells[row]).strip()!r}"
+
+
+def resolve(
+    numbers: Numbers,
+    groups: Sequence[np.ndarray],
+    whole: np.ndarray,
+    decimal: str | None,
+    thousands_are_marked: bool,
+) -> np.ndarray:
+    """The values, with one decimal mark for each of `groups`, which are masks.
+
+    `whole` marks the counts in persons. Anything else is small, so that its `1.234` is a fraction.
+    """
+    values = numbers.point.copy()
+    for rows in groups:
+        mark = decimal or _proven(numbers, rows)
+        if mark is None and len(doubtful := numbers.doubtful(rows)):
+            if whole[doubtful[0]]:
+                mark = _inferred(numbers, rows, whole, thousands_are_marked)
+            else:
+                values[rows] = _nearer_zero(numbers.point[rows], numbers.comma[rows])
+                continue
+        values[rows] = (numbers.comma if mark == "comma" else numbers.point)[rows]
+        if mark and (row := numbers.proofs(rows).get(_OPPOSITE[mark])) is not None:
+            raise StochpopError(f"{numbers.quote(row)} is not a number like {_EXAMPLES[mark]}.")
+    return values
+
+
+def _nearer_zero(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(first) <= np.abs(second), first, second)
+
+
+def _proven(numbers: Numbers, rows: np.ndarray) -> str | None:
+    proofs = numbers.proofs(rows)
+    if len(proofs) == 2:
+        first, second = sorted(proofs.values())
+        raise StochpopError(
+            f"{numbers.quote(second)} has another decimal mark than {numbers.quote(first)}. "
+            "Write all numbers in one way."
+        )
+    return next(iter(proofs), None)
+
+
+def _inferred(numbers: Numbers, rows: np.ndarray, whole: np.ndarray, marked: bool) -> str:
+    """The decimal mark of counts that all look like `388.270` or `14`."""
+    doubtful = numbers.doubtful(rows)
+    texts = [str(cell).strip() for cell in numbers.cells[doubtful]]
+    seen = "point" if "." in texts[0] else "comma"
+    if not any(("," if seen == "point" else ".") in text for text in texts):
+        # A decimal point in the rates beside them proves nothing: people paste columns together.
+        counts = numbers.proofs(whole)
+        if len(counts) == 1:
+            return next(iter(counts))
+        plain = numbers.point[rows & (numbers.point == numbers.comma)]
+        # Whoever writes fourteen as `14` does not write a fraction as `388.270`.
+        padded = len(plain) and any(text.endswith("0") for text in texts)
+        elsewhere = list(numbers.proofs(np.ones_like(rows))) == [_OPPOSITE[seen]]
+        if elsewhere or ((marked or padded) and not (np.abs(plain) >= 10_000).any()):
+            return _OPPOSITE[seen]
+    row = int(doubtful[0])
+    raise StochpopError(
+        f"{numbers.quote(row)} is {numbers.point[row]:g} with a decimal point and "
+        f"{numbers.comma[row]:g} with a decimal comma, and nothing in the file tells which. "
+        f"Settle it with {how_to_give('decimal', _OPPOSITE[seen])}, or with {seen!r}."
+    )

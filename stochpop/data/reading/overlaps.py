@@ -1,0 +1,220 @@
+"""Rows that count nobody twice and leave nobody out."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import SEXES
+from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
+from stochpop.data.reading.raw import Note
+from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table
+
+_GROUP = ["measure", "region", "year", *LABELS]
+_SEXES = (*SEXES, "total")
+
+
+class _Cover(NamedTuple):
+    """Positions among the rows of one sex."""
+
+    parts: list[int]  # the most rows that cover the most ages without overlapping
+    total: int | None
+    unknown: int | None
+    gaps: list[Ages]
+
+
+@lru_cache(maxsize=1024)
+def _cover(packed: bytes) -> _Cover:
+    """Tables repeat a few patterns of ages many times, so each is worked out once."""
+    ages = [(a, b) for a, b in np.frombuffer(packed, dtype=np.int64).reshape(-1, 2).tolist()]
+    starting: dict[int, list[int]] = {}
+    for row, age in enumerate(ages):
+        if age not in (ALL, UNKNOWN):
+            starting.setdefault(age[0], []).append(row)
+    end = OLDEST + 2
+    best: dict[int, tuple[int, int, list[int]]] = {end: (0, 0, [])}
+    for first in reversed(range(end)):
+        best[first] = best[first + 1]
+        for row in starting.get(first, []):
+            after = min(ages[row][1] + 1, end)
+            years, count, rest = best[after]
+            best[first] = max(best[first], (years + after - first, count + 1, [row, *rest]))
+    parts = best[0][2]
+    edges = [-1, *(edge for row in parts for edge in ages[row]), NO_LIMIT + 1]
+    gaps = [(a + 1, b - 1) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > 1]
+    total, unknown = (ages.index(age) if age in ages else None for age in (ALL, UNKNOWN))
+    return _Cover(parts, total, unknown, gaps)
+
+
+class _OneSex(NamedTuple):
+    """The rows of one sex in one group, as positions in the table."""
+
+    parts: np.ndarray
+    total: int | None
+    unknown: int | None
+    gaps: list[Ages]
+
+    @property
+    def counted(self) -> list[int]:
+        """The rows that count everyone once."""
+        if not len(self.parts) and self.total is not None:
+            return [self.total]
+        return [*self.parts.tolist(), *([] if self.unknown is None else [self.unknown])]
+
+
+def _groups(table: Table, chosen: np.ndarray) -> Iterator[dict[str, _OneSex]]:
+    """The rows of each measure, region, year and series that has one of the `chosen` rows."""
+    group = table.groupby(_GROUP, sort=False).ngroup().to_numpy()
+    sex = table["sex"].map({name: code for code, name in enumerate(_SEXES)}).to_numpy(int)
+    ages = table[["age_from", "age_to"]].to_numpy(np.int64)
+    rows = np.flatnonzero(np.isin(group, group[chosen]))
+    rows = rows[np.lexsort((sex[rows], group[rows]))]
+    found: dict[str, _OneSex] = {}
+    previous = None
+    for run in np.split(rows, np.flatnonzero(np.diff(group[rows] * 3 + sex[rows])) + 1):
+        if not len(run):
+            return
+        if found and group[run[0]] != previous:
+            yield found
+            found = {}
+        previous, cover = group[run[0]], _cover(ages[run].tobytes())
+        total, unknown = (None if x is None else int(run[x]) for x in (cover.total, cover.unknown))
+        found[_SEXES[sex[run[0]]]] = _OneSex(run[cover.parts], total, unknown, cover.gaps)
+    yield found
+
+
+def _added(table: Table, rows: list[tuple[int, str, Ages, float]]) -> Table:
+    """New rows, each like an existing one but for its sex, its ages and its value."""
+    return table.iloc[[row[0] for row in rows]].assign(
+        sex=np.array([row[1] for row in rows], dtype=object),
+        age_from=np.array([row[2][0] for row in rows], dtype=int),
+        age_to=np.array([row[2][1] for row in rows], dtype=int),
+        value=np.array([round(row[3], 6) for row in rows], dtype=float),
+        sd=np.nan,
+    )
+
+
+def with_unknown_ages_in_totals(table: Table) -> Table:
+    """People of unknown age have no row in a finished table, but the totals count them."""
+    unknown = (table["age_from"] == UNKNOWN[0]).to_numpy()
+    if not unknown.any():
+        return table
+    values, totals = table["value"].to_numpy(), []
+    for group in _groups(table, unknown):
+        for sex, rows in group.items():
+            if rows.unknown is not None and rows.total is None:
+                counted = rows.counted
+                if sex == "total" and not len(rows.parts):
+                    counted = [row for of_sex in group.values() for row in of_sex.counted]
+                totals.append((rows.unknown, sex, ALL, float(values[counted].sum())))
+    whole = pd.concat([table[~unknown], _added(table, totals)], ignore_index=True)
+    return whole.astype(table.dtypes.to_dict())
+
+
+def without_overlaps(table: Table, note: Note) -> Table:
+    """The finest rows. What a stated total has beyond them becomes a row of its own."""
+    counts = table["measure"].isin(COUNTS).to_numpy()
+    values, signed = table["value"].to_numpy(), (table["measure"] == "net_migration").to_numpy()
+    keep = ~counts & (table["measure"] != "asfr").to_numpy()
+    extra: list[tuple[int, str, Ages, float]] = []
+    excess = []
+    for group in _groups(table, ~keep):
+        sexes = _finest_sexes(group)
+        first = group[sexes[0]].counted[0]
+        if not counts[first]:
+            keep[[row for rows in group.values() for row in rows.counted]] = True
+            continue
+        found = [_balanced(sex, group[sex], values, signed[first]) for sex in sexes]
+        if sexes != ["total"] and "total" in group:
+            found.append(_unknown_sex(group, found, values, signed[first]))
+        for kept, added, is_excess in found:
+            keep[kept] = True
+            extra += added
+            excess += [first] * is_excess
+    if extra:
+        note(f"Added {len(extra):,} rows for people who are in a total but in none of its parts.")
+    if excess:
+        place = table["place"].iloc[excess[0]]
+        note(f"The parts exceed their total in {len(excess):,} cases, and were kept. See {place}.")
+    table = pd.concat([table[keep], _added(table, extra)], ignore_index=True)
+    return _without_margins(_without_margins(table, "origin", note), "birthplace", note)
+
+
+def _finest_sexes(group: dict[str, _OneSex]) -> list[str]:
+    """Ages matter more than the sex: births by the mother's age beat births by the child's sex."""
+    apart = [sex for sex in SEXES if sex in group]
+    if "total" not in group:
+        return apart
+    both = group["total"]
+    if len(apart) < 2:
+        return apart if apart and both.counted == [both.unknown] else ["total"]
+    detail = max(len(group[sex].parts) for sex in apart)
+    return ["total"] if len(both.parts) > 1.5 * detail else apart
+
+
+class _Balance(NamedTuple):
+    kept: list[int]
+    added: list[tuple[int, str, Ages, float]]
+    is_excess: bool = False
+
+
+def _rounding(cells: int, total: float) -> float:
+    """How far rounded cells can fall from their rounded total."""
+    return 0.5 * (cells + 1) + 1e-5 * abs(total)
+
+
+def _balanced(sex: str, rows: _OneSex, values: np.ndarray, signed: bool) -> _Balance:
+    kept = rows.counted
+    if rows.total is None or not len(rows.parts):
+        return _Balance(kept, [])
+    total = values[rows.total]
+    rest = total - values[kept].sum()
+    rounding = _rounding(len(kept), total)
+    if abs(rest) <= (0.5 if rows.gaps and rest > 0 else rounding):
+        return _Balance(kept, [])
+    if rest < 0 and not signed:
+        return _Balance(kept, [], is_excess=True)
+    if rows.unknown is not None:
+        return _Balance(kept[:-1], [(rows.total, sex, UNKNOWN, rest + values[rows.unknown])])
+    return _Balance(
+        kept, [(rows.total, sex, rows.gaps[0] if len(rows.gaps) == 1 else UNKNOWN, rest)]
+    )
+
+
+def _unknown_sex(
+    group: dict[str, _OneSex], found: list[_Balance], values: np.ndarray, signed: bool
+) -> _Balance:
+    """What the total of both sexes has beyond the men and the women."""
+    both = group["total"]
+    if both.total is None:
+        return _Balance(both.counted if not len(both.parts) else [], [])
+    kept = [row for balance in found for row in balance.kept]
+    added = sum(row[3] for balance in found for row in balance.added)
+    rest = values[both.total] - values[kept].sum() - added
+    if abs(rest) <= _rounding(len(kept), values[both.total]):
+        return _Balance([], [])
+    if rest < 0 and not signed:
+        return _Balance([], [], is_excess=True)
+    return _Balance([], [(both.total, "total", UNKNOWN, rest)])
+
+
+def _without_margins(table: Table, label: str, note: Note) -> Table:
+    """The rows by `label` where they add up to the row of all; elsewhere, that row alone."""
+    is_part = table[label] != ""
+    if not is_part.any():
+        return table
+    group = table.groupby([name for name in _GROUP if name != label], sort=False).ngroup()
+    parts = table["value"].where(is_part).groupby(group).transform("sum", min_count=1)
+    whole = table["value"].where(~is_part).groupby(group).transform("sum", min_count=1)
+    both = parts.notna() & whole.notna() & table["measure"].isin(COUNTS)
+    adds_up = (parts - whole).abs() <= 0.5 * group.groupby(group).transform("size") + 1e-3 * whole
+    if (both & ~adds_up).any():
+        note(f"Where the rows by {label} do not add up to their total, only the total was kept.")
+    # Spain's moves by origin are the sums of its provinces' rows, and would count each twice.
+    moves = table["measure"] == "moves"
+    national = (
+        moves & (table["region"] == "ES") & table["region"][moves].str.match(r"[PC]\d\d").any()
+    )
+    return table[~(both & (is_part != (adds_up & ~national)))]

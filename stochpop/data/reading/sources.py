@@ -1,0 +1,126 @@
+"""From a path to bytes, and from bytes to text, within the size limit."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO
+
+from stochpop import limits
+from stochpop.errors import StochpopError
+
+_BLOCK = 1 << 22
+_MOST_WRAPPINGS = 3
+_COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+# UTF-32's little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+
+
+def check_size(size: int, name: str, state: str = "") -> None:
+    if size > limits.MAX_TABLE_BYTES:
+        raise StochpopError(
+            f"{name} is larger{state} than the limit of {limits.MAX_TABLE_BYTES:,} bytes. "
+            "Split it, or download fewer years or regions."
+        )
+
+
+def check_cells(cells: int, name: str) -> None:
+    if cells > limits.MAX_TABLE_CELLS:
+        raise StochpopError(
+            f"{name} has more cells than the limit of {limits.MAX_TABLE_CELLS:,}. "
+            "Split it, or download fewer years or regions."
+        )
+
+
+def _read_within_limit(stream: IO[bytes], name: str, state: str = "") -> bytes:
+    content = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        check_size(content.tell() + len(block), name, state)
+        content.write(block)
+    return content.getvalue()
+
+
+def load_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file, or of a pipe."""
+    name = os.fspath(path)
+    try:
+        with Path(name).expanduser().open("rb") as stream:
+            check_size(os.fstat(stream.fileno()).st_size, name)
+            return _read_within_limit(stream, name)
+    except OSError as error:
+        raise StochpopError(f"{name}: cannot be read: {error.strerror or error}.") from None
+
+
+def unpack(content: bytes, name: str) -> bytes:
+    """The content without its compression. Workbooks are zip archives too, and stay as they are."""
+    check_size(len(content), name)
+    for _ in range(_MOST_WRAPPINGS):
+        try:
+            inner = _unwrap(content, name)
+        except _DAMAGE as error:
+            raise StochpopError(f"{name}: is compressed, but damaged or cut: {error}.") from None
+        if inner is None:
+            break
+        content = inner
+    return content
+
+
+def _unwrap(content: bytes, name: str) -> bytes | None:
+    for mark, opener in _COMPRESSIONS.items():
+        if content.startswith(mark):
+            with opener(io.BytesIO(content)) as stream:  # type: ignore[operator]
+                return _read_within_limit(stream, name, ", once decompressed,")
+    if not content.startswith(b"PK\x03\x04"):
+        return None
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(sum(x.file_size for x in archive.infolist()), name, ", once decompressed,")
+        members = [x for x in archive.namelist() if not x.startswith("__MACOSX") and x[-1:] != "/"]
+        if {"[Content_Types].xml", "mimetype"} & set(members):
+            return None
+        if len(members) != 1:
+            raise StochpopError(f"{name}: is an archive of {len(members)} files. Unpack it first.")
+        return archive.read(members[0])
+
+
+def decode_text(content: bytes, name: str) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a Western code page.
+
+    What a file declares is ignored, since INE's files declare one encoding and use another.
+    """
+    encoding = next((x for mark, x in _MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or _unmarked_utf16(content[:2000])
+    try:
+        text = content.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise StochpopError(f"{name}: is damaged {encoding} text: {error.reason}.") from None
+        text = _from_code_page(content.removeprefix(codecs.BOM_UTF8))
+    if "\0" in text:
+        raise StochpopError(f"{name}: is not text, nor any other format that stochpop reads.")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = (3 * start[offset::2].count(0) > len(start) for offset in (0, 1))
+    return None if even == odd else "utf-16-be" if even else "utf-16-le"
+
+
+def _from_code_page(content: bytes) -> str:
+    """Decode with the code page that finds the most Spanish letters."""
+
+    def letters(code_page: str) -> int:
+        return sum(content.count(letter) for letter in "áéíóúñÁ".encode(code_page))
+
+    return content.decode(max(_CODE_PAGES, key=letters), errors="replace")

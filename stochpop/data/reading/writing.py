@@ -1,0 +1,39 @@
+"""Tidy tables as CSV that reads back exactly, and that spreadsheets do not run."""
+
+import re
+
+import pandas as pd
+
+from stochpop.data import table as tables
+from stochpop.data.reading.numerals import is_ambiguous
+from stochpop.data.table import LABELS, Table
+
+_FORMULA = re.compile(r"'*[=+@\t\r-]")
+
+
+def to_csv(table: Table) -> str:
+    """Every row of `table`."""
+    return public_to_csv(tables.public(table))
+
+
+def public_to_csv(frame: pd.DataFrame) -> str:
+    written = frame.copy()
+    for column in frame.columns.intersection(["region", *LABELS]):
+        written[column] = frame[column].map({x: _as_text(x) for x in frame[column].unique()})
+    for column in frame.columns.intersection(["value", "sd"]):
+        written[column] = [_number(value) for value in frame[column].tolist()]
+    return str(written.to_csv(index=False, lineterminator="\n"))
+
+
+def _number(value: float) -> str:
+    text = repr(value).removesuffix(".0").replace("nan", "")
+    return text + "0" if is_ambiguous(text) else text  # 388.2710 cannot be thousands
+
+
+def _as_text(label: str) -> str:
+    return "'" + label if _FORMULA.match(label) else label
+
+
+def without_text_mark(label: str) -> str:
+    """Undo the apostrophe that keeps a label from being a formula."""
+    return label[1:] if label.startswith("'") and _FORMULA.match(label) else label
