@@ -9,11 +9,13 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import terminal
+from stochpop.cli import convert, pull, terminal
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(convert.convert)
+app.command()(pull.pull)
 
 
 def _show_version(wanted: bool) -> None:
