@@ -65,8 +65,10 @@ def is_gap(cell: Cell) -> bool:
     return readings is not None and math.isnan(readings[0])
 
 
-def is_ambiguous(text: str) -> bool:
-    return bool(_EITHER.fullmatch(text))
+def spelled(value: float) -> str:
+    """The number in full, in a way that cannot be misread: 388.2710 is no thousands."""
+    text = repr(value).removesuffix(".0")
+    return "" if math.isnan(value) else text + "0" if _EITHER.fullmatch(text) else text
 
 
 class Numbers(NamedTuple):
@@ -119,7 +121,8 @@ def resolve(
     values = numbers.point.copy()
     for rows in groups:
         mark = decimal or _proven(numbers, rows)
-        if mark is None and len(doubtful := numbers.doubtful(rows)):
+        doubtful = numbers.doubtful(rows)
+        if len(doubtful) and not decimal and (mark is None or _is_weak(numbers, rows & whole)):
             if whole[doubtful[0]]:
                 mark = _inferred(numbers, rows, whole, thousands_are_marked)
             else:
@@ -129,6 +132,13 @@ def resolve(
         if mark and (row := numbers.proofs(rows).get(_OPPOSITE[mark])) is not None:
             raise StochpopError(f"{numbers.quote(row)} is not a number like {_EXAMPLES[mark]}.")
     return values
+
+
+def _is_weak(numbers: Numbers, rows: np.ndarray) -> bool:
+    """Whether only the likes of `14.0` speak for a decimal mark: a program may have added that."""
+    proven = rows & np.isinf(numbers.point - numbers.comma)
+    values = np.minimum(numbers.point, numbers.comma)[proven]
+    return bool(len(values) and ((values % 1 == 0) & (np.abs(values) < 1000)).all())
 
 
 def _nearer_zero(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -153,14 +163,15 @@ def _inferred(numbers: Numbers, rows: np.ndarray, whole: np.ndarray, marked: boo
     seen = "point" if "." in texts[0] else "comma"
     if not any(("," if seen == "point" else ".") in text for text in texts):
         # A decimal point in the rates beside them proves nothing: people paste columns together.
-        counts = numbers.proofs(whole)
+        counts = numbers.proofs(whole & ~rows)
         if len(counts) == 1:
             return next(iter(counts))
         plain = numbers.point[rows & (numbers.point == numbers.comma)]
         # Whoever writes fourteen as `14` does not write a fraction as `388.270`.
         padded = len(plain) and any(text.endswith("0") for text in texts)
         elsewhere = list(numbers.proofs(np.ones_like(rows))) == [_OPPOSITE[seen]]
-        if elsewhere or ((marked or padded) and not (np.abs(plain) >= 10_000).any()):
+        grouped = (marked or padded) and not (np.abs(plain) >= 10_000).any()
+        if (elsewhere or grouped) and not numbers.proofs(rows):
             return _OPPOSITE[seen]
     row = int(doubtful[0])
     raise StochpopError(

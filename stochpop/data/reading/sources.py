@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -26,6 +27,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+_SAMPLE = 1 << 20
+_TWO_BYTES_OF_UTF8 = re.compile(rb"\xc3[\xa0-\xbc]")
+_INSIDE_A_WORD = re.compile(rb"(?<=[a-zA-Z])[\x80-\xff](?=[a-z])")
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def check_size(size: int, name: str, state: str = "") -> None:
@@ -118,9 +123,13 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _from_code_page(content: bytes) -> str:
-    """Decode with the code page that finds the most Spanish letters."""
+    """Decode with the code page that puts the most accented letters inside words."""
+    if _TWO_BYTES_OF_UTF8.search(content):  # UTF-8 after all, with a few letters pasted in
+        text = content.decode(errors="surrogateescape")
+        return _STRAY.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    inside_words = b"".join(_INSIDE_A_WORD.findall(content[:_SAMPLE]))
 
     def letters(code_page: str) -> int:
-        return sum(content.count(letter) for letter in "áéíóúñÁ".encode(code_page))
+        return sum(map(inside_words.count, "áéíóúñàèçïüäöô".encode(code_page)))
 
     return content.decode(max(_CODE_PAGES, key=letters), errors="replace")

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from stochpop.data import table as tables
-from stochpop.data.reading.numerals import is_ambiguous
+from stochpop.data.reading.numerals import spelled
 from stochpop.data.table import LABELS, Table
 
 _FORMULA = re.compile(r"'*[=+@\t\r-]")
@@ -21,13 +21,8 @@ def public_to_csv(frame: pd.DataFrame) -> str:
     for column in frame.columns.intersection(["region", *LABELS]):
         written[column] = frame[column].map({x: _as_text(x) for x in frame[column].unique()})
     for column in frame.columns.intersection(["value", "sd"]):
-        written[column] = [_number(value) for value in frame[column].tolist()]
+        written[column] = [spelled(value) for value in frame[column].tolist()]
     return str(written.to_csv(index=False, lineterminator="\n"))
-
-
-def _number(value: float) -> str:
-    text = repr(value).removesuffix(".0").replace("nan", "")
-    return text + "0" if is_ambiguous(text) else text  # 388.2710 cannot be thousands
 
 
 def _as_text(label: str) -> str:

@@ -5,7 +5,7 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice
 from statistics import mode
 
 from stochpop.data.reading.formats.grid import Grid, grid_of_rows
@@ -21,6 +21,8 @@ _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 def _separator(sample: str) -> str | None:
     if declared := _DECLARED.match(sample):
         return declared[1]
+    if sample.startswith("measure,"):
+        return ","
     lines = [line.strip(" ") for line in re.sub(r'"[^"\n]*"', "0", sample).splitlines()]
     lines = [line for line in lines if re.search(r"\d", line)] or lines
     found = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
@@ -32,13 +34,13 @@ def _separator(sample: str) -> str | None:
 
 
 def _aligned(lines: Iterator[str]) -> Iterator[list[str]]:
-    """Split at spaces, except the titles: the lines above the first with the table's width."""
+    """Split at spaces, except the titles: the lines above the header."""
     start = [line.split() for line in islice(lines, 100)]
     width = mode(len(row) for row in start if row)
-    filled = [index for index, row in enumerate(start) if row]
-    first = next((a for a, b in pairwise(filled) if len(start[a]) == len(start[b]) == width), 0)
-    if first and not any(map(names_labels, start[first])):  # the header has spaces in its names
-        first = 0
+    headers = (
+        n for n, row in enumerate(start) if len(row) == width and any(map(names_labels, row))
+    )
+    first = max(headers, default=0)
     yield from ([" ".join(row)] for row in start[:first])
     yield from start[first:]
     yield from map(str.split, lines)

@@ -1,6 +1,7 @@
 """Rows and columns of cells, as text files, sheets and pandas tables all have them."""
 
 import datetime
+import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +12,7 @@ from numbers import Number
 import numpy as np
 import pandas as pd
 
-from stochpop.data.reading.numerals import Cell
+from stochpop.data.reading.numerals import Cell, spelled
 from stochpop.data.reading.raw import Dimension
 from stochpop.data.reading.sources import check_cells
 
@@ -43,8 +44,8 @@ class Grid:
 
 def label_of(cell: Cell) -> str:
     if not isinstance(cell, str):
-        return repr(cell).removesuffix(".0")
-    return cell.strip().strip("\u200b\ufeff")
+        return spelled(cell)
+    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
 
 
 def cell_of(value: object) -> Cell:

@@ -58,6 +58,11 @@ def find_header(grid: Grid) -> Header:
         first -= 1
     while last + 1 < len(rows) and _continues_header(rows[last + 1], rows[last]):
         last += 1
+    if any(is_number(x) and not is_heading(x) for x in rows[first]):
+        raise NotOurTable(
+            f"{grid.locate(used[first], 0)}: the table starts with values. It needs a header, "
+            "such as 'year,births'."
+        )
     titles = [" ".join(filter(None, row)) for row in rows[:first]]
     return Header(titles, used[first : last + 1].tolist(), used[last + 1 :])
 

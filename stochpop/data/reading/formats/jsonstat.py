@@ -7,6 +7,7 @@ import numpy as np
 
 from stochpop.data.reading.formats.cube import dimensions_of_cube
 from stochpop.data.reading.formats.grid import cell_of
+from stochpop.data.reading.formats.publishers import title_of_data_set
 from stochpop.data.reading.raw import Publisher, RawTable
 
 
@@ -38,13 +39,14 @@ def read(dataset: dict[str, Any], name: str) -> RawTable:
         raise ValueError("it holds no values")
     if positions.min() < 0 or positions.max() >= math.prod(sizes):
         raise ValueError("a value lies outside the dimensions")
+    code = (dataset.get("extension") or {}).get("id")
     return RawTable(
         name,
         dimensions_of_cube(axes, positions),
         np.array([cell_of(value) for value in stored], dtype=object),
         positions,
         lambda position: f"{name}, value {position}",
-        [str(dataset.get("label", ""))],
+        [str(dataset.get("label", "")), title_of_data_set(f"ESTAT:{code}")],
         Publisher.EUROSTAT if by_eurostat else Publisher.OTHER,
     )
 

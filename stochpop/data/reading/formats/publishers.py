@@ -73,14 +73,14 @@ def _eurostat(raw: RawTable) -> RawTable:
     for dimension in raw.dimensions:
         name = dimension.name.split(":")[0]
         if name_words(name) in _ABOUT_THE_FILE:
-            titles += filter(None, map(_title_of_data_set, dimension.labels))
-        elif not (doubled and name not in (name.lower(), name.upper())):
+            titles += filter(None, map(title_of_data_set, dimension.labels))
+        elif not doubled or name in (name.lower(), name.upper()) or role_of_name(name) is Role.TIME:
             codes = (re.sub(r"^([\w-]+):\D.*|^(\w+):\d+ .*", r"\1\2", x) for x in dimension.labels)
             dimensions.append(replace(dimension.relabel(codes), name=name))
     return replace(raw, dimensions=dimensions, titles=titles)
 
 
-def _title_of_data_set(label: str) -> str:
+def title_of_data_set(label: str) -> str:
     code = re.match(r"ESTAT:(\w+)", label, re.IGNORECASE)
     if not code:
         return label if " " in label else ""

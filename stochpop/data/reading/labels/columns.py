@@ -35,9 +35,10 @@ class Role(Enum):
 # The first that matches the whole name counts.
 _NAMES = {
     Role.COUNTRY_CODE: r"iso ?[23]?( alpha)?( code)?|loc(ation)? id|locid",
-    Role.REMARK: r"source( year)?|fuente|url|notes?|notas?|comments?|comentarios?|observaciones"
+    Role.REMARK: r"source( year)?|fuente|url|notes?|notas?|remarks?|comments?|comentarios?"
+    r"|observaciones|indicator short name"
     r"|(obs )?(flags?|status)|conf status|last update|(\w+ )*id|observation value|.*\bflag\b.*"
-    r"|sort order|sdmx code|loc type name|age grp span|open interval|freq|periodicidad|indicator short name",
+    r"|sort order|sdmx code|loc type name|age grp span|open interval|freq|periodicidad",
     Role.MEASURE: r"measures?|medidas?|indicators?( name)?|indicador(es)?|indic( de)?|variable"
     r"|conceptos?( demograficos?)?|funcion(es)?|functions?|magnitud|fenomeno demografico",
     Role.SD: r"sd|standard (deviation|error)|desviacion (tipica|estandar)",

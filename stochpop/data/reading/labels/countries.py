@@ -46,7 +46,8 @@ def _names(language: str) -> dict[str, str]:
 
 def country_of_code(label: str) -> str | None:
     """From an ISO code of two or three letters, or the UN's number."""
-    code = label.upper().zfill(3) if label.isdecimal() else label.upper()
+    code = label.upper().removesuffix(".0")
+    code = code.zfill(3) if code.isdecimal() else code
     current = get_global("territory_aliases").get(code, []) if len(code) == 3 else [code]
     if len(current) == 1 and current[0] in _names("en").values():
         return current[0]

@@ -30,6 +30,8 @@ _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(
 _YEAR = re.compile(rf"(?:x|y|yr|year |ano )?{_Y}(?:[.,]0+|\+)?")
 _GROUPED_YEAR = re.compile(r"([12])[., ](\d{3})")
 _MID_YEAR = re.compile(rf"{_Y}[.,]5")
+# Where borders change, the HMD counts 1 January twice: `1959-` in the old ones, `1959+` in the new.
+_BEFORE_A_CHANGE = re.compile(rf"{_Y}-")
 _RUN = re.compile(rf"{_Y} ?[-/] ?{_Y}")
 _YEAR_FIRST = re.compile(rf"{_Y}[-/.](\d\d?)[-/.](\d\d?)|{_Y}(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}")
@@ -42,8 +44,12 @@ def parse_period(label: str) -> Period | None:
     text = _CLOCK.sub("", _FOOTNOTE.sub("", plain(label)))
     if found := _GROUPED_YEAR.fullmatch(text):
         text = found[1] + found[2]
+    if re.fullmatch(r"\d\.\d{0,3}0*e\+?0?3", text):
+        text = f"{float(text):.0f}"
     if found := _YEAR.fullmatch(text):
         return Period(int(found[1]))
+    if found := _BEFORE_A_CHANGE.fullmatch(text):
+        return Period(int(found[1]) - 1, month=12, years=0)
     if found := _MID_YEAR.fullmatch(text):
         return Period(int(found[1]), month=7)
     if found := _RUN.fullmatch(text):

@@ -29,7 +29,7 @@ _RATES = {
     r"|n?mx|deathrate",
 }
 _COUNTS = {
-    "net_migration": r"net migrations?|net migrants|saldos? migratorios?|migracion neta|cnmigrat",
+    "net_migration": r"net ?migrations?|net migrants|saldos? migratorios?|migracion neta|cnmigrat",
     "immigration": r"i[mn]migra(tions?|nts?|cion(es)?|ntes)",
     "emigration": r"emigra(tions?|nts?|cion(es)?|ntes)",
     "moves": r"moves|migracion(es)? (inter\w+|internas?)|inter\w+ migrations?",
@@ -139,6 +139,7 @@ def parse_heading(label: str) -> Heading | None:
         return _CODES[plain(label)]
     text = name_words(re.sub(r"^LEx?(?=[A-Z\d])", "lex ", label).replace("+", " plus "))
     text = re.sub(r"\b(hom|muj|male|female|t?population|pop|pob)(?=qx|mx|\d)", r"\1 ", text)
+    text = re.sub(r"\b(deaths?|births|pop|lex)(?=male|female|total)", r"\1 ", text)
     text = re.sub(r"\be(?=[1-9]\d?\b)", "ex ", text)
     rest, measure = text, ""
     for name, pattern in _PATTERNS.items():
@@ -153,7 +154,9 @@ def parse_heading(label: str) -> Heading | None:
     sexes = {sex for part in parts if (sex := sex_of_word(part))}
     years = [part for part in parts if parse_period(part)]
     age = "_".join(part for part in parts if part not in years and not sex_of_word(part))
-    if not text or len(sexes) > 1 or len(years) > 1 or (age and not parse_age(age)):
+    if len(text) < 3 and not (measure or age or text == "n"):
+        return None
+    if len(sexes) > 1 or len(years) > 1 or (age and not parse_age(age)):
         return Heading(OTHER) if measure_of_title(text) == OTHER else None
     sex = "".join(sexes) if measure not in ("asfr", "tfr", "mean_age_at_childbearing") else ""
     return Heading(measure, sex, age, "".join(years), day, factor_of(label))

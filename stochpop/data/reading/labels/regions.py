@@ -42,7 +42,7 @@ def known_regions(labels: Sequence[str], column: str = "") -> list[str | None]:
         elif is_total(label):
             codes.append("ES" if in_spain and has_parts else None)
         else:
-            codes.append(_country(label) if label else None)
+            codes.append(_country(label) if label and not found else None)
     return codes
 
 
@@ -57,8 +57,8 @@ def _are_province_numbers(labels: Sequence[str]) -> bool:
 
 
 def _spanish_options(label: str, level: str) -> list[str]:
-    if label.upper() in (*spain.CODES, "ES"):
-        return [label.upper()]
+    if (code := words(label).upper()) == "ES" or code in spain.CODES:
+        return [code]
     if _NATION.fullmatch(words(label)):
         return ["ES"]
     if level and (number := _NUMBER.fullmatch(label)):

@@ -7,9 +7,8 @@ from functools import lru_cache
 
 _DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _TOTAL = re.compile(
-    r"t|all|any|both( .*)?|tot(al|ales|als)?|todos?|todas?|amb[oa]s( .*)?|all .*|tod[oa]s l[oa]s .*"
-    r"|total (generacion|edad|nacional|national|general|de ).*|total (generacion|edades|nacional)"
-    r"|(national|grand) total|total general"
+    r"t|tot(al|ales|als)?|tod[oa]s?( l[oa]s .*)?|(all|both|amb[oa]s)( .*)?|(national|grand) total"
+    r"|total (generacion|edad|edades|nacional|general|de .*)"
 )
 _UNKNOWN = re.compile(
     r"unk|(age |edad )?(unknown|not stated|unspecified|no consta|desconocid[oa]|sin especificar)"

@@ -58,12 +58,13 @@ def measured(raw: RawTable, options: Options, note: Note) -> RawTable:
         ]
         dimensions += _facets(dimension, headings)
     raw = replace(raw, dimensions=dimensions)
-    if not codes.any() or (not codes.all() and (by_title or options.measure or _only_other(codes))):
+    names_some = codes.max() > _CODES.index(OTHER)
+    if not codes.all() and (by_title or options.measure or not names_some):
         codes[codes == 0] = _CODES.index(_unstated(raw, options, title, by_title, note))
     elif not codes.all():
-        # `births, male, female`: the sexes are those of the one measure that is named.
-        named = set(np.unique(codes).tolist()) - {0, _CODES.index(OTHER)}
-        codes[codes == 0] = named.pop() if len(named) == 1 else _CODES.index(OTHER)
+        unnamed = raw.take(codes == 0)
+        note(f"Left out values whose heading names no measure, as at {unnamed.place(0)}.")
+        codes[codes == 0] = _CODES.index(OTHER)
     for unit in raw.having(Role.UNIT):
         relative = unit.where(lambda x: _NOT_PERSONS.search(words(x)) or (factor_of(x) or 1) < 1)
         relative &= np.isin(codes, [_CODES.index(name) for name in COUNTS])
@@ -74,10 +75,6 @@ def measured(raw: RawTable, options: Options, note: Note) -> RawTable:
         measure = measure.relabel("moves" if x in FLOWS else x for x in measure.labels)
     raw = replace(raw, dimensions=[*dimensions, measure, *_facets_of_title(raw, title, measure)])
     return _wanted(raw, measure, options, left_out, note)
-
-
-def _only_other(codes: np.ndarray) -> bool:
-    return bool(codes.max() <= _CODES.index(OTHER))
 
 
 def title_of(raw: RawTable) -> tuple[str, str | None]:

@@ -116,7 +116,7 @@ def _region_of_title(raw: RawTable) -> str:
         if raw.publisher is Publisher.HMD and "," in title:
             return region_code(title.split(",")[0])
         if measure_of_title(title) or re.match(r"(country|region|pais)\b", words(title)):
-            parts = re.split(r"[,:;.()]| - |\b(?:de|en|in|of|por|by)\b|\d{4}", title)
+            parts = re.split(r"[,:;.()]| - |\b(?:a|at|on|de|en|in|of|por|by)\b|\d{4}", title)
             names = [part.strip() for part in parts if len(part.strip()) > 3]
             found = {code for name in names if (code := known_regions([name])[0])}
             if len(found) == 1:

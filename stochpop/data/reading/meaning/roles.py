@@ -41,7 +41,8 @@ def _role_of_labels(dimension: Dimension, raw: RawTable, taken: set[Role]) -> Ro
     if len(dimension.labels) > _MOST_LABELS or (raw.publisher is Publisher.TIDY and not unnamed):
         return Role.UNKNOWN
     role = _kind(dimension)
-    if role is Role.UNKNOWN and raw.publisher is Publisher.EUROSTAT and not unnamed:
+    in_codes = raw.publisher is Publisher.EUROSTAT and all(map(str.isupper, dimension.labels))
+    if role is Role.UNKNOWN and in_codes and not unnamed:
         return Role.SUBGROUP
     if role not in taken:
         return role

@@ -23,7 +23,8 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
     columns = raw.having(Role.TIME) or [raw.constant(_unstated_year(raw, options), Role.TIME)]
     readable = [x for x in columns if all(parse_period(y) or not y for y in x.labels)]
     periods = np.stack([_periods(raw, x) for x in readable or columns[:1]])  # [column, row, field]
-    first = np.argmax(periods[..., 0] > 0, axis=0)
+    # Of several columns, a run of years or a part of one says more than the year beside it.
+    first = np.argmax((periods[..., 0] > 0) * (1 + (periods[..., 3] != 1)), axis=0)
     year, _, _, span = periods[first, np.arange(len(first))].T
     is_sum = columns[0].where(is_total)
     if (undated := (year == 0) & ~is_sum & ~np.isnan(raw.values)).any():
@@ -33,6 +34,7 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
 
     stock = is_one_of(raw, "population")
     month, day = _days(raw, periods)
+    _refuse_dated_events(raw, ~stock & (span == 1), periods)
     year_end = stock & (month == 12) & (day == 31)
     on_time = ((month == 1) & (day == 1) & (span <= 1)) | year_end
     keep = (year > 0) & np.where(stock, on_time, span > 0)
@@ -97,6 +99,15 @@ def _days(raw: RawTable, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first = column.where(lambda x: re.fullmatch(r"[qtsm]?0?1|ene\w*|jan\w*", words(x)))
         month = np.where(first, month, np.maximum(month, 2))
     return month, day
+
+
+def _refuse_dated_events(raw: RawTable, flows: np.ndarray, periods: np.ndarray) -> None:
+    """A year may be dated by its start, its middle or its end. Other days mean shorter periods."""
+    days = 100 * periods[..., 1] + periods[..., 2]
+    if (odd := flows & ~np.isin(days, [101, 630, 701, 1231]).all(axis=0)).any():
+        raise StochpopError(
+            f"{raw.place(int(np.argmax(odd)))}: is dated within a year. Give whole years."
+        )
 
 
 def _report_left_out(

@@ -67,7 +67,8 @@ def _is_per_thousand(raw: RawTable, name: str, values: np.ndarray, rows: np.ndar
     if name == "asfr" and raw.publisher is Publisher.EUROSTAT:
         return False  # the row of all ages holds the TFR
     if raw.publisher is Publisher.INE or (name == "asfr" and raw.publisher is Publisher.UN):
-        return bool(peak > min(possible, 1))
+        # Both publish rates per 1,000, so only values that are too small for that speak against it.
+        return bool(peak > min(possible, 1) or (name != "asfr" and values[rows].min() > 0.005))
     if peak > possible and not low < peak <= high and raw.having(Role.AGE, Role.FIRST_AGE):
         raise StochpopError(
             f"{raw.place(row)}: {name} of {peak:g} is not per person, and the file names no unit. "

@@ -1,0 +1,108 @@
+"""Which columns of a grid hold labels, and which hold values."""
+
+import re
+
+import numpy as np
+
+from stochpop.data.reading.formats.grid import Grid
+from stochpop.data.reading.formats.header import Header, is_heading, names_labels
+from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.regions import known_regions
+from stochpop.data.reading.labels.text import name_words
+from stochpop.data.reading.numerals import is_gap, is_number
+from stochpop.data.reading.raw import Note, NotOurTable, quoted
+
+_SAMPLE = 100
+_VALUE = re.compile(r"(obs )?(value|valor)")
+
+
+def _is_value(name: str) -> bool:
+    return bool(_VALUE.fullmatch(name_words(name)))
+
+
+def name_of(texts: list[str]) -> str:
+    """Of the header's cells in one column, the one that names it."""
+    named = [text for text in texts if names_labels(text) or _is_value(text)]
+    return (named or [text for text in texts if text] or [""])[-1]
+
+
+def spread(headings: list[list[str]]) -> list[list[str]]:
+    """The headings, with those of the upper rows carried to the right over their groups."""
+    filled: list[list[str]] = []
+    for texts in headings:
+        left = filled[-1] if filled else texts
+        filled.append([*(a or b for a, b in zip(texts[:-1], left, strict=False)), texts[-1]])
+    return filled
+
+
+def sort_columns(
+    grid: Grid, header: Header, headings: list[list[str]], note: Note
+) -> tuple[list[int], list[int]]:
+    """The columns of labels, and those of values."""
+    names = [name_of(texts) for texts in headings]
+    full = header.body[np.count_nonzero(grid.codes[header.body], axis=1) > 1]
+    sample = grid.codes[full[:: len(full) // _SAMPLE + 1]]
+    labels, numeric, textual = _by_content(grid, header, names, sample)
+    values = [column for column in numeric + textual if _is_value(names[column])]
+    if not values:
+        values = _understood(numeric, names, headings)
+        # A heading such as `births` over text marks values with mistakes, not labels.
+        start = min(values or labels or [0])
+        values += [x for x in textual if x > start and is_heading(names[x])]
+    rest = [column for column in numeric if column not in values]
+    if rest and not names[rest[0]] and rest[0] < min(labels + textual + values, default=len(names)):
+        index = rest.pop(0)
+        if not (labels and _counts_rows(grid, grid.codes[full, index])):
+            labels.append(index)
+    if not any(role_of_name(names[column]) is Role.TIME for column in labels) and len(numeric) > 1:
+        years = [x for x in rest if all(map(parse_period, grid.dimension("", sample[:, x]).labels))]
+        labels += years[:1]
+    rest = [column for column in rest if names[column] and column not in labels]
+    if not values:
+        values, rest = rest, []
+    if not values:
+        raise NotOurTable(
+            f"{grid.locate(header.rows[-1], 0)}: no column of values was found under the header "
+            f"{quoted(filter(None, names))}. A table needs one such as 'value' or 'births'."
+        )
+    if rest:
+        note(f"Left out columns that were not understood: {quoted(names[x] for x in rest)}.")
+    # Unnamed text among the values is Eurostat's flags.
+    textual = [column for column in textual if column not in values]
+    labels += [x for x in textual if names[x] or x < min(values)] or textual[-1:] * (not labels)
+    return sorted(labels), sorted(values)
+
+
+def _by_content(
+    grid: Grid, header: Header, names: list[str], sample: np.ndarray
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns that are named as labels, and of the others the numeric and the textual."""
+    in_use = np.count_nonzero(grid.codes[header.body], axis=0)
+    named, numeric, textual = [], [], []
+    for column, name in enumerate(names):
+        cells = [cell for cell in grid.cells[sample[:, column]] if not is_gap(cell)]
+        if role_of_name(name) is not Role.UNKNOWN or "\\" in name:
+            named.append(column)
+        elif 2 * sum(map(is_number, cells)) >= len(cells) and (cells or name):
+            numeric.append(column)
+        elif in_use[column]:
+            textual.append(column)
+    return named, numeric, textual
+
+
+def _understood(numeric: list[int], names: list[str], headings: list[list[str]]) -> list[int]:
+    places = known_regions([names[column] for column in numeric])
+    filled = spread([headings[column] for column in numeric])
+    found = [x for x, texts in zip(numeric, filled, strict=True) if any(map(is_heading, texts))]
+    # Regions that we do not know may stand beside those that we do, or under `origin\destination`.
+    if any(places) or any("\\" in name and "time" not in name.lower() for name in names):
+        return [column for column in numeric if names[column]]
+    # A mistyped year or age must be reported, not left out.
+    return [x for x in numeric if x in found or (found and names[x][:1].isdecimal())]
+
+
+def _counts_rows(grid: Grid, codes: np.ndarray) -> bool:
+    """Whether an unnamed column is the row numbers that pandas and R write."""
+    labels = grid.dimension("", codes).labels
+    return len(labels) == len(codes) and not all(map(parse_period, labels[:_SAMPLE]))
