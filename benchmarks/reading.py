@@ -10,7 +10,6 @@ grows half again as fast as the file.
 import argparse
 import itertools
 import json
-import multiprocessing
 import resource
 import sys
 import tempfile
@@ -84,14 +83,22 @@ def cost(path: Path, expected: int) -> tuple[float, int]:
     return seconds, memory
 
 
-def measure(writer: Writer, years: int, folder: Path) -> tuple[float, int]:
-    cube, path = counts(years), folder / writer.__name__
+def write(writer: Writer, years: int, path: Path) -> tuple[int, int]:
+    """Write a file, and return how many values it has and Spain's sum over the years."""
+    cube = counts(years)
     with path.open("w", encoding="utf-8") as file:
         file.writelines(writer(cube, [f"1 de enero de {2025 - back}" for back in range(years)]))
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, memory = pool.submit(cost, path, int(cube[-1, -1, -1].sum())).result()
+    return cube.size, int(cube[-1, -1, -1].sum())
+
+
+def measure(writer: Writer, years: int, folder: Path) -> tuple[float, int]:
+    path = folder / writer.__name__
+    # A process inherits its parent's peak, so the parent does not even write the file.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        values, expected = pool.submit(write, writer, years, path).result()
+        seconds, memory = pool.submit(cost, path, expected).result()
     print(
-        f"{writer.__name__:12} {cube.size:>10,} values {path.stat().st_size / 1e6:6.1f} MB "
+        f"{writer.__name__:12} {values:>10,} values {path.stat().st_size / 1e6:6.1f} MB "
         f"{seconds:6.2f} s {memory / 1e6:6.0f} MB of memory"
     )
     return seconds, memory

@@ -11,7 +11,9 @@ MAX_YEARS = 150
 MAX_DRAW_YEARS = 12_000_000
 MAX_SEED = 2**32 - 1
 MAX_TABLE_BYTES = 1_000_000_000  # also after decompression
-MAX_TABLE_CELLS = 100_000_000
+# A value takes about 600 bytes while it is read. INE's largest tables have two million.
+MAX_TABLE_VALUES = 20_000_000
+MAX_TABLE_CELLS = 150_000_000  # with the labels and the empty cells
 
 
 def check_whole_number(name: str, value: object, low: int, high: int) -> None:

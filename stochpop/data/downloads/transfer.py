@@ -1,8 +1,8 @@
 """One request at a time, with a time-out, a size limit and a few retries."""
 
 import io
-import time
 from http.client import HTTPException, HTTPResponse
+from time import monotonic, sleep
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
@@ -28,7 +28,7 @@ def fetch(address: str, stage: str, timeout: float) -> bytes:
             return _get(address, stage, timeout)
         except TryLater as error:
             progress.report(f"{stage}: waiting to try again", attempt, len(WAITS))
-            time.sleep(max(wait, min(error.seconds, LONGEST_WAIT)))
+            sleep(max(wait, min(error.seconds, LONGEST_WAIT)))
     try:
         return _get(address, stage, timeout)
     except TryLater as error:
@@ -57,13 +57,13 @@ def _get(address: str, stage: str, timeout: float) -> bytes:
 def _body(reply: HTTPResponse, address: str, stage: str, timeout: float) -> bytes:
     expected = reply.length or 0
     check_size(expected, address)
-    deadline = time.monotonic() + TIME_OUTS_A_DOWNLOAD * timeout
+    deadline = monotonic() + TIME_OUTS_A_DOWNLOAD * timeout
     content = io.BytesIO()
     while block := reply.read1(_BLOCK):
         content.write(block)
         check_size(content.tell(), address)
         progress.report(stage, content.tell(), expected or 2 * content.tell())
-        if time.monotonic() > deadline:
+        if monotonic() > deadline:
             raise StochpopError(f"{address} is too slow. Try later, or with a longer --timeout.")
     if content.tell() < expected:
         raise TryLater(f"{address} broke off after {content.tell():,} of {expected:,} bytes.")

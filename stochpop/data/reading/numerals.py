@@ -28,6 +28,7 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_SAMPLE = 500
 _LONGEST = 400  # the longest float, written in full, is shorter
 _OPPOSITE = {"point": "comma", "comma": "point"}
 _EXAMPLES = {"point": "1,234.5", "comma": "1.234,5"}
@@ -101,18 +102,30 @@ class Numbers(NamedTuple):
         return {mark: int(np.argmax(found)) for mark, found in only.items() if found.any()}
 
     def doubtful(self, rows: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(rows & (np.abs(self.point - self.comma) > 0))
+        gap = np.abs(self.point - self.comma)
+        return np.flatnonzero(rows & (gap > 0) & np.isfinite(gap))
 
     def quote(self, row: int) -> str:
         return f"{self.place(row)}: {str(self.cells[row]).strip()!r}"
 
 
+def marks_in(cells: np.ndarray) -> set[str]:
+    """The decimal marks that a sample of `cells` proves."""
+    sample = np.concatenate([cells[:_SAMPLE], cells[:: len(cells) // _SAMPLE + 1]]).tolist()
+    readings = filter(None, (_both_readings(cell) for cell in sample if isinstance(cell, str)))
+    return {"point" if math.isinf(x[1]) else "comma" for x in readings if math.isinf(sum(x))}
+
+
+class Hints(NamedTuple):
+    """What is known of the decimal mark, beyond the numbers at hand."""
+
+    decimal: str | None  # the user's word
+    elsewhere: set[str]  # the marks proven anywhere in the file
+    thousands_are_marked: bool = False  # by the publisher's custom
+
+
 def resolve(
-    numbers: Numbers,
-    groups: Sequence[np.ndarray],
-    whole: np.ndarray,
-    decimal: str | None,
-    thousands_are_marked: bool,
+    numbers: Numbers, groups: Sequence[np.ndarray], whole: np.ndarray, hints: Hints
 ) -> np.ndarray:
     """The values, with one decimal mark for each of `groups`, which are masks.
 
@@ -120,29 +133,19 @@ def resolve(
     """
     values = numbers.point.copy()
     for rows in groups:
-        mark = decimal or _proven(numbers, rows)
+        mark = hints.decimal or _proven(numbers, rows)
         doubtful = numbers.doubtful(rows)
-        if len(doubtful) and not decimal and (mark is None or _is_weak(numbers, rows & whole)):
-            if whole[doubtful[0]]:
-                mark = _inferred(numbers, rows, whole, thousands_are_marked)
-            else:
-                values[rows] = _nearer_zero(numbers.point[rows], numbers.comma[rows])
+        if len(doubtful) and not hints.decimal:
+            if whole[doubtful].any() and (mark is None or _is_weak(numbers, rows)):
+                mark = _inferred(numbers, rows, whole, hints)
+            elif mark is None:
+                point, comma = numbers.point[rows], numbers.comma[rows]
+                values[rows] = np.where(np.abs(point) <= np.abs(comma), point, comma)
                 continue
-        values[rows] = (numbers.comma if mark == "comma" else numbers.point)[rows]
         if mark and (row := numbers.proofs(rows).get(_OPPOSITE[mark])) is not None:
             raise StochpopError(f"{numbers.quote(row)} is not a number like {_EXAMPLES[mark]}.")
+        values[rows] = (numbers.comma if mark == "comma" else numbers.point)[rows]
     return values
-
-
-def _is_weak(numbers: Numbers, rows: np.ndarray) -> bool:
-    """Whether only the likes of `14.0` speak for a decimal mark: a program may have added that."""
-    proven = rows & np.isinf(numbers.point - numbers.comma)
-    values = np.minimum(numbers.point, numbers.comma)[proven]
-    return bool(len(values) and ((values % 1 == 0) & (np.abs(values) < 1000)).all())
-
-
-def _nearer_zero(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(first) <= np.abs(second), first, second)
 
 
 def _proven(numbers: Numbers, rows: np.ndarray) -> str | None:
@@ -156,22 +159,28 @@ def _proven(numbers: Numbers, rows: np.ndarray) -> str | None:
     return next(iter(proofs), None)
 
 
-def _inferred(numbers: Numbers, rows: np.ndarray, whole: np.ndarray, marked: bool) -> str:
+def _is_weak(numbers: Numbers, rows: np.ndarray) -> bool:
+    """Whether only the likes of `14.0` speak for a decimal mark: a program may have added that."""
+    proven = rows & np.isinf(numbers.point - numbers.comma)
+    values = np.minimum(numbers.point, numbers.comma)[proven]
+    return bool(((values % 1 == 0) & (np.abs(values) < 1000)).all())
+
+
+def _inferred(numbers: Numbers, rows: np.ndarray, whole: np.ndarray, hints: Hints) -> str:
     """The decimal mark of counts that all look like `388.270` or `14`."""
     doubtful = numbers.doubtful(rows)
     texts = [str(cell).strip() for cell in numbers.cells[doubtful]]
     seen = "point" if "." in texts[0] else "comma"
-    if not any(("," if seen == "point" else ".") in text for text in texts):
-        # A decimal point in the rates beside them proves nothing: people paste columns together.
-        counts = numbers.proofs(whole & ~rows)
-        if len(counts) == 1:
+    if len({"." in text for text in texts}) == 1 and not numbers.proofs(rows):
+        # Other counts prove either mark, but a decimal point in the rates beside them proves
+        # nothing: people paste columns together.
+        if len(counts := numbers.proofs(whole)) == 1:
             return next(iter(counts))
         plain = numbers.point[rows & (numbers.point == numbers.comma)]
         # Whoever writes fourteen as `14` does not write a fraction as `388.270`.
         padded = len(plain) and any(text.endswith("0") for text in texts)
-        elsewhere = list(numbers.proofs(np.ones_like(rows))) == [_OPPOSITE[seen]]
-        grouped = (marked or padded) and not (np.abs(plain) >= 10_000).any()
-        if (elsewhere or grouped) and not numbers.proofs(rows):
+        grouped = (hints.thousands_are_marked or padded) and not (np.abs(plain) >= 10_000).any()
+        if grouped or hints.elsewhere == {_OPPOSITE[seen]}:
             return _OPPOSITE[seen]
     row = int(doubtful[0])
     raise StochpopError(

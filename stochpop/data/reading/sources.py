@@ -33,20 +33,24 @@ _INSIDE_A_WORD = re.compile(rb"(?<=[a-zA-Z])[\x80-\xff](?=[a-z])")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def check_size(size: int, name: str, state: str = "") -> None:
-    if size > limits.MAX_TABLE_BYTES:
+def _check(found: int, limit: int, name: str, unit: str) -> None:
+    if found > limit:
         raise StochpopError(
-            f"{name} is larger{state} than the limit of {limits.MAX_TABLE_BYTES:,} bytes. "
+            f"{name} passes the limit of {limit:,} {unit}. "
             "Split it, or download fewer years or regions."
         )
+
+
+def check_size(size: int, name: str, state: str = "") -> None:
+    _check(size, limits.MAX_TABLE_BYTES, name, f"bytes{state}")
 
 
 def check_cells(cells: int, name: str) -> None:
-    if cells > limits.MAX_TABLE_CELLS:
-        raise StochpopError(
-            f"{name} has more cells than the limit of {limits.MAX_TABLE_CELLS:,}. "
-            "Split it, or download fewer years or regions."
-        )
+    _check(cells, limits.MAX_TABLE_CELLS, name, "cells")
+
+
+def check_values(values: int, name: str) -> None:
+    _check(values, limits.MAX_TABLE_VALUES, name, "values")
 
 
 def _read_within_limit(stream: IO[bytes], name: str, state: str = "") -> bytes:
@@ -86,11 +90,11 @@ def _unwrap(content: bytes, name: str) -> bytes | None:
     for mark, opener in _COMPRESSIONS.items():
         if content.startswith(mark):
             with opener(io.BytesIO(content)) as stream:  # type: ignore[operator]
-                return _read_within_limit(stream, name, ", once decompressed,")
+                return _read_within_limit(stream, name, " once decompressed")
     if not content.startswith(b"PK\x03\x04"):
         return None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(sum(x.file_size for x in archive.infolist()), name, ", once decompressed,")
+        check_size(sum(x.file_size for x in archive.infolist()), name, " once decompressed")
         members = [x for x in archive.namelist() if not x.startswith("__MACOSX") and x[-1:] != "/"]
         if {"[Content_Types].xml", "mimetype"} & set(members):
             return None

@@ -9,6 +9,7 @@ from stochpop.data.reading.formats.cube import dimensions_of_cube
 from stochpop.data.reading.formats.grid import cell_of
 from stochpop.data.reading.formats.publishers import title_of_data_set
 from stochpop.data.reading.raw import Publisher, RawTable
+from stochpop.data.reading.sources import check_values
 
 
 def dataset_in(document: Any) -> dict[str, Any] | None:
@@ -29,6 +30,7 @@ def read(dataset: dict[str, Any], name: str) -> RawTable:
     if sizes != [int(size) for size in dataset.get("size") or described["size"]]:
         raise ValueError("'size' does not match the dimensions")
     stored = dataset["value"]
+    check_values(len(stored), name)
     if isinstance(stored, dict):
         positions, stored = np.array(list(map(int, stored)), dtype=np.int64), stored.values()
     elif len(stored) == math.prod(sizes):

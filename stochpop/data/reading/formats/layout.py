@@ -12,6 +12,7 @@ from stochpop.data.reading.formats.sorting import name_of, sort_columns, spread
 from stochpop.data.reading.labels.columns import Role, role_of_name
 from stochpop.data.reading.numerals import is_number
 from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.sources import check_values
 from stochpop.errors import StochpopError
 
 
@@ -27,6 +28,7 @@ def table_of_grid(grid: Grid, note: Note) -> RawTable:
     body = bodies.without_remarks(grid, header.body, values, strict)
     if not len(body):
         raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+    check_values(len(body) * len(values), grid.name)
     _check_lengths(grid, body, headings, values, strict)
     by_row, body = _row_dimensions(grid, body, names, labels, values, strict)
     by_column = _column_dimensions([headings[column] for column in values])

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochpop.data.reading.formats.cube import dimensions_of_cube
 from stochpop.data.reading.raw import Publisher, RawTable
-from stochpop.data.reading.sources import check_cells
+from stochpop.data.reading.sources import check_values
 from stochpop.errors import StochpopError
 
 _DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
@@ -26,7 +26,7 @@ def read(text: str, name: str) -> RawTable:
     if not axes or not all(labels for _, labels in axes):
         raise StochpopError(f"{name}: is a PC-Axis file whose STUB, HEADING or VALUES are missing.")
     size = math.prod(len(labels) for _, labels in axes)
-    check_cells(size, name)
+    check_values(size, name)
     values, lines = _values(text, data.end(), name)
     if len(values) != size:
         raise StochpopError(
@@ -75,7 +75,8 @@ def _values(text: str, start: int, name: str) -> tuple[np.ndarray, np.ndarray]:
         cells = re.sub(r'"[^"]*"', " nan ", line.replace('"-"', " 0 ")).replace(";", " ").split()
         try:
             values.append(np.array(cells, dtype=float))
-        except ValueError as error:
-            raise StochpopError(f"{name}, line {first_line + len(counts)}: {error}.") from None
+        except ValueError:
+            line_number = first_line + len(counts)
+            raise StochpopError(f"{name}, line {line_number}: has text among its values.") from None
         counts.append(len(cells))
     return np.concatenate(values), np.repeat(np.arange(len(counts)) + first_line, counts)

@@ -9,7 +9,7 @@ from stochpop.data.reading.formats.header import Header, is_heading, names_label
 from stochpop.data.reading.labels.columns import Role, role_of_name
 from stochpop.data.reading.labels.dates import parse_period
 from stochpop.data.reading.labels.regions import known_regions
-from stochpop.data.reading.labels.text import name_words
+from stochpop.data.reading.labels.text import is_total, name_words
 from stochpop.data.reading.numerals import is_gap, is_number
 from stochpop.data.reading.raw import Note, NotOurTable, quoted
 
@@ -82,9 +82,12 @@ def _by_content(
     named, numeric, textual = [], [], []
     for column, name in enumerate(names):
         cells = [cell for cell in grid.cells[sample[:, column]] if not is_gap(cell)]
-        if role_of_name(name) is not Role.UNKNOWN or "\\" in name:
+        of_numbers = 2 * sum(map(is_number, cells)) >= len(cells) and (cells or name)
+        # INE uses `Total Nacional` both to name a column of regions and to head Spain's values.
+        is_named = role_of_name(name) is not Role.UNKNOWN and not (of_numbers and is_total(name))
+        if is_named or "\\" in name:
             named.append(column)
-        elif 2 * sum(map(is_number, cells)) >= len(cells) and (cells or name):
+        elif of_numbers:
             numeric.append(column)
         elif in_use[column]:
             textual.append(column)

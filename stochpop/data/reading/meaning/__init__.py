@@ -16,9 +16,10 @@ def understand(raw: RawTable, options: Options, note: Note) -> Table:
     """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`."""
     if not len(raw.values):
         raise NotOurTable(f"{raw.name}: holds no values.")
+    hints = values.hints_of(raw, options)
     raw = roles.selected(roles.assigned(raw), options)
     raw = measures.measured(raw, options, note)
-    raw = replace(raw, values=values.values_of(raw, options, note))
+    raw = replace(raw, values=values.values_of(raw, options, hints, note))
     raw = times.dated(raw, options, note)
     raw = places.without_abroad(raw, note)
     rows = pd.DataFrame(
@@ -29,7 +30,7 @@ def understand(raw: RawTable, options: Options, note: Note) -> Table:
             **places.places_of(raw, options, note),
             **people.people_of(raw),
             "value": raw.values,
-            "sd": values.sd_of(raw, options),
+            "sd": values.sd_of(raw, options, hints),
         }
     )
     rows = groups.reduced(rows[rows["value"].notna()], raw, note)

@@ -5,7 +5,7 @@ import numpy as np
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.measures import factor_of
 from stochpop.data.reading.meaning.measures import is_one_of
-from stochpop.data.reading.numerals import Numbers, resolve
+from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Note, Publisher, RawTable
 from stochpop.data.table import COUNTS
@@ -16,15 +16,19 @@ from stochpop.errors import StochpopError
 _PEAKS = {"asfr": (0.6, 36, 600), "qx": (1, 100, 1000), "mx": (12, 100, 2000)}
 
 
-def values_of(raw: RawTable, options: Options, note: Note) -> np.ndarray:
+def hints_of(raw: RawTable, options: Options) -> Hints:
+    """Taken before any value is left out, since those too show how the file writes numbers."""
+    return Hints(options.decimal, marks_in(raw.values), raw.publisher is Publisher.INE)
+
+
+def values_of(raw: RawTable, options: Options, hints: Hints, note: Note) -> np.ndarray:
     (measure,) = raw.having(Role.MEASURE)
     factors = _stated_factors(raw) if options.scale is None else float(options.scale)
     values = resolve(
         Numbers.of(raw.values, raw.place),
         [measure.codes == code for code in range(len(measure.labels))],
         whole=is_one_of(raw, *COUNTS) & (factors == 1),
-        decimal=options.decimal,
-        thousands_are_marked=raw.publisher is Publisher.INE,
+        hints=hints,
     )
     if options.scale is None and raw.publisher is not Publisher.TIDY:
         factors = np.array(factors)
@@ -77,7 +81,7 @@ def _is_per_thousand(raw: RawTable, name: str, values: np.ndarray, rows: np.ndar
     return bool(peak > possible)
 
 
-def sd_of(raw: RawTable, options: Options) -> np.ndarray:
+def sd_of(raw: RawTable, options: Options, hints: Hints) -> np.ndarray:
     """Standard deviations, which share the unit and the decimal mark of their values."""
     columns = raw.having(Role.SD)
     if not columns:
@@ -86,4 +90,4 @@ def sd_of(raw: RawTable, options: Options) -> np.ndarray:
     factors = _stated_factors(raw) if options.scale is None else float(options.scale)
     counts = is_one_of(raw, *COUNTS)
     whole = counts & (factors == 1)
-    return _scaled(resolve(numbers, [whole, ~whole], whole, options.decimal, False), factors)
+    return _scaled(resolve(numbers, [whole, ~whole], whole, hints), factors)

@@ -1,0 +1,47 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from stochpop.data.reading import read
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The path of the one reference file whose name matches a pattern."""
+    folder = Path(os.environ.get("STOCHPOP_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the publishers' files are absent; set STOCHPOP_REFERENCE_DATA")
+
+    def find(pattern):
+        (path,) = folder.rglob(pattern)
+        return path
+
+    return find
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save bytes, or lines of text, under a name that tells nothing."""
+
+    def save(*lines):
+        path = tmp_path / "table"
+        is_bytes = isinstance(lines[0], bytes)
+        path.write_bytes(lines[0] if is_bytes else "".join(f"{x}\n" for x in lines).encode())
+        return path
+
+    return save
+
+
+@pytest.fixture
+def rows_of(saved):
+    """The rows that `read` finds in some lines, each as 'measure region year sex age value'."""
+
+    def rows(*lines, **options):
+        frame = read(saved(*lines), **options)
+        cells = frame.assign(value=frame["value"].map("{:.10g}".format)).astype(str).to_numpy()
+        return {" ".join(filter(None, row)) for row in cells}
+
+    return rows
