@@ -67,6 +67,8 @@ def test_the_option_must_fit_every_number(saved):
         ("year,births|2020,5|,6", "line 3: the year is missing"),
         ("region,2020 births|Madrid,5|Sevilla,some", "line 3: 'some'"),
         ("Births|region,2017,2018,2019,2O20|Madrid,5,6,7,8", "'2O20' is not a year"),
+        ("year,births,deaths,sd|2020,5,6,1", "one sd for several"),
+        ("medida;año;valor|nacimientos;2020;5|nacimintos;2021;6", "line 3: unknown measure"),
         ("2020,341315|2021,337380", "needs a header"),
     ],
 )
@@ -90,6 +92,16 @@ def test_headings_give_measures_sexes_ages_and_units(rows_of):
         "e0 2020 male 65 18.5",
         "net_migration 2020 total total -3",
     }
+
+
+def test_a_title_with_commas_is_no_header(rows_of):
+    lines = "Births by year, sex and age", ",2020,2021", "Males,5,"
+    assert rows_of(*lines) == {"births 2020 male total 5"}
+
+
+def test_letters_for_the_sexes_in_headings(rows_of):
+    assert "e0 2020 male total 80" in rows_of("year,e0_m,e0_f", "2020,80,85")
+    assert "e0 2020 female total 85" in rows_of("año,e0_h,e0_m", "2020,80,85")
 
 
 def test_what_is_left_out_is_told(saved):

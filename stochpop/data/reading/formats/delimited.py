@@ -15,6 +15,7 @@ from stochpop.errors import StochpopError
 # The comma comes last, since it is also a decimal mark, and part of Eurostat's first column.
 _SEPARATORS = "\t;|,"
 _SAMPLE = 100_000
+_HMD_TITLE = "Last modified:"
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 
 
@@ -24,7 +25,7 @@ def _separator(sample: str) -> str | None:
     if sample.startswith("measure,"):
         return ","
     lines = [line.strip(" ") for line in re.sub(r'"[^"\n]*"', "0", sample).splitlines()]
-    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    lines = [line for line in lines if re.search(r"\d", line) and _HMD_TITLE not in line] or lines
     found = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
     most = max(found.values())
     aligned = sum(bool(re.fullmatch(r"\S+( +[\d.+-]+)+", line)) for line in lines)

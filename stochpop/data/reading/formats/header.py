@@ -51,6 +51,7 @@ def find_header(grid: Grid) -> Header:
     ]
     if not wide:
         raise NotOurTable(f"{grid.name}: holds no table: no row has several columns.")
+    wide = [index for index in wide if not _is_sentence(rows[index])] or wide
     named = next((index for index in wide if _names_columns(rows[index])), None)
     cornered = next((i for i in wide if not rows[i][0] and any(map(is_heading, rows[i]))), None)
     first = last = next(index for index in (named, cornered, wide[0]) if index is not None)
@@ -69,6 +70,13 @@ def find_header(grid: Grid) -> Header:
 
 def _filled(row: list[str]) -> int:
     return sum(map(bool, row))
+
+
+def _is_sentence(row: list[str]) -> bool:
+    """Whether this is a title that its own commas have cut into cells."""
+    if names_labels(row[0]) or is_heading(row[0]) or "\\" in row[0]:
+        return False
+    return bool(re.search(r"\w (by|por|según) \w", row[0], re.IGNORECASE))
 
 
 def _are_headings(texts: list[str]) -> bool:

@@ -28,6 +28,11 @@ def table_of_grid(grid: Grid, note: Note) -> RawTable:
     body = bodies.without_remarks(grid, header.body, values, strict)
     if not len(body):
         raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+    if len(values) > 1 and Role.SD in map(role_of_name, names):
+        raise StochpopError(
+            f"{grid.name}: has one sd for several columns of values. Give each value a row of "
+            "its own, under 'measure,year,value,sd'."
+        )
     check_values(len(body) * len(values), grid.name)
     _check_lengths(grid, body, headings, values, strict)
     by_row, body = _row_dimensions(grid, body, names, labels, values, strict)

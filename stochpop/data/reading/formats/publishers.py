@@ -22,7 +22,7 @@ _ABOUT_THE_FILE = {"dataflow", "structure", "structure id", "structure name"}
 
 def publisher_of(names: list[str], titles: list[str]) -> Publisher:
     keys = {name_words(name) for name in names}
-    if {"measure", "value"} <= keys:
+    if {"measure", "value"} <= keys or {"medida", "valor"} <= keys:
         return Publisher.TIDY
     if "obs value" in keys or any(re.search(r"\\time|time\\", x, re.IGNORECASE) for x in names):
         return Publisher.EUROSTAT
@@ -30,7 +30,7 @@ def publisher_of(names: list[str], titles: list[str]) -> Publisher:
         return Publisher.UN
     if any("Last modified:" in title for title in titles):
         return Publisher.HMD
-    has_units = any(re.match(r"unidades:", title, re.IGNORECASE) for title in titles)
+    has_units = any(re.match(r"(unidades|units):", title, re.IGNORECASE) for title in titles)
     if (has_units and not names[0]) or {"periodo", "total"} <= keys:
         return Publisher.INE
     return Publisher.OTHER

@@ -137,7 +137,7 @@ def parse_heading(label: str) -> Heading | None:
     """None unless every word is understood: `deaths_covid` is not `deaths`."""
     if plain(label) in _CODES:
         return _CODES[plain(label)]
-    text = name_words(re.sub(r"^LEx?(?=[A-Z\d])", "lex ", label).replace("+", " plus "))
+    text = name_words(re.sub(r"^LE(?=\d)|^LEx(?=[A-Z])", "lex ", label).replace("+", " plus "))
     text = re.sub(r"\b(hom|muj|male|female|t?population|pop|pob)(?=qx|mx|\d)", r"\1 ", text)
     text = re.sub(r"\b(deaths?|births|pop|lex)(?=male|female|total)", r"\1 ", text)
     text = re.sub(r"\be(?=[1-9]\d?\b)", "ex ", text)
@@ -151,9 +151,11 @@ def parse_heading(label: str) -> Heading | None:
     if day := day_of(rest) * (measure == "population"):
         rest = _DAYS[day].sub(" ", rest)
     parts = _FILLER.sub(" ", re.sub(r"(?<=\d) a (?=\d)", " to ", rest)).split()
-    sexes = {sex for part in parts if (sex := sex_of_word(part))}
+    letters = {"m", "f", "h"} if measure else set()
+    of_sex = [part for part in parts if part in letters or sex_of_word(part)]
+    sexes = {sex_of_word(part) or part for part in of_sex}
     years = [part for part in parts if parse_period(part)]
-    age = "_".join(part for part in parts if part not in years and not sex_of_word(part))
+    age = "_".join(part for part in parts if part not in years + of_sex)
     if len(text) < 3 and not (measure or age or text == "n"):
         return None
     if len(sexes) > 1 or len(years) > 1 or (age and not parse_age(age)):

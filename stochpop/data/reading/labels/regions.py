@@ -35,6 +35,7 @@ def known_regions(labels: Sequence[str], column: str = "") -> list[str | None]:
     named = sum(bool(x) and not is_total(x) and not is_abroad(x) for x in labels)
     in_spain = 2 * sum(map(bool, options)) > named
     has_parts = any(code != "ES" for found in options for code in found)
+    in_spain &= "municip" not in name_words(column)  # the city of Madrid is not its province
     codes: list[str | None] = []
     for label, found in zip(labels, options, strict=True):
         if found and (in_spain or found == ["ES"] or re.search(r"\d", label)):

@@ -1,5 +1,7 @@
 """The sex, the ages, the birthplace and the series of each value."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -19,23 +21,26 @@ _LOWEST_OPEN_AGE = 75
 
 
 def people_of(raw: RawTable) -> dict[str, np.ndarray]:
-    labels = {"series": _text(raw, Role.SERIES), "birthplace": _birthplaces(raw)}
-    return {"sex": _sexes(raw), **_ages(raw), **labels}
+    series, birthplace = (_text(raw, role) for role in (Role.SERIES, Role.BIRTHPLACE))
+    return {
+        "sex": _sexes(raw),
+        **_ages(raw),
+        "series": series.spread(series.labels),
+        "birthplace": birthplace.spread(_birthplaces(birthplace.labels, raw.publisher)),
+    }
 
 
-def _text(raw: RawTable, role: Role) -> np.ndarray:
+def _text(raw: RawTable, role: Role) -> Dimension:
     column = (raw.having(role) or [raw.constant("")])[0]
-    return column.spread([without_text_mark(label) for label in column.labels])
+    return column.relabel(map(without_text_mark, column.labels))
 
 
-def _birthplaces(raw: RawTable) -> np.ndarray:
-    if raw.publisher is Publisher.TIDY or not raw.having(Role.BIRTHPLACE):
-        return _text(raw, Role.BIRTHPLACE)
-    column = raw.having(Role.BIRTHPLACE)[0]
-    found = ["" if is_total(label) else birthplace_of(label) or label for label in column.labels]
-    if not {NATIVE, FOREIGN} <= set(found) and len(set(found) - {"", NATIVE, FOREIGN}):
-        found = ["" if is_total(label) else label for label in column.labels]
-    return column.spread(found)
+def _birthplaces(labels: Sequence[str], publisher: Publisher) -> list[str]:
+    """`España` means native beside `Extranjero`, and is one country in a list of others."""
+    given = ["" if is_total(label) else label for label in labels]
+    found = [birthplace_of(label) or label for label in given]
+    two_ways = {NATIVE, FOREIGN} <= set(found) or set(found) <= {"", NATIVE, FOREIGN}
+    return found if two_ways and publisher is not Publisher.TIDY else given
 
 
 def _sexes(raw: RawTable) -> np.ndarray:
@@ -113,7 +118,9 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFra
     if raw.publisher is not Publisher.TIDY:
         all_ages = (first == 0) & (last == NO_LIMIT)
         if raw.publisher is Publisher.EUROSTAT:
-            measure[all_ages & (measure == "asfr")] = "tfr"
+            # Its table of fertility rates has the TFR in the row of all ages.
+            fertility = np.isin(measure, ["asfr", "tfr"])
+            measure[fertility] = np.where(all_ages, "tfr", "asfr").astype(object)[fertility]
         keep &= ~_crude(raw, all_ages & np.isin(measure, ["asfr", "qx", "mx"]), note)
     return rows.assign(measure=measure, age_from=first, age_to=last)[keep]
 

@@ -17,6 +17,7 @@ from stochpop.errors import StochpopError
 
 # INE's table 24379 nests origins under destinations, although its title names the origin first.
 _DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"
+_NATIONAL = ("resultados nacionales", "national results")
 
 
 def _coded(column: Dimension, translate: bool = True) -> Dimension:
@@ -69,16 +70,11 @@ def places_of(raw: RawTable, options: Options, note: Note) -> dict[str, np.ndarr
     if not (region != "").any():
         region[:] = given or _region_of_title(raw)
     origin = _finest([_coded(column) for column in origins], len(region))
-    if raw.publisher is not Publisher.TIDY:
-        wholes = [x for x in set(origin) if is_total(x)]
-        origin[
-            np.isin(origin, wholes) | (moves & (origin == "ES") & _has_spanish_parts(origin))
-        ] = ""
+    distinct = set(origin)
+    origin[np.isin(origin, list(filter(is_total, distinct)))] = ""
+    if any(re.fullmatch(r"[PC]\d\d", name) for name in distinct):
+        origin[moves & (origin == "ES")] = ""
     return {"region": region, "origin": origin}
-
-
-def _has_spanish_parts(regions: np.ndarray) -> bool:
-    return any(re.fullmatch(r"[PC]\d\d", region) for region in set(regions))
 
 
 def _origin_is_first(raw: RawTable, options: Options, note: Note) -> bool:
@@ -111,7 +107,7 @@ def _finest(columns: Sequence[Dimension], size: int) -> np.ndarray:
 
 def _region_of_title(raw: RawTable) -> str:
     for title in raw.titles:
-        if raw.publisher is Publisher.INE and words(title) == "resultados nacionales":
+        if raw.publisher is Publisher.INE and words(title) in _NATIONAL:
             return "ES"
         if raw.publisher is Publisher.HMD and "," in title:
             return region_code(title.split(",")[0])

@@ -22,7 +22,8 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
     """The values of whole years, with a single dimension of time, labelled `year span`."""
     columns = raw.having(Role.TIME) or [raw.constant(_unstated_year(raw, options), Role.TIME)]
     readable = [x for x in columns if all(parse_period(y) or not y for y in x.labels)]
-    periods = np.stack([_periods(raw, x) for x in readable or columns[:1]])  # [column, row, field]
+    readable = [x for x in readable if any(x.labels)] or columns[:1]
+    periods = np.stack([_periods(raw, x) for x in readable])  # [column, row, field]
     # Of several columns, a run of years or a part of one says more than the year beside it.
     first = np.argmax((periods[..., 0] > 0) * (1 + (periods[..., 3] != 1)), axis=0)
     year, _, _, span = periods[first, np.arange(len(first))].T
