@@ -77,7 +77,8 @@ def test_a_name_is_read_by_its_neighbours():
     assert known_regions(["Madrid", "Sevilla", "Total"]) == ["P28", "P41", "ES"]
     assert known_regions(["Madrid", "Galicia"]) == ["C13", "C12"]
     assert known_regions(["Córdoba", "Mendoza", "Salta"]) == [None, None, None]
-    assert known_regions(["Madrid", "Sevilla"], "municipio") == [None, None]
+    assert known_regions(["Madrid", "Getafe"], "municipio") == ["Madrid (municipio)", None]
+    assert region_code("Madrid (municipio)") == "Madrid (municipio)"
     assert known_regions(["1", "02"], "provincia") == ["P01", "P02"]
     assert known_regions(["1", "02"], "region") == [None, None]
 

@@ -69,6 +69,7 @@ def test_the_option_must_fit_every_number(saved):
         ("Births|region,2017,2018,2019,2O20|Madrid,5,6,7,8", "'2O20' is not a year"),
         ("year,births,deaths,sd|2020,5,6,1", "one sd for several"),
         ("medida;año;valor|nacimientos;2020;5|nacimintos;2021;6", "line 3: unknown measure"),
+        ("year,births|Total,11", "no values"),
         ("2020,341315|2021,337380", "needs a header"),
     ],
 )

@@ -132,7 +132,9 @@ def _rows(readers: list[Callable[[], RawTable]], name: str, options: Options, no
 
 def _chosen(table: Table, name: str, options: Options) -> Table:
     """The rows of the measure, the year and the region that were asked for."""
-    region = options.region and region_code(options.region)
+    region = options.region
+    if region and not (table["region"] == region).any():
+        region = region_code(region)
     wanted = {"measure": options.measure, "year": options.year, "region": region}
     for column, value in wanted.items():
         if value is not None:

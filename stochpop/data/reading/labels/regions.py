@@ -35,10 +35,13 @@ def known_regions(labels: Sequence[str], column: str = "") -> list[str | None]:
     named = sum(bool(x) and not is_total(x) and not is_abroad(x) for x in labels)
     in_spain = 2 * sum(map(bool, options)) > named
     has_parts = any(code != "ES" for found in options for code in found)
-    in_spain &= "municip" not in name_words(column)  # the city of Madrid is not its province
+    of_towns = "municip" in name_words(column)
     codes: list[str | None] = []
     for label, found in zip(labels, options, strict=True):
-        if found and (in_spain or found == ["ES"] or re.search(r"\d", label)):
+        is_certain = found == ["ES"] or re.search(r"\d", label)
+        if found and of_towns and not is_certain:
+            codes.append(f"{label} (municipio)")  # so that it is never taken for its province
+        elif found and (in_spain or is_certain):
             codes.append(next((code for code in found if code[0] == level), found[0]))
         elif is_total(label):
             codes.append("ES" if in_spain and has_parts else None)

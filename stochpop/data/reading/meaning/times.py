@@ -50,6 +50,8 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
         keep &= (year <= options.year) & (options.year < year + np.maximum(span, 1))
         if not keep.any():
             raise NotOurTable(f"{raw.name}: has no values for {options.year}.")
+    if not keep.any():
+        raise NotOurTable(f"{raw.name}: holds no values of any one year.")
     codes, distinct = pd.factorize(year * 100 + np.where(stock, ~mid_year, span))
     time = Dimension("year", [f"{x // 100} {x % 100}" for x in distinct], codes, Role.TIME)
     others = [dimension for dimension in raw.dimensions if dimension.role is not Role.TIME]
