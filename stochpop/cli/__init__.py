@@ -9,12 +9,20 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import convert, options, projecting, pull, terminal
+from stochpop.cli import backtesting, convert, options, projecting, pull, starting, terminal
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (projecting.run, projecting.project, projecting.fit, convert.convert, pull.pull):
+for command in (
+    projecting.run,
+    projecting.project,
+    projecting.fit,
+    backtesting.backtest,
+    starting.new,
+    convert.convert,
+    pull.pull,
+):
     app.command()(command)
 
 
