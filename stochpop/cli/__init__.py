@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import backtesting, options, projecting, starting, terminal
+from stochpop.cli import backtesting, convert, options, projecting, pull, starting, terminal
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
@@ -20,6 +20,8 @@ for command in (
     projecting.fit,
     backtesting.backtest,
     starting.new,
+    convert.convert,
+    pull.pull,
 ):
     app.command()(command)
 

@@ -1,0 +1,105 @@
+"""From a grid to a raw table, whether it is long, wide or pivoted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stochpop.data.reading.formats import body as bodies
+from stochpop.data.reading.formats.grid import Grid
+from stochpop.data.reading.formats.header import find_header, names_labels
+from stochpop.data.reading.formats.publishers import publisher_of, with_conventions
+from stochpop.data.reading.formats.sorting import name_of, sort_columns, spread
+from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.numerals import is_number
+from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.sources import check_values
+from stochpop.errors import StochpopError
+
+
+def table_of_grid(grid: Grid, note: Note) -> RawTable:
+    header = find_header(grid)
+    if not len(header.body):
+        raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+    headings = np.array([grid.texts(row) for row in header.rows], dtype=object).T.tolist()
+    names = [name_of(texts) for texts in headings]
+    publisher = publisher_of(names, header.titles)
+    strict = publisher is Publisher.TIDY
+    labels, values = sort_columns(grid, header, headings, note)
+    body = bodies.without_remarks(grid, header.body, values, strict)
+    if not len(body):
+        raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+    if len(values) > 1 and Role.SD in map(role_of_name, names):
+        raise StochpopError(
+            f"{grid.name}: has one sd for several columns of values. Give each value a row of "
+            "its own, under 'measure,year,value,sd'."
+        )
+    check_values(len(body) * len(values), grid.name)
+    _check_lengths(grid, body, headings, values, strict)
+    by_row, body = _row_dimensions(grid, body, names, labels, values, strict)
+    by_column = _column_dimensions([headings[column] for column in values])
+
+    width, count = grid.codes.shape[1], len(values)
+    dimensions = [replace(x, codes=np.repeat(x.codes, count)) for x in by_row]
+    dimensions += [replace(x, codes=np.tile(x.codes, len(body))) for x in by_column]
+    locate = grid.locate
+    raw = RawTable(
+        grid.name,
+        dimensions,
+        values=grid.cells[grid.codes[:, values][body].ravel()],
+        positions=(body[:, None] * width + values).ravel(),
+        locate=lambda position: locate(*divmod(position, width)),
+        titles=header.titles[::-1],
+        publisher=publisher,
+    )
+    return with_conventions(raw)
+
+
+def _check_lengths(
+    grid: Grid, body: np.ndarray, headings: list[list[str]], values: list[int], strict: bool
+) -> None:
+    """Refuse rows whose cells have slipped, as when a decimal comma is taken for a separator."""
+    width = max(column for column, texts in enumerate(headings) if any(texts)) + 1
+    for row in body[grid.codes[body, width:].any(axis=1)]:
+        if any(map(is_number, grid.row(row)[width:])):
+            raise StochpopError(
+                f"{grid.locate(row, width)}: has more cells than the header. If a number holds "
+                "the separator, as in 1,19, put it in quotes."
+            )
+    short = body[grid.lengths[body] <= values[-1]]
+    if strict and len(short):
+        raise StochpopError(f"{grid.locate(short[0], 0)}: has fewer cells than the header.")
+
+
+def _row_dimensions(
+    grid: Grid,
+    body: np.ndarray,
+    names: list[str],
+    labels: list[int],
+    values: list[int],
+    strict: bool,
+) -> tuple[list[Dimension], np.ndarray]:
+    """The labels of the rows that hold values, and those rows."""
+    dimensions = []
+    if labels and not strict:
+        others = [column for column in labels[1:] if names_labels(names[column])] + values
+        alone = np.count_nonzero(grid.codes[:, others][body], axis=1) == 0
+        levels, is_section = bodies.sections(grid, grid.codes[body, labels[0]], alone)
+        body = body[~is_section]
+        dimensions = [grid.dimension("section", codes[~is_section]) for codes in levels]
+    splitting = [x for x in labels if role_of_name(names[x]) not in (Role.REMARK, Role.SD)]
+    for column in labels:
+        codes = grid.codes[body, column]
+        if not strict and column in splitting[:-1] and bodies.is_written_once(codes):
+            inner = grid.codes[body, splitting[splitting.index(column) + 1]]
+            # Under merged cells the inner labels come round again; a mere gap has no such rhythm.
+            if (codes == 0).mean() >= 0.5 and inner[0]:
+                codes = bodies.carried_down(codes)
+        dimensions.append(grid.dimension(names[column] or "rows", codes))
+    return dimensions, body
+
+
+def _column_dimensions(headings: list[list[str]]) -> list[Dimension]:
+    """One for each row of the header."""
+    if not any(texts[-1] for texts in headings):  # the last row names only the labels
+        headings = [texts[:-1] for texts in headings]
+    return [Dimension.of("columns", row) for row in zip(*spread(headings), strict=True)]
