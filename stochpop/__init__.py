@@ -11,6 +11,7 @@ from stochpop.version import __version__
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest, backtest
+    from stochpop.data.reading import read
     from stochpop.forecast import Forecast, Projection
     from stochpop.model import Model, load
 
@@ -24,10 +25,12 @@ __all__ = [
     "__version__",
     "backtest",
     "load",
+    "read",
 ]
 
 # Loaded on first use, so that `stochpop --help` does not wait for JAX.
 _HOMES = {
+    "read": "data.reading",
     "Backtest": "backtests",
     "backtest": "backtests",
     "Forecast": "forecast",

@@ -9,8 +9,10 @@ import pandas as pd
 
 from stochpop import limits
 from stochpop.data import table as tables
+from stochpop.data.given import Data, read_data
+from stochpop.data.regions import of_region
 from stochpop.errors import StochpopError
-from stochpop.model import Data, Model, as_list
+from stochpop.model import Model
 from stochpop.results.scores import calibration
 from stochpop.workflow import backtesting, storage
 
@@ -60,17 +62,17 @@ def backtest(
     limits.check_sampling(draws, seed, horizon)
     for origin in origins:
         limits.check_whole_number("An origin", origin, 1800, 2400)
-    found, sources = storage.read_data(as_list(data))
-    if not found or not len(origins):
+    given = read_data(data)
+    if not given.tables or not len(origins):
         raise StochpopError("A backtest needs at least one table and one origin.")
-    table = tables.combine(found)
+    table = tables.combine(given.tables)
     named = [region for region in table["region"].unique() if region]
     if len(named) > 1:
         tables.refuse(
             table[table["region"] == ""], "names no region, while other rows name several."
         )
     named = named or [models[0]._state.setup.spec.region if models else _UNNAMED]
-    regions = {region: tables.of_region(table, region) for region in named}
+    regions = {region: of_region(table, region) for region in named}
 
     official = {}
     for model in models:
@@ -94,9 +96,9 @@ def backtest(
         "horizon": done.horizon,
         "seed": done.seed,
         "draws": done.draws,
-        "data": sources,
+        "data": given.sources,
         "models": {model.name: model._state.setup.inputs.hashes() for model in models},
-        "notes": list(dict.fromkeys(done.notes)),
+        "notes": list(dict.fromkeys([*given.notes, *done.notes])),
         "versions": storage.versions(),
     }
     return Backtest(done, record)

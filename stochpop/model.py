@@ -2,9 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import jax
 import numpy as np
@@ -14,7 +12,7 @@ import xarray as xr
 from stochpop import limits
 from stochpop.axes import PATHS
 from stochpop.bayes.priors import PathPrior
-from stochpop.data.reading import Source
+from stochpop.data.given import Data, read_data
 from stochpop.engine import projection
 from stochpop.engine.arrays import Array
 from stochpop.errors import ConvergenceWarning, StochpopError, unknown
@@ -24,25 +22,13 @@ from stochpop.workflow import storage
 from stochpop.workflow.outcome import Outcome
 from stochpop.workflow.state import State
 
-Data: TypeAlias = Source | Sequence[Source]
-
-
-def as_list(data: Data) -> list[Source]:
-    sources = list(data) if isinstance(data, list | tuple) else [data]
-    for source in sources:
-        if not isinstance(source, str | os.PathLike | pd.DataFrame):
-            raise StochpopError(
-                f"Data must be file names or pandas tables, not {type(source).__name__}."
-            )
-    return sources
-
 
 def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Model":
     """Open a shipped model by name, a model folder, or a result folder such as a saved fit.
 
     `data` supplies a base population or history that the model lacks, or revises its own.
     """
-    return Model(storage.load(model, as_list(data)))
+    return Model(storage.load(model, data))
 
 
 class Model:
@@ -87,15 +73,16 @@ class Model:
     def fit(self, data: Data, *, seed: int = 0) -> "Model":
         """The model conditioned on one or more tables, besides any that it was fitted to before."""
         limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
-        found, sources = storage.read_data(as_list(data))
-        if not found:
+        given = read_data(data)
+        if not given.tables:
             raise StochpopError("A fit needs at least one table of data.")
-        rows = storage.rows_of(found, self._state.setup.spec.region)
+        rows = given.of_region(self._state.setup.spec.region)
 
         from stochpop.workflow import fitting  # NumPyro and ArviZ take seconds to import
 
         state = fitting.fit(self._state, rows, int(seed))
-        return Model(replace(state, sources=self._state.sources + sources))
+        notes, sources = given.notes + state.notes, state.sources + given.sources
+        return Model(replace(state, notes=notes, sources=sources))
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":
         """The model with a NumPyro function as the prior of one path.

@@ -120,7 +120,7 @@ def test_simulate_is_the_central_scenario_moved_and_differentiable(model, x64):
         nudge = np.zeros((5, 50))
         nudge[path, 20] = 1e-4
         difference = (dependency(nudge) - dependency(-nudge)) / 2e-4
-        assert gradient[path, 20] == pytest.approx(difference, rel=1e-4)
+        np.testing.assert_allclose(gradient[path, 20], difference, rtol=1e-4)
 
 
 def test_tabulated_mortality_has_the_life_expectancy_that_it_reports(model, x64):

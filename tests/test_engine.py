@@ -107,7 +107,7 @@ def test_gradients_agree_with_finite_differences(migration):
             result(tree.unflatten([*leaves[:index], leaves[index] + x, *leaves[index + 1 :]]))
             for x in (nudge, -nudge)
         )
-        assert (up - down) / 2 == pytest.approx(np.sum(gradient * nudge), rel=1e-5)
+        np.testing.assert_allclose(np.sum(gradient * nudge), (up - down) / 2, rtol=1e-5)
 
 
 @pytest.mark.parametrize("migration", MIGRATION)

@@ -35,14 +35,17 @@ def _graduated(rows: Table) -> np.ndarray | None:
 def split(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Counts by single age from groups that start at `edges`. Each group keeps its total.
 
-    Closed groups are split by a monotone spline through the cumulative counts. The open group
+    Closed groups are split by a spline through the cumulative counts. The open group
     falls with age as survivors do, at the level of mortality that joins it to the age below.
     """
-    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow, and seldom needed
 
     below = np.concatenate([[0], np.cumsum(counts[:-1])])
     open_age = min(edges[-1], OPEN_AGE)
-    closed = np.diff(PchipInterpolator(edges, below)(np.arange(open_age + 1))).clip(min=0)
+    ages = np.arange(open_age + 1)
+    closed = np.diff(CubicSpline(edges, below)(ages))
+    if closed.min() < 0:  # in a small population; the monotone spline is rougher but cannot dip
+        closed = np.diff(PchipInterpolator(edges, below)(ages)).clip(min=0)
     oldest = max(counts.sum() - closed.sum(), 0)
 
     rates = np.geomspace(0.4, 4, 200)[:, None] * standard_mx()[open_age:]

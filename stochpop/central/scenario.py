@@ -68,7 +68,9 @@ def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central
     )
     scenario, years, indicators = jax.tree.map(np.asarray, _assemble(ingredients))
     _check_met(inputs, spec, paths, indicators)
-    return Central(scenario, years, indicators, list(dict.fromkeys([*spec.stand_ins, *notes])))
+    return Central(
+        scenario, years, indicators, list(dict.fromkeys([*spec.stand_ins, *inputs.notes, *notes]))
+    )
 
 
 _to_cohorts = jax.jit(lexis.to_cohorts)

@@ -78,20 +78,6 @@ def combine(tables: Iterable[Table]) -> Table:
     return table
 
 
-def of_region(table: Table, region: str) -> Table:
-    """The rows about the whole of `region`, which include those that name no region."""
-    rows = table[table["region"].str.upper().isin(["", region.upper()])]
-    if len(table) and not len(rows):
-        found = ", ".join(table["region"].unique()[:8])
-        raise StochpopError(
-            f"{table['place'].iloc[0]}: the model is of {region}, but the table has only {found}."
-        )
-    whole = (rows["origin"] == "") & (rows["birthplace"] == "") & (rows["measure"] != "moves")
-    if not whole.any():
-        refuse(rows, "is by origin or place of birth, which national models do not have.")
-    return combine([rows[whole].assign(region=region)])
-
-
 def public(table: Table) -> pd.DataFrame:
     """The table as users see it, without the optional columns that are empty."""
     ages = table[["age_from", "age_to"]].drop_duplicates()

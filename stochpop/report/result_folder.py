@@ -5,13 +5,14 @@ from pathlib import Path
 import pandas as pd
 
 from stochpop import folders, progress
+from stochpop.data.reading.writing import labels_as_text
 from stochpop.report import outcome_page
 from stochpop.workflow import storage
 from stochpop.workflow.outcome import Outcome
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+    labels_as_text(table).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
 
 
 def write(outcome: Outcome, target: Path) -> None:

@@ -1,12 +1,14 @@
 """A model's files, found and read once."""
 
 import hashlib
+import os
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from stochpop.data.reading import decode_text, load_bytes, parse_table
+from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import Table, combine, empty, of_region
+from stochpop.data.table import Table, combine, empty
 from stochpop.errors import StochpopError
 from stochpop.spec.parsing import CENTRAL, parse
 from stochpop.spec.schema import Spec
@@ -33,6 +35,7 @@ class Inputs:
     files: dict[str, bytes]
     specs: dict[str, Spec]
     tables: dict[str, Table]
+    notes: tuple[str, ...]  # what reading the tables left out or assumed
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
 
     @property
@@ -72,12 +75,17 @@ def read_folder(folder: Path, name: str) -> Inputs:
 def from_files(files: dict[str, bytes], name: str, folder: Path) -> Inputs:
     place = str(folder / MODEL_FILE)
     specs = parse(decode_text(files[MODEL_FILE], place), place)
+    notes: list[str] = []
     parsed = {
-        file: of_region(parse_table(content, str(folder / file)), specs[CENTRAL].region)
+        file: of_region(
+            parse_table(content, str(folder / file), note=notes.append), specs[CENTRAL].region
+        )
         for file, content in files.items()
         if file != MODEL_FILE
     }
-    return Inputs(name, place, files, specs, parsed)
+    return Inputs(
+        name, place, files, specs, parsed, tuple(x.replace(f"{folder}{os.sep}", "") for x in notes)
+    )
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

@@ -99,7 +99,7 @@ class Draft:
         )
         first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
         if ((last > first) & (first < first.max())).any():
-            self.assumed.append("Age groups are split into single ages by a monotone spline.")
+            self.assumed.append("Age groups are split into single ages by a spline.")
         if first.max() < OPEN_AGE:
             self.assumed.append(
                 f"The open group {first.max()}+ is spread up to 100+ as a standard life table's "

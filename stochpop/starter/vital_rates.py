@@ -8,7 +8,7 @@ import pandas as pd
 from stochpop.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.data import cells, observed
 from stochpop.data.observed import Observation
-from stochpop.data.table import NO_LIMIT, Table
+from stochpop.data.table import Table
 from stochpop.engine.mortality_levels import shifted
 from stochpop.engine.roots import newton
 from stochpop.methods.mortality import mx_from_qx, standard_mx, table_from_mx
@@ -20,6 +20,7 @@ ByYear = dict[int, np.ndarray]
 _DEATHS_FOR_A_RATE = 100
 # Where only total deaths are known, men are taken to die at this many times women's rates.
 _MALE_EXCESS = 1.6
+_BENDS = 12
 
 
 def stated_fertility(table: Table) -> ByYear:
@@ -51,22 +52,26 @@ def stated_mortality(table: Table) -> ByYear:
 
 
 def _single_ages(rows: Table) -> np.ndarray:
-    """Within a group of ages, and past the last rate, mortality follows the standard's shape."""
-    standard = standard_mx()
-    survivors = np.exp(-np.cumsum(standard))
-    rates = np.full((len(SEXES), OPEN_AGE + 1), np.nan)
-    for row in rows[rows["age_from"] <= OPEN_AGE].itertuples():
-        ages = slice(row.age_from, min(row.age_to, OPEN_AGE) + 1)
-        if row.measure == "mx":
-            times = row.value / np.average(standard[ages], weights=survivors[ages])
-        elif row.age_to == NO_LIMIT or row.value == 1:
-            continue  # everyone dies in the open group, which says nothing of its rate
-        elif row.age_from == row.age_to:
-            times = mx_from_qx(row.value) / standard[row.age_from]
-        else:
-            times = -np.log1p(-row.value) / standard[ages].sum()
-        rates[SEXES.index(row.sex), ages] = times
-    return pd.DataFrame(rates).ffill(axis=1).to_numpy() * standard
+    by_sex = [rows[(rows["sex"] == sex) & (rows["age_from"] <= OPEN_AGE)] for sex in SEXES]
+    # Everyone dies in the open group, so its qx says nothing of its rate.
+    return np.stack([_expanded(x[(x["measure"] == "mx") | (x["value"] < 1)]) for x in by_sex])
+
+
+def _expanded(groups: Table) -> np.ndarray:
+    """Bend the standard's rates, smoothly over age, until each group has its stated value."""
+    member = cells.membership(groups).any(axis=1)
+    age, rates = np.arange(OPEN_AGE + 1), standard_mx()
+    middles, stated = member @ age / member.sum(axis=1), groups["value"].to_numpy().clip(min=1e-9)
+    is_rate = (groups["measure"] == "mx").to_numpy()
+    for _ in range(_BENDS):
+        log_survival = np.log1p(-np.minimum(rates / (1 + rates / 2), 0.999))
+        person_years = member * np.exp(np.cumsum(log_survival) - log_survival / 2)
+        mean_rate = person_years @ rates / person_years.sum(axis=1)
+        times = np.where(
+            is_rate, stated / mean_rate, np.log1p(-stated * ~is_rate) / (member @ log_survival)
+        )
+        rates = rates * np.exp(np.interp(age, middles, np.log(times)))
+    return rates
 
 
 def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:

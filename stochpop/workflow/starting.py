@@ -6,7 +6,9 @@ from pathlib import Path
 from stochpop import limits
 from stochpop.central import graduation
 from stochpop.data import table as tables
-from stochpop.data.reading import Source
+from stochpop.data.given import Data, read_data
+from stochpop.data.reading import region_code
+from stochpop.data.regions import of_region, region_name
 from stochpop.data.revision import revise
 from stochpop.data.table import Table
 from stochpop.errors import StochpopError
@@ -32,12 +34,12 @@ def copy_of(model: str) -> Inputs:
 
 
 def from_data(
-    data: list[Source], folder: Path, region: str | None, base_year: int | None, until: int | None
+    data: Data, folder: Path, region: str | None, base_year: int | None, until: int | None
 ) -> tuple[Inputs, list[str]]:
     """A model that has been seen to project, and all that was assumed to make it."""
-    found, sources = storage.read_data(data)
-    region = region or _only_region(found)
-    found = [tables.of_region(table, region) for table in found]
+    given = read_data(data)
+    region = region_code(region) if region else _only_region(given.tables)
+    found = [of_region(table, region) for table in given.tables]
     today = date.today().year
     projected = [table for table in found if table["year"].max() > today]
     recorded = tables.combine(table for table in found if table["year"].max() <= today)
@@ -56,6 +58,7 @@ def from_data(
     limits.check_whole_number("until", until, base_year + 1, base_year + limits.MAX_YEARS)
 
     draft = Draft(history, scenario, base_year)
+    draft.assumed += given.notes
     if later := int((~known_at(recorded, base_year)).sum()):
         draft.assumed.append(
             f"{later:,} observed rows are from after 1 January {base_year} and are not part of the "
@@ -63,12 +66,14 @@ def from_data(
         )
     draft.assumed.append("The priors are pooled from 15 low-fertility countries, up to 2023.")
     top = {
-        "title": f"{region}, {base_year}-{until}",
+        "title": f"{region_name(region)}, {base_year}-{until}",
         "region": region,
-        "region_name": region,
+        "region_name": region_name(region),
         "horizon": until,
         "central_label": "Published scenario" if len(scenario) else "Default centre",
-        "sources": [f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in sources],
+        "sources": [
+            f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in given.sources
+        ],
     }
     priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
     inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)

@@ -1,6 +1,5 @@
 """Keeping a model in a result folder, and finding one again. docs/results.md has the layout."""
 
-import hashlib
 import os
 import platform
 from dataclasses import replace
@@ -9,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from stochpop import folders
 from stochpop.bayes.posterior import Posterior
 from stochpop.data import table as tables
-from stochpop.data.reading import Source, load_bytes, parse_table, read_table, to_csv
+from stochpop.data.given import Data, read_data
+from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table
 from stochpop.errors import StochpopError
 from stochpop.spec import inputs as model_files
@@ -26,26 +25,6 @@ from stochpop.workflow.state import State
 MODEL_FOLDER, DRAWS = "model", "draws.nc"
 SUPPLIED, OBSERVATIONS = "supplied.csv", "observations.csv"
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "pandas", "xarray")
-
-
-def read_data(data: list[Source]) -> tuple[list[Table], tuple[dict[str, str], ...]]:
-    """Each table, and its name and hash."""
-    found, sources = [], []
-    for source in data:
-        if isinstance(source, pd.DataFrame):
-            found.append(read_table(source))
-            name, content = "a pandas table", to_csv(found[-1]).encode()
-        else:
-            name, content = Path(source).name, load_bytes(Path(source))
-            found.append(parse_table(content, os.fspath(source)))
-        if not len(found[-1]):
-            raise StochpopError(f"{name}: the table has no values.")
-        sources.append({"name": name, "sha256": hashlib.sha256(content).hexdigest()})
-    return found, tuple(sources)
-
-
-def rows_of(found: list[Table], region: str) -> Table:
-    return tables.combine(tables.of_region(table, region) for table in found)
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
@@ -61,21 +40,20 @@ def locate(model: str | os.PathLike[str]) -> Path:
     raise StochpopError(f"{os.fspath(model)!r} {cause}. The shipped ones are {', '.join(shipped)}.")
 
 
-def load(model: str | os.PathLike[str], data: list[Source]) -> State:
-    folder = locate(model)
+def load(model: str | os.PathLike[str], data: Data) -> State:
+    folder, given = locate(model), read_data(data)
     if not (folder / MODEL_FILE).is_file():
         state = _load_result(folder)
-        if not data:
+        if not given.tables:
             return state
         if state.is_fitted:
             raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
         inputs = state.setup.inputs
     else:
         inputs = model_files.read_folder(folder, folder.resolve().name)
-    found, sources = read_data(data)
-    rows = rows_of(found, inputs.spec.region)
+    rows = given.of_region(inputs.spec.region)
     known = known_at(rows, inputs.spec.base_year)
-    notes = []
+    notes = list(given.notes)
     if known.any():
         notes.append(
             f"{known.sum():,} given rows extend or revise the base population and history."
@@ -86,17 +64,17 @@ def load(model: str | os.PathLike[str], data: list[Source]) -> State:
             "were NOT used. To condition the forecast on them, fit the model to them."
         )
     setup = Setup(replace(inputs, supplied=tables.combine([inputs.supplied, rows[known]])))
-    return State(setup, notes=tuple(notes), sources=sources)
+    return State(setup, notes=tuple(notes), sources=given.sources)
 
 
-def load_for_fit(model: str | os.PathLike[str], data: list[Source]) -> State:
+def load_for_fit(model: str | os.PathLike[str], data: Data) -> State:
     """As `load`. A model without a base population of its own takes that from `data` first."""
     folder = locate(model)
     if (folder / MODEL_FILE).is_file():
         inputs = model_files.read_folder(folder, folder.resolve().name)
         if inputs.spec.population.table is not None:
             return State(Setup(inputs))
-        return replace(load(model, data), sources=())
+        return replace(load(model, data), notes=(), sources=())
     return _load_result(folder)
 
 

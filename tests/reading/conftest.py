@@ -1,19 +1,13 @@
-import os
-from pathlib import Path
-
 import pytest
+from helpers import reference
 
 from stochpop.data.reading import read
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="session")
 def sample():
     """The path of the one reference file whose name matches a pattern."""
-    folder = Path(os.environ.get("STOCHPOP_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip("the publishers' files are absent; set STOCHPOP_REFERENCE_DATA")
+    folder = reference("formats").parent
 
     def find(pattern):
         (path,) = folder.rglob(pattern)

@@ -16,10 +16,16 @@ def to_csv(table: Table) -> str:
     return public_to_csv(tables.public(table))
 
 
-def public_to_csv(frame: pd.DataFrame) -> str:
+def labels_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which no user's label can be taken for a formula."""
     written = frame.copy()
     for column in frame.columns.intersection(["region", *LABELS]):
         written[column] = frame[column].map({x: _as_text(x) for x in frame[column].unique()})
+    return written
+
+
+def public_to_csv(frame: pd.DataFrame) -> str:
+    written = labels_as_text(frame)
     for column in frame.columns.intersection(["value", "sd"]):
         written[column] = [spelled(value) for value in frame[column].tolist()]
     return str(written.to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,43 @@
+"""The tables that a user gives to a command or a method."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from stochpop.data.reading import Source, load_bytes, parse_table, read_table, to_csv
+from stochpop.data.regions import of_region
+from stochpop.data.table import Table, combine
+from stochpop.errors import StochpopError
+
+Data: TypeAlias = Source | Sequence[Source]
+
+
+class Given(NamedTuple):
+    tables: list[Table]
+    sources: tuple[dict[str, str], ...]  # the name and hash of each
+    notes: tuple[str, ...]  # what reading left out or assumed
+
+    def of_region(self, region: str) -> Table:
+        return combine(of_region(table, region) for table in self.tables)
+
+
+def read_data(data: Data) -> Given:
+    tables, sources, notes = [], [], []
+    for source in data if isinstance(data, list | tuple) else [data]:
+        heard: list[str] = []
+        if isinstance(source, str | os.PathLike):
+            path, content = os.fspath(source), load_bytes(source)
+            table, name = parse_table(content, path, note=heard.append), Path(path).name
+            # Notes go into reports that are passed on, and so name no folder.
+            heard = [note.replace(path, name) for note in heard]
+        else:
+            table, name = read_table(source, note=heard.append), "a pandas table"
+            content = to_csv(table).encode()
+        if not len(table):
+            raise StochpopError(f"{name}: the table has no values.")
+        tables.append(table)
+        sources.append({"name": name, "sha256": hashlib.sha256(content).hexdigest()})
+        notes += heard
+    return Given(tables, tuple(sources), tuple(dict.fromkeys(notes)))

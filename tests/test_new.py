@@ -1,0 +1,168 @@
+"""Starting a model: a copy, INE's tables of an edition, or whatever data there are."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, by_year, reference, spain_totals, stochpop_command, tidy
+
+import stochpop
+from stochpop.central.graduation import split
+from stochpop.data.reading import read_table
+from stochpop.data.regions import of_region
+from stochpop.spec.inputs import write_files
+from stochpop.starter import vital_rates
+from stochpop.workflow import starting
+
+PYRAMID = pd.read_csv(ROOT / "models/ine-2026/population.csv")
+COUNTS = PYRAMID["value"].to_numpy(float).reshape(2, 101)
+
+
+def five_year_groups(scale=1.0):
+    labels = [f"{age}-{age + 4}" for age in range(0, 85, 5)] + ["85+"]
+    groups = np.round(scale * np.add.reduceat(COUNTS, range(0, 90, 5), axis=1))
+    return pd.DataFrame(
+        {"year": 2026, "age": labels, "population men": groups[0], "population women": groups[1]}
+    )
+
+
+def started(folder, *data, **options):
+    options = {"region": None, "base_year": None, "until": None} | options
+    inputs, assumed = starting.from_data(list(data), folder, **options)
+    write_files(inputs.files, folder)
+    return stochpop.load(folder), " ".join(assumed)
+
+
+def test_a_copy_is_the_same_model_and_replaces_nothing(tmp_path):
+    command = ["new", tmp_path / "mine", "--from", "ine-2026"]
+    assert stochpop_command(*command).returncode == 0
+    for path in (ROOT / "models/ine-2026").iterdir():
+        assert (tmp_path / "mine" / path.name).read_bytes() == path.read_bytes()
+    again = stochpop_command(*command)
+    assert again.returncode == 1
+    assert "left alone" in again.stderr
+
+
+def test_ine_2024_comes_out_of_its_own_tables(tmp_path):
+    tables = reference("national/ine_projection_2024")
+    done = stochpop_command("new", tmp_path / "model", "--data", *tables.iterdir())
+    assert done.returncode == 0, done.stderr
+    model = stochpop.load(tmp_path / "model")
+    assert (model.base_year, model.horizon) == (2024, 2074)
+    for path in (tmp_path / "model").glob("*.csv"):
+        assert (
+            pd.read_csv(path)
+            .query("measure in ['population', 'births', 'deaths'] and year > 2024")
+            .empty
+        )
+
+    # The answer is read apart from stochpop's readers.
+    theirs = np.zeros((51, 2, 101))
+    for series in json.loads((tables / "36643_population_sex_age.json").read_text("utf-8-sig")):
+        sex, *_, age = (item["Nombre"] for item in series["MetaData"])
+        if sex != "Total" and age[0].isdigit():
+            for point in series["Data"]:
+                theirs[point["Anyo"] - 2024, int(sex == "Mujeres"), int(age.split()[0])] = point[
+                    "Valor"
+                ]
+    ours = model.project().population()["central"].to_numpy().reshape(theirs.shape)
+    np.testing.assert_allclose(ours.sum(axis=(1, 2)), theirs.sum(axis=(1, 2)), rtol=0.0005)
+    np.testing.assert_allclose(ours[..., :90], theirs[..., :90], rtol=0.01)
+
+
+def test_rates_are_derived_from_counts_by_age(tmp_path):
+    model, assumed = started(tmp_path, reference("national/spain_observed.csv"))
+    assert (model.base_year, model.horizon) == (2025, 2075)
+    history = pd.read_csv(tmp_path / "history.csv").set_index(["measure", "sex", "year"])["value"]
+    published = spain_totals(1990, 2025).query("measure in ['tfr', 'e0']")
+    for row in published.itertuples():
+        tolerance = 0.015 if row.measure == "tfr" else 0.15
+        assert history[row.measure, row.sex, row.year] == pytest.approx(row.value, abs=tolerance)
+    forecast = model.forecast(500)
+    assert by_year(forecast, "population")["q50"][2026] == pytest.approx(49_590_099, rel=0.003)
+    assert by_year(forecast, "births")["q50"][2025] == pytest.approx(321_164, rel=0.03)
+    assert by_year(forecast, "deaths")["q50"][2025] == pytest.approx(446_982, rel=0.03)
+    assert "default centre" in assumed
+
+
+def test_five_year_groups_and_totals_alone_make_a_model(tmp_path):
+    totals = spain_totals(2000, 2026).query("measure in ['population', 'births', 'deaths']")
+    model, assumed = started(tmp_path, five_year_groups(), totals, region="Spain", until=2040)
+    for words in ("split into single ages", "85+", "inferred from the total", "less births plus"):
+        assert words in assumed
+        assert words in (tmp_path / "model.toml").read_text()
+    first = model.forecast(200).indicators().query("year == 2026").set_index("indicator")["central"]
+    assert first["population"] == pytest.approx(49_590_099, abs=20)
+    assert first["tfr"] == pytest.approx(1.11, abs=0.05)
+    assert first["deaths"] == pytest.approx(447_000, rel=0.02)
+    assert first["net_migration"] == pytest.approx(550_000, rel=0.15)
+
+
+def test_a_village_with_empty_cells_works(tmp_path):
+    rates = tidy(
+        ("tfr", 2015, "total", 1.4),
+        ("e0", 2015, "male", 79),
+        ("e0", 2015, "female", 84),
+        columns=["measure", "year", "sex", "value"],
+    )
+    village = five_year_groups(2e-6)
+    village.iloc[:2, 2:] = 0
+    model, assumed = started(tmp_path, village, rates, until=2040)
+    assert "centre is zero" in assumed
+    cells = model.forecast(200).population()
+    assert (cells.select_dtypes(float) >= 0).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ([spain_totals(2000, 2026)], "no population by sex and age"),
+        ([five_year_groups()], "say nothing of e0_male"),
+        ([pd.concat([five_year_groups().assign(region=x) for x in ("FR", "IT")])], "--region"),
+    ],
+)
+def test_what_is_lacking_is_named(tmp_path, data, message):
+    with pytest.raises(stochpop.StochpopError, match=message):
+        started(tmp_path, *data)
+
+
+def test_splitting_keeps_each_group_and_comes_near_the_single_ages():
+    edges = np.arange(0, 90, 5)
+    for counts in COUNTS:
+        groups = np.add.reduceat(counts, edges)
+        single = split(edges, groups)
+        np.testing.assert_allclose(np.add.reduceat(single, edges), groups)
+        assert np.abs(single - counts).sum() < 0.02 * counts.sum()
+        assert single[95:].sum() == pytest.approx(counts[95:].sum(), rel=0.35)
+
+
+def test_an_abridged_life_table_keeps_its_life_expectancy(x64):
+    from stochpop.methods.mortality import table_from_mx
+
+    full = read_table(ROOT / "models/ine-2026/mortality.csv").query(
+        "year == 2026 and measure == 'qx'"
+    )
+    edges = [0, 1, *range(5, 100, 5)]
+    rows = []
+    for sex, qx in full.groupby("sex")["value"]:
+        survival = np.multiply.reduceat(1 - qx.to_numpy(), edges)
+        ages = [f"{a}-{b - 1}" for a, b in zip(edges, [*edges[1:], 100], strict=True)] + ["100+"]
+        rows += [
+            ("qx", 2026, sex, age, q) for age, q in zip(ages, [*(1 - survival), 1], strict=True)
+        ]
+    abridged = read_table(tidy(*rows, columns=["measure", "year", "sex", "age", "value"]))
+    e0 = table_from_mx(vital_rates.stated_mortality(abridged)[2026]).e0
+    np.testing.assert_allclose(e0, [81.50, 86.55], atol=0.05)
+
+
+def test_places_of_birth_are_added_for_a_national_model():
+    rows = [
+        ("population", 2020, "native", 40e6),
+        ("population", 2020, "foreign", 7e6),
+        ("population", 2021, "foreign", 8e6),
+    ]
+    table = of_region(
+        read_table(tidy(*rows, columns=["measure", "year", "birthplace", "value"])), "ES"
+    )
+    assert table[["year", "value"]].to_numpy().tolist() == [[2020, 47e6]]
