@@ -1,10 +1,64 @@
 """Where stochpop keeps what it can compute again. Deleting the folder is always safe."""
 
+import hashlib
 import os
+import pickle
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any, TypeVar
 
 from platformdirs import user_cache_path
+
+Result = TypeVar("Result")
+_LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas", "xarray")
 
 
 def folder() -> Path:
     return Path(os.environ.get("STOCHPOP_CACHE_DIR") or user_cache_path("stochpop"))
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
+
+
+@cache
+def _code_hash() -> bytes:
+    digest = hashlib.sha256(repr(library_versions()).encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
+    """`compute(*arguments)`, kept by a hash of the arguments, the code and the libraries.
+
+    A cache that is broken or cannot be written only costs time.
+    """
+    import jax  # the command line imports this module before it needs JAX
+
+    leaves, structure = jax.tree.flatten(arguments)
+    digest = hashlib.sha256(_code_hash() + repr(structure).encode())
+    for leaf in leaves:
+        is_array = hasattr(leaf, "tobytes")
+        digest.update(
+            repr(leaf.shape).encode() + leaf.tobytes() if is_array else repr(leaf).encode()
+        )
+    path = folder() / "results" / f"{compute.__name__.strip('_')}-{digest.hexdigest()[:32]}"
+    with suppress(Exception):  # a damaged pickle can raise anything
+        return pickle.loads(path.read_bytes())
+
+    result = compute(*arguments)
+    draft = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    with suppress(OSError):
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            draft.write_bytes(pickle.dumps(result))
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return result

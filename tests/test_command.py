@@ -83,7 +83,7 @@ def test_project(tmp_path):
     ("arguments", "message"),
     [
         (["run", "--draws", "99999999"], "draws must be a whole number from 10 to 200000"),
-        (["run", "--draws", "many"], "many"),
+        (["run", "--draws", "many"], "--draws"),
         (["run", "nowhere"], "'nowhere' is neither a folder nor a shipped model"),
         (["fit", "--data", "missing.csv"], "missing.csv"),
         (["backtest", "--data", "x.csv", "--origins", "soon"], "--origins takes years"),

@@ -51,7 +51,7 @@ def test_net_migration_is_recovered_without_migration_figures(in_2007):
     check_reversal(in_2007.fit(TOTALS[TOTALS["measure"].isin(STOCKS_AND_VITAL_EVENTS)]))
 
 
-@pytest.mark.parametrize("with_flows", [True, False])
+@pytest.mark.parametrize("with_flows", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_by_age(in_2007, by_age, with_flows):
     data = by_age if with_flows else by_age[by_age["measure"].isin(STOCKS_AND_VITAL_EVENTS)]
     forecast = check_reversal(in_2007.fit(data))

@@ -25,7 +25,7 @@ import stochpop
             'tfr = "mortality.csv"',
             "mortality.csv has no complete year of tfr",
         ),
-        ('tfr = "hypotheses.csv"', "tfr = 1200", "1200 in 2026 is impossible.*children per woman"),
+        ('tfr = "hypotheses.csv"', "tfr = 1200", "1,200 in 2026 is impossible.*children per woman"),
         ('tfr = "hypotheses.csv"', "tfr = nan", "fertility.tfr: give a table's file name"),
         ('emigration = "hypotheses.csv"', "emigration = 9e6", "emigration.*cannot be met"),
         (

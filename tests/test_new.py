@@ -75,9 +75,10 @@ def test_rates_are_derived_from_counts_by_age(tmp_path):
     model, assumed = started(tmp_path, reference("national/spain_observed.csv"))
     assert (model.base_year, model.horizon) == (2025, 2075)
     history = pd.read_csv(tmp_path / "history.csv").set_index(["measure", "sex", "year"])["value"]
-    published = spain_totals(1990, 2025).query("measure in ['tfr', 'e0']")
+    # The deaths by age of 2024 include non-residents, unlike those of earlier years.
+    published = spain_totals(1990, 2024).query("measure in ['tfr', 'e0']")
     for row in published.itertuples():
-        tolerance = 0.015 if row.measure == "tfr" else 0.15
+        tolerance = 0.01 if row.measure == "tfr" else 0.05
         assert history[row.measure, row.sex, row.year] == pytest.approx(row.value, abs=tolerance)
     forecast = model.forecast(500)
     assert by_year(forecast, "population")["q50"][2026] == pytest.approx(49_590_099, rel=0.003)

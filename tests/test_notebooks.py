@@ -1,16 +1,26 @@
 import nbformat
 import pytest
-from helpers import REFERENCE, ROOT
+from helpers import ROOT, reference
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_runs_and_draws(path, monkeypatch):
-    monkeypatch.setenv("STOCHPOP_REFERENCE_DATA", str(REFERENCE.resolve()))
+def figures_drawn(path, reference_data, monkeypatch):
+    monkeypatch.setenv("STOCHPOP_REFERENCE_DATA", str(reference_data.resolve()))
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=1200, resources={"metadata": {"path": path.parent}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
+    return sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):
+    assert figures_drawn(path, tmp_path, monkeypatch) >= 2
+
+
+@pytest.mark.slow
+def test_refitting_by_age(monkeypatch):
+    folder = reference("national").parent
+    assert figures_drawn(ROOT / "notebooks/refitting.ipynb", folder, monkeypatch) == 4

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stochpop import cache
 from stochpop.axes import SEXES
 from stochpop.central import schedules
 from stochpop.central.hypotheses import Paths, years_of
@@ -66,7 +67,7 @@ def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central
         schedules.death_rates(inputs, spec, notes),
         migrants,
     )
-    scenario, years, indicators = jax.tree.map(np.asarray, _assemble(ingredients))
+    scenario, years, indicators = cache.remembered(_central_arrays, ingredients)
     _check_met(inputs, spec, paths, indicators)
     return Central(
         scenario, years, indicators, list(dict.fromkeys([*spec.stand_ins, *inputs.notes, *notes]))
@@ -74,6 +75,10 @@ def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central
 
 
 _to_cohorts = jax.jit(lexis.to_cohorts)
+
+
+def _central_arrays(given: _Ingredients) -> tuple[Scenario, Year, Paths]:
+    return jax.tree.map(np.asarray, _assemble(given))
 
 
 @jax.jit

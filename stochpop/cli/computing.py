@@ -1,5 +1,7 @@
 """Setting the process up for a command that computes."""
 
+import atexit
+import gc
 import os
 import warnings
 from collections.abc import Iterator
@@ -18,6 +20,9 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
     The command owns its process, so it may change the global settings that the library may not.
     """
     folders.check_target(out, replace)
+    # Imports and tracing make millions of lasting objects, which collections would only revisit.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     with terminal.showing_progress():
         progress.report("Starting", 0, 1)
         import jax

@@ -28,7 +28,7 @@ _SHOWN = (
 def new_table(*headings: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for position, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if position else "left", overflow="fold")
+        table.add_column(heading, justify="right" if position else "left", no_wrap=not position)
     return table
 
 
@@ -68,7 +68,7 @@ def show_backtest(backtest: "Backtest", out: Path) -> None:
     from stochpop.report import backtest_page  # imports NumPyro, which other summaries avoid
 
     console = terminal.console()
-    table = new_table("", "Forecasts", "In 80% band", "In 95% band", "CRPS / baseline")
+    table = new_table("", "Forecasts", "In 80%", "In 95%", "CRPS / baseline")
     for row in backtest.calibration().itertuples():
         coverage = (f"{value:.1f}%" for value in (row.coverage_80, row.coverage_95))
         ratio = "" if pd.isna(row.crps_ratio) else f"{row.crps_ratio:.3f}"

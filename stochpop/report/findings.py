@@ -39,14 +39,16 @@ def summary(outcome: Outcome) -> Summary:
         table, cells = outcome.indicator(name), []
         for year in years:
             row = table.loc[min(year, table.index[-1])]
-            central = amount(name, row.central, "M")
+            central = amount(name, row.central, short=True)
             if outcome.ensemble is None:
                 cells.append(Cell(central, "", ""))
             else:
-                band = between(name, row.q10, row.q90, "to", "M") if row.q90 > row.q10 else ""
-                cells.append(Cell(amount(name, row.q50, "M"), band, central))
+                band = (
+                    between(name, row.q10, row.q90, "to", short=True) if row.q90 > row.q10 else ""
+                )
+                cells.append(Cell(amount(name, row.q50, short=True), band, central))
         rows[LABELS[name].title] = cells
-    footnote = f"M is million. Flows and rates in the last column are those of {outcome.until - 1}."
+    footnote = f"M is million and k thousand. The last column's flows and rates are of {outcome.until - 1}."
     return Summary(years, rows, footnote)
 
 

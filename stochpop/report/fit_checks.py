@@ -1,11 +1,11 @@
 """What a fit changed, and how well it reproduces its data."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.special import ndtri
 
 from stochpop.report import fans, style
 from stochpop.report.wording import LABELS, amount, between
@@ -75,7 +75,7 @@ def predictive_checks(rows: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
 def _scores_figure(rows: pd.DataFrame, position: pd.Series, what: str, size: float) -> Axes:
     axes = style.new_axes()
     axes.axhspan(-1.96, 1.96, color=style.BANDS[0][2], lw=0, label="95% range")
-    scores = pd.Series(ndtri(rows["after_percentile"].clip(0.003, 99.997) / 100), rows.index)
+    scores = (rows["after_percentile"].clip(0.003, 99.997) / 100).map(NormalDist().inv_cdf)
     for marker, (measure, of_measure) in zip("osD^vP*X<", rows.groupby("measure"), strict=False):
         name = LABELS[measure].title if measure in LABELS else "Life expectancy"
         at = of_measure.index

@@ -42,21 +42,22 @@ def scale_of(count: float) -> tuple[float, str]:
     return (1e3, "thousands") if abs(count) >= 5e3 else (1.0, "persons")
 
 
-def amount(indicator: str, value: float, million: str = " million") -> str:
-    """A value to the precision that a forecast deserves."""
+def amount(indicator: str, value: float, short: bool = False) -> str:
+    """A value to the precision that a forecast deserves. `short` is for tables."""
     label = LABELS[indicator]
     if label.decimals is not None:
         return f"{value:.{label.decimals}f}{label.suffix}"
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:.{1 if abs(value) >= 1e7 else 2}f}{million}"
-    return f"{round(float(f'{value:.3g}')):,}"
+    if abs(value) >= 999_500:
+        return f"{value / 1e6:.{1 if abs(value) >= 1e7 else 2}f}{'M' if short else ' million'}"
+    rounded = round(float(f"{value:.3g}"))
+    return f"{rounded / 1000:g}k" if short and abs(rounded) >= 10_000 else f"{rounded:,}"
 
 
-def between(indicator: str, low: float, high: float, word: str, million: str = " million") -> str:
-    ends = [amount(indicator, end, million) for end in (low, high)]
-    if all(end.endswith(million) for end in ends):
-        ends[0] = ends[0].removesuffix(million)
-    return f" {word} ".join(ends)
+def between(indicator: str, low: float, high: float, word: str, short: bool = False) -> str:
+    first, second = (amount(indicator, end, short) for end in (low, high))
+    if second.endswith(" million"):
+        first = first.removesuffix(" million")
+    return f"{first} {word} {second}"
 
 
 def chance(probability: float) -> str:

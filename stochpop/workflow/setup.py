@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stochpop import cache
 from stochpop.axes import NET_MIGRATION, PATHS, TURNOVER
-from stochpop.bayes import history_cache, series
+from stochpop.bayes import series
 from stochpop.bayes.dynamics import Series
 from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import Prior
@@ -25,6 +27,12 @@ from stochpop.spec.parsing import CENTRAL
 def known_at(table: Table, base_year: int) -> pd.Series:
     """Which rows were known on 1 January of `base_year`."""
     return table["year"] < base_year + (table["measure"] == "population")
+
+
+def _fit_history(*arguments: Any) -> Posterior:
+    from stochpop.bayes import history_fit  # NumPyro and ArviZ take seconds to import
+
+    return history_fit.fit(*arguments)
 
 
 class Setup:
@@ -66,7 +74,7 @@ class Setup:
     @cached_property
     def history_posterior(self) -> Posterior:
         history = self.series_of(self.observed)
-        return history_cache.fit(self.prior, history, self.years, self.spec.sampler)
+        return cache.remembered(_fit_history, self.prior, history, self.years, self.spec.sampler)
 
     @property
     def centre(self) -> np.ndarray:

@@ -3,13 +3,12 @@
 import os
 import platform
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stochpop import folders
+from stochpop import cache, folders
 from stochpop.bayes.posterior import Posterior
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
@@ -24,7 +23,6 @@ from stochpop.workflow.state import State
 
 MODEL_FOLDER, DRAWS = "model", "draws.nc"
 SUPPLIED, OBSERVATIONS = "supplied.csv", "observations.csv"
-_LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "pandas", "xarray")
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
@@ -131,7 +129,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
+    return {"python": platform.python_version(), **cache.library_versions()}
 
 
 def write_model(outcome: Outcome, folder: Path) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from stochpop.data import table as tables
 from stochpop.data.reading.numerals import spelled
-from stochpop.data.table import LABELS, Table
+from stochpop.data.table import Table
 
 _FORMULA = re.compile(r"'*[=+@\t\r-]")
 
@@ -19,7 +19,7 @@ def to_csv(table: Table) -> str:
 def labels_as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy in which no user's label can be taken for a formula."""
     written = frame.copy()
-    for column in frame.columns.intersection(["region", *LABELS]):
+    for column in frame.select_dtypes(exclude="number").columns:
         written[column] = frame[column].map({x: _as_text(x) for x in frame[column].unique()})
     return written
 
