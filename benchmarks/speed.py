@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from timeit import timeit
 
 import numpy as np
 import numpy_kernel
@@ -20,13 +21,9 @@ from stochpop.workflow import storage
 DRAWS, YEARS = 10_000, 50
 
 
-def best_time(work: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def best_times(*jobs: Callable[[], object], repeats: int = 7) -> np.ndarray:
+    """The jobs take turns, so that a busy spell of the machine falls on all alike."""
+    return np.min([[timeit(job, number=1) for job in jobs] for _ in range(repeats)], axis=0)
 
 
 def kernel() -> None:
@@ -36,9 +33,11 @@ def kernel() -> None:
         ours = ensemble.indicators[name][:, : values.shape[1]]
         np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5, err_msg=name)
     model = stochpop.load()
-    plain = best_time(lambda: numpy_kernel.indicators(scenario, deviations.paths))
-    engine = best_time(lambda: Ensemble(scenario, deviations).indicators)
-    whole = best_time(lambda: model.forecast(DRAWS).indicators())
+    plain, engine, whole = best_times(
+        lambda: numpy_kernel.indicators(scenario, deviations.paths),
+        lambda: Ensemble(scenario, deviations).indicators,
+        lambda: model.forecast(DRAWS).indicators(),
+    )
     print(f"{DRAWS} draws x {YEARS} years with all indicators, equal to 1e-9")
     print(f"  blocked NumPy               {plain:6.2f} s")
     print(f"  engine                      {engine:6.2f} s  {plain / engine:.1f} times as fast")

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from stochpop.axes import PATHS
+from stochpop.bayes import netcdf
 from stochpop.bayes.dynamics import Series
 from stochpop.errors import StochpopError
 from stochpop.spec.parameters import PARAMETERS
@@ -71,8 +72,7 @@ class Posterior:
     def write(self, path: Path) -> None:
         root = xr.Dataset(attrs={"stochpop_format": FORMAT})
         tree = xr.DataTree.from_dict({"/": root, **self.groups})
-        # HDF5 can crash when a disk fills up, so the file is made in memory and written here.
-        path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+        netcdf.write(tree, path)
 
     @classmethod
     def read(cls, path: Path) -> "Posterior":

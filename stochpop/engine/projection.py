@@ -65,7 +65,9 @@ def no_deviations(scenario: Scenario) -> Deviations:
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
     """Nearly the number who would emigrate under `calendar`; a draw's index is solved with it."""
-    return sum_cells(calendar * (lexis.starting_cohorts(population) + immigrants / 2))
+    return (
+        jnp.vdot(lexis.starting_cohorts(population), calendar) + jnp.vdot(immigrants, calendar) / 2
+    )
 
 
 def advance(
@@ -97,7 +99,7 @@ def advance(
     immigration, emigration = sum_cells(flows.immigrants), sum_cells(flows.emigrants)
     schedule_total = sum_ages(fertility)
     indicators = {
-        "births": sum_cells(flows.births),
+        "births": sum_ages(flows.births[MALE] + flows.births[FEMALE]),
         "deaths": sum_cells(flows.deaths),
         "net_migration": immigration - emigration,
         "tfr": schedule_total * fertility_factor,

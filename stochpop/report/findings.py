@@ -48,7 +48,7 @@ def summary(outcome: Outcome) -> Summary:
                 )
                 cells.append(Cell(amount(name, row.q50, short=True), band, central))
         rows[LABELS[name].title] = cells
-    footnote = f"M is million and k thousand. The last column's flows and rates are of {outcome.until - 1}."
+    footnote = f"M is million and k thousand. The last flows and rates are of {outcome.until - 1}."
     return Summary(years, rows, footnote)
 
 
