@@ -1,4 +1,4 @@
-"""What users saved with a released version must open in every later one. Never rewrite these files."""
+"""What a released version saved must open in every later one. Never rewrite the stored files."""
 
 import numpy as np
 import pandas as pd
