@@ -17,7 +17,7 @@ import stochpop
 from stochpop.cli.options import repeat_data_flag
 
 QUANTILES = "central,q025,q10,q25,q50,q75,q90,q975"
-HOSTILE = "<script>document.title='run'</script> $\\\\frac$ [/bold]"
+HOSTILE = "<script>document.title='run'</script> $\\\\frac$ [/bold] España"
 
 
 @pytest.fixture(scope="module")
@@ -169,7 +169,9 @@ def test_the_report_stands_alone_in_a_browser(run, browser, tmp_path, width):
 def test_users_text_stays_text(browser, tmp_path):
     labels = ['"Spain, 2026-2076"', '"Spain"', '"INE central scenario"']
     folder = copy_model("ine-2026", tmp_path / "model", *((x, f'"{HOSTILE}"') for x in labels))
-    done = stochpop_command("project", folder, "--out", tmp_path / "out")
+    done = stochpop_command(
+        "project", folder, "--out", tmp_path / "out", env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert done.returncode == 0, done.stderr
     text = HOSTILE.replace("\\\\", "\\")
     assert "[/bold]" in done.stdout

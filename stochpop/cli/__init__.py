@@ -3,6 +3,7 @@
 Commands import the library only when they run, so that `--help` and mistakes are quick.
 """
 
+import io
 import signal
 import sys
 from typing import Annotated
@@ -44,6 +45,8 @@ def _options(
 def main() -> None:
     # A polite kill unwinds like Ctrl-C, so that half-written folders are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has every letter
     try:
         app(options.repeat_data_flag(sys.argv[1:]), prog_name="stochpop")
     except (StochpopError, OSError) as error:

@@ -39,5 +39,5 @@ def read_data(data: Data) -> Given:
             raise StochpopError(f"{name}: the table has no values.")
         tables.append(table)
         sources.append({"name": name, "sha256": hashlib.sha256(content).hexdigest()})
-        notes += heard
+        notes += [note if name in note else f"{name}: {note}" for note in heard]
     return Given(tables, tuple(sources), tuple(dict.fromkeys(notes)))

@@ -32,7 +32,10 @@ def _hypotheses(outcome: Outcome) -> dict[str, Any]:
     years = sorted({outcome.spec.base_year, *outcome.key_years[1:-1], outcome.until - 1})
     names = outcome.state.setup.inputs.specs[outcome.scenario].paths()
     central = {name: outcome.indicator(name)["central"] for name in names}
-    rows = {LABELS[x].title: [amount(x, values[y]) for y in years] for x, values in central.items()}
+    rows = {
+        LABELS[x].title: [amount(x, values[y], short=True) for y in years]
+        for x, values in central.items()
+    }
     return {"years": years, "rows": rows}
 
 
