@@ -1,7 +1,7 @@
 """`stochpop.backtest`, and what it returns."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,8 @@ def backtest(
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
     limits.check_sampling(draws, seed, horizon)
+    if not isinstance(origins, Sized) or not all(isinstance(model, Model) for model in models):
+        raise StochpopError("origins must be a list of years, and models a list of loaded models.")
     for origin in origins:
         limits.check_whole_number("An origin", origin, 1800, 2400)
     given = read_data(data)

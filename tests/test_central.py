@@ -95,6 +95,20 @@ def test_data_supply_a_base_population_that_the_model_lacks(tmp_path):
     assert any("NOT used" in note for note in projection.notes)
 
 
+@pytest.mark.parametrize("row", [("population", 2025, 49_128), ("births", 2025, 321)])
+def test_a_supplied_history_in_thousands_is_refused(row):
+    with pytest.raises(stochpop.StochpopError, match=f"{row[0]} in 2025.*not thousands"):
+        stochpop.load(data=tidy(row)).project()
+
+
+def test_emigration_is_met_although_the_oldest_cohorts_are_nearly_empty(tmp_path):
+    folder = copy_model(
+        "ine-2026", tmp_path / "model", ('e0_male = "hypotheses.csv"', "e0_male = 60")
+    )
+    emigration = by_year(stochpop.load(folder).project(), "emigration")["central"]
+    assert emigration[[2026, 2073]].tolist() == pytest.approx([734_043, 556_135])
+
+
 def test_simulate_is_the_central_scenario_moved_and_differentiable(model, x64):
     simulate = jax.jit(model.simulate)
     central = simulate()

@@ -1,6 +1,7 @@
 """Re-fitting through the projection."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import numpyro
@@ -12,6 +13,9 @@ from helpers import QUICK_SAMPLER, by_year, copy_model, spain_totals, stochpop_c
 
 import stochpop
 from stochpop.bayes import sampler
+from stochpop.data.given import read_data
+from stochpop.data.revision import revise
+from stochpop.workflow import fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 
@@ -84,7 +88,7 @@ def test_a_saved_fit_takes_more_data_and_revisions(saved, high):
     tfr = by_year(forecast, "tfr")
     assert tfr.loc[2028, ["q10", "q90"]].tolist() == pytest.approx([1.2474, 1.2526], abs=0.001)
     assert tfr["q10"][2026] > 1.17
-    assert any("extend it by 1 values and revise 1" in note for note in forecast.notes)
+    assert any("1 new, and 1 revising" in note for note in forecast.notes)
 
 
 def test_a_failed_fit_leaves_the_earlier_result(saved, tmp_path):
@@ -146,6 +150,7 @@ def test_a_recount_an_own_prior_and_another_series(quick, tmp_path):
         ("population,2027,male,24500.5", "line 2.*not thousands"),
         ("net_migration,2026,total,615", "line 2.*not thousands"),
         ("deaths,2019,total,418.7", "line 2.*not thousands"),
+        ("population,2027,total,60210000", "line 2.*net_migration in 2026.*times the usual"),
         ("tfr,2026,total,1106", "line 2.*children per woman"),
         ("births,2076,total,350000", "line 2.*beyond the model's horizon"),
         (
@@ -163,6 +168,49 @@ def test_bad_data_name_the_row(quick, tmp_path, rows, message):
     (tmp_path / "data.csv").write_text(f"measure,year,sex,value\n{rows}\n")
     with pytest.raises(stochpop.StochpopError, match=message):
         quick.fit(tmp_path / "data.csv")
+
+
+def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path):
+    quick.fit(tidy(("population", 2029, 53_000_000), ("population", 2028, 50_550_000))).save(
+        tmp_path / "out"
+    )
+    top = (tmp_path / "out/report.html").read_text().split("<h2>")[0]
+    assert "Warning: population in 2029, 53,000,000" in top
+
+
+def posed(model, *rows):
+    table = tidy(*rows, columns=["measure", "year", "age", "series", "value"])
+    notes, observations = [], read_data(table).of_region("ES")
+    return fitting.pose(replace(model._state, observations=observations), notes), " ".join(notes)
+
+
+def test_a_label_that_the_history_lacks_is_another_series(quick):
+    problem, _ = posed(
+        quick,
+        ("population", 2027, "total", "register", 50.6e6),
+        ("immigration", 2026, "total", "EMCR", 1.3e6),
+    )
+    assert problem.series_names == ["population: register"]
+
+
+def test_a_net_model_takes_flows_in_unlike_groups_and_leaves_out_what_it_lacks(tmp_path):
+    net = ('method = "gross"', 'method = "net"\nnet_migration = 3e5')
+    problem, notes = posed(
+        stochpop.load(copy_model("ine-2026", tmp_path / "net", net, append=QUICK_SAMPLER)),
+        ("immigration", 2026, "0-29", "", 7e5),
+        ("immigration", 2026, "30+", "", 6e5),
+        ("emigration", 2026, "total", "", 7e5),
+        ("births", 2026, "50+", "", 250),
+    )
+    assert problem.rows[["measure", "value"]].to_numpy().tolist() == [["net_migration", 6e5]]
+    assert "left out: births in 2026 (age 50+), and 0 more" in notes
+
+
+def test_a_revised_total_keeps_the_earlier_shares():
+    columns = ["measure", "year", "sex", "value"]
+    old = tidy(("births", 2026, "male", 60), ("births", 2026, "female", 40), columns=columns)
+    revised, changed = revise(*read_data([old, tidy(("births", 2026, 110))]).tables)
+    assert (revised["value"].tolist(), changed) == (pytest.approx([66, 44, 110]), 2)
 
 
 def test_data_of_another_region_are_refused(quick):

@@ -11,6 +11,7 @@ import stochpop
 from stochpop.central.graduation import split
 from stochpop.data.reading import read_table
 from stochpop.data.regions import of_region
+from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.spec.inputs import write_files
 from stochpop.starter import vital_rates
 from stochpop.workflow import starting
@@ -29,9 +30,9 @@ def five_year_groups(scale=1.0):
 
 def started(folder, *data, **options):
     options = {"region": None, "base_year": None, "until": None} | options
-    inputs, assumed = starting.from_data(list(data), folder, **options)
-    write_files(inputs.files, folder)
-    return stochpop.load(folder), " ".join(assumed)
+    write_files(starting.from_data(list(data), folder, **options).files, folder)
+    model = stochpop.load(folder)
+    return model, " ".join(model.project().notes)
 
 
 def test_a_copy_is_the_same_model_and_replaces_nothing(tmp_path):
@@ -100,6 +101,16 @@ def test_five_year_groups_and_totals_alone_make_a_model(tmp_path):
     assert first["net_migration"] == pytest.approx(550_000, rel=0.15)
 
 
+def test_pyramids_and_rates_imply_migration_and_a_scenario_joins_the_history(tmp_path):
+    pyramids = pd.read_csv(ROOT / "models/ine-2026/history_pyramids.csv").query("year < 2020")
+    rates = spain_totals(1990, 2008).query("measure in ['tfr', 'e0']")
+    scenario = tidy(("tfr", 2097, 2.28))
+    model, _ = started(tmp_path, pyramids, rates, scenario, until=2010)
+    net = pd.read_csv(tmp_path / "history.csv").query("measure == 'net_migration'")
+    assert net["value"].item() == pytest.approx(777_107, rel=0.05)
+    assert by_year(model.project(), "tfr")["central"].tolist() == pytest.approx([1.39, 1.40])
+
+
 def test_a_village_with_empty_cells_works(tmp_path):
     rates = tidy(
         ("tfr", 2015, "total", 1.4),
@@ -135,12 +146,19 @@ def test_splitting_keeps_each_group_and_comes_near_the_single_ages():
         single = split(edges, groups)
         np.testing.assert_allclose(np.add.reduceat(single, edges), groups)
         assert np.abs(single - counts).sum() < 0.02 * counts.sum()
-        assert single[95:].sum() == pytest.approx(counts[95:].sum(), rel=0.35)
+
+
+def test_an_open_group_that_is_stationary_is_recovered():
+    rates = 1.3 * standard_mx()
+    stationary = 1e6 * np.exp(rates / 2 - rates.cumsum())
+    stationary[-1] *= np.exp(rates[-1] / 2) / rates[-1]
+    edges = np.arange(86)
+    single = split(edges, np.add.reduceat(stationary, edges))
+    np.testing.assert_allclose(single[:96], stationary[:96], rtol=0.1)
+    assert (np.diff(single[85:100]) < 0).all()
 
 
 def test_an_abridged_life_table_keeps_its_life_expectancy(x64):
-    from stochpop.methods.mortality import table_from_mx
-
     full = read_table(ROOT / "models/ine-2026/mortality.csv").query(
         "year == 2026 and measure == 'qx'"
     )

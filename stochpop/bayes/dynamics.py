@@ -150,8 +150,10 @@ def _correlated(d: Dynamics, own: Array) -> jax.Array:
     return d.correlation * own[_LEADER] + jnp.sqrt(1 - d.correlation**2) * own
 
 
-def condition(d: Dynamics, series: Series, state: State | None = None) -> tuple[State, jax.Array]:
-    """The state after `series`, and its log density. `state` is the one before it, if any."""
+def surprises(
+    d: Dynamics, series: Series, state: State | None = None
+) -> tuple[State, jax.Array, jax.Array]:
+    """The state after `series`, each value's surprise in scales, and those scales."""
 
     def one_year(state: State, year: Series) -> tuple[State, tuple[jax.Array, jax.Array]]:
         state = _predict(d, state, year.breaks)
@@ -164,6 +166,12 @@ def condition(d: Dynamics, series: Series, state: State | None = None) -> tuple[
     state, (surprise, scale) = jax.lax.scan(
         jax.checkpoint(one_year, prevent_cse=False), state, series
     )
+    return state, surprise, scale
+
+
+def condition(d: Dynamics, series: Series, state: State | None = None) -> tuple[State, jax.Array]:
+    """The state after `series`, and its log density. `state` is the one before it, if any."""
+    state, surprise, scale = surprises(d, series, state)
     # A year with a large error of its own says little about the other paths' surprises.
     weight = series.known * (1 - (series.noise_sd / scale) ** 2)
     correlation = d.correlation * weight * weight[:, _LEADER]

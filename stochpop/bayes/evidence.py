@@ -10,6 +10,7 @@ from stochpop.bayes.measurement import COUNTED, QUANTITIES, Rows
 from stochpop.data import cells
 from stochpop.data.table import FLOWS, NO_LIMIT, Table, describe, number
 from stochpop.errors import StochpopError
+from stochpop.methods.fertility import END_AGE, FIRST_AGE
 from stochpop.spec.schema import Observations, Spec
 
 _MIGRATION = (*FLOWS, "net_migration")
@@ -32,12 +33,14 @@ def prepare(table: Table, spec: Spec, thousands: float, notes: list[str]) -> Tab
     used = pd.concat(parts, ignore_index=True)
     # Part of the open age group cannot be set against a model that holds it as one.
     beyond = (used["age_from"] > OPEN_AGE) | used["age_to"].between(OPEN_AGE, NO_LIMIT - 1)
+    no_mothers = (used["age_from"] >= END_AGE) | (used["age_to"] < FIRST_AGE)
+    beyond |= (used["measure"] == "births") & no_mothers
     left_out = pd.concat([table[unused], used[beyond]])
     if len(left_out):
         first = left_out.iloc[0]
         notes.append(
-            f"{len(left_out):,} rows were left out because this model does not compute them, "
-            f"such as {describe(first)}."
+            f"Rows that this model does not compute were left out: {describe(first)}, and "
+            f"{len(left_out) - 1:,} more."
         )
     used = used[~beyond].reset_index(drop=True)
     return used.assign(sd=used["sd"].fillna(_default_sd(used, spec.observations, thousands)))
@@ -52,21 +55,29 @@ def _quantities(table: Table, spec: Spec) -> pd.Series:
 
 
 def _flows_as_net(table: Table, notes: list[str]) -> Table:
-    key = ["year", "sex", "age_from", "age_to", "series"]
-    arrive, leave = (table[table["measure"] == flow].set_index(key) for flow in FLOWS)
+    """Replace the two flows by their difference: by group where the groups match, else in total."""
     stated = table.loc[table["measure"] == "net_migration", "year"]
-    both = arrive.index.intersection(leave.index)
-    net = arrive.loc[both].assign(
-        measure="net_migration",
-        value=arrive["value"] - leave["value"],
-        sd=np.hypot(arrive["sd"], leave["sd"]),
-    )
-    net = net.reset_index().loc[lambda rows: ~rows["year"].isin(stated)]
-    if not len(net):
-        return table
-    notes.append("The model has net migration only, so it takes the difference of the two flows.")
-    replaced = table["measure"].isin(FLOWS) & table["year"].isin(net["year"])
-    return pd.concat([table[~replaced], net], ignore_index=True)
+    flows = table[table["measure"].isin(FLOWS) & ~table["year"].isin(stated)]
+    key = list(_EVERYONE)
+    differences, used = [], []
+    for _, rows in flows.groupby(["year", "series"]):
+        pair = [rows[rows["measure"] == flow].sort_values(key) for flow in FLOWS]
+        if not np.array_equal(pair[0][key], pair[1][key]):
+            totals = [cells.total(one) for one in pair]
+            pair = [
+                one[:1].assign(value=total[0], sd=total[1], **_EVERYONE)
+                for one, total in zip(pair, totals, strict=True)
+                if total is not None
+            ]
+        if len(pair) == len(FLOWS):
+            arrive, leave = pair
+            value = arrive["value"] - leave["value"].to_numpy()
+            sd = np.hypot(arrive["sd"], leave["sd"].to_numpy())
+            differences.append(arrive.assign(measure="net_migration", value=value, sd=sd))
+            used += list(rows.index)
+    if differences:
+        notes.append("The model has only net migration, so it takes the difference of the flows.")
+    return pd.concat([table.drop(index=used), *differences], ignore_index=True)
 
 
 def _of_one_count(rows: Table, errors: Observations, thousands: float) -> Table:
@@ -146,15 +157,14 @@ def series_numbers(rows: Table, own: Mapping[str, str]) -> tuple[np.ndarray, lis
     """Number the series of the rows, from 1, and name them. The model's own is 0.
 
     The model's own series is the unlabelled one, and the last in its history (`own`, by measure).
-    Where the history labels none and all rows are labelled, it is the earliest of them.
+    Where the history lacks the measure and all rows are labelled, it is the earliest of them.
     """
     kind = rows["measure"].where(~rows["measure"].isin(_MIGRATION), "migration").astype(str)
     foreign = pd.Series("", index=rows.index)
     for name, of_kind in rows.groupby(kind):
         labels = of_kind.sort_values("year", kind="stable")["series"]
-        reference = own.get(FLOWS[0] if name == "migration" else name, "")
-        if not reference and (labels != "").all():
-            reference = labels.iloc[0]
+        usual = "" if (labels == "").any() else labels.iloc[0]
+        reference = own.get(FLOWS[0] if name == "migration" else name, usual)
         others = labels[~labels.isin(["", reference])]
         foreign[others.index] = f"{name}: " + others.astype(str)
     names = sorted(set(foreign) - {""})

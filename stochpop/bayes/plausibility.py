@@ -5,16 +5,24 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from stochpop.axes import PATHS
 from stochpop.data import cells
 from stochpop.data.table import FLOWS, NO_LIMIT, Table, describe, number, refuse
-from stochpop.errors import StochpopError
+from stochpop.errors import WARNING, StochpopError
 from stochpop.spec.schema import Spec
 
 # A count is refused if it is this many times the scenario's, or that part of it.
 _MOST_TIMES = {"population": 8.0, "births": 30.0, "deaths": 30.0, **dict.fromkeys(FLOWS, 250.0)}
 _MOST_TIMES_OF_PART = 300.0
 _LEAST_NET_SHARE, _MOST_NET_SHARE = 4e-5, 0.3  # of the population
+_SHARE_OF_BASE = {
+    "population": (0.02, 10.0),
+    **dict.fromkeys(["births", "deaths"], (1e-4, 0.3)),
+    **dict.fromkeys([*FLOWS, "net_migration"], (0.0, 1.0)),
+}
 _CONTRADICTION_SDS = 8.0
+# In scales of a yearly surprise. Spain's largest, net migration in 2002 and 2022, are about 7.
+_DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 10.0, 30.0
 _UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 
 
@@ -76,3 +84,41 @@ def check_agreement(rows: Table, best_fit: np.ndarray) -> None:
         + "\n".join(lines)
         + "\nCorrect the wrong row, give it a larger sd, or label its series."
     )
+
+
+def check_shocks(
+    rows: Table, central: np.ndarray, surprises: np.ndarray, base_year: int
+) -> list[str]:
+    """Warn of, or refuse, data that only a shock far beyond the history's can explain.
+
+    Heavy tails let a path reach any value, so a mistyped row can be fitted perfectly.
+    """
+    index, path = np.unravel_index(np.abs(surprises).argmax(), surprises.shape)
+    size, year = abs(surprises[index, path]), base_year + int(index)
+    if size < _DOUBTFUL_SHOCK or not len(rows):
+        return []
+    miss = (np.abs(rows["value"] - central) / rows["sd"]).where(rows["out_of"] == 0, 0)
+    # The rows of that year are the likeliest cause; a stock shows it on the next 1 January.
+    distance = (rows["year"] - (rows["measure"] == "population") - year).abs()
+    row = rows.loc[(miss / (1 + distance) ** 3).idxmax()]
+    finding = (
+        f"{describe(row)}, {number(row.value)}, takes a change of {PATHS[path]} in {year} that is "
+        f"{size:.0f} times the usual size"
+    )
+    if size > _IMPOSSIBLE_SHOCK:
+        raise StochpopError(
+            f"{row.place}: {finding}. Correct the row, give it an sd or label its series. If it is "
+            "right, the model needs wider priors, or migration where it has none."
+        )
+    return [f"{WARNING}{finding}. The whole forecast follows it, so check that row."]
+
+
+def check_history(table: Table, totals: pd.DataFrame, base: float) -> None:
+    """Refuse totals (rows of `Observation`) that do not go with a base population of this size."""
+    for measure, (least, most) in _SHARE_OF_BASE.items():
+        found = totals[totals["indicator"] == measure]
+        wrong = found[~(found["value"].abs() + 10).between(least * base, most * base + 10)]
+        if len(wrong):
+            rows = table[(table["measure"] == measure) & (table["year"] == wrong["year"].iloc[0])]
+            cause = f"does not go with a base population of {number(base)}. {_UNIT_HINT}"
+            refuse(rows[:1], cause)

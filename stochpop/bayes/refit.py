@@ -63,6 +63,7 @@ class FitModel:
         paths = numpyro.sample("paths", flat)
         series = continued(data.history, data.centre + paths, data.shock_noise)
         numpyro.factor("dynamics", dynamics.condition(d, series)[1])
+        numpyro.deterministic("surprises", dynamics.surprises(d, series)[1][-len(paths) :])
 
         deviations = Deviations(paths * data.spreads)
         for name, function in self.own:

@@ -69,14 +69,15 @@ def _potential(model: NumPyroModel, layout: Layout, data: Any, flat: jax.Array) 
 _value_and_gradient = jax.jit(jax.value_and_grad(_potential, argnums=3), static_argnums=(0, 1))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _site_value(model: NumPyroModel, layout: Layout, name: str, data: Any, flat: Any) -> jax.Array:
-    return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)[name]
+@partial(jax.jit, static_argnums=(0, 1))
+def _site_values(model: NumPyroModel, layout: Layout, data: Any, flat: Any) -> Sites:
+    return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)
 
 
 @double_precision
-def site_at_mode(target: Target, normal: Laplace, name: str) -> np.ndarray:
-    return np.asarray(_site_value(target.model, target.layout, name, target.data, normal.mode))
+def sites_at(target: Target, flat: np.ndarray) -> dict[str, np.ndarray]:
+    """Every site, the deterministic ones too, at a point such as the mode."""
+    return jax.tree.map(np.asarray, _site_values(target.model, target.layout, target.data, flat))
 
 
 def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:

@@ -15,11 +15,14 @@ from stochpop.data.table import FLOWS, number
 from stochpop.engine import lexis, mortality_levels
 from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.projection import Assumptions, Scenario, no_deviations, project
+from stochpop.errors import WARNING
 from stochpop.methods import fertility, migration, mortality
 from stochpop.methods.interpolation import between_years
 from stochpop.runtime import double_precision
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.schema import Spec
+
+_LEAST_E0_OF_STANDARD = 72
 
 
 class Central(NamedTuple):
@@ -52,6 +55,11 @@ def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central
             raise inputs.error("fertility.variance", "no Beta curve is this wide at that mean age.")
     elif spec.fertility.schedules is not None:
         given_fertility = schedules.fertility_rates(inputs, spec.fertility.schedules)
+    if spec.mortality.tables is None and paths["e0_female"][0] < _LEAST_E0_OF_STANDARD:
+        notes.append(
+            f"{WARNING}the standard pattern of mortality has far too few child deaths for a life "
+            "expectancy this low. Give the model a life table, or deaths by age."
+        )
     migrants = {}
     for flow in {"gross": FLOWS, "net": FLOWS[:1], "none": ()}[spec.migration.method]:
         migrants[flow] = schedules.migrant_shares(inputs, spec, flow, notes)

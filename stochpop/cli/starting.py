@@ -38,14 +38,20 @@ def new(
     with computing(folder, replace=False):
         from stochpop.spec.inputs import MODEL_FILE, write_files
         from stochpop.workflow import starting
+        from stochpop.workflow.setup import Setup
 
-        assumed: list[str] = []
         if source is not None:
             inputs = starting.copy_of(source)
         else:
-            inputs, assumed = starting.from_data(list(data or []), folder, region, base_year, until)
+            inputs = starting.from_data(list(data or []), folder, region, base_year, until)
         with folders.writing(folder, None) as draft:
             write_files(inputs.files, draft)
+        try:
+            assumed = Setup(inputs).central().stand_ins if data else []
+        except StochpopError as error:
+            raise StochpopError(
+                f"{error}\nThe model was written. Edit that key to run it."
+            ) from None
     lines = [f"Wrote {folder / MODEL_FILE}: {inputs.spec.title}"]
-    lines += [f"  Assumed: {note}" for note in assumed]
+    lines += ["What it assumes:"] * bool(assumed) + [f"  - {note}" for note in assumed]
     terminal.console().print(*lines, f"Next: stochpop run {folder}", sep="\n", soft_wrap=True)

@@ -51,12 +51,20 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     if outcome.ensemble is not None:
         for event, probability in outcome.event_probabilities():
             lines.append(f"{chance(probability):>9}  {event_text(event, outcome.until)}")
-        lines += ["", *([fit_checks.change_sentence(outcome)] if outcome.is_fit else [])]
-    lines += [f"Note: {note}" for note in outcome.state.notes]
+        lines.append("")
+    if outcome.is_fit:
+        lines.append(fit_checks.change_sentence(outcome))
+        if count := fit_checks.surprises(outcome.state.checks())[1]:
+            lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")
+    elif outcome.state.is_fitted:
+        lines.append(f"Note: {outcome.stand_ins()[-1]}")
+    lines += [f"Note: {note}" for note in outcome.state.notes if note not in outcome.warnings()]
     if count := len(outcome.stand_ins()):
-        lines.append(f"The report lists {count} stand-ins and limits of this model.")
+        lines.append(f"Stand-ins and limits that the report lists: {count}.")
     for line in lines:
         console.print(line, soft_wrap=True)
+    for warning in outcome.warnings():
+        console.print(warning, style="bold red", soft_wrap=True)
     if outcome.ensemble is not None:
         posterior = outcome.state.posterior
         colour = "bold red" if posterior.faults() else None

@@ -10,6 +10,8 @@ from stochpop.engine.arrays import Array, ratio, sum_cells
 from stochpop.engine.cohort_component import Rates, step
 from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk
 
+_MOST_LEAVING = 0.3  # of a cohort in one year
+
 
 def standard_profile() -> np.ndarray:
     """A stand-in age profile `[sex, age]`: a Rogers-Castro curve of children and young adults."""
@@ -37,6 +39,11 @@ def gross_migration(
     def one_year(population: jax.Array, inputs: tuple) -> tuple[jax.Array, GrossMigration]:
         rates, arrive, arriving_shares, leave, leaving_shares = inputs
         immigrants = arrive * arriving_shares
+        # A profile may ask more of a small cohort than it has. The others make up the volume.
+        present = lexis.starting_cohorts(population).at[..., 0].set(population[..., 0]) + immigrants
+        most = _MOST_LEAVING * present * jnp.maximum(1 - rates.mortality / 2, 0)
+        capped = jnp.minimum(leaving_shares, most / jnp.maximum(leave, 1e-9))
+        leaving_shares = ratio(capped, sum_cells(capped))
         # Counts go through the step as net migrants, which gives each cohort's exposure.
         year = step(population, rates._replace(net_migrants=immigrants - leave * leaving_shares))
         start = lexis.starting_cohorts(population).at[..., 0].set(year.by_cohort.births.sum(-1))

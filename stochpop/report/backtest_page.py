@@ -28,7 +28,9 @@ def convergence(backtest: Backtest) -> tuple[str, bool]:
     """A line on the sampler, and whether any fit failed."""
     table = fits(backtest)
     failed = int((~(table["r_hat"] <= MAX_R_HAT)).sum())
-    verdict = f"{failed} of {len(table)} fits have NOT" if failed else f"All {len(table)} fits have"
+    verdict = (
+        f"{failed} of {len(table)} fits have NOT" if failed else f"All fits ({len(table)}) have"
+    )
     return (
         f"{verdict} reached R-hat {MAX_R_HAT} (worst {table['r_hat'].max():.3f}). The least "
         "effective "

@@ -12,6 +12,7 @@ from stochpop.report.wording import LABELS, amount, between
 from stochpop.workflow.outcome import Outcome
 
 _COMPARED = ("population", "net_migration", "births", "deaths")
+_BAND = ["q10", "q50", "q90"]
 _YEARS_AROUND = 8
 _MOST_SURPRISES = 15
 
@@ -43,6 +44,9 @@ def change_sentence(outcome: Outcome) -> str:
     before = earlier.set_index(["indicator", "year"]).loc["population", outcome.until]
     after = outcome.indicator("population").loc[outcome.until]
     bands = [between("population", row.q10, row.q90, "to") for row in (before, after)]
+    # Both sets of quantiles come from draws, so a small difference may be only their noise.
+    if (before[_BAND] - after[_BAND]).abs().max() < 0.05 * (before.q90 - before.q10):
+        return f"The data hardly changed the forecast of the population in {outcome.until}."
     return (
         f"The data moved the median population of {outcome.until} from "
         f"{amount('population', before.q50)} to {amount('population', after.q50)}, and its 80% "

@@ -16,6 +16,7 @@ from stochpop import progress
 from stochpop.axes import INDICATORS
 from stochpop.engine.arrays import Array
 from stochpop.engine.projection import Assumptions, Deviations, Scenario, advance, project
+from stochpop.errors import StochpopError
 from stochpop.runtime import concurrent_map, double_precision, parallel_map
 
 BLOCK = 125
@@ -76,6 +77,10 @@ class Ensemble:
         for done in range(0, self.draws, stride):
             progress.report("Projecting the draws", done, self.draws)
             concurrent_map(keep, range(done, min(done + stride, self.draws), BLOCK))
+        if not np.isfinite(kept["population"]).all():
+            raise StochpopError(
+                "Some draws are not finite. Check the priors and the history's units."
+            )
         return kept
 
     def populations(self) -> Iterator[np.ndarray]:

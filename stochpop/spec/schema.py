@@ -153,6 +153,8 @@ class Event(Section):
         has_bound = self.above is not None or self.below is not None
         if has_bound == (self.peak_before is not None):
             raise ValueError("give either 'above' or 'below' (or both), or else 'peak_before'")
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("no value can be both above 'above' and below 'below'")
         if self.year is not None and not has_bound:
             raise ValueError("'year' goes with 'above' or 'below', not with 'peak_before'")
         return self

@@ -11,7 +11,7 @@ from stochpop.data import cells, observed
 from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
 from stochpop.data.table import FLOWS, Table
-from stochpop.errors import StochpopError
+from stochpop.errors import WARNING, StochpopError
 from stochpop.methods.fertility import beta_schedule
 from stochpop.spec.inputs import MODEL_FILE
 from stochpop.spec.schema import FORMAT, FROM_HISTORY, History
@@ -52,6 +52,12 @@ class Draft:
         for name in self._learn(indirect):
             self.assumed.append(
                 f"Some years of {name} are inferred from the total births or deaths."
+            )
+        implied = vital_rates.implied_migration(self.known, self.pyramids, shares, mx)
+        if self._learn(implied):
+            self.assumed.append(
+                "In some years, net migration is the change in population less the natural growth "
+                "that the TFR and life expectancy imply."
             )
         e0 = {name: self._path(name) for name in (f"e0_{sex}" for sex in SEXES)}
         self.sections |= {
@@ -182,20 +188,31 @@ class Draft:
         return bool((years >= self.base_year - _RECENT_YEARS).any())
 
     def _path(self, name: str) -> str | float:
+        past = observed.latest_series(self.known, name)["value"]
         if self._is_projected(name):
+            given = observed.latest_series(self.hypotheses, name)
+            if len(past) and given.index[0] > self.base_year:
+                self.assumed.append(
+                    f"{name} runs straight from its last observed value to the scenario."
+                )
+                start = Observation(name, past.index[-1], given["series"].iloc[0], past.iloc[-1])
+                self.hypotheses = observed.with_fallback(self.hypotheses, [start])
             return self._keep("hypotheses.csv", rows.of_indicators(self.hypotheses))
         if self._is_current(name):
             return FROM_HISTORY
-        past = observed.latest_series(self.known, name)["value"]
         if len(past):
             self.assumed.append(f"{name} was last observed in {past.index[-1]}, and stays so.")
             return float(f"{past.iloc[-1]:.6g}")
         if name == "net_migration":
-            self.assumed.append("The data say nothing of migration, so its centre is zero.")
+            self.assumed.append(
+                f"{WARNING}the data say nothing of migration, so its centre is zero. Add its "
+                "flows, or the population, births and deaths of consecutive years."
+            )
             return 0.0
         counts = "births" if name == "tfr" else "deaths"
         raise StochpopError(
-            f"The data say nothing of {name}. Add a table of it, or of {counts} in one of the "
+            f"The data say nothing of {name}. Add a table of it (e0 by sex), or of {counts} "
+            "in one of the "
             f"{_RECENT_YEARS} years before {self.base_year}."
         )
 

@@ -92,7 +92,7 @@ def from_totals(
 ) -> list[Observation]:
     """The TFR and e0 at which these age schedules give the total births and deaths."""
     births, deaths = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
-    mx = np.outer([_MALE_EXCESS**0.5, _MALE_EXCESS**-0.5], standard_mx()) if mx is None else mx
+    mx = _or_standard(mx)
     found = []
     for year, exposure in observed.mean_populations(pyramids).items():
         if births.get(year, 0) > 0:
@@ -110,3 +110,31 @@ def _e0_giving(deaths: float, exposure: np.ndarray, mx: np.ndarray) -> jax.Array
 
     level = newton(log_deaths, jnp.log(deaths), np.zeros(()), 10)
     return table_from_mx(shifted(mx, level)).e0
+
+
+def _or_standard(mx: np.ndarray | None) -> np.ndarray:
+    return np.outer([_MALE_EXCESS**0.5, _MALE_EXCESS**-0.5], standard_mx()) if mx is None else mx
+
+
+@double_precision
+def implied_migration(
+    levels: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray | None
+) -> list[Observation]:
+    """Net migration as the residual, with births and deaths from the TFR and life expectancy."""
+    names = ("tfr", "e0_male", "e0_female")
+    by_year = pd.DataFrame({x: observed.latest_series(levels, x)["value"] for x in names}).dropna()
+    found = []
+    for year, exposure in observed.mean_populations(pyramids).items():
+        if year in by_year.index:
+            tfr, *e0 = by_year.loc[year]
+            deaths = float(_deaths_at(np.array(e0), exposure, _or_standard(mx)))
+            natural = tfr * (shares @ exposure[FEMALE]) - deaths
+            growth = pyramids[year + 1].sum() - pyramids[year].sum()
+            found.append(Observation("net_migration", year, "", growth - natural))
+    return found
+
+
+@jax.jit
+def _deaths_at(e0: np.ndarray, exposure: np.ndarray, mx: np.ndarray) -> jax.Array:
+    level = newton(lambda x: table_from_mx(shifted(mx, x)).e0, e0, jnp.zeros(len(SEXES)), 10)
+    return (shifted(mx, level) * exposure).sum()

@@ -120,7 +120,13 @@ class Backtest:
         linked = centre + forward.path_draws(posterior, self.horizon, self.draws, self.seed, [])
         values = series.from_links(linked, series.expected_thousands(past, centre))
         values[CUMULATIVE] = values["net_migration"].cumsum(axis=1)
-        return {name: values[name] for name in _scorable(history)}
+        scorable = _scorable(history)
+        if lacking := [name for name in OF_PATHS if name not in scorable]:
+            self.notes.append(
+                f"{region} from {origin}: too little history to score {', '.join(lacking)}."
+                + " Migration needs the population too." * (CUMULATIVE in lacking)
+            )
+        return {name: values[name] for name in scorable}
 
     def _of_pyramid(self, region: str, origin: int, prior: Prior, known: Table) -> Draws:
         """Project from 1 January of the origin, knowing only what came before that day."""

@@ -23,7 +23,7 @@ from stochpop.bayes.refit import FitData, FitModel
 from stochpop.data import cells, observed
 from stochpop.data import table as tables
 from stochpop.data.revision import revise
-from stochpop.data.table import MEASURES, Table
+from stochpop.data.table import FLOWS, Table
 from stochpop.results.tables import indicator_table
 from stochpop.runtime import double_precision
 from stochpop.workflow.state import State
@@ -57,7 +57,11 @@ def fit(before: State, new: Table, seed: int) -> State:
     progress.report(STAGE, 0, 1)
     target = problem.model.target(problem.data)
     normal = sampler.laplace(target)
-    plausibility.check_agreement(problem.rows, sampler.site_at_mode(target, normal, "expected"))
+    best, central = (sampler.sites_at(target, x) for x in (normal.mode, 0 * normal.mode))
+    plausibility.check_agreement(problem.rows, best["expected"])
+    notes += plausibility.check_shocks(
+        problem.rows, central["expected"], best["surprises"], setup.spec.base_year
+    )
     fixed = constant_data(problem.data.history, setup.spec.base_year, setup.centre)
     if problem.recount is not None:
         fixed["base_population"] = ("sex", "age"), problem.recount
@@ -107,8 +111,8 @@ def pose(state: State, notes: list[str]) -> Problem:
             f"taken as uncertain, with a standard deviation of {level:g}%."
         )
 
-    last_series = {x: observed.latest_series(indicators, x)["series"] for x in MEASURES}
-    own = {measure: labels.iloc[-1] for measure, labels in last_series.items() if len(labels)}
+    latest = history.sort_values("year", kind="stable").drop_duplicates("measure", keep="last")
+    own = {"population": "", **dict(zip(latest["measure"], latest["series"], strict=True))}
     numbers, series_names = evidence.series_numbers(rows, own)
     if series_names:
         notes.append(
@@ -143,9 +147,18 @@ def _history_notes(state: State, changed: int) -> list[str]:
         return []
     added = len(state.revised_history()[0]) - len(old)
     notes = [
-        f"{len(earlier):,} observations are from before the base year {spec.base_year}, and join "
-        f"the history: they extend it by {max(added, 0):,} values and revise {changed:,}."
+        f"Observations from before the base year {spec.base_year} join the history: "
+        f"{max(added, 0):,} new, and {changed:,} revising earlier values."
     ]
+    if ((earlier["measure"] == "e0") & (earlier["sex"] == "total")).any():
+        notes.append(
+            "Life expectancy of both sexes together is NOT used in a history: give it by sex."
+        )
+    if earlier["measure"].isin(FLOWS).any():
+        notes.append(
+            "In the history, flows inform turnover. They give net migration only for years in "
+            "which it is not stated and does not follow from the population, births and deaths."
+        )
     first = spec.base_year - spec.history.years
     if (earlier["year"] < first).any():
         notes.append(

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from stochpop.central.scenario import Central
+from stochpop.errors import WARNING
 from stochpop.results import events, tables
 from stochpop.results.ensemble import Ensemble
 from stochpop.spec.parsing import CENTRAL
@@ -97,6 +98,9 @@ class Outcome:
             in self.indicator(event.indicator).index
         ]
 
+    def warnings(self) -> list[str]:
+        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.startswith(WARNING)]
+
     def stand_ins(self) -> list[str]:
         notes = list(self.central.stand_ins)
         if self.ensemble is not None:
@@ -105,6 +109,14 @@ class Outcome:
                     f"There is little or no history of {', '.join(unlearned)}, so the priors "
                     "stand in for what it would show of their uncertainty."
                 )
+            if len(self.event_probabilities()) < len(self.spec.events):
+                notes.append(
+                    "Events of the model file that fall outside this forecast are left out."
+                )
             if self.ensemble.deviations.patterns is None:
                 notes.append("The age patterns of births and of migrants carry no uncertainty.")
+        elif self.state.is_fitted:
+            notes.append(
+                "This is the model's own scenario. The fit to data shows only in forecasts."
+            )
         return notes

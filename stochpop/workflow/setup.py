@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochpop import cache
 from stochpop.axes import NET_MIGRATION, PATHS, TURNOVER
-from stochpop.bayes import series
+from stochpop.bayes import plausibility, series
 from stochpop.bayes.dynamics import Series
 from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import Prior
@@ -54,7 +54,10 @@ class Setup:
 
     @cached_property
     def observed(self) -> pd.DataFrame:
-        return self.indicators_of(self.history)
+        totals = self.indicators_of(self.history)
+        fitted = totals[totals["year"] >= self.spec.base_year - self.spec.history.years]
+        plausibility.check_history(self.history, fitted, self.base_population.sum())
+        return totals
 
     def indicators_of(self, table: Table) -> pd.DataFrame:
         base = Observation("population", self.spec.base_year, "", self.base_population.sum())
@@ -93,6 +96,7 @@ class Setup:
             raise StochpopError(unknown("scenario", name, self.inputs.specs))
         if name not in self._scenarios:
             spec = self.inputs.specs[name]
+            self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
             notes: list[str] = []
             paths = hypotheses.stated_paths(self.inputs, spec, notes)
             if left := [path for path in spec.paths() if path not in paths]:

@@ -21,7 +21,7 @@ from stochpop.workflow.setup import Setup, known_at
 
 _PRIORS_FROM = "ine-2026"
 _DEFAULT_YEARS = 50
-# A table that reaches the future starts at its base year, unless it holds a long past as well.
+# A projected population starts at its base year, unless the table holds a long past as well.
 _OLDEST_EDITION = 15
 _UNNAMED = "region"
 
@@ -35,8 +35,8 @@ def copy_of(model: str) -> Inputs:
 
 def from_data(
     data: Data, folder: Path, region: str | None, base_year: int | None, until: int | None
-) -> tuple[Inputs, list[str]]:
-    """A model that has been seen to project, and all that was assumed to make it."""
+) -> Inputs:
+    """A model whose `stand_ins` list all that was assumed to make it."""
     given = read_data(data)
     region = region_code(region) if region else _only_region(given.tables)
     found = [of_region(table, region) for table in given.tables]
@@ -77,7 +77,8 @@ def from_data(
     }
     priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
     inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)
-    return inputs, Setup(inputs).central().stand_ins
+    Setup(inputs).observed  # noqa: B018  # refuses data in mixed units
+    return inputs
 
 
 def _only_region(found: list[Table]) -> str:
@@ -94,10 +95,10 @@ def _only_region(found: list[Table]) -> str:
 
 
 def _base_year(recorded: Table, projected: list[Table], today: int) -> int:
-    if projected:
-        first = min(int(table["year"].min()) for table in projected)
-        if first >= today - _OLDEST_EDITION:
-            return first
+    for table in projected:
+        years = table.loc[table["measure"] == "population", "year"]
+        if years.max() > today and years.min() >= today - _OLDEST_EDITION:
+            return int(years.min())
     everything = tables.combine([recorded, *(x[x["year"] <= today] for x in projected)])
     years = graduation.pyramids(everything)
     if not years:

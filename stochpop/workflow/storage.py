@@ -27,6 +27,8 @@ SUPPLIED, OBSERVATIONS = "supplied.csv", "observations.csv"
 
 def locate(model: str | os.PathLike[str]) -> Path:
     """A shipped name wins over a folder of that name, which `./name` reaches."""
+    if not isinstance(model, str | os.PathLike):
+        raise StochpopError(f"A model is a name or a folder, not {model!r}.")
     shipped = model_files.shipped_names()
     if isinstance(model, str) and model in shipped:
         return model_files.shipped_folder() / model

@@ -136,7 +136,7 @@ def _unstated(raw: RawTable, options: Options, title: str, by_title: str | None,
     if found is None:
         raise NotOurTable(
             f"{raw.name}: does not say what it measures. Name that with "
-            f"{how_to_give('measure', 'population')}. stochpop models only: {', '.join(MEASURES)}."
+            f"{how_to_give('measure', 'NAME')}. stochpop models only: {', '.join(MEASURES)}."
         )
     return found
 
