@@ -35,24 +35,29 @@ def _code_hash() -> bytes:
 
 
 def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
-    """`compute(*arguments)`, kept by a hash of the arguments, the code and the libraries.
+    """`compute(*arguments)`, kept by its arguments."""
+    return by_key(compute.__name__.strip("_"), arguments, lambda: compute(*arguments))
+
+
+def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
+    """`compute()`, kept by a hash of the tree `key`, the code and the libraries.
 
     A cache that is broken or cannot be written only costs time.
     """
     import jax  # the command line imports this module before it needs JAX
 
-    leaves, structure = jax.tree.flatten(arguments)
+    leaves, structure = jax.tree.flatten(key)
     digest = hashlib.sha256(_code_hash() + repr(structure).encode())
     for leaf in leaves:
         is_array = hasattr(leaf, "tobytes")
         digest.update(
             repr(leaf.shape).encode() + leaf.tobytes() if is_array else repr(leaf).encode()
         )
-    path = folder() / "results" / f"{compute.__name__.strip('_')}-{digest.hexdigest()[:32]}"
+    path = folder() / "results" / f"{name}-{digest.hexdigest()[:32]}"
     with suppress(Exception):  # a damaged pickle can raise anything
         return pickle.loads(path.read_bytes())
 
-    result = compute(*arguments)
+    result = compute()
     draft = path.with_suffix(f".{uuid.uuid4().hex}.partial")
     with suppress(OSError):
         try:

@@ -12,6 +12,7 @@ LAYERS = (
     "version errors limits axes progress cache runtime folders engine methods data spec central "
     "starter bayes results workflow report forecast model backtests __init__ cli __main__"
 )
+PURE = ("jax", "numpy", "scipy", "typing", "collections", "functools", "itertools", "math")
 
 
 def imported(path):
@@ -31,7 +32,7 @@ def test_imports_run_one_way():
                 other = parts[1] if len(parts) > 1 else "__init__"
                 assert order.index(other) <= order.index(own), f"{path} imports {parts}"
             elif own in ("engine", "methods"):
-                assert parts[0] in ("jax", "numpy", "typing", "collections"), f"{path}: {parts}"
+                assert parts[0] in PURE, f"{path}: {parts}"
 
 
 def test_the_manual_names_the_whole_api():

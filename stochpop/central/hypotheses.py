@@ -1,11 +1,14 @@
 """The yearly hypotheses of a model: TFR, life expectancy and migration volumes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from stochpop.data import observed
 from stochpop.data.table import POSSIBLE, number
+from stochpop.spec.fields import FROM_HISTORY, YearlyPath
 from stochpop.spec.inputs import Inputs
-from stochpop.spec.schema import FROM_HISTORY, Spec, YearlyPath
+from stochpop.spec.schema import Spec
 
 Paths = dict[str, np.ndarray]
 
@@ -15,13 +18,10 @@ def years_of(spec: Spec) -> np.ndarray:
     return np.arange(spec.base_year, spec.horizon)
 
 
-def stated_paths(inputs: Inputs, spec: Spec, notes: list[str]) -> Paths:
-    """Every hypothesis that is not left to the history, for each year."""
-    sources = spec.paths()
-    if spec.fertility.method == "beta" and spec.fertility.mean_age is not None:
-        if spec.fertility.mean_age == FROM_HISTORY:
-            raise inputs.error("fertility.mean_age", "give a number, values by year or a table.")
-        sources["mean_age_at_childbearing"] = spec.fertility.mean_age
+def resolve(
+    inputs: Inputs, spec: Spec, sources: Mapping[str, YearlyPath], notes: list[str]
+) -> Paths:
+    """Each of `sources` that is not left to the history, for each year."""
     return {
         name: _path(inputs, years_of(spec), name, source, notes)
         for name, source in sources.items()

@@ -30,7 +30,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
 
 def _hypotheses(outcome: Outcome) -> dict[str, Any]:
     years = sorted({outcome.spec.base_year, *outcome.key_years[1:-1], outcome.until - 1})
-    names = outcome.state.setup.inputs.specs[outcome.scenario].paths()
+    names = outcome.state.setup.inputs.specs[outcome.scenario].hypotheses()
     central = {name: outcome.indicator(name)["central"] for name in names}
     rows = {
         LABELS[x].title: [amount(x, values[y], short=True) for y in years]

@@ -3,7 +3,10 @@
 import hashlib
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PurePosixPath
+
+import pandas as pd
 
 from stochpop.data.reading import decode_text, load_bytes, parse_table
 from stochpop.data.regions import of_region
@@ -34,9 +37,11 @@ class Inputs:
     place: str  # of model.toml, for messages
     files: dict[str, bytes]
     specs: dict[str, Spec]
-    tables: dict[str, Table]
+    tables: dict[str, Table]  # the rows about the model's region as a whole
+    detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
     notes: tuple[str, ...]  # what reading the tables left out or assumed
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
+    supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
 
     @property
     def spec(self) -> Spec:
@@ -46,6 +51,18 @@ class Inputs:
         """The rows of the history tables, as revised by the supplied ones."""
         own = combine(self.tables[name] for name in self.spec.history.tables)
         return revise(own, in_series_of(own, self.supplied))[0]
+
+    def detail_in(self, table: Table) -> Table:
+        """The rows by place of birth that the model can use."""
+        return table[:0]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever a file or a supplied row does."""
+        rows = pd.concat([self.supplied, self.supplied_detail]).drop(columns="place")
+        digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+        digest.update(repr(self.hashes()).encode())
+        return digest.hexdigest()
 
     def hashes(self) -> dict[str, str]:
         return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
@@ -76,16 +93,16 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> Inputs:
     place = str(folder / MODEL_FILE)
     specs = parse(decode_text(files[MODEL_FILE], place), place)
     notes: list[str] = []
-    parsed = {
-        file: of_region(
-            parse_table(content, str(folder / file), note=notes.append), specs[CENTRAL].region
-        )
+    detailed = {
+        file: parse_table(content, str(folder / file), note=notes.append)
         for file, content in files.items()
         if file != MODEL_FILE
     }
-    return Inputs(
-        name, place, files, specs, parsed, tuple(x.replace(f"{folder}{os.sep}", "") for x in notes)
-    )
+    spec = specs[CENTRAL]
+    of_parts = spec.regions.table_names() if spec.regions else []
+    whole = {x: of_region(table, spec.region) for x, table in detailed.items() if x not in of_parts}
+    short_notes = tuple(note.replace(f"{folder}{os.sep}", "") for note in notes)
+    return Inputs(name, place, files, specs, whole, detailed, short_notes)
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

@@ -5,8 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     PlainValidator,
     create_model,
@@ -16,32 +14,14 @@ from pydantic import (
 from stochpop import limits
 from stochpop.axes import INDICATORS, PATTERNS
 from stochpop.errors import unknown
+from stochpop.spec.fertility import Fertility
+from stochpop.spec.fields import Percent, Section, Year, is_number, tables_among
+from stochpop.spec.migration import Migration
+from stochpop.spec.mortality import Mortality
 from stochpop.spec.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
+from stochpop.spec.regions import Regions
 
 FORMAT = 1
-FROM_HISTORY = "from-history"
-_VOLUMES = {"gross": ("immigration", "emigration"), "net": ("net_migration",), "none": ()}
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _path(value: object) -> str | float | dict[int, float]:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, int | float) and _is_number(value):
-        return float(value)
-    if (
-        isinstance(value, dict)
-        and value
-        and all(str(year).isdecimal() and _is_number(x) for year, x in value.items())
-    ):
-        return {int(year): float(x) for year, x in value.items()}
-    raise ValueError(
-        "give a table's file name, a number, values by year as in { 2026 = 1.1, 2050 = 1.3 }, "
-        f'or "{FROM_HISTORY}"'
-    )
 
 
 def _indicator(name: str) -> str:
@@ -57,59 +37,9 @@ def _region(name: str) -> str:
     return name
 
 
-YearlyPath = Annotated[str | float | dict[int, float], PlainValidator(_path)]
-Year = Annotated[int, Field(ge=1800, le=2400)]
-Percent = Annotated[float, Field(gt=0, le=100)]
-AgeDefinition = Literal["event", "cohort"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    def _check_needs(self, method: str, needs: dict[str, tuple[str, ...]]) -> Self:
-        for key in needs[method]:
-            if getattr(self, key) is None:
-                raise ValueError(f"the method {method!r} needs the key {key!r}")
-        return self
-
-
 class Population(Section):
     table: str | None = None
     error_percent: float = Field(default=0.0, ge=0, le=25)
-
-
-class Fertility(Section):
-    method: Literal["schedules", "beta"]
-    tfr: YearlyPath
-    schedules: str | None = None
-    mean_age: YearlyPath | None = None
-    variance: float = Field(default=32.0, ge=4, le=100)
-    male_share_of_births: float = Field(default=0.5146, ge=0.4, le=0.6)
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        return self._check_needs(self.method, {"schedules": ("schedules",), "beta": ("mean_age",)})
-
-
-class Mortality(Section):
-    method: Literal["interpolated-tables"]
-    e0_male: YearlyPath
-    e0_female: YearlyPath
-    tables: str | None = None
-
-
-class Migration(Section):
-    method: Literal["gross", "net", "none"]
-    immigration: YearlyPath | None = None
-    emigration: YearlyPath | None = None
-    net_migration: YearlyPath | None = None
-    profiles: str | None = None
-    immigration_ages: AgeDefinition = "event"
-    emigration_ages: AgeDefinition = "event"
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        return self._check_needs(self.method, _VOLUMES)
 
 
 class History(Section):
@@ -165,7 +95,7 @@ def _range_of(parameter: Parameter) -> Any:
 
     def check(value: Any) -> tuple[float, float]:
         ends = value if isinstance(value, list | tuple) else [value, value]
-        if len(ends) != 2 or not all(map(_is_number, ends)) or ends[0] > ends[1]:
+        if len(ends) != 2 or not all(map(is_number, ends)) or ends[0] > ends[1]:
             raise ValueError("give an 80% range as [low, high], or one number to fix the value")
         if not (least < ends[0] and ends[1] < most):
             below = f" and below {most:g}" if most < math.inf else ""
@@ -262,6 +192,7 @@ class Spec(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+    regions: Regions | None = None
     history: History = History()
     priors: Priors = Priors()
     observations: Observations = Observations()
@@ -278,23 +209,12 @@ class Spec(Section):
             )
         return self
 
-    def paths(self) -> dict[str, YearlyPath]:
-        """The yearly hypotheses in use, by indicator."""
-        return {
-            "tfr": self.fertility.tfr,
-            "e0_male": self.mortality.e0_male,
-            "e0_female": self.mortality.e0_female,
-            **{name: getattr(self.migration, name) for name in _VOLUMES[self.migration.method]},
-        }
+    def hypotheses(self) -> list[str]:
+        """The indicators that the model sets, year by year."""
+        return ["tfr", "e0_male", "e0_female", *self.migration.volumes()]
 
     def table_names(self) -> list[str]:
-        named = [
-            self.population.table,
-            self.fertility.schedules,
-            self.fertility.mean_age,
-            self.mortality.tables,
-            self.migration.profiles,
-            *self.history.tables,
-            *self.paths().values(),
-        ]
-        return list(dict.fromkeys(x for x in named if isinstance(x, str) and x != FROM_HISTORY))
+        named = [*tables_among(self.population.table), *self.history.tables]
+        for section in (self.fertility, self.mortality, self.migration, self.regions):
+            named += section.table_names() if section else []
+        return list(dict.fromkeys(named))

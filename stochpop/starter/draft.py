@@ -13,8 +13,9 @@ from stochpop.data.reading import to_csv
 from stochpop.data.table import FLOWS, Table
 from stochpop.errors import WARNING, StochpopError
 from stochpop.methods.fertility import beta_schedule
+from stochpop.spec.fields import FROM_HISTORY
 from stochpop.spec.inputs import MODEL_FILE
-from stochpop.spec.schema import FORMAT, FROM_HISTORY, History
+from stochpop.spec.schema import FORMAT, History
 from stochpop.spec.writing import to_toml
 from stochpop.starter import rows, vital_rates
 from stochpop.starter.vital_rates import ByYear

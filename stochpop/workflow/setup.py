@@ -45,7 +45,7 @@ class Setup:
         self.base_population = schedules.base_population(inputs)
         self._stored_centre = stored_centre
         self._scenarios: dict[str, Central] = {}
-        self._stated = hypotheses.stated_paths(inputs, self.spec, [])
+        self._stated = scenario.stated_paths(inputs, self.spec)[0]
 
     @cached_property
     def history(self) -> Table:
@@ -97,9 +97,8 @@ class Setup:
         if name not in self._scenarios:
             spec = self.inputs.specs[name]
             self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
-            notes: list[str] = []
-            paths = hypotheses.stated_paths(self.inputs, spec, notes)
-            if left := [path for path in spec.paths() if path not in paths]:
+            paths, notes = scenario.stated_paths(self.inputs, spec)
+            if left := [path for path in spec.hypotheses() if path not in paths]:
                 paths |= self._default_paths(left)
                 notes.append(
                     f"No scenario is given for {', '.join(left)}, so the default centre stands "

@@ -22,7 +22,7 @@ from stochpop.workflow.setup import Setup, known_at
 from stochpop.workflow.state import State
 
 MODEL_FOLDER, DRAWS = "model", "draws.nc"
-SUPPLIED, OBSERVATIONS = "supplied.csv", "observations.csv"
+SUPPLIED, DETAIL, OBSERVATIONS = "supplied.csv", "supplied_detail.csv", "observations.csv"
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
@@ -63,7 +63,9 @@ def load(model: str | os.PathLike[str], data: Data) -> State:
             f"{(~known).sum():,} given rows are from after 1 January {inputs.spec.base_year} and "
             "were NOT used. To condition the forecast on them, fit the model to them."
         )
-    setup = Setup(replace(inputs, supplied=tables.combine([inputs.supplied, rows[known]])))
+    supplied = tables.combine([inputs.supplied, rows[known]])
+    detail = tables.combine([inputs.supplied_detail, *map(inputs.detail_in, given.tables)])
+    setup = Setup(replace(inputs, supplied=supplied, supplied_detail=detail))
     return State(setup, notes=tuple(notes), sources=given.sources)
 
 
@@ -97,7 +99,7 @@ def _load_result(folder: Path) -> State:
     def stored_table(file: str) -> Table:
         return read_table(folder / file) if file in record["files"] else tables.empty()
 
-    inputs = replace(inputs, supplied=stored_table(SUPPLIED))
+    inputs = replace(inputs, supplied=stored_table(SUPPLIED), supplied_detail=stored_table(DETAIL))
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
     setup = Setup(inputs, None if posterior is None else posterior.constant("centre"))
     lost = dict.fromkeys(record.get("own_priors", []))
@@ -140,6 +142,7 @@ def write_model(outcome: Outcome, folder: Path) -> None:
     model_files.write_files(state.setup.inputs.files, folder / MODEL_FOLDER)
     for file, table in (
         (SUPPLIED, state.setup.inputs.supplied),
+        (DETAIL, state.setup.inputs.supplied_detail),
         (OBSERVATIONS, state.observations),
     ):
         if len(table):

@@ -1,0 +1,88 @@
+"""From a central scenario's counts of migrants to the rates that give them in the step."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stochpop.engine import lexis, links
+from stochpop.engine.arrays import Array, ratio, sum_cells
+from stochpop.engine.cohort_component import Rates, step
+from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk
+
+_MOST_LEAVING = 0.3  # of a cohort in one year
+_INDEX_STEPS = 6
+
+
+class Migrants(NamedTuple):
+    """Who moves, with the year as first axis. Shares are `[sex, cohort]` and add up to 1.
+
+    Without any of the last three fields, the first two are net migration. Otherwise give the
+    volume of emigration with its shares; or rates; or both a volume and rates, which are then
+    scaled by the index that meets it.
+    """
+
+    immigration: Array
+    immigrant_shares: Array
+    emigration: Array | None = None
+    emigrant_shares: Array | None = None
+    emigration_rates: Array | None = None
+
+
+def anchored(base: Array, closed: Rates, migrants: Migrants) -> GrossMigration | NetMigration:
+    """`closed` holds the rates without migration. All but `base` have the year as first axis."""
+    is_net = migrants.emigration is None and migrants.emigration_rates is None
+    one_year = _net_year if is_net else _gross_year
+    return jax.lax.scan(lambda p, x: one_year(p, *x), jnp.asarray(base), (closed, migrants))[1]
+
+
+def _net_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
+    net, shares = given[:2]
+    after = step(population, rates._replace(net_migrants=net * shares)).population
+    return after, NetMigration(net, shares, sum_cells(population) / 1000)
+
+
+def _gross_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
+    immigrants = given.immigration * given.immigrant_shares
+    if given.emigration_rates is None:
+        after, leave, calendar = _from_counts(population, rates, immigrants, given)
+    else:
+        after, leave, calendar = _from_rates(population, rates, immigrants, given)
+    return after, GrossMigration(
+        net=given.immigration - leave,
+        turnover=links.turnover(given.immigration, leave),
+        immigrant_shares=given.immigrant_shares,
+        emigration_calendar=calendar,
+        at_risk=emigration_risk(population, immigrants, calendar),
+        thousands=sum_cells(population) / 1000,
+    )
+
+
+def _from_counts(population: Array, rates: Rates, immigrants: Array, given: Migrants) -> tuple:
+    leave, shares = given.emigration, given.emigrant_shares
+    assert leave is not None and shares is not None
+    # A profile may ask more of a small cohort than it has. The others make up the volume.
+    present = lexis.starting_cohorts(population).at[..., 0].set(population[..., 0]) + immigrants
+    most = _MOST_LEAVING * present * jnp.maximum(1 - rates.mortality / 2, 0)
+    capped = jnp.minimum(shares, most / jnp.maximum(leave, 1e-9))
+    shares = ratio(capped, sum_cells(capped))
+    # Counts go through the step as net migrants, which gives each cohort's exposure.
+    year = step(population, rates._replace(net_migrants=immigrants - leave * shares))
+    start = lexis.starting_cohorts(population).at[..., 0].set(year.by_cohort.births.sum(-1))
+    return year.population, leave, ratio(shares, (start + year.population) / 2)
+
+
+def _from_rates(population: Array, rates: Rates, immigrants: Array, given: Migrants) -> tuple:
+    def outcome(emigration: Array) -> tuple[jax.Array, jax.Array]:
+        year = step(population, rates._replace(immigrants=immigrants, emigration=emigration))
+        return year.population, sum_cells(year.by_cohort.emigrants)
+
+    emigration = given.emigration_rates
+    assert emigration is not None
+    if (wanted := given.emigration) is not None:
+        emigration = emigration * ratio(wanted, emigration_risk(population, immigrants, emigration))
+        emigration = jax.lax.fori_loop(
+            0, _INDEX_STEPS, lambda _, x: x * ratio(wanted, outcome(x)[1]), emigration
+        )
+    after, leave = outcome(emigration)
+    return after, leave, ratio(emigration, leave)
