@@ -72,10 +72,11 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def write(outcome: Outcome, folder: Path) -> None:
+def write(outcome: Outcome, folder: Path, template: str = "outcome.html", **more: Any) -> None:
     html.write_page(
-        "outcome.html",
+        template,
         folder,
+        **more,
         outcome=outcome,
         spec=outcome.spec,
         figures=html.save_figures(_figures(outcome), folder),
