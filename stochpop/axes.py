@@ -8,6 +8,9 @@ the year, and the last holds everyone who ends the year in the open age group.
 SEXES = ("male", "female")
 MALE, FEMALE = 0, 1
 
+# By place of birth or by nationality, in the models that tell them apart.
+GROUPS = ("native", "foreign")
+
 # Models have single ages up to this open group. The engine itself takes any number of ages.
 OPEN_AGE = 100
 AGE_LABELS = (*(str(age) for age in range(OPEN_AGE)), f"{OPEN_AGE}+")
@@ -40,8 +43,7 @@ STOCK_INDICATORS = (
     "ageing_index",
     "old_age_dependency",
 )
-INDICATORS = (
-    *STOCK_INDICATORS,
+FLOW_INDICATORS = (
     "births",
     "deaths",
     "immigration",
@@ -54,3 +56,4 @@ INDICATORS = (
     "e65_male",
     "e65_female",
 )
+INDICATORS = (*STOCK_INDICATORS, *FLOW_INDICATORS, "foreign_population", "share_foreign")

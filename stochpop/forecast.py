@@ -1,10 +1,11 @@
 """What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 from stochpop import limits
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError, unknown
-from stochpop.results import events
+from stochpop.results import derived, events
 from stochpop.results.ensemble import Ensemble
 from stochpop.spec.parsing import describe
 from stochpop.spec.schema import Event
@@ -50,6 +51,38 @@ class Projection:
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
         return self._outcome.population.copy()
+
+    def scenarios(self) -> pd.DataFrame:
+        """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
+        return self._outcome.scenarios.copy()
+
+    def derive(
+        self,
+        name: str,
+        *,
+        weights: float | Mapping[Any, Any] | pd.DataFrame | None = None,
+        from_age: float | Mapping[int, float] | str | None = None,
+        below_age: float | Mapping[int, float] | str | None = None,
+        ratio: Sequence[str] | None = None,
+        title: str = "",
+        unit: str = "",
+    ) -> Self:
+        """This result with one more indicator: a weighted count of people, or a ratio of two.
+
+            forecast.derive("workers", weights={"16-24": 0.3, "25+": 0.75}, below_age=67)
+
+        The arguments are the keys of `[derived.NAME]` in a model file. `weights` may also be a
+        pandas table with the columns `age` and `value`, and optionally `sex` and `year`.
+        """
+        keys = {"weights": weights, "from_age": from_age, "below_age": below_age, "ratio": ratio}
+        definition = derived.define(
+            name, keys | {"title": title, "unit": unit}, self._outcome.derived
+        )
+        outcome = replace(
+            self._outcome, own_derived={**self._outcome.own_derived, name: definition}
+        )
+        outcome.indicators  # noqa: B018  # mistakes come to light here, not at first use
+        return type(self)(outcome)
 
     def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
         """Draw one indicator with its history, on `ax` or on a new pyplot figure."""

@@ -7,18 +7,22 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop import cache
-from stochpop.central import fertility, migration, mortality, schedules
+from stochpop.axes import FEMALE, GROUPS
+from stochpop.central import fertility, groups, migration, mortality, schedules
+from stochpop.central.adjustments import Components, adjusted
 from stochpop.central.hypotheses import Paths
 from stochpop.data.table import number
 from stochpop.engine import lexis, mortality_levels
-from stochpop.engine.anchoring import Migrants, anchored
+from stochpop.engine.anchoring import anchored
 from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year
-from stochpop.engine.life_tables import LifeTable
 from stochpop.engine.projection import Assumptions, Scenario, no_deviations, project
 from stochpop.runtime import double_precision
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.schema import Spec
+from stochpop.spec.variants import Adjust
+
+_MIGRANT_EXPOSURE = {"mid-year": None, "survival-ratio": 1.0}
 
 
 class Central(NamedTuple):
@@ -30,62 +34,133 @@ class Central(NamedTuple):
     stand_ins: list[str]
 
 
+def _key(inputs: Inputs, spec: Spec) -> tuple[str, str]:
+    """Scenarios that only adjust the central one share its hypotheses and components."""
+    return inputs.fingerprint, repr(spec.model_copy(update={"adjust": Adjust()}))
+
+
 @double_precision
 def stated_paths(inputs: Inputs, spec: Spec) -> tuple[Paths, list[str]]:
     """Every hypothesis that is not left to the history, and what stood in for what."""
 
     def compute() -> tuple[Paths, list[str]]:
         notes: list[str] = []
-        paths: Paths = {}
-        for component in (fertility, mortality, migration):
-            paths |= component.hypotheses(inputs, spec, notes)
+        paths = mortality.hypotheses(inputs, spec, notes)
+        by_group = [_group_paths(*view, notes) for view in groups.views(inputs, spec)]
+        paths |= by_group[0] if spec.foreign is None else _of_everyone(inputs, spec, by_group)
         return jax.tree.map(np.asarray, paths), notes
 
-    return cache.by_key("hypotheses", (inputs.fingerprint, repr(spec)), compute)
+    return cache.by_key("hypotheses", _key(inputs, spec), compute)
+
+
+def _group_paths(inputs: Inputs, spec: Spec, notes: list[str]) -> Paths:
+    return fertility.hypotheses(inputs, spec, notes) | migration.hypotheses(inputs, spec, notes)
+
+
+def _of_everyone(inputs: Inputs, spec: Spec, by_group: list[Paths]) -> Paths:
+    """The groups' volumes added up, and their TFR as the base population weighs it."""
+    volumes = spec.migration.volumes()
+    for name in ("tfr", *volumes):
+        if any(name not in paths for paths in by_group):
+            raise inputs.error(name, "with [foreign], state it for both groups in the same way.")
+        native, foreign = (paths[name] for paths in by_group)
+        if name in volumes and native.any() and np.array_equal(native, foreign):
+            raise inputs.error(
+                f"foreign.migration.{name}",
+                "it is the same as the natives', so these people would be counted twice. Give "
+                "each group its own, here or in the table's 'birthplace' column.",
+            )
+    people = schedules.base_population(inputs) * groups.base_shares(inputs, spec, [])
+    women = people[:, FEMALE, 20:45].sum(axis=-1) + 1e-9
+    found = {name: np.sum([paths[name] for paths in by_group], axis=0) for name in volumes}
+    return found | {"tfr": np.average([x["tfr"] for x in by_group], axis=0, weights=women)}
+
+
+def _components(inputs: Inputs, spec: Spec, paths: Paths) -> tuple[Components, list[str]]:
+    notes: list[str] = []
+    by_group = []
+    for view in groups.views(inputs, spec):
+        own = paths if spec.foreign is None else paths | _group_paths(*view, [])
+        by_group.append((fertility.rates(*view, own, notes), migration.migrants(*view, own, notes)))
+    if len({jax.tree.structure(x) for x in by_group}) > 1:
+        raise inputs.error("foreign.migration", "both groups must use the same kind of method.")
+    asfr, migrants = by_group[0]
+    if spec.foreign is not None:
+        asfr, migrants = jax.tree.map(lambda *parts: np.stack(parts, axis=1), *by_group)
+    tables = mortality.life_tables(inputs, spec, paths, notes)
+    return jax.tree.map(np.asarray, Components(np.asarray(asfr), tables, migrants)), notes
 
 
 @double_precision
 def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central:
+    key = _key(inputs, spec), paths
+
     def compute() -> Central:
-        found = [*spec.stand_ins, *inputs.notes, *notes]
-        arrays = _assemble(
-            schedules.base_population(inputs),
-            fertility.rates(inputs, spec, paths, found),
-            spec.fertility.male_share_of_births,
-            mortality.life_tables(inputs, spec, paths, found),
-            migration.migrants(inputs, spec, paths, found),
+        components, of_methods = cache.by_key(
+            "components", key, lambda: _components(inputs, spec, paths)
         )
+        found = [*spec.stand_ins, *inputs.notes, *notes, *of_methods]
+        base = schedules.base_population(inputs)
+        components = adjusted(inputs, spec, components, base.sum())
+        shares = newborn_groups = None
+        if spec.foreign is not None:
+            shares = groups.base_shares(inputs, spec, found)
+            newborn_groups = np.array(spec.foreign.newborn_groups())
+            found.append(f"The {' and '.join(GROUPS)} populations share each draw's deviations.")
+            if spec.foreign.by == "nationality":
+                found.append("Nobody changes nationality, so the model overstates foreigners.")
+        constants = (
+            spec.fertility.male_share_of_births,
+            _MIGRANT_EXPOSURE[spec.step],
+            newborn_groups,
+        )
+        arrays = _assemble(base, shares, components, constants)
         scenario, years, indicators = jax.tree.map(np.asarray, arrays)
-        _check_met(inputs, spec, paths, indicators)
+        _check_met(inputs, spec, paths, components, indicators)
         return Central(scenario, years, indicators, list(dict.fromkeys(found)))
 
-    return cache.by_key("central", (inputs.fingerprint, repr(spec), paths, notes), compute)
+    return cache.by_key("central", (key, repr(spec.adjust), notes), compute)
 
 
 @jax.jit
 def _assemble(
-    base: Array, asfr: Array, male_share: float, tables: LifeTable, migrants: Migrants | None
+    base: Array, group_shares: Array | None, given: Components, constants: tuple
 ) -> tuple[Scenario, Year, dict[str, jax.Array]]:
-    levels = mortality_levels.tabulate(tables)
-    closed = Rates(lexis.to_cohorts(asfr), levels.rates, jnp.full(len(asfr), male_share))
-    assumptions = Assumptions(
-        closed.fertility,
-        lexis.share_before_birthday(asfr),
-        jnp.asarray(closed.male_share_of_births),
-        levels,
-        None if migrants is None else anchored(base, closed, migrants),
+    male_share, exposure, newborn_groups = jax.tree.map(
+        lambda x: jnp.repeat(jnp.asarray(x)[None], len(given.asfr), axis=0), constants
     )
-    scenario = Scenario(base, assumptions)
+    by_cohort, levels = lexis.to_cohorts(given.asfr), mortality_levels.tabulate(given.tables)
+    timing = lexis.share_before_birthday(given.asfr)
+    years = Assumptions(by_cohort, timing, male_share, levels, None, exposure, newborn_groups)
+    scenario = Scenario(base, years, group_shares)
+    if given.migrants is not None:
+        closed = Rates(
+            by_cohort,
+            levels.rates,
+            male_share,
+            migrant_exposure=exposure,
+            newborn_groups=newborn_groups,
+        )
+        flows = anchored(scenario.in_groups(base), closed, given.migrants)
+        scenario = scenario._replace(years=years._replace(migration=flows))
     return scenario, *project(scenario, no_deviations(scenario))
 
 
-def _check_met(inputs: Inputs, spec: Spec, paths: Paths, indicators: Paths) -> None:
+def _check_met(
+    inputs: Inputs, spec: Spec, paths: Paths, components: Components, indicators: Paths
+) -> None:
     """Refuse hypotheses that the projection cannot meet, rather than give other results."""
-    for name in filter(paths.__contains__, spec.hypotheses()):
+    asked = {} if spec.adjust.mortality else {x: paths[x] for x in ("e0_male", "e0_female")}
+    if (migrants := components.migrants) is not None:
+        is_net = spec.migration.method == "net"
+        volume = migrants.immigration if is_net else migrants.emigration
+        if volume is not None:
+            in_all = np.reshape(volume, (len(volume), -1)).sum(axis=1)
+            asked["net_migration" if is_net else "emigration"] = in_all
+    for name, wanted in asked.items():
         is_e0 = name.startswith("e0")
-        wanted, reached = paths[name], indicators[name]
-        missed = ~(np.abs(reached - wanted) <= (0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3))
-        if missed.any():
+        tolerance = 0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3
+        if (missed := ~(np.abs(indicators[name] - wanted) <= tolerance)).any():
             index = int(np.argmax(missed))
             cause = (
                 "the life tables cannot be moved that far"

@@ -50,7 +50,9 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     lines = []
     if outcome.ensemble is not None:
         for event, probability in outcome.event_probabilities():
-            lines.append(f"{chance(probability):>9}  {event_text(event, outcome.until)}")
+            lines.append(
+                f"{chance(probability):>9}  {event_text(event, outcome.until, outcome.derived)}"
+            )
         lines.append("")
     if outcome.is_fit:
         lines.append(fit_checks.change_sentence(outcome))

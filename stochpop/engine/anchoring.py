@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from stochpop.engine import lexis, links
 from stochpop.engine.arrays import Array, ratio, sum_cells
-from stochpop.engine.cohort_component import Rates, step
-from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk
+from stochpop.engine.cohort_component import Rates, by_group_of_child, step
+from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk, per_cell
 
 _MOST_LEAVING = 0.3  # of a cohort in one year
 _INDEX_STEPS = 6
@@ -36,14 +36,22 @@ def anchored(base: Array, closed: Rates, migrants: Migrants) -> GrossMigration |
     return jax.lax.scan(lambda p, x: one_year(p, *x), jnp.asarray(base), (closed, migrants))[1]
 
 
+def _thousands(population: Array, migrants: Array) -> jax.Array:
+    """What deviations of net migration are rates of. Groups share them as they share migrants."""
+    people = sum_cells(population)
+    if not people.ndim:
+        return people / 1000
+    return people.sum() / 1000 * ratio(migrants, migrants.sum(), 1 / len(people))
+
+
 def _net_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
     net, shares = given[:2]
-    after = step(population, rates._replace(net_migrants=net * shares)).population
-    return after, NetMigration(net, shares, sum_cells(population) / 1000)
+    after = step(population, rates._replace(net_migrants=per_cell(net) * shares)).population
+    return after, NetMigration(net, shares, _thousands(population, jnp.abs(net)))
 
 
 def _gross_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
-    immigrants = given.immigration * given.immigrant_shares
+    immigrants = per_cell(given.immigration) * given.immigrant_shares
     if given.emigration_rates is None:
         after, leave, calendar = _from_counts(population, rates, immigrants, given)
     else:
@@ -54,7 +62,7 @@ def _gross_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
         immigrant_shares=given.immigrant_shares,
         emigration_calendar=calendar,
         at_risk=emigration_risk(population, immigrants, calendar),
-        thousands=sum_cells(population) / 1000,
+        thousands=_thousands(population, given.immigration + leave),
     )
 
 
@@ -64,11 +72,12 @@ def _from_counts(population: Array, rates: Rates, immigrants: Array, given: Migr
     # A profile may ask more of a small cohort than it has. The others make up the volume.
     present = lexis.starting_cohorts(population).at[..., 0].set(population[..., 0]) + immigrants
     most = _MOST_LEAVING * present * jnp.maximum(1 - rates.mortality / 2, 0)
-    capped = jnp.minimum(shares, most / jnp.maximum(leave, 1e-9))
-    shares = ratio(capped, sum_cells(capped))
+    capped = jnp.minimum(shares, most / jnp.maximum(per_cell(leave), 1e-9))
+    shares = ratio(capped, per_cell(sum_cells(capped)))
     # Counts go through the step as net migrants, which gives each cohort's exposure.
-    year = step(population, rates._replace(net_migrants=immigrants - leave * shares))
-    start = lexis.starting_cohorts(population).at[..., 0].set(year.by_cohort.births.sum(-1))
+    year = step(population, rates._replace(net_migrants=immigrants - per_cell(leave) * shares))
+    born = by_group_of_child(year.by_cohort.births.sum(-1).T, rates.newborn_groups).T
+    start = lexis.starting_cohorts(population).at[..., 0].set(born)
     return year.population, leave, ratio(shares, (start + year.population) / 2)
 
 
@@ -80,9 +89,10 @@ def _from_rates(population: Array, rates: Rates, immigrants: Array, given: Migra
     emigration = given.emigration_rates
     assert emigration is not None
     if (wanted := given.emigration) is not None:
-        emigration = emigration * ratio(wanted, emigration_risk(population, immigrants, emigration))
+        at_risk = emigration_risk(population, immigrants, emigration)
+        emigration = emigration * per_cell(ratio(wanted, at_risk))
         emigration = jax.lax.fori_loop(
-            0, _INDEX_STEPS, lambda _, x: x * ratio(wanted, outcome(x)[1]), emigration
+            0, _INDEX_STEPS, lambda _, x: x * per_cell(ratio(wanted, outcome(x)[1])), emigration
         )
     after, leave = outcome(emigration)
-    return after, leave, ratio(emigration, leave)
+    return after, leave, ratio(emigration, per_cell(leave))

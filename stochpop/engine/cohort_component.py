@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from stochpop.axes import FEMALE
 from stochpop.engine import lexis
-from stochpop.engine.arrays import Array, sum_ages
+from stochpop.engine.arrays import Array, ratio, sum_ages
 
 
 class Rates(NamedTuple):
@@ -26,6 +26,10 @@ class Rates(NamedTuple):
     # The share of each cohort's events that falls before its birthday; half if not given.
     births_before_birthday: Array | None = None
     deaths_before_birthday: Array | None = None
+    # The part of the year that migrants spend where they go: half if not given, and at most 1.
+    migrant_exposure: Array | float | None = None
+    # [group of the mother, group of the child], where the axis before sex holds groups.
+    newborn_groups: Array | None = None
 
 
 class Flows(NamedTuple):
@@ -49,6 +53,17 @@ class _Cohorts(NamedTuple):
     end: jax.Array
     exposure: jax.Array
     net_leavers: jax.Array
+
+
+class _Moving(NamedTuple):
+    arrivals: jax.Array
+    emigration: Array
+    net_outflow: jax.Array | None
+
+
+def by_group_of_child(births: Array, newborn_groups: Array | None) -> Array:
+    """`births[..., group]` by the group that the newborn join, from that of their mothers."""
+    return births if newborn_groups is None else births @ newborn_groups
 
 
 def _live_through_year(
@@ -75,6 +90,8 @@ def step(population: Array, rates: Rates) -> Year:
 
     Its births, deaths and emigrants are the rate times (P + P') / 2. The newborn cohort starts
     from the year's births. The balance closes and no count is negative, whatever the rates.
+
+    With a `migrant_exposure` of 1 this becomes P' = (P + net migration) x survival ratio.
     """
     start = lexis.starting_cohorts(population)
     nobody = jnp.zeros_like(start)
@@ -84,6 +101,12 @@ def step(population: Array, rates: Rates) -> Year:
     if rates.net_migrants is not None:
         net_outflow = jnp.where(rates.net_migrants < 0, -rates.net_migrants, 0.0)
         arrivals = arrivals + rates.net_migrants + net_outflow
+    moving = _Moving(arrivals, emigration, net_outflow)
+    if rates.migrant_exposure is not None:
+        # Deaths in the further part of the year are taken off each flow before it counts.
+        further = (2 * rates.migrant_exposure - 1) * jnp.minimum(rates.mortality / 2, 1)
+        moving = moving._replace(emigration=jnp.minimum(emigration, 2))
+        arrivals, emigration, net_outflow = jax.tree.map(lambda x: x * (1 - further), moving)
     half_exit_rate = (rates.mortality + emigration) / 2
 
     # Mothers come first, since the newborn cohort starts from their births.
@@ -97,7 +120,8 @@ def step(population: Array, rates: Rates) -> Year:
     by_mother = jnp.where(newborn, 0.0, rates.fertility) * women.exposure
     male_share = jnp.asarray(rates.male_share_of_births)
     sex_shares = jnp.stack([male_share, 1 - male_share], axis=-1)[..., None]
-    start = jnp.where(newborn, sex_shares * sum_ages(by_mother)[..., None, None], start)
+    born = by_group_of_child(sum_ages(by_mother), rates.newborn_groups)
+    start = jnp.where(newborn, sex_shares * born[..., None, None], start)
 
     cohorts = _live_through_year(start, half_exit_rate, arrivals, net_outflow)
     by_cohort = Flows(
@@ -106,6 +130,10 @@ def step(population: Array, rates: Rates) -> Year:
         immigrants=arrivals,
         emigrants=emigration * cohorts.exposure + cohorts.net_leavers,
     )
+    if rates.migrant_exposure is not None:
+        emigrants = ratio(by_cohort.emigrants, 1 - further)
+        deaths = by_cohort.deaths + further * (moving.arrivals - emigrants)
+        by_cohort = Flows(by_cohort.births, jnp.maximum(deaths, 0), moving.arrivals, emigrants)
     return Year(cohorts.end, by_cohort, _by_age(by_cohort, population, rates))
 
 

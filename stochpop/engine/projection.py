@@ -1,5 +1,10 @@
-"""A whole projection: a central scenario, deviations from it, and the step, year after year."""
+"""A whole projection: a central scenario, deviations from it, and the step, year after year.
 
+A scenario may split its people into groups, natives first and foreigners last. Fertility and
+migration then have the group as an axis before their own, and mortality is common.
+"""
+
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -23,7 +28,7 @@ class GrossMigration(NamedTuple):
     immigrant_shares: Array  # [sex, cohort], adding up to 1
     emigration_calendar: Array  # [sex, cohort], the rates that give one emigrant
     at_risk: Array  # `emigration_risk` in the central scenario
-    thousands: Array  # the central population, which deviations of net migration are rates of
+    thousands: Array  # the central population, or a group's part of it: see `anchoring._thousands`
 
 
 class NetMigration(NamedTuple):
@@ -40,11 +45,18 @@ class Assumptions(NamedTuple):
     male_share_of_births: Array
     mortality: MortalityLevels
     migration: GrossMigration | NetMigration | None
+    migrant_exposure: Array | None = None
+    newborn_groups: Array | None = None
 
 
 class Scenario(NamedTuple):
     base_population: Array  # [sex, age]
     years: Assumptions
+    group_shares: Array | None = None  # [group, sex, age], of the base population
+
+    def in_groups(self, population: Array) -> jax.Array:
+        shares = self.group_shares
+        return jnp.asarray(population if shares is None else population[..., None, :, :] * shares)
 
     def first(self, years: int) -> "Scenario":
         return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
@@ -65,9 +77,15 @@ def no_deviations(scenario: Scenario) -> Deviations:
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
     """Nearly the number who would emigrate under `calendar`; a draw's index is solved with it."""
+    if population.ndim > 2:
+        return jax.vmap(emigration_risk)(population, immigrants, calendar)
     return (
         jnp.vdot(lexis.starting_cohorts(population), calendar) + jnp.vdot(immigrants, calendar) / 2
     )
+
+
+def per_cell(totals: Array) -> Array:
+    return totals[..., None, None]
 
 
 def advance(
@@ -83,7 +101,8 @@ def advance(
         fertility = central.fertility
         mortality, e0, e65 = mortality_levels.at_deviation(central.mortality, path[E0])
     else:
-        fertility = patterns.move_births(central.fertility, moves)
+        move = jnp.vectorize(lambda one: patterns.move_births(one, moves), signature="(a)->(a)")
+        fertility = move(central.fertility)
         mortality, e0, e65 = patterns.move_mortality(central.mortality, path[E0], moves)
     fertility_factor = links.from_log_percent(path[TFR])
     rates = Rates(
@@ -92,10 +111,16 @@ def advance(
         male_share_of_births=central.male_share_of_births,
         births_before_birthday=central.births_before_birthday,
         deaths_before_birthday=central.mortality.deaths_before_birthday,
+        migrant_exposure=central.migrant_exposure,
+        newborn_groups=central.newborn_groups,
     )
     year = step(population, _with_migration(rates, population, central.migration, path, moves))
 
     flows = year.by_cohort
+    if central.newborn_groups is not None:
+        flows = jax.tree.map(lambda counts: counts.sum(axis=0), flows)
+        women = (lexis.starting_cohorts(population) + year.population)[:, FEMALE]
+        fertility = (fertility * ratio(women, women.sum(axis=0), 1 / len(women))).sum(axis=0)
     immigration, emigration = sum_cells(flows.immigrants), sum_cells(flows.emigrants)
     schedule_total = sum_ages(fertility)
     indicators = {
@@ -123,42 +148,61 @@ def _with_migration(
     moves: Moves | None,
 ) -> Rates:
     def moved(profile: Array, who: str) -> Array:
-        return profile if moves is None else patterns.move_migrants(profile, moves, who)
+        if moves is None:
+            return profile
+        move = partial(patterns.move_migrants, moves=moves, who=who)
+        return jnp.vectorize(move, signature="(s,a)->(s,a)")(profile)
 
     if central is None:
         return rates
     net = central.net + path[NET_MIGRATION] * central.thousands
     if isinstance(central, NetMigration):
-        return rates._replace(net_migrants=net * moved(central.shares, "immigrant"))
+        return rates._replace(net_migrants=per_cell(net) * moved(central.shares, "immigrant"))
     mean_flow = central.turnover * links.from_log_percent(path[TURNOVER])
     immigration, emigration = links.gross_flows(net, mean_flow)
-    immigrants = immigration * moved(central.immigrant_shares, "immigrant")
+    immigrants = per_cell(immigration) * moved(central.immigrant_shares, "immigrant")
     calendar = moved(central.emigration_calendar, "emigrant")
     index = emigration * ratio(central.at_risk, emigration_risk(population, immigrants, calendar))
-    return rates._replace(immigrants=immigrants, emigration=index * calendar)
+    return rates._replace(immigrants=immigrants, emigration=per_cell(index) * calendar)
 
 
 def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicators]:
     """One draw, with the year as first axis.
 
     Populations and their indicators include the base year, so they have one year more than the
-    events. Under `jit`, whatever the caller does not use is never computed.
+    events. Groups are added up. Under `jit`, whatever the caller does not use is never computed.
     """
+
+    def everyone(counts: Array) -> Array:
+        return counts if scenario.group_shares is None else counts.sum(axis=0)
+
+    def stocks_of(population: Array) -> Indicators:
+        found = structure_indicators(everyone(population))
+        if scenario.group_shares is not None:
+            found["foreign_population"] = sum_cells(population[-1])
+            found["share_foreign"] = 100 * ratio(found["foreign_population"], found["population"])
+        return found
 
     def one_year(
         population: jax.Array, inputs: tuple[Assumptions, Array, Array | None]
     ) -> tuple[jax.Array, tuple[Year, Indicators, Indicators]]:
         year, of_events = advance(population, *inputs, deviations.shapes)
-        return year.population, (year, of_events, structure_indicators(year.population))
+        return year.population, (
+            jax.tree.map(everyone, year),
+            of_events,
+            stocks_of(year.population),
+        )
 
     own_base = deviations.base_population
-    base = jnp.asarray(scenario.base_population if own_base is None else own_base)
+    base = scenario.in_groups(
+        jnp.asarray(scenario.base_population if own_base is None else own_base)
+    )
     inputs = (scenario.years, deviations.paths, deviations.patterns)
     by_year = jax.lax.scan(one_year, base, inputs)[1]
     years, of_events, of_stocks = by_year
     stocks, populations = jax.tree.map(
         lambda first, rest: jnp.concatenate([first[None], rest]),
-        (structure_indicators(base), base),
+        (stocks_of(base), everyone(base)),
         (of_stocks, years.population),
     )
     return years._replace(population=populations), stocks | of_events

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError, unknown
 from stochpop.report import style
-from stochpop.report.wording import LABELS, scale_of
+from stochpop.report.wording import labels_with, scale_of
 from stochpop.results.quantiles import LEVELS
 from stochpop.workflow.outcome import Outcome
 
@@ -36,10 +36,10 @@ def fan(
     observed = outcome.state.observed
     observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
     table = table.loc[:last, ["central", *LEVELS]]
-    label = LABELS[name]
+    label = labels_with(outcome.derived)[name]
     scale, unit = 1.0, label.unit
     if label.decimals is None:
-        scale, counted_in = scale_of(np.nanmax(table.abs().to_numpy()))
+        scale, counted_in = scale_of(largest(table))
         unit = f"{counted_in} {unit}"
 
     joined = _joined(table, observed) / scale
@@ -62,6 +62,10 @@ def fan(
     axes.margins(x=0.01)
     style.whole_ticks(axes)
     return style.finish(axes, label.title, f"{outcome.spec.region_name}, {unit}")
+
+
+def largest(table: pd.DataFrame) -> float:
+    return float(np.nanmax(table[["central", *LEVELS]].abs().to_numpy()))
 
 
 def _joined(table: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:

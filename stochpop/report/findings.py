@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stochpop.bayes.posterior import Posterior
-from stochpop.report.wording import LABELS, amount, between, chance
+from stochpop.report.wording import amount, between, chance, labels_with
 from stochpop.workflow.outcome import Outcome
 
 _SUMMARISED = (
@@ -35,19 +35,20 @@ class Summary(NamedTuple):
 def summary(outcome: Outcome) -> Summary:
     years = outcome.key_years
     rows = {}
-    for name in _SUMMARISED:
-        table, cells = outcome.indicator(name), []
+    foreign = ["share_foreign"] if outcome.spec.foreign else []
+    for name in (*_SUMMARISED, *foreign, *outcome.derived):
+        table, cells, label = outcome.indicator(name), [], labels_with(outcome.derived)[name]
         for year in years:
             row = table.loc[min(year, table.index[-1])]
-            central = amount(name, row.central, short=True)
+            central = amount(label, row.central, short=True)
             if outcome.ensemble is None:
                 cells.append(Cell(central, "", ""))
             else:
                 band = (
-                    between(name, row.q10, row.q90, "to", short=True) if row.q90 > row.q10 else ""
+                    between(label, row.q10, row.q90, "to", short=True) if row.q90 > row.q10 else ""
                 )
-                cells.append(Cell(amount(name, row.q50, short=True), band, central))
-        rows[LABELS[name].title] = cells
+                cells.append(Cell(amount(label, row.q50, short=True), band, central))
+        rows[label.title] = cells
     footnote = f"M is million and k thousand. The last flows and rates are of {outcome.until - 1}."
     return Summary(years, rows, footnote)
 

@@ -8,19 +8,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.axes import PATHS
-from stochpop.report import fans, findings, fit_checks, html
+from stochpop.report import fans, findings, fit_checks, html, variants
 from stochpop.report.wording import LABELS, amount, event_text
 from stochpop.workflow.outcome import Outcome
 
 _AGEING = ("share_65_plus", "old_age_dependency")
 _NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")
 _MIGRATION = ("net_migration", "immigration", "emigration")
+_FOREIGN = ("foreign_population", "share_foreign")
 
 
 def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
-    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION):
-        if name in outcome.central.indicators:
+    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *outcome.derived):
+        if len(outcome.indicator(name)):
             yield name, fans.fan(outcome, name)
+    if outcome.ensemble is not None:
+        yield from variants.figures(outcome)
     for year in sorted({outcome.key_years[1], outcome.until}):
         yield f"pyramid_{year}", fans.pyramid(outcome, year)
     if outcome.is_fit:
@@ -30,7 +33,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
 
 def _hypotheses(outcome: Outcome) -> dict[str, Any]:
     years = sorted({outcome.spec.base_year, *outcome.key_years[1:-1], outcome.until - 1})
-    names = outcome.state.setup.inputs.specs[outcome.scenario].hypotheses()
+    names = outcome.scenario_spec.hypotheses()
     central = {name: outcome.indicator(name)["central"] for name in names}
     rows = {
         LABELS[x].title: [amount(x, values[y], short=True) for y in years]
@@ -56,7 +59,10 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "spreads": {
             x: by for x, by in zip(PATHS, outcome.spec.priors.spreads(), strict=True) if by != 1
         },
-        "events": [(event_text(e, outcome.until), p) for e, p in outcome.event_probabilities()],
+        "events": [
+            (event_text(e, outcome.until, outcome.derived), p)
+            for e, p in outcome.event_probabilities()
+        ],
     }
 
 
@@ -80,7 +86,9 @@ def write(outcome: Outcome, folder: Path, template: str = "outcome.html", **more
         outcome=outcome,
         spec=outcome.spec,
         figures=html.save_figures(_figures(outcome), folder),
-        sections={"Fertility and mortality": _NATURAL, "Migration": _MIGRATION},
+        sections={"Fertility and mortality": _NATURAL, "Migration": (*_MIGRATION, *_FOREIGN)}
+        | ({"Derived projections": outcome.derived} if outcome.derived else {}),
+        variants=variants.listing(outcome),
         ageing=_AGEING,
         sentences=findings.sentences(outcome),
         summary=findings.summary(outcome),

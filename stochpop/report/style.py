@@ -1,7 +1,7 @@
 """The look that all figures share. It is set on each figure, never in matplotlib's settings."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Ax
     axes.tick_params(colors=MUTED, labelsize=10, left=False)
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=GRID)
-    axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=13, weight="bold")
+    retitle(axes, title)
     above = {"xycoords": "axes fraction", "xytext": (0, 7), "textcoords": "offset points"}
     axes.annotate(plain(subtitle), (0, 1), color=MUTED, size=10, **above)  # type: ignore[arg-type]
     if legend_columns:
@@ -57,6 +57,36 @@ def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Ax
             columnspacing=1.2,
         )
     return axes
+
+
+def retitle(axes: Axes, title: str) -> None:
+    axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=13, weight="bold")
+
+
+def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> None:
+    """Name lines to the right of the plot, which narrows for it. Crowded names move apart."""
+    box = axes.get_position()
+    room = min(0.035 + 0.0105 * max(map(len, ends)), 0.35)
+    axes.set_position((box.x0, box.y0, box.width - room, box.height))
+    low, high = axes.get_ylim()
+    names = sorted(ends, key=ends.__getitem__)
+    heights, gap = [ends[name] for name in names], 0.045 * (high - low)
+    for _ in range(50):
+        for index in range(1, len(names)):
+            push = max(gap - heights[index] + heights[index - 1], 0) / 2
+            heights[index - 1] -= push
+            heights[index] += push
+    for name, height in zip(names, heights, strict=True):
+        axes.annotate(
+            plain(name),
+            (x, ends[name]),
+            (1.03, height),
+            textcoords=("axes fraction", "data"),
+            arrowprops={"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": (0, 0.5)},
+            color=colour,
+            size=8.5,
+            va="center",
+        )
 
 
 def whole_ticks(axes: Axes) -> None:

@@ -31,6 +31,12 @@ def _block_indicators(scenario: Scenario, deviations: Deviations) -> dict[str, j
 
 
 @jax.jit
+def _block_totals(scenario: Scenario, deviations: Deviations, weights: Array) -> jax.Array:
+    populations = jax.vmap(lambda one: project(scenario, one)[0].population)(deviations)
+    return jax.numpy.einsum("dysa,ytsa->dyt", populations, weights)
+
+
+@jax.jit
 def _advance_draws(central: Assumptions, by_draw: tuple) -> Array:
     def one(draw: tuple) -> Array:
         return advance(draw[0], central, *draw[1:])[0].population
@@ -87,11 +93,22 @@ class Ensemble:
         """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""
         base = self.deviations.base_population
         base = self.scenario.base_population if base is None else base
-        population = np.broadcast_to(base, (self.draws, *base.shape[-2:])).copy()
-        yield population
-        for year in range(self.deviations.paths.shape[1]):
-            self._advance(population, year)
-            yield population
+        base = np.broadcast_to(base, (self.draws, *base.shape[-2:]))
+        population = np.array(self.scenario.in_groups(base))
+        for year in range(-1, self.deviations.paths.shape[1]):
+            if year >= 0:
+                self._advance(population, year)
+            yield population if self.scenario.group_shares is None else population.sum(axis=1)
+
+    @double_precision
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        """`[draw, year, total]`: each 1 January's people times `weights[year, total, sex, age]`."""
+        scenario, on_device = jax.device_put((self.scenario, weights))
+
+        def of_block(first: int) -> np.ndarray:
+            return np.asarray(_block_totals(scenario, _block(self.deviations, first), on_device))
+
+        return np.concatenate(parallel_map(of_block, range(0, self.draws, BLOCK)))[: self.draws]
 
     @double_precision
     def _advance(self, population: np.ndarray, year: int) -> None:

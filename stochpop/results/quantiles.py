@@ -34,3 +34,15 @@ def quantiles(draws: np.ndarray) -> np.ndarray:
 
     parts = concurrent_map(of_some, range(0, columns.shape[1], _COLUMNS_AT_ONCE))
     return np.concatenate(parts).reshape(*draws.shape[1:], len(LEVELS))
+
+
+def percentiles(draws: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Where each value falls in its column of `draws[draw, column]`. Ties count half."""
+    found = np.empty(len(values))
+    for column in np.unique(columns):
+        ordered, wanted = np.sort(draws[:, column]), values[columns == column]
+        margin = 1e-9 * np.abs(np.nan_to_num(wanted))  # a base year's draws differ by rounding
+        below = np.searchsorted(ordered, wanted - margin)
+        up_to = np.searchsorted(ordered, wanted + margin, side="right")
+        found[columns == column] = 50 * (below + up_to) / len(draws)
+    return found

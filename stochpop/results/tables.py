@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stochpop import progress
-from stochpop.axes import AGE_LABELS, INDICATORS, SEXES, STOCK_INDICATORS
+from stochpop.axes import AGE_LABELS, FLOW_INDICATORS, INDICATORS, SEXES
 from stochpop.results.ensemble import Ensemble
-from stochpop.results.quantiles import LEVELS, quantiles
+from stochpop.results.quantiles import LEVELS, percentiles, quantiles
 
 
 def _with_values(
@@ -23,7 +23,17 @@ def indicator_table(
     region: str, years: np.ndarray, central: Mapping[str, np.ndarray], ensemble: Ensemble | None
 ) -> pd.DataFrame:
     """`years` are those of the stocks. Nothing happens during the last, so it has no flows."""
-    counts = {x: len(years) - (x not in STOCK_INDICATORS) for x in INDICATORS if x in central}
+    in_order = {name: central[name] for name in INDICATORS if name in central}
+    return table_of(region, years, in_order, None if ensemble is None else ensemble.indicators)
+
+
+def table_of(
+    region: str,
+    years: np.ndarray,
+    central: Mapping[str, np.ndarray],
+    draws: Mapping[str, np.ndarray] | None,
+) -> pd.DataFrame:
+    counts = {name: len(years) - (name in FLOW_INDICATORS) for name in central}
     keys = pd.DataFrame(
         {
             "region": region,
@@ -32,9 +42,9 @@ def indicator_table(
         }
     )
     line = np.concatenate([central[name][:count] for name, count in counts.items()])
-    if ensemble is None:
+    if draws is None:
         return _with_values(keys, line, None)
-    spread = [quantiles(ensemble.indicators[name])[:count] for name, count in counts.items()]
+    spread = [quantiles(draws[name])[:count] for name, count in counts.items()]
     return _with_values(keys, line, np.concatenate(spread))
 
 
@@ -51,3 +61,20 @@ def population_table(
         progress.report("Taking quantiles by age", len(by_year), len(years))
         by_year.append(quantiles(population))
     return _with_values(keys, central[: len(years)], np.array(by_year))
+
+
+def scenario_table(
+    region: str,
+    years: np.ndarray,
+    lines: Mapping[str, Mapping[str, np.ndarray]],
+    draws: Mapping[str, np.ndarray],
+) -> pd.DataFrame:
+    """`lines[scenario][indicator]`, each with the percentage of `draws` that lie below it."""
+    parts = [table_of(region, years, x, None).assign(scenario=name) for name, x in lines.items()]
+    table = pd.concat(parts, ignore_index=True).rename(columns={"central": "value"})
+    values, offsets = table["value"].to_numpy(), table["year"].to_numpy() - years[0]
+    percentile = np.full(len(table), np.nan)
+    for name, rows in table.groupby("indicator").indices.items():
+        if name in draws:
+            percentile[rows] = percentiles(draws[name], offsets[rows], values[rows])
+    return table[["scenario", "region", "year", "indicator", "value"]].assign(percentile=percentile)

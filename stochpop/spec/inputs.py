@@ -11,9 +11,9 @@ import pandas as pd
 from stochpop.data.reading import decode_text, load_bytes, parse_table
 from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import Table, combine, empty
+from stochpop.data.table import COUNTS, Table, combine, empty
 from stochpop.errors import StochpopError
-from stochpop.spec.parsing import CENTRAL, parse
+from stochpop.spec.parsing import CENTRAL, Document
 from stochpop.spec.schema import Spec
 
 MODEL_FILE = "model.toml"
@@ -36,7 +36,7 @@ class Inputs:
     name: str
     place: str  # of model.toml, for messages
     files: dict[str, bytes]
-    specs: dict[str, Spec]
+    document: Document
     tables: dict[str, Table]  # the rows about the model's region as a whole
     detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
     notes: tuple[str, ...]  # what reading the tables left out or assumed
@@ -45,7 +45,7 @@ class Inputs:
 
     @property
     def spec(self) -> Spec:
-        return self.specs[CENTRAL]
+        return self.document.specs[CENTRAL]
 
     def history(self) -> Table:
         """The rows of the history tables, as revised by the supplied ones."""
@@ -54,7 +54,9 @@ class Inputs:
 
     def detail_in(self, table: Table) -> Table:
         """The rows by place of birth that the model can use."""
-        return table[:0]
+        if self.spec.foreign is None:
+            return table[:0]
+        return table[(table["birthplace"] != "") & (table["year"] == self.spec.base_year)]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -74,8 +76,7 @@ class Inputs:
 def read_folder(folder: Path, name: str) -> Inputs:
     place = str(folder / MODEL_FILE)
     files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
-    specs = parse(decode_text(files[MODEL_FILE], place), place)
-    for table_name in dict.fromkeys(x for spec in specs.values() for x in spec.table_names()):
+    for table_name in Document(decode_text(files[MODEL_FILE], place), place).table_names():
         relative = PurePosixPath(table_name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
             raise StochpopError(
@@ -91,18 +92,28 @@ def read_folder(folder: Path, name: str) -> Inputs:
 
 def from_files(files: dict[str, bytes], name: str, folder: Path) -> Inputs:
     place = str(folder / MODEL_FILE)
-    specs = parse(decode_text(files[MODEL_FILE], place), place)
+    document = Document(decode_text(files[MODEL_FILE], place), place)
     notes: list[str] = []
     detailed = {
         file: parse_table(content, str(folder / file), note=notes.append)
         for file, content in files.items()
         if file != MODEL_FILE
     }
-    spec = specs[CENTRAL]
+    spec = document.specs[CENTRAL]
     of_parts = spec.regions.table_names() if spec.regions else []
-    whole = {x: of_region(table, spec.region) for x, table in detailed.items() if x not in of_parts}
+
+    def as_a_whole(table: Table) -> Table:
+        if (
+            spec.foreign
+            and (table["birthplace"] != "").all()
+            and not table["measure"].isin(COUNTS).any()
+        ):
+            return table[:0]  # rates of groups cannot be added up
+        return of_region(table, spec.region)
+
+    whole = {file: as_a_whole(table) for file, table in detailed.items() if file not in of_parts}
     short_notes = tuple(note.replace(f"{folder}{os.sep}", "") for note in notes)
-    return Inputs(name, place, files, specs, whole, detailed, short_notes)
+    return Inputs(name, place, files, document, whole, detailed, short_notes)
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

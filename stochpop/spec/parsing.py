@@ -3,38 +3,91 @@
 import re
 import tomllib
 from collections.abc import Sequence
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from stochpop.errors import StochpopError, unknown
 from stochpop.spec.schema import FORMAT, Spec
+from stochpop.spec.standard_scenarios import SETS
+from stochpop.spec.variants import Variant
 
 _MOST_PROBLEMS = 5
 CENTRAL = "central"
 
 
-def parse(text: str, place: str) -> dict[str, Spec]:
-    """The specification of every scenario by name, with the central one first."""
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise StochpopError(f"{place}: not valid TOML: {error}.") from None
-    if isinstance(document.get("format"), int) and document["format"] > FORMAT:
-        raise StochpopError(
-            f"{place} has format {document['format']}, and this stochpop reads up to {FORMAT}. "
-            "Upgrade stochpop."
-        )
-    specs = {CENTRAL: _validated(document, text, place, ())}
-    for name, variant in specs[CENTRAL].scenarios.items():
-        if name == CENTRAL:
-            raise StochpopError(f"{place}: scenarios.{name}: that name is the model's own.")
-        changed = {
-            section: document[section] | getattr(variant, section)
-            for section in ("fertility", "mortality", "migration")
-        }
-        specs[name] = _validated(document | changed, text, place, ("scenarios", name))
-    return specs
+class Document:
+    """A model file. It gives the specification of its central scenario, and of any other."""
+
+    def __init__(self, text: str, place: str) -> None:
+        self._text, self._place = text, place
+        try:
+            self._keys = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise StochpopError(f"{place}: not valid TOML: {error}.") from None
+        if isinstance(self._keys.get("format"), int) and self._keys["format"] > FORMAT:
+            raise StochpopError(
+                f"{place} has format {self._keys['format']}, and this stochpop reads up to "
+                f"{FORMAT}. Upgrade stochpop."
+            )
+        spec = self._validated(self._keys, ())
+        self.variants: dict[str, Variant] = {}
+        for source in spec.standard_scenarios:
+            self.variants |= SETS[source](spec.base_year, spec.migration.method)
+        self.variants |= spec.scenarios
+        for name in spec.scenarios:
+            if name == CENTRAL or not re.fullmatch(r"\w[\w. -]*", name):
+                cause = (
+                    "is the model's own"
+                    if name == CENTRAL
+                    else "may have only letters, digits, . and -"
+                )
+                raise StochpopError(f"{place}: scenarios.{name}: that name {cause}.")
+        self._sections: dict[str, dict[str, Any]] = {repr(spec): self._keys}
+        self.specs = {CENTRAL: spec}
+        self.specs |= {name: self.scenario(name) for name in self.variants}
+
+    def scenario(self, name: str) -> Spec:
+        """`a+b` is the scenario a with the keys of b as well."""
+        if name in self.specs:
+            return self.specs[name]
+        keys, parts = self._keys, str(name).split("+")
+        for part in parts:
+            if part not in self.variants:
+                raise StochpopError(unknown("scenario", part, [CENTRAL, *self.variants]))
+            keys = _overridden(keys, self.variants[part].model_dump(exclude={"description"}))
+        spec = self._validated(keys, ("scenarios", parts[-1]))
+        self._sections[repr(spec)] = keys
+        return spec
+
+    def of_foreigners(self, spec: Spec) -> Spec:
+        """One of this document's specifications, as it holds for the foreign population."""
+        assert spec.foreign is not None
+        own = spec.foreign.model_dump(include={"fertility", "migration"})
+        if spec.migration.method == "none":
+            del own["migration"]
+        return self._validated(_overridden(self._sections[repr(spec)], own), ("foreign",))
+
+    def table_names(self) -> list[str]:
+        specs = list(self.specs.values())
+        specs += [self.of_foreigners(spec) for spec in specs if spec.foreign]
+        return list(dict.fromkeys(name for spec in specs for name in spec.table_names()))
+
+    def _validated(self, keys: dict[str, Any], prefix: tuple[str, ...]) -> Spec:
+        return _validated(keys, self._text, self._place, prefix)
+
+
+def _overridden(keys: dict[str, Any], sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    changed = dict(keys)
+    for name, own in sections.items():
+        if own and name == "foreign":
+            inner = {x: own[x] for x in ("fertility", "migration") if isinstance(own.get(x), dict)}
+            rest = {key: value for key, value in own.items() if key not in inner}
+            changed[name] = _overridden(keys.get(name, {}), inner) | rest
+        elif own:
+            changed[name] = keys.get(name, {}) | own
+    return changed
 
 
 def describe(problem: Any, schema: type[BaseModel]) -> str:
@@ -65,6 +118,8 @@ def _keys_at(section: Any, location: Sequence[str | int]) -> list[str]:
     for key in location:
         is_section = isinstance(section, type) and issubclass(section, BaseModel)
         section = section.model_fields[key].annotation if is_section else section.__args__[-1]
+        if get_origin(section) in (Union, UnionType):
+            section = section.__args__[0]  # an optional section
     return list(section.model_fields)
 
 

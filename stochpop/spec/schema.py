@@ -14,20 +14,16 @@ from pydantic import (
 from stochpop import limits
 from stochpop.axes import INDICATORS, PATTERNS
 from stochpop.errors import unknown
+from stochpop.spec.derived import AgePath, Derived, check_names
 from stochpop.spec.fertility import Fertility
 from stochpop.spec.fields import Percent, Section, Year, is_number, tables_among
 from stochpop.spec.migration import Migration
 from stochpop.spec.mortality import Mortality
 from stochpop.spec.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
 from stochpop.spec.regions import Regions
+from stochpop.spec.variants import Adjust, Foreign, Variant
 
 FORMAT = 1
-
-
-def _indicator(name: str) -> str:
-    if name not in INDICATORS:
-        raise ValueError(unknown("indicator", name, INDICATORS))
-    return name
 
 
 def _region(name: str) -> str:
@@ -72,7 +68,7 @@ class Sampler(Section):
 
 
 class Event(Section):
-    indicator: Annotated[str, AfterValidator(_indicator)]
+    indicator: str
     above: float | None = None
     below: float | None = None
     year: Year | None = None
@@ -169,15 +165,6 @@ _group_fields: dict[str, Any] = {name: (type(value), value) for name, value in _
 Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
-class Variant(Section):
-    """A named scenario: the keys that it gives replace those of the central one."""
-
-    description: str = ""
-    fertility: dict[str, Any] = {}
-    mortality: dict[str, Any] = {}
-    migration: dict[str, Any] = {}
-
-
 class Spec(Section):
     format: Literal[1]
     title: str
@@ -192,12 +179,18 @@ class Spec(Section):
     fertility: Fertility
     mortality: Mortality
     migration: Migration
+    step: Literal["mid-year", "survival-ratio"] = "mid-year"
+    adjust: Adjust = Adjust()
+    foreign: Foreign | None = None
     regions: Regions | None = None
+    retirement_age: AgePath = {0: 65.0}
+    derived: dict[str, Derived] = {}
     history: History = History()
     priors: Priors = Priors()
     observations: Observations = Observations()
     sampler: Sampler = Sampler()
     events: list[Event] = []
+    standard_scenarios: list[Literal["ine", "un"]] = []
     scenarios: dict[str, Variant] = {}
 
     @model_validator(mode="after")
@@ -209,12 +202,20 @@ class Spec(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        check_names(self.derived)
+        for event in self.events:
+            if event.indicator not in (known := (*INDICATORS, *self.derived)):
+                raise ValueError(f"events: {unknown('indicator', event.indicator, known)}")
+        return self
+
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""
         return ["tfr", "e0_male", "e0_female", *self.migration.volumes()]
 
     def table_names(self) -> list[str]:
         named = [*tables_among(self.population.table), *self.history.tables]
-        for section in (self.fertility, self.mortality, self.migration, self.regions):
+        for section in (self.fertility, self.mortality, self.migration, self.foreign, self.regions):
             named += section.table_names() if section else []
         return list(dict.fromkeys(named))

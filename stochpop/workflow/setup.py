@@ -19,7 +19,6 @@ from stochpop.central.scenario import Central
 from stochpop.data import observed
 from stochpop.data.observed import Observation
 from stochpop.data.table import FLOWS, Table
-from stochpop.errors import StochpopError, unknown
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.parsing import CENTRAL
 
@@ -92,10 +91,8 @@ class Setup:
         return [name for name in in_use[self.spec.migration.method] if counts[name] < 5]
 
     def central(self, name: str = CENTRAL) -> Central:
-        if name not in self.inputs.specs:
-            raise StochpopError(unknown("scenario", name, self.inputs.specs))
         if name not in self._scenarios:
-            spec = self.inputs.specs[name]
+            spec = self.inputs.document.scenario(name)
             self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
             paths, notes = scenario.stated_paths(self.inputs, spec)
             if left := [path for path in spec.hypotheses() if path not in paths]:

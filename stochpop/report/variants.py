@@ -1,0 +1,71 @@
+"""A model's named scenarios beside its fan: figures, and the percentile at which each falls."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stochpop.report import fans, style
+from stochpop.report.wording import LABELS, amount, ordinal, scale_of
+from stochpop.spec.parsing import CENTRAL
+from stochpop.workflow.outcome import Outcome
+
+_IN_ONE_FIGURE = 8
+_YEARS_OF_HISTORY = 10
+
+
+class Row(NamedTuple):
+    name: str
+    description: str
+    cells: list[tuple[str, str]]  # a value and its percentile
+
+
+class Listing(NamedTuple):
+    headings: list[str]
+    rows: list[Row]
+
+
+def _names(outcome: Outcome) -> list[str]:
+    return [name for name in outcome.scenarios["scenario"].unique() if name != CENTRAL]
+
+
+def listing(outcome: Outcome) -> Listing | None:
+    if not _names(outcome):
+        return None
+    years = sorted({outcome.key_years[1], outcome.until})
+    columns = [*(("population", year) for year in years), ("share_65_plus", outcome.until)]
+    table = outcome.scenarios.set_index(["scenario", "indicator", "year"])
+    described = outcome.state.setup.inputs.document.variants
+
+    def row(name: str) -> Row:
+        found = [(x, table.loc[name, x, year]) for x, year in columns]
+        cells = [(amount(x, at.value, short=True), ordinal(at.percentile)) for x, at in found]
+        text = outcome.spec.central_label if name == CENTRAL else described[name].description
+        return Row(name, text, cells)
+
+    headings = [f"{LABELS[name].title}, {year}" for name, year in columns]
+    return Listing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
+
+
+def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+    names = _names(outcome)
+    count = -(-len(names) // _IN_ONE_FIGURE)
+    for number, some in enumerate(np.array_split(names, count) if names else [], 1):
+        yield f"scenarios_{number}", _on_the_fan(outcome, list(some))
+
+
+def _on_the_fan(outcome: Outcome, names: list[str]) -> Axes:
+    years = outcome.spec.base_year - _YEARS_OF_HISTORY, outcome.until
+    axes = fans.fan(outcome, "population", style.new_axes(4.6), years)
+    scale = scale_of(fans.largest(outcome.indicator("population")))[0]
+    rows = outcome.scenarios[outcome.scenarios["indicator"] == "population"]
+    ends = {}
+    for name in names:
+        line = rows[rows["scenario"] == name].set_index("year")["value"] / scale
+        axes.plot(line, color=style.EARLIER, lw=1.1, zorder=3)
+        ends[name] = line.iloc[-1]
+    axes.autoscale(axis="y")
+    style.retitle(axes, "Scenarios on the fan")
+    style.label_ends(axes, outcome.until, ends, style.EARLIER)
+    return axes
