@@ -18,9 +18,9 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 from stochpop.bayes import base_error, diagnostics, dynamics, history_fit, measurement
 from stochpop.bayes.refit import FitData
 from stochpop.data.cells import is_all_ages
+from stochpop.data.table import known_at
 from stochpop.engine.projection import Deviations
 from stochpop.workflow import fitting, storage
-from stochpop.workflow.setup import known_at
 
 
 def plain_model(data: FitData) -> None:

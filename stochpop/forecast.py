@@ -17,7 +17,7 @@ from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError, unknown
 from stochpop.results import derived, events
 from stochpop.results.ensemble import Ensemble
-from stochpop.spec.parsing import describe
+from stochpop.spec.fields import describe
 from stochpop.spec.schema import Event
 from stochpop.workflow.outcome import Outcome
 
@@ -64,6 +64,7 @@ class Projection:
         from_age: float | Mapping[int, float] | str | None = None,
         below_age: float | Mapping[int, float] | str | None = None,
         ratio: Sequence[str] | None = None,
+        per: float = 1,
         title: str = "",
         unit: str = "",
     ) -> Self:
@@ -76,7 +77,7 @@ class Projection:
         """
         keys = {"weights": weights, "from_age": from_age, "below_age": below_age, "ratio": ratio}
         definition = derived.define(
-            name, keys | {"title": title, "unit": unit}, self._outcome.derived
+            name, keys | {"per": per, "title": title, "unit": unit}, self._outcome.derived
         )
         outcome = replace(
             self._outcome, own_derived={**self._outcome.own_derived, name: definition}

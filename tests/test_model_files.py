@@ -92,12 +92,12 @@ def test_limits(model, options, message):
 
 
 def test_unknown_models_and_scenarios(model, tmp_path):
-    with pytest.raises(stochpop.StochpopError, match="shipped ones are ine-2026"):
+    with pytest.raises(stochpop.StochpopError, match=r"shipped ones are .*ine-2026"):
         stochpop.load("ine-2062")
     with pytest.raises(stochpop.StochpopError, match=r"has no model\.toml"):
         stochpop.load(tmp_path)
-    with pytest.raises(stochpop.StochpopError, match="central, zero-migration"):
-        model.project(scenario="high")
+    with pytest.raises(stochpop.StochpopError, match="Choose from: central, high-fertility"):
+        model.project(scenario="boom")
 
 
 def test_a_model_file_saved_on_windows(tmp_path):

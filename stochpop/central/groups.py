@@ -7,8 +7,7 @@ import pandas as pd
 
 from stochpop.axes import GROUPS
 from stochpop.central import graduation
-from stochpop.data.regions import of_region
-from stochpop.data.table import Table
+from stochpop.data.regions import of_group
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.schema import Spec
 
@@ -21,19 +20,16 @@ def views(inputs: Inputs, spec: Spec) -> list[tuple[Inputs, Spec]]:
     return [(_seen_by(group, inputs), x) for group, x in zip(GROUPS, specs, strict=True)]
 
 
-def _rows_of(group: str, table: Table, region: str) -> Table:
-    rows = table[table["birthplace"] == group].assign(birthplace="")
-    return of_region(rows, region) if len(rows) else rows
-
-
 def _seen_by(group: str, inputs: Inputs) -> Inputs:
     """A measure that a table gives by group is the group's own; any other is everyone's."""
     tables = {}
     for name, whole in inputs.tables.items():
-        own = _rows_of(group, inputs.detailed_tables[name], inputs.spec.region)
+        own = of_group(inputs.detailed_tables[name], group, inputs.spec.region)
         rest = whole[~whole["measure"].isin(own["measure"])]
         tables[name] = pd.concat([own, rest], ignore_index=True)
-    return replace(inputs, tables=tables, place=f"{inputs.place} ({group})")
+    return replace(
+        inputs, tables=tables, place=f"{inputs.place} ({group})", group=group, of_everyone=inputs
+    )
 
 
 def base_shares(inputs: Inputs, spec: Spec, notes: list[str]) -> np.ndarray:
@@ -42,7 +38,7 @@ def base_shares(inputs: Inputs, spec: Spec, notes: list[str]) -> np.ndarray:
     named = filter(None, [spec.foreign.population, spec.population.table])
     for table in [inputs.supplied_detail, *(inputs.detailed_tables[name] for name in named)]:
         rows = table[(table["measure"] == "population") & (table["year"] == spec.base_year)]
-        by_group = [_rows_of(group, rows, spec.region) for group in GROUPS]
+        by_group = [of_group(rows, group, spec.region) for group in GROUPS]
         pyramids = [graduation.pyramids(x).get(spec.base_year) for x in by_group]
         if all(counts is not None for counts in pyramids):
             if any(x["age_from"].nunique() < 101 for x in by_group):

@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
+from stochpop.central import derived, past
 from stochpop.data import observed
-from stochpop.data.table import POSSIBLE, number
-from stochpop.spec.fields import FROM_HISTORY, YearlyPath
+from stochpop.data.table import POSSIBLE, Table, number
+from stochpop.engine.arrays import Array
+from stochpop.methods import migration, paths
+from stochpop.spec.fields import FROM_HISTORY
 from stochpop.spec.inputs import Inputs
+from stochpop.spec.paths import Experts, Logistic, Parabolas, Returns, YearlyPath
 from stochpop.spec.schema import Spec
 
 Paths = dict[str, np.ndarray]
+Points = dict[int, float]
 
 
 def years_of(spec: Spec) -> np.ndarray:
@@ -18,36 +24,108 @@ def years_of(spec: Spec) -> np.ndarray:
     return np.arange(spec.base_year, spec.horizon)
 
 
+def along(spec: Spec, points: Mapping[int, float]) -> np.ndarray:
+    """Straight lines between the points, and constant beyond them."""
+    return np.interp(years_of(spec), list(points), list(points.values()))
+
+
 def resolve(
-    inputs: Inputs, spec: Spec, sources: Mapping[str, YearlyPath], notes: list[str]
+    inputs: Inputs, spec: Spec, sources: Mapping[str, YearlyPath | None], notes: list[str]
 ) -> Paths:
-    """Each of `sources` that is not left to the history, for each year."""
-    return {
-        name: _path(inputs, years_of(spec), name, source, notes)
-        for name, source in sources.items()
-        if source != FROM_HISTORY
-    }
+    """Each of `sources` that is not left to the history, for each year, in the order given."""
+    found: Paths = {}
+    for name, source in sources.items():
+        if source is not None and source != FROM_HISTORY:
+            with inputs.blaming(name):
+                points = _points(inputs, spec, name, source, found)
+            found[name] = checked(inputs, spec, name, points, notes)
+    return found
 
 
-def _path(
-    inputs: Inputs, years: np.ndarray, name: str, source: YearlyPath, notes: list[str]
-) -> np.ndarray:
-    if isinstance(source, str):
-        rows = observed.latest_series(observed.indicators(inputs.tables[source]), name)
-        points = rows["value"].to_dict()
-        if not points:
-            raise inputs.error(name, f"the table {source} has no complete year of {name}.")
-    else:
-        points = source if isinstance(source, dict) else dict.fromkeys(years.tolist(), source)
-    low, high, unit = POSSIBLE["e0" if name.startswith("e0") else name]
+def checked(inputs: Inputs, spec: Spec, name: str, points: Points, notes: list[str]) -> np.ndarray:
+    measure = "e0" if name.startswith("e0") else name
+    low, high, unit = POSSIBLE.get(measure, (0.0, 1.0, "a share, from 0 to 1"))
     for year, value in points.items():
         if not low <= value <= high:
             raise inputs.error(
                 name, f"{number(value)} in {year} is impossible. The unit is {unit}."
             )
-    given = sorted(points)
-    if given[0] > years[0]:
-        notes.append(f"{name} is first given for {given[0]}; that value stands in before.")
-    if given[-1] < years[-1]:
-        notes.append(f"{name} is last given for {given[-1]}; that value stands in after.")
-    return np.interp(years, given, [points[year] for year in given])
+    years = years_of(spec)
+    if min(points) > years[0]:
+        notes.append(f"{name} is first given for {min(points)}; that value stands in before.")
+    if max(points) < years[-1]:
+        notes.append(f"{name} is last given for {max(points)}; that value stands in after.")
+    return along(spec, dict(sorted(points.items())))
+
+
+def each_year(spec: Spec, values: Array | float) -> Points:
+    years = years_of(spec)
+    return dict(zip(years.tolist(), np.broadcast_to(values, years.shape).tolist(), strict=True))
+
+
+def _points(inputs: Inputs, spec: Spec, name: str, source: YearlyPath, earlier: Paths) -> Points:
+    years = years_of(spec)
+    match source:
+        case str():
+            return _stated(inputs, source, name)
+        case dict():
+            return source
+        case Parabolas():
+            return each_year(spec, paths.parabolas(years, source.points, source.vertex))
+        case Experts():
+            return each_year(spec, paths.expert_path(years, source.points, source.blend_years))
+        case Logistic():
+            return each_year(spec, _logistic(inputs, years, name, source))
+        case Returns():
+            return each_year(spec, _returns(inputs, years, name, source, earlier))
+    return each_year(spec, source)
+
+
+def _stated(inputs: Inputs, source: str, name: str) -> Points:
+    flow = name.removesuffix("_male_share")
+    table = past.rows_of(inputs, source, flow) if source == FROM_HISTORY else inputs.tables[source]
+
+    def totals(rows: Table) -> pd.Series:
+        return observed.latest_series(observed.indicators(rows), flow)["value"]
+
+    if flow != name:
+        flow = flow if (table["measure"] == flow).any() else "net_migration"
+        values = totals(table[table["sex"] == "male"].assign(sex="total")) / totals(table)
+    elif source == FROM_HISTORY and name.startswith("e0"):
+        values = observed.latest_series(derived.all_indicators(table), name)["value"]
+    else:
+        values = totals(table)
+    if not values.notna().any():
+        where = "the history" if source == FROM_HISTORY else f"the table {source}"
+        raise inputs.error(name, f"{where} has no complete year of {name}.")
+    return values.dropna().to_dict()
+
+
+def _logistic(inputs: Inputs, years: np.ndarray, name: str, curve: Logistic) -> Array:
+    if not name.startswith("e0"):
+        raise inputs.error(name, "the logistic path is for life expectancy.")
+    known = {
+        year: x for year, x in _stated(inputs, curve.observed, name).items() if year >= curve.since
+    }
+    through = next(iter(curve.through.items())) if curve.through else None
+    fit = paths.fit_logistic(list(known), list(known.values()), through, curve.floor, curve.ceiling)  # type: ignore[arg-type]
+    values = paths.logistic(fit, years)
+    if curve.fade_years is None:
+        return values
+    last = max(known)
+    gap = known[last] - paths.logistic(fit, np.array(last))
+    return values + paths.fading_gap(years - last, gap, curve.fade_years)
+
+
+def _returns(inputs: Inputs, years: np.ndarray, name: str, rule: Returns, earlier: Paths) -> Array:
+    if name != "emigration" or "immigration" not in earlier:
+        raise inputs.error(name, "returns are for emigration, beside a stated immigration.")
+    calendar = np.array(rule.calendar or migration.exponential_calendar())
+    before = rule.earlier or _stated(inputs, FROM_HISTORY, "immigration")
+    first = max(min(before), years[0] - len(calendar))
+    if missing := [
+        year for year in range(min(first, years[0] - 1), years[0]) if year not in before
+    ]:
+        raise inputs.error(name, f"returns need the immigration of {missing[0]}, in 'earlier'.")
+    arrivals = np.concatenate([[before[x] for x in range(first, years[0])], earlier["immigration"]])
+    return migration.departures(arrivals, rule.share, calendar)[-len(years) :]

@@ -1,6 +1,7 @@
 """Putting hypotheses and schedules together as the engine's scenario."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,18 +10,19 @@ import numpy as np
 from stochpop import cache
 from stochpop.axes import FEMALE, GROUPS
 from stochpop.central import fertility, groups, migration, mortality, schedules
-from stochpop.central.adjustments import Components, adjusted
+from stochpop.central.adjustments import Components, adjusted, with_levers
 from stochpop.central.hypotheses import Paths
 from stochpop.data.table import number
 from stochpop.engine import lexis, mortality_levels
 from stochpop.engine.anchoring import anchored
 from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year
+from stochpop.engine.life_tables import LifeTable
 from stochpop.engine.projection import Assumptions, Scenario, no_deviations, project
 from stochpop.runtime import double_precision
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.schema import Spec
-from stochpop.spec.variants import Adjust
+from stochpop.spec.variants import Adjust, Levers
 
 _MIGRANT_EXPOSURE = {"mid-year": None, "survival-ratio": 1.0}
 
@@ -32,11 +34,15 @@ class Central(NamedTuple):
     years: Year
     indicators: dict[str, np.ndarray]
     stand_ins: list[str]
+    asfr: np.ndarray  # [year, age], or [year, group, age]
+    life_tables: LifeTable
 
 
 def _key(inputs: Inputs, spec: Spec) -> tuple[str, str]:
     """Scenarios that only adjust the central one share its hypotheses and components."""
-    return inputs.fingerprint, repr(spec.model_copy(update={"adjust": Adjust()}))
+    return inputs.fingerprint, repr(
+        spec.model_copy(update={"levers": Levers(), "adjust": Adjust()})
+    )
 
 
 @double_precision
@@ -81,7 +87,7 @@ def _components(inputs: Inputs, spec: Spec, paths: Paths) -> tuple[Components, l
     by_group = []
     for view in groups.views(inputs, spec):
         own = paths if spec.foreign is None else paths | _group_paths(*view, [])
-        by_group.append((fertility.rates(*view, own, notes), migration.migrants(*view, own, notes)))
+        by_group.append((fertility.rates(*view, own), migration.migrants(*view, own, notes)))
     if len({jax.tree.structure(x) for x in by_group}) > 1:
         raise inputs.error("foreign.migration", "both groups must use the same kind of method.")
     asfr, migrants = by_group[0]
@@ -91,35 +97,57 @@ def _components(inputs: Inputs, spec: Spec, paths: Paths) -> tuple[Components, l
     return jax.tree.map(np.asarray, Components(np.asarray(asfr), tables, migrants)), notes
 
 
+class Recipe(NamedTuple):
+    """All that a scenario is made of, before its levers and adjustments."""
+
+    base: np.ndarray
+    group_shares: np.ndarray | None
+    components: Components
+    constants: tuple
+    notes: list[str]
+
+
+@double_precision
+def recipe_of(inputs: Inputs, spec: Spec, paths: Paths) -> Recipe:
+    key = _key(inputs, spec), paths
+    components, notes = cache.by_key("components", key, lambda: _components(inputs, spec, paths))
+    shares = newborn_groups = None
+    if spec.foreign is not None:
+        shares = groups.base_shares(inputs, spec, notes)
+        newborn_groups = np.array(spec.foreign.newborn_groups())
+        notes.append(f"The {' and '.join(GROUPS)} populations share each draw's deviations.")
+        if spec.foreign.by == "nationality":
+            notes.append("Nobody changes nationality, so the model overstates foreigners.")
+    constants = spec.fertility.male_share_of_births, _MIGRANT_EXPOSURE[spec.step], newborn_groups
+    return Recipe(schedules.base_population(inputs), shares, components, constants, notes)
+
+
+def cooked(
+    inputs: Inputs, spec: Spec, recipe: Recipe, levels: Mapping[str, Any]
+) -> tuple[Components, Scenario, Year, dict[str, jax.Array]]:
+    """The scenario with its levers at `levels`, in which it is differentiable."""
+    pulled = with_levers(inputs, spec, recipe.components, levels, recipe.base, recipe.group_shares)
+    components = adjusted(inputs, spec, pulled, recipe.base.sum())
+    scenario, years, found = _assemble(
+        recipe.base, recipe.group_shares, components, recipe.constants
+    )
+    return components, scenario, years, found
+
+
 @double_precision
 def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central:
-    key = _key(inputs, spec), paths
-
     def compute() -> Central:
-        components, of_methods = cache.by_key(
-            "components", key, lambda: _components(inputs, spec, paths)
-        )
-        found = [*spec.stand_ins, *inputs.notes, *notes, *of_methods]
-        base = schedules.base_population(inputs)
-        components = adjusted(inputs, spec, components, base.sum())
-        shares = newborn_groups = None
-        if spec.foreign is not None:
-            shares = groups.base_shares(inputs, spec, found)
-            newborn_groups = np.array(spec.foreign.newborn_groups())
-            found.append(f"The {' and '.join(GROUPS)} populations share each draw's deviations.")
-            if spec.foreign.by == "nationality":
-                found.append("Nobody changes nationality, so the model overstates foreigners.")
-        constants = (
-            spec.fertility.male_share_of_births,
-            _MIGRANT_EXPOSURE[spec.step],
-            newborn_groups,
-        )
-        arrays = _assemble(base, shares, components, constants)
-        scenario, years, indicators = jax.tree.map(np.asarray, arrays)
+        recipe = recipe_of(inputs, spec, paths)
+        levels = spec.levers.model_dump(exclude={"phase_in_years"}, exclude_none=True)
+        made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, levels))
+        components, scenario, years, indicators = made
         _check_met(inputs, spec, paths, components, indicators)
-        return Central(scenario, years, indicators, list(dict.fromkeys(found)))
+        found = [*spec.stand_ins, *inputs.notes, *notes, *recipe.notes]
+        unique = list(dict.fromkeys(found))
+        return Central(scenario, years, indicators, unique, components.asfr, components.tables)
 
-    return cache.by_key("central", (key, repr(spec.adjust), notes), compute)
+    key = _key(inputs, spec), paths, repr((spec.levers, spec.adjust)), notes
+    return cache.by_key("central", key, compute)
 
 
 @jax.jit

@@ -24,7 +24,8 @@ def base_population(inputs: Inputs) -> np.ndarray:
     for table in [inputs.supplied, *([inputs.tables[name]] if name else [])]:
         counts = observed.pyramids(table[table["year"] == spec.base_year]).get(spec.base_year)
         if counts is not None and counts.sum() > 0:
-            return counts
+            # What a user supplies is a count in its own right.
+            return counts if table is inputs.supplied else _scaled(inputs, counts)
     needed = f"the population of 1 January {spec.base_year} by sex and single age up to 100+"
     if name is None:
         raise inputs.error("population", f"this model needs {needed}. Give it with --data.")
@@ -33,6 +34,17 @@ def base_population(inputs: Inputs) -> np.ndarray:
     member = cells.membership(rows)
     lacking = first_gap(member[member.sum(axis=(1, 2)) == 1].any(axis=0))
     raise inputs.error("population.table", f"{name} must hold {needed}, and has {lacking}.")
+
+
+def _scaled(inputs: Inputs, counts: np.ndarray) -> np.ndarray:
+    target = inputs.spec.population.scale_to
+    if not isinstance(target, str):
+        return counts if target is None else counts * target / counts.sum()
+    rows = inputs.tables[target]
+    rows = rows[(rows["measure"] == "population") & (rows["year"] == inputs.spec.base_year)]
+    if (groups := cells.partition(rows)) is None:
+        raise inputs.error("population.scale_to", f"{target} has no whole base population.")
+    return cells.spread(groups, counts + 1e-12)
 
 
 def first_gap(covered: np.ndarray | np.bool_) -> str:

@@ -23,6 +23,12 @@ def of_region(table: Table, region: str) -> Table:
     return combine([whole])
 
 
+def of_group(table: Table, group: str, region: str) -> Table:
+    """The rows about the natives or the foreigners of `region`."""
+    rows = table[table["birthplace"] == group].assign(birthplace="")
+    return of_region(rows, region) if len(rows) else rows
+
+
 def _over_birthplaces(rows: Table) -> Table:
     """Natives plus the foreign-born, where both are counted and their total is not."""
     key = [column for column in KEY if column != "birthplace"]

@@ -78,6 +78,11 @@ def combine(tables: Iterable[Table]) -> Table:
     return table
 
 
+def known_at(table: Table, base_year: int) -> pd.Series:
+    """Which rows were known on 1 January of `base_year`."""
+    return table["year"] < base_year + (table["measure"] == "population")
+
+
 def public(table: Table) -> pd.DataFrame:
     """The table as users see it, without the optional columns that are empty."""
     ages = table[["age_from", "age_to"]].drop_duplicates()

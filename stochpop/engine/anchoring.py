@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from stochpop.engine import lexis, links
-from stochpop.engine.arrays import Array, ratio, sum_cells
+from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, by_group_of_child, step
 from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk, per_cell
 
 _MOST_LEAVING = 0.3  # of a cohort in one year
-_INDEX_STEPS = 6
+_INDEX_STEPS = 8
 
 
 class Migrants(NamedTuple):
@@ -19,7 +19,7 @@ class Migrants(NamedTuple):
 
     Without any of the last three fields, the first two are net migration. Otherwise give the
     volume of emigration with its shares; or rates; or both a volume and rates, which are then
-    scaled by the index that meets it.
+    scaled by the index that meets it, for each sex if there are shares too.
     """
 
     immigration: Array
@@ -81,18 +81,32 @@ def _from_counts(population: Array, rates: Rates, immigrants: Array, given: Migr
     return year.population, leave, ratio(shares, (start + year.population) / 2)
 
 
-def _from_rates(population: Array, rates: Rates, immigrants: Array, given: Migrants) -> tuple:
-    def outcome(emigration: Array) -> tuple[jax.Array, jax.Array]:
-        year = step(population, rates._replace(immigrants=immigrants, emigration=emigration))
-        return year.population, sum_cells(year.by_cohort.emigrants)
+def rates_meeting(population: Array, rates: Rates, wanted: Array) -> jax.Array:
+    """`rates.emigration` times the index with which `wanted` people leave, in all or by sex."""
+    by_sex = wanted.ndim == population.ndim - 1
 
-    emigration = given.emigration_rates
+    def scaled(emigration: Array, leave: Array) -> Array:
+        if by_sex:
+            return emigration * ratio(wanted, sum_ages(leave))[..., None]
+        return emigration * per_cell(ratio(wanted, sum_cells(leave)))
+
+    def improved(_: int, emigration: Array) -> Array:
+        year = step(population, rates._replace(emigration=emigration))
+        return scaled(emigration, year.by_cohort.emigrants)
+
+    assert rates.emigration is not None
+    first = scaled(rates.emigration, rates.emigration * population)
+    return jax.lax.fori_loop(0, _INDEX_STEPS, improved, first)
+
+
+def _from_rates(population: Array, rates: Rates, immigrants: Array, given: Migrants) -> tuple:
+    emigration, wanted = given.emigration_rates, given.emigration
     assert emigration is not None
-    if (wanted := given.emigration) is not None:
-        at_risk = emigration_risk(population, immigrants, emigration)
-        emigration = emigration * per_cell(ratio(wanted, at_risk))
-        emigration = jax.lax.fori_loop(
-            0, _INDEX_STEPS, lambda _, x: x * per_cell(ratio(wanted, outcome(x)[1])), emigration
-        )
-    after, leave = outcome(emigration)
-    return after, leave, ratio(emigration, per_cell(leave))
+    rates = rates._replace(immigrants=immigrants, emigration=emigration)
+    if wanted is not None:
+        if given.emigrant_shares is not None:
+            wanted = wanted[..., None] * sum_ages(given.emigrant_shares)
+        emigration = rates_meeting(population, rates, wanted)
+    year = step(population, rates._replace(emigration=emigration))
+    leave = sum_cells(year.by_cohort.emigrants)
+    return year.population, leave, ratio(emigration, per_cell(leave))

@@ -54,9 +54,9 @@ class Scenario(NamedTuple):
     years: Assumptions
     group_shares: Array | None = None  # [group, sex, age], of the base population
 
-    def in_groups(self, population: Array) -> jax.Array:
+    def in_groups(self, population: Array) -> Array:
         shares = self.group_shares
-        return jnp.asarray(population if shares is None else population[..., None, :, :] * shares)
+        return population if shares is None else population[..., None, :, :] * shares
 
     def first(self, years: int) -> "Scenario":
         return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
@@ -184,8 +184,8 @@ def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicator
         return found
 
     def one_year(
-        population: jax.Array, inputs: tuple[Assumptions, Array, Array | None]
-    ) -> tuple[jax.Array, tuple[Year, Indicators, Indicators]]:
+        population: Array, inputs: tuple[Assumptions, Array, Array | None]
+    ) -> tuple[Array, tuple[Year, Indicators, Indicators]]:
         year, of_events = advance(population, *inputs, deviations.shapes)
         return year.population, (
             jax.tree.map(everyone, year),

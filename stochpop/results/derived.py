@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError
 from stochpop.spec.derived import RETIREMENT, Derived, check_names
-from stochpop.spec.parsing import describe
+from stochpop.spec.fields import describe
 
 
 def define(name: str, keys: Mapping[str, Any], earlier: Mapping[str, Derived]) -> Derived:
@@ -93,5 +93,5 @@ def evaluate(
                 raise StochpopError(
                     f"derived.{name}: {below} is zero in some year, so has no ratio."
                 )
-            found[name] = found[above] / found[below]
+            found[name] = definition.per * found[above] / found[below]
     return {name: found[name] for name in definitions}

@@ -9,8 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from stochpop.axes import INDICATORS, OPEN_AGE, SEXES
 from stochpop.errors import unknown
-from stochpop.spec.fields import Section, is_number
-from stochpop.spec.variants import by_year
+from stochpop.spec.fields import Section, by_year, is_number
 
 RETIREMENT = "retirement"
 _FIRST_YEAR = 1800  # keys from here on are years, and not ages
@@ -79,6 +78,7 @@ class Derived(Section):
     from_age: AgeLimit | None = None
     below_age: AgeLimit | None = None
     ratio: list[str] | None = Field(default=None, min_length=2, max_length=2)
+    per: float = Field(default=1, gt=0)
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -11,7 +13,7 @@ import pandas as pd
 from stochpop.data.reading import decode_text, load_bytes, parse_table
 from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import COUNTS, Table, combine, empty
+from stochpop.data.table import COUNTS, Table, combine, empty, known_at
 from stochpop.errors import StochpopError
 from stochpop.spec.parsing import CENTRAL, Document
 from stochpop.spec.schema import Spec
@@ -42,6 +44,9 @@ class Inputs:
     notes: tuple[str, ...]  # what reading the tables left out or assumed
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
     supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
+    # In the view that natives or foreigners have of the model.
+    group: str = ""
+    of_everyone: "Inputs | None" = None
 
     @property
     def spec(self) -> Spec:
@@ -56,7 +61,7 @@ class Inputs:
         """The rows by place of birth that the model can use."""
         if self.spec.foreign is None:
             return table[:0]
-        return table[(table["birthplace"] != "") & (table["year"] == self.spec.base_year)]
+        return table[(table["birthplace"] != "") & known_at(table, self.spec.base_year)]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -71,6 +76,16 @@ class Inputs:
 
     def error(self, key: str, cause: str) -> StochpopError:
         return StochpopError(f"{self.place}: {key}: {cause}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        """Say which key led to an error that a method raises."""
+        try:
+            yield
+        except StochpopError as error:
+            if str(error).startswith(self.place):
+                raise
+            raise self.error(key, str(error)) from None
 
 
 def read_folder(folder: Path, name: str) -> Inputs:

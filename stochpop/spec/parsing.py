@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
-from types import UnionType
-from typing import Any, Union, get_origin
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from stochpop.errors import StochpopError, unknown
+from stochpop.spec.fields import describe
 from stochpop.spec.schema import FORMAT, Spec
 from stochpop.spec.standard_scenarios import SETS
 from stochpop.spec.variants import Variant
 
 _MOST_PROBLEMS = 5
+_SUBSECTIONS = ("fertility", "migration", "streams", "curve", "law_male", "law_female")
 CENTRAL = "central"
 
 
@@ -78,27 +78,21 @@ class Document:
         return _validated(keys, self._text, self._place, prefix)
 
 
-def _overridden(keys: dict[str, Any], sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _overridden(keys: dict[str, Any], sections: dict[str, Any]) -> dict[str, Any]:
+    """Keys replace keys. Only the tables that hold further sections are merged in turn."""
     changed = dict(keys)
     for name, own in sections.items():
-        if own and name == "foreign":
-            inner = {x: own[x] for x in ("fertility", "migration") if isinstance(own.get(x), dict)}
-            rest = {key: value for key, value in own.items() if key not in inner}
-            changed[name] = _overridden(keys.get(name, {}), inner) | rest
-        elif own:
-            changed[name] = keys.get(name, {}) | own
+        if own:
+            earlier = keys.get(name, {})
+            inner = {x: own[x] for x in _SUBSECTIONS if isinstance(own.get(x), dict)}
+            changed[name] = earlier | own | {x: _merged(earlier, x, y) for x, y in inner.items()}
     return changed
 
 
-def describe(problem: Any, schema: type[BaseModel]) -> str:
-    """One of pydantic's findings in plain words."""
-    if problem["type"] == "extra_forbidden":
-        return unknown("key", problem["loc"][-1], _keys_at(schema, problem["loc"][:-1]))
-    if problem["type"] == "missing":
-        return "this key is missing."
-    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    given = "" if isinstance(problem["input"], dict) else f" (found {problem['input']!r})"
-    return f"{message.rstrip('.')}{given}."
+def _merged(section: dict[str, Any], key: str, own: dict[str, Any]) -> dict[str, Any]:
+    if key == "streams" and all(isinstance(stream, dict) for stream in own.values()):
+        return _overridden(section.get(key, {}), own)
+    return _overridden(section, {key: own}).get(key, {})
 
 
 def _validated(document: dict[str, Any], text: str, place: str, prefix: tuple[str, ...]) -> Spec:
@@ -112,15 +106,6 @@ def _validated(document: dict[str, Any], text: str, place: str, prefix: tuple[st
             where = f"{place}, line {number}" if number else place
             lines.append(": ".join(filter(None, [where, ".".join(keys), describe(problem, Spec)])))
         raise StochpopError("\n".join(lines)) from None
-
-
-def _keys_at(section: Any, location: Sequence[str | int]) -> list[str]:
-    for key in location:
-        is_section = isinstance(section, type) and issubclass(section, BaseModel)
-        section = section.model_fields[key].annotation if is_section else section.__args__[-1]
-        if get_origin(section) in (Union, UnionType):
-            section = section.__args__[0]  # an optional section
-    return list(section.model_fields)
 
 
 def _line_of(text: str, keys: list[str]) -> int | None:

@@ -21,7 +21,7 @@ from stochpop.spec.migration import Migration
 from stochpop.spec.mortality import Mortality
 from stochpop.spec.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
 from stochpop.spec.regions import Regions
-from stochpop.spec.variants import Adjust, Foreign, Variant
+from stochpop.spec.variants import Adjust, Foreign, Levers, Variant
 
 FORMAT = 1
 
@@ -35,6 +35,7 @@ def _region(name: str) -> str:
 
 class Population(Section):
     table: str | None = None
+    scale_to: str | Annotated[float, Field(gt=0)] | None = None
     error_percent: float = Field(default=0.0, ge=0, le=25)
 
 
@@ -180,6 +181,7 @@ class Spec(Section):
     mortality: Mortality
     migration: Migration
     step: Literal["mid-year", "survival-ratio"] = "mid-year"
+    levers: Levers = Levers()
     adjust: Adjust = Adjust()
     foreign: Foreign | None = None
     regions: Regions | None = None
@@ -192,6 +194,7 @@ class Spec(Section):
     events: list[Event] = []
     standard_scenarios: list[Literal["ine", "un"]] = []
     scenarios: dict[str, Variant] = {}
+    translations: dict[Literal["es"], dict[str, str]] = {}
 
     @model_validator(mode="after")
     def _horizon_in_reach(self) -> Self:
@@ -210,12 +213,19 @@ class Spec(Section):
                 raise ValueError(f"events: {unknown('indicator', event.indicator, known)}")
         return self
 
+    @model_validator(mode="after")
+    def _regions_are_possible(self) -> Self:
+        if self.regions and (self.foreign or self.step != "mid-year"):
+            raise ValueError("[regions] cannot be combined with [foreign] or with another 'step'")
+        if self.regions and self.region in self.regions.of:
+            raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
+        return self
+
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""
         return ["tfr", "e0_male", "e0_female", *self.migration.volumes()]
 
     def table_names(self) -> list[str]:
-        named = [*tables_among(self.population.table), *self.history.tables]
-        for section in (self.fertility, self.mortality, self.migration, self.foreign, self.regions):
-            named += section.table_names() if section else []
-        return list(dict.fromkeys(named))
+        people = self.population.table, self.population.scale_to, *self.history.tables
+        sections = self.fertility, self.mortality, self.migration, self.foreign, self.regions
+        return list(dict.fromkeys(tables_among(*people, *sections)))

@@ -1,29 +1,20 @@
 """The sections that vary a model's hypotheses: for a scenario, or for its foreign population."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from stochpop.spec.fields import Section, is_number, tables_among
-
-
-def by_year(value: Any) -> dict[int, float]:
-    """A number or values by year, as points to join with straight lines."""
-    points = value if isinstance(value, dict) else {0: value}
-    if not points or not all(str(year).isdecimal() and is_number(x) for year, x in points.items()):
-        raise ValueError("give a number, or values by year as in { 2026 = 1, 2040 = 1.1 }")
-    return {int(year): float(points[year]) for year in sorted(points, key=int)}
+from stochpop.spec.fields import Factor, Points, Section, tables_among
 
 
-def _factor(value: object) -> dict[int, float]:
-    points = by_year(value)
-    if not all(0 <= x <= 100 for x in points.values()):
-        raise ValueError("a factor is from 0 to 100")
-    return points
+class Levers(Section):
+    """Levels that take the place of the model's paths, as `stochpop solve` finds them."""
 
-
-Addend = Annotated[dict[int, float], PlainValidator(by_year)]
-Factor = Annotated[dict[int, float], PlainValidator(_factor)]
+    tfr: float | None = Field(default=None, ge=0.05, le=12)
+    immigration: float | None = Field(default=None, ge=0)
+    emigration: float | None = Field(default=None, ge=0)
+    net_migration: float | None = None
+    phase_in_years: int = Field(default=0, ge=0, le=150)
 
 
 class Adjust(Section):
@@ -31,10 +22,10 @@ class Adjust(Section):
 
     fertility: Literal["constant", "replacement"] | None = None
     mortality: Literal["constant"] | None = None
-    tfr_plus: Addend | None = None
+    tfr_plus: Points | None = None
     immigration_times: Factor | None = None
     emigration_times: Factor | None = None
-    net_migration_plus_per_1000: Addend | None = None
+    net_migration_plus_per_1000: Points | None = None
 
 
 class Foreign(Section):

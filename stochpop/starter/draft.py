@@ -7,18 +7,18 @@ import pandas as pd
 
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.central import derived, graduation
+from stochpop.central.past import ByYear, stated_fertility, stated_mortality
 from stochpop.data import cells, observed
 from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
 from stochpop.data.table import FLOWS, Table
 from stochpop.errors import WARNING, StochpopError
-from stochpop.methods.fertility import beta_schedule
+from stochpop.methods.fertility import beta_curve
 from stochpop.spec.fields import FROM_HISTORY
 from stochpop.spec.inputs import MODEL_FILE
 from stochpop.spec.schema import FORMAT, History
 from stochpop.spec.writing import to_toml
 from stochpop.starter import rows, vital_rates
-from stochpop.starter.vital_rates import ByYear
 
 _RECENT_YEARS = 3
 _MEAN_AGE, _VARIANCE = 31.0, 32.0
@@ -43,7 +43,7 @@ class Draft:
         self.sections = {"population": self._population()}
         self.nearby = self._pyramids_near_base()
         counted = observed.rates_from_counts(history, self.nearby)
-        stated = vital_rates.stated_fertility(history), vital_rates.stated_mortality(history)
+        stated = stated_fertility(history), stated_mortality(history)
         self._learn(derived.levels_of(*stated))
         self._learn(derived.levels_of(*counted))
         self._note_derived_levels()
@@ -134,13 +134,13 @@ class Draft:
     def _fertility_schedule(self, past: ByYear) -> tuple[np.ndarray, dict[str, Any]]:
         mean_ages = observed.latest_series(self.known, "mean_age_at_childbearing")["value"]
         mean_age = float(mean_ages.iloc[-1]) if len(mean_ages) else _MEAN_AGE
-        rates = np.asarray(beta_schedule(np.array(mean_age), np.array(_VARIANCE)), float)
+        rates = np.asarray(beta_curve(1, mean_age, _VARIANCE))
         years = sorted(past)[-_RECENT_YEARS:]
         if years:
             rates = np.mean([past[year] for year in years], axis=0)
         shares = rates / rates.sum()
 
-        given = vital_rates.stated_fertility(self.scenario)
+        given = stated_fertility(self.scenario)
         if given:
             levels = derived.levels_of(given, {})
             self.hypotheses = observed.with_fallback(self.hypotheses, levels)
@@ -168,7 +168,7 @@ class Draft:
         if years:
             exposure = len(years) * self.pyramids[self.base_year]
             mx = vital_rates.smoothed_mortality(np.mean([past[y] for y in years], axis=0), exposure)
-        given = vital_rates.stated_mortality(self.scenario)
+        given = stated_mortality(self.scenario)
         if given:
             self.hypotheses = observed.with_fallback(self.hypotheses, derived.levels_of({}, given))
         elif mx is not None:

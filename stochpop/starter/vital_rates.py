@@ -1,4 +1,4 @@
-"""The best age schedules of fertility and mortality that a table offers."""
+"""Vital rates from thin data: few deaths, or only the totals."""
 
 import jax
 import jax.numpy as jnp
@@ -6,72 +6,18 @@ import numpy as np
 import pandas as pd
 
 from stochpop.axes import FEMALE, OPEN_AGE, SEXES
-from stochpop.data import cells, observed
+from stochpop.central.past import ByYear
+from stochpop.data import observed
 from stochpop.data.observed import Observation
-from stochpop.data.table import Table
 from stochpop.engine.mortality_levels import shifted
 from stochpop.engine.roots import newton
-from stochpop.methods.mortality import mx_from_qx, standard_mx, table_from_mx
+from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.runtime import double_precision
-
-ByYear = dict[int, np.ndarray]
 
 # Rates are smoothed over as many ages as it takes to expect this many deaths.
 _DEATHS_FOR_A_RATE = 100
 # Where only total deaths are known, men are taken to die at this many times women's rates.
 _MALE_EXCESS = 1.6
-_BENDS = 12
-
-
-def stated_fertility(table: Table) -> ByYear:
-    """Rates `[age]` of each year whose rows of asfr cover the childbearing ages."""
-    found = {}
-    for year, rows in observed.by_year(table, "asfr").items():
-        near = observed.at_childbearing_ages(rows)
-        found[year] = near["value"].to_numpy() @ cells.membership(near).any(axis=1)
-    return found
-
-
-def stated_mortality(table: Table) -> ByYear:
-    """Rates `[sex, age]` of each year with a whole life table: mx, qx or e(x), abridged or not."""
-    found: ByYear = {}
-    by_age = table[table["sex"].isin(SEXES)]
-    for year, rows in by_age[by_age["measure"] == "e0"].groupby("year"):
-        ex = rows.pivot_table("value", "sex", "age_from").reindex(
-            SEXES, columns=range(OPEN_AGE + 1)
-        )
-        if ex.notna().all(axis=None):
-            e = ex.to_numpy()
-            qx = (1 - (e[:, :-1] - 0.5) / (e[:, 1:] + 0.5)).clip(min=0)
-            found[year] = np.column_stack([mx_from_qx(qx), 1 / e[:, -1]])
-    for measure in ("qx", "mx"):
-        for year, rows in observed.by_year(by_age, measure).items():
-            if measure == "mx" or year not in found:
-                found[year] = _single_ages(rows)
-    return found
-
-
-def _single_ages(rows: Table) -> np.ndarray:
-    by_sex = [rows[(rows["sex"] == sex) & (rows["age_from"] <= OPEN_AGE)] for sex in SEXES]
-    # Everyone dies in the open group, so its qx says nothing of its rate.
-    return np.stack([_expanded(x[(x["measure"] == "mx") | (x["value"] < 1)]) for x in by_sex])
-
-
-def _expanded(groups: Table) -> np.ndarray:
-    """Bend the standard's rates, smoothly over age, until each group has its stated value."""
-    member = cells.membership(groups).any(axis=1)
-    age, rates = np.arange(OPEN_AGE + 1), standard_mx()
-    middles, stated = member @ age / member.sum(axis=1), groups["value"].to_numpy().clip(min=1e-9)
-    is_rate = (groups["measure"] == "mx").to_numpy()
-    for _ in range(_BENDS):
-        log_survival = np.log1p(-np.minimum(rates / (1 + rates / 2), 0.999))
-        person_years = member * np.exp(np.cumsum(log_survival) - log_survival / 2)
-        mean_rate = person_years @ rates / person_years.sum(axis=1)
-        times = np.where(
-            is_rate, stated / mean_rate, np.log1p(-stated * ~is_rate) / (member @ log_survival)
-        )
-        rates = rates * np.exp(np.interp(age, middles, np.log(times)))
-    return rates
 
 
 def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import Prior
 from stochpop.central.derived import all_indicators
 from stochpop.data.observed import latest_series
-from stochpop.data.table import Table
+from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
 from stochpop.results import scores
 from stochpop.results.quantiles import LEVELS, quantiles
@@ -29,7 +29,7 @@ from stochpop.spec.inputs import from_files
 from stochpop.spec.schema import History, Sampler
 from stochpop.spec.writing import priors_section
 from stochpop.starter.draft import Draft
-from stochpop.workflow.setup import Setup, known_at
+from stochpop.workflow.setup import Setup
 from stochpop.workflow.state import State
 
 CUMULATIVE = "cumulative_net_migration"

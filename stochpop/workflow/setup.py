@@ -13,19 +13,14 @@ from stochpop.bayes import plausibility, series
 from stochpop.bayes.dynamics import Series
 from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import Prior
-from stochpop.central import derived, hypotheses, scenario, schedules
+from stochpop.central import derived, hypotheses, mortality, scenario, schedules
 from stochpop.central.hypotheses import Paths
 from stochpop.central.scenario import Central
 from stochpop.data import observed
 from stochpop.data.observed import Observation
-from stochpop.data.table import FLOWS, Table
+from stochpop.data.table import FLOWS, Table, known_at
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.parsing import CENTRAL
-
-
-def known_at(table: Table, base_year: int) -> pd.Series:
-    """Which rows were known on 1 January of `base_year`."""
-    return table["year"] < base_year + (table["measure"] == "population")
 
 
 def _fit_history(*arguments: Any) -> Posterior:
@@ -97,6 +92,7 @@ class Setup:
             paths, notes = scenario.stated_paths(self.inputs, spec)
             if left := [path for path in spec.hypotheses() if path not in paths]:
                 paths |= self._default_paths(left)
+                paths |= mortality.with_shocks(spec, {x: paths[x] for x in left})
                 notes.append(
                     f"No scenario is given for {', '.join(left)}, so the default centre stands "
                     "in: the history continued without surprises."

@@ -10,14 +10,14 @@ from stochpop.data.given import Data, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region, region_name
 from stochpop.data.revision import revise
-from stochpop.data.table import Table
+from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
 from stochpop.spec import inputs as model_files
 from stochpop.spec.inputs import MODEL_FILE, Inputs
 from stochpop.spec.writing import priors_section
 from stochpop.starter.draft import Draft
 from stochpop.workflow import storage
-from stochpop.workflow.setup import Setup, known_at
+from stochpop.workflow.setup import Setup
 
 _PRIORS_FROM = "ine-2026"
 _DEFAULT_YEARS = 50

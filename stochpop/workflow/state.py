@@ -11,11 +11,11 @@ from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import PathPrior
 from stochpop.data import table as tables
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import Table
+from stochpop.data.table import Table, known_at
 from stochpop.engine.projection import Deviations
 from stochpop.errors import StochpopError
 from stochpop.results.ensemble import Ensemble
-from stochpop.workflow.setup import Setup, known_at
+from stochpop.workflow.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from stochpop.bayes.posterior import Posterior
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.reading import read_table, to_csv
-from stochpop.data.table import Table
+from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
 from stochpop.spec import inputs as model_files
 from stochpop.spec.inputs import MODEL_FILE
 from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.setup import Setup, known_at
+from stochpop.workflow.setup import Setup
 from stochpop.workflow.state import State
 
 MODEL_FOLDER, DRAWS = "model", "draws.nc"

@@ -1,0 +1,218 @@
+"""Parametric laws of the probability of dying. `mortality` is their public home."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.axes import OPEN_AGE
+from stochpop.engine.arrays import Array, ratio
+from stochpop.engine.life_tables import LifeTable, life_table
+from stochpop.engine.roots import newton
+from stochpop.methods.calling import public, require
+from stochpop.methods.least_squares import best_fit
+
+Number = Array | float
+# Laws run this far, so that they give the life expectancy of the open group too.
+_AGES = np.arange(126.0)
+_LAST_FITTED_AGE = 85
+_WORST_FIT = 0.6  # the root mean square of the relative errors
+
+
+@public
+def table_from_qx(qx: Array) -> LifeTable:
+    """The life table up to 100+ of `qx[..., age]`. The last qx holds at all later ages."""
+    require(qx.shape[-1] >= OPEN_AGE, f"Give qx for the ages from 0 to at least {OPEN_AGE - 1}.")
+    require((qx >= 0) & (qx <= 1), "A qx is a probability, from 0 to 1.")
+    require(qx[..., -1] > 0, "The last qx cannot be zero, or nobody of that age would die.")
+    oldest = life_table(jnp.asarray(qx)[..., OPEN_AGE - 1 :], 1 / qx[..., -1] - 0.5)
+    open_ex = ratio(oldest.Lx[..., 1:].sum(axis=-1), oldest.lx[..., 1], 0.5)
+    return life_table(jnp.asarray(qx)[..., :OPEN_AGE], open_ex)
+
+
+def _weibull(scale: Number, shape: Number) -> jax.Array:
+    # The tiny age keeps the gradient finite at birth.
+    return -jnp.expm1(((_AGES + 1e-12) / scale) ** shape - ((_AGES + 1) / scale) ** shape)
+
+
+@public
+def duchene_wunsch() -> jax.Array:
+    """The qx of Duchêne and Wunsch's limit table: a Weibull law of scale 95 and shape 14.4."""
+    return _weibull(95.0, 14.4)
+
+
+class HeligmanPollard(NamedTuple):
+    """A, B, C: childhood. D, E, F: the young adults' hump. G, H, k: ageing. D2, E2, F2: a hump."""
+
+    A: Number
+    B: Number
+    C: Number
+    D: Number
+    E: Number
+    F: Number
+    G: Number
+    H: Number
+    k: Number = 1.0
+    D2: Number = 0.0
+    E2: Number = 10.0
+    F2: Number = 50.0
+
+
+def _over_age(law: tuple) -> list[jax.Array]:
+    return [jnp.asarray(value, float)[..., None] for value in law]
+
+
+@public
+def heligman_pollard(law: HeligmanPollard, floor: bool = False) -> jax.Array:
+    """qx `[..., age]` to 125. With `floor`, none is below that of `duchene_wunsch`."""
+    p = HeligmanPollard(*_over_age(law))
+    for name, value in p._asdict().items():
+        require(value >= 0 if name[0] == "D" else value > 0, f"{name} must be above zero.")
+    require(p.A < 1, "A is near the probability of dying at age 1, so must be below 1.")
+
+    def hump(height: Number, narrowness: Number, age: Number) -> jax.Array:
+        distance = jnp.log(np.maximum(_AGES, 1) / age)
+        return jnp.exp(-narrowness * distance**2) * height * (_AGES > 0)
+
+    ageing = jax.nn.sigmoid(jnp.log(p.G) + (_AGES + 1e-12) ** p.k * jnp.log(p.H))
+    qx = p.A ** ((_AGES + p.B) ** p.C) + hump(*p[3:6]) + hump(*p[9:]) + ageing
+    return jnp.clip(qx, duchene_wunsch() if floor else 0, 1)
+
+
+def _checked(qx: Array, ages: int) -> np.ndarray:
+    require(qx.ndim == 1 and len(qx) >= ages, f"Give one table's qx, by age from 0 to {ages - 1}.")
+    require((qx >= 0) & (qx <= 1), "A qx is a probability, from 0 to 1.")
+    require(np.count_nonzero(qx[:ages]) > ages / 2, "Most ages have no deaths, too few for a fit.")
+    return np.asarray(qx[:ages], float)
+
+
+def _law_of_logs(logs: Array) -> HeligmanPollard:
+    # H is sought as ln(ln H), because the law is so sensitive to it.
+    values = jnp.exp(logs)
+    return HeligmanPollard(*values.at[7].set(jnp.exp(values[7])))
+
+
+def _relative_errors(logs: jax.Array, qx: Array) -> jax.Array:
+    return qx / heligman_pollard(_law_of_logs(logs))[: len(qx)] - 1
+
+
+# The least value, a usual one and the greatest, of each parameter. The eighth is ln H.
+_RANGES = np.log(
+    [
+        [1e-6, 1e-5, 0.01, 1e-7, 0.5, 14, 1e-8, 1e-4, 0.6, 1e-7, 2, 40],
+        [5e-4, 0.02, 0.1, 4e-4, 8, 22, 3e-5, 0.1, 1, 4e-4, 15, 50],
+        [0.3, 2, 1, 0.05, 100, 40, 0.02, 0.5, 2.5, 0.02, 100, 65],
+    ]
+)
+
+
+@public
+def fit_heligman_pollard(qx: Array, second_hump: bool = False) -> HeligmanPollard:
+    """The law with the least squared relative errors from birth to age 85."""
+    observed = _checked(qx, _LAST_FITTED_AGE + 1)
+    low, usual, high = _RANGES[:, : 12 if second_hump else 9]
+    bent = usual.copy()
+    bent[6:9] = np.log([1e-4, 0.008, 1.5])
+    what = "Heligman and Pollard's law"
+    logs = best_fit(what, _relative_errors, (observed,), [usual, bent], (low, high), _WORST_FIT)
+    return _law_of_logs(logs)
+
+
+@public
+def horizon_law(
+    law: HeligmanPollard,
+    e0: Number,
+    childhood_times: float = 1,
+    hump_times: float = 1,
+    second_hump_times: float = 1,
+) -> HeligmanPollard:
+    """`law` with A, D and D2 scaled, and the H with which its floored table has `e0`."""
+    scaled = law._replace(
+        A=law.A * childhood_times, D=law.D * hump_times, D2=law.D2 * second_hump_times
+    )
+
+    def moved(log_odds_at_85: jax.Array) -> HeligmanPollard:
+        return scaled._replace(H=law.H * jnp.exp(log_odds_at_85 / _LAST_FITTED_AGE**law.k))
+
+    def e0_at(change: jax.Array) -> jax.Array:
+        return table_from_qx(heligman_pollard(moved(change), floor=True)).e0
+
+    heligman_pollard(scaled)  # its checks cannot speak from inside the search
+    wanted = jnp.asarray(e0, float)
+    change = newton(e0_at, wanted, jnp.zeros_like(wanted), 15)
+    require(
+        jnp.abs(e0_at(change) - wanted) < 1e-6,
+        "No H gives that life expectancy. The limit table itself has only 91.6 years.",
+    )
+    return moved(change)
+
+
+class Calvet(NamedTuple):
+    """The letters of González Calvet's 1.24, and with L above zero of his 1.25."""
+
+    A: Number
+    B: Number
+    C: Number
+    D: Number
+    E: Number
+    F: Number
+    G: Number
+    H: Number
+    I: Number  # noqa: E741  # his letter
+    J: Number
+    mu1: Number
+    sigma1: Number
+    mu2: Number
+    sigma2: Number
+    K: Number = 100.0
+    L: Number = 0.0
+
+
+# His tables 1.2 and 1.3: Spain's men and women in 2008.
+CALVET_2008 = (
+    Calvet(
+        *(0.003700896, 2.5, 0.004648062, 5.59758798, 1.0099615, 0.08414787, 107.005175),
+        *(0.0712498, 1.36012137, 0.0000647853, 14.5, 3.898798596, 85.59632, 4.745046),
+    ),
+    Calvet(
+        0.003, 2, 0.00055, 2, 0.6, 0.13, 100.9, 0.1095, 2.76, 0.000085, 20, 2, 76.2, 10, 103, 5.8
+    ),
+)
+
+
+def _calvet(law: tuple) -> jax.Array:
+    p = Calvet(*_over_age(law))
+
+    def peak(height: Number, power: Number, centre: Number, spread: Number) -> jax.Array:
+        log_f = (centre - _AGES) / spread
+        return jnp.exp(log_f - power * jax.nn.softplus(log_f)) * height
+
+    ageing = p.E * jax.nn.sigmoid(p.F * (_AGES - p.G)) + _weibull(p.K, p.L)
+    accidents, correction = peak(p.C, p.D, p.mu1, p.sigma1), peak(p.H, p.I, p.mu2, p.sigma2)
+    return p.A * jnp.exp(-p.B * _AGES) + accidents + ageing - correction + p.J
+
+
+@public
+def calvet(law: Calvet) -> jax.Array:
+    """qx `[..., age]` to 125. The ageing term, which he calls Weibull, is logistic."""
+    require((law.sigma1 > 0) & (law.sigma2 > 0) & (law.K > 0), "K and the sigmas must be above 0.")
+    qx = _calvet(law)
+    require(qx > 0, "These parameters give some age a probability of dying below zero.")
+    return jnp.minimum(qx, 1)
+
+
+def _calvet_errors(log_changes: jax.Array, start: Array, qx: Array) -> jax.Array:
+    fitted = _calvet(tuple(start * jnp.exp(log_changes)))[: len(qx)]
+    errors = (fitted - qx) / jnp.sqrt((fitted**2 + qx**2) / 2)
+    # Several parameters do the same work; a slight pull to the start picks among equal fits.
+    return jnp.concatenate([errors, 0.02 * log_changes])
+
+
+@public
+def fit_calvet(qx: Array, start: Calvet) -> Calvet:
+    """The law near `start`, such as one of `CALVET_2008`, with the least relative errors to 99."""
+    first, reach = np.array(start, float), np.full(len(start), 3.0)
+    data = first, _checked(qx, OPEN_AGE)
+    changes = best_fit("Calvet's law", _calvet_errors, data, [0 * reach], (-reach, reach), 0.4)
+    return Calvet(*first * np.exp(changes))
