@@ -20,6 +20,9 @@ PATHS = ("tfr", "e0_male", "e0_female", "net_migration", "turnover")
 TFR, E0_MALE, E0_FEMALE, NET_MIGRATION, TURNOVER = range(len(PATHS))
 E0 = slice(E0_MALE, E0_FEMALE + 1)
 
+# Those in which a region strays from the nation: percent, percent, and per 1,000 inhabitants.
+REGIONAL_PATHS = ("fertility", "mortality", "migration")
+
 # The ways in which age and sex patterns can move from year to year.
 PATTERNS = (
     "birth_timing",
@@ -49,6 +52,7 @@ FLOW_INDICATORS = (
     "immigration",
     "emigration",
     "net_migration",
+    "net_moves",
     "tfr",
     "mean_age_at_childbearing",
     "e0_male",

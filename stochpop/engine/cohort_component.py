@@ -66,7 +66,7 @@ def by_group_of_child(births: Array, newborn_groups: Array | None) -> Array:
     return births if newborn_groups is None else births @ newborn_groups
 
 
-def _live_through_year(
+def live_through_year(
     start: jax.Array, half_exit_rate: Array, arrivals: Array, net_outflow: Array | None
 ) -> _Cohorts:
     leavers = jnp.zeros_like(start)
@@ -110,7 +110,7 @@ def step(population: Array, rates: Rates) -> Year:
     half_exit_rate = (rates.mortality + emigration) / 2
 
     # Mothers come first, since the newborn cohort starts from their births.
-    women = _live_through_year(
+    women = live_through_year(
         start[..., FEMALE, :],
         half_exit_rate[..., FEMALE, :],
         arrivals[..., FEMALE, :],
@@ -123,7 +123,7 @@ def step(population: Array, rates: Rates) -> Year:
     born = by_group_of_child(sum_ages(by_mother), rates.newborn_groups)
     start = jnp.where(newborn, sex_shares * born[..., None, None], start)
 
-    cohorts = _live_through_year(start, half_exit_rate, arrivals, net_outflow)
+    cohorts = live_through_year(start, half_exit_rate, arrivals, net_outflow)
     by_cohort = Flows(
         births=sex_shares * by_mother[..., None, :],
         deaths=cohorts.exposure * rates.mortality,

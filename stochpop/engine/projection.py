@@ -4,8 +4,9 @@ A scenario may split its people into groups, natives first and foreigners last. 
 migration then have the group as an axis before their own, and mortality is common.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -88,14 +89,18 @@ def per_cell(totals: Array) -> Array:
     return totals[..., None, None]
 
 
-def advance(
+def with_first(first: Any, rest: Any) -> Any:
+    return jax.tree.map(lambda one, others: jnp.concatenate([one[None], others]), first, rest)
+
+
+def rates_of_draw(
     population: Array,
     central: Assumptions,
     path: Array,
     pattern: Array | None,
     shapes: Array | None,
-) -> tuple[Year, Indicators]:
-    """One year of one draw: its events, and the indicators of those events and rates."""
+) -> tuple[Rates, Array, Array]:
+    """One year's rates in one draw, with their e0 and e65."""
     moves = None if pattern is None or shapes is None else Moves(pattern, shapes)
     if moves is None:
         fertility = central.fertility
@@ -104,9 +109,8 @@ def advance(
         move = jnp.vectorize(lambda one: patterns.move_births(one, moves), signature="(a)->(a)")
         fertility = move(central.fertility)
         mortality, e0, e65 = patterns.move_mortality(central.mortality, path[E0], moves)
-    fertility_factor = links.from_log_percent(path[TFR])
     rates = Rates(
-        fertility=fertility * fertility_factor,
+        fertility=fertility * links.from_log_percent(path[TFR]),
         mortality=mortality,
         male_share_of_births=central.male_share_of_births,
         births_before_birthday=central.births_before_birthday,
@@ -114,30 +118,44 @@ def advance(
         migrant_exposure=central.migrant_exposure,
         newborn_groups=central.newborn_groups,
     )
-    year = step(population, _with_migration(rates, population, central.migration, path, moves))
+    return _with_migration(rates, population, central.migration, path, moves), e0, e65
 
-    flows = year.by_cohort
-    if central.newborn_groups is not None:
+
+def advance(population: Array, central: Assumptions, *draw: Any) -> tuple[Year, Indicators]:
+    """One year of one draw, given as to `rates_of_draw`: its events, and their indicators."""
+    return under_rates(population, *rates_of_draw(population, central, *draw))
+
+
+def under_rates(population: Array, rates: Rates, e0: Array, e65: Array) -> tuple[Year, Indicators]:
+    year = step(population, rates)
+    flows, fertility = year.by_cohort, rates.fertility
+    if rates.newborn_groups is not None:
         flows = jax.tree.map(lambda counts: counts.sum(axis=0), flows)
         women = (lexis.starting_cohorts(population) + year.population)[:, FEMALE]
         fertility = (fertility * ratio(women, women.sum(axis=0), 1 / len(women))).sum(axis=0)
     immigration, emigration = sum_cells(flows.immigrants), sum_cells(flows.emigrants)
-    schedule_total = sum_ages(fertility)
-    indicators = {
+    tfr = sum_ages(fertility)
+    # A cohort's exact age at mid-year is, on average, its age on 31 December.
+    mean_age = ratio(fertility @ np.arange(len(fertility)), tfr)
+    indicators = level_indicators(tfr, mean_age, e0, e65) | {
         "births": sum_ages(flows.births[MALE] + flows.births[FEMALE]),
         "deaths": sum_cells(flows.deaths),
         "net_migration": immigration - emigration,
-        "tfr": schedule_total * fertility_factor,
-        # A cohort's exact age at mid-year is, on average, its age on 31 December.
-        "mean_age_at_childbearing": ratio(fertility @ np.arange(len(fertility)), schedule_total),
-        "e0_male": e0[MALE],
-        "e0_female": e0[FEMALE],
-        "e65_male": e65[MALE],
-        "e65_female": e65[FEMALE],
     }
-    if not isinstance(central.migration, NetMigration):
+    if rates.net_migrants is None:
         indicators |= {"immigration": immigration, "emigration": emigration}
     return year, indicators
+
+
+def level_indicators(tfr: Any, mean_age: Any, e0: Any, e65: Any) -> Indicators:
+    return {
+        "tfr": tfr,
+        "mean_age_at_childbearing": mean_age,
+        "e0_male": e0[..., MALE],
+        "e0_female": e0[..., FEMALE],
+        "e65_male": e65[..., MALE],
+        "e65_female": e65[..., FEMALE],
+    }
 
 
 def _with_migration(
@@ -172,6 +190,22 @@ def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicator
     Populations and their indicators include the base year, so they have one year more than the
     events. Groups are added up. Under `jit`, whatever the caller does not use is never computed.
     """
+    own_base = deviations.base_population
+    return through_the_years(
+        scenario,
+        scenario.base_population if own_base is None else own_base,
+        lambda population, inputs: advance(population, *inputs, deviations.shapes),
+        (scenario.years, deviations.paths, deviations.patterns),
+    )
+
+
+def through_the_years(
+    scenario: Scenario,
+    base: Array,
+    one_year: Callable[[Array, Any], tuple[Year, Indicators]],
+    inputs: Any,
+) -> tuple[Year, Indicators]:
+    """As `project`, for any function of a population and one year's `inputs`."""
 
     def everyone(counts: Array) -> Array:
         return counts if scenario.group_shares is None else counts.sum(axis=0)
@@ -183,26 +217,11 @@ def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicator
             found["share_foreign"] = 100 * ratio(found["foreign_population"], found["population"])
         return found
 
-    def one_year(
-        population: Array, inputs: tuple[Assumptions, Array, Array | None]
-    ) -> tuple[Array, tuple[Year, Indicators, Indicators]]:
-        year, of_events = advance(population, *inputs, deviations.shapes)
-        return year.population, (
-            jax.tree.map(everyone, year),
-            of_events,
-            stocks_of(year.population),
-        )
+    def advanced(population: Array, given: Any) -> tuple[Array, tuple]:
+        year, events = one_year(population, given)
+        return year.population, (jax.tree.map(everyone, year), stocks_of(year.population), events)
 
-    own_base = deviations.base_population
-    base = scenario.in_groups(
-        jnp.asarray(scenario.base_population if own_base is None else own_base)
-    )
-    inputs = (scenario.years, deviations.paths, deviations.patterns)
-    by_year = jax.lax.scan(one_year, base, inputs)[1]
-    years, of_events, of_stocks = by_year
-    stocks, populations = jax.tree.map(
-        lambda first, rest: jnp.concatenate([first[None], rest]),
-        (stocks_of(base), everyone(base)),
-        (of_stocks, years.population),
-    )
-    return years._replace(population=populations), stocks | of_events
+    first = scenario.in_groups(jnp.asarray(base))
+    years, stocks, events = jax.lax.scan(advanced, first, inputs)[1]
+    populations, stocks = with_first((everyone(first), stocks_of(first)), (years.population, stocks))
+    return years._replace(population=populations), stocks | events

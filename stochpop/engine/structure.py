@@ -12,7 +12,11 @@ _DECADE = 10
 
 def structure_indicators(population: Array) -> dict[str, jax.Array]:
     """Indicators of `population[..., sex, age]`. People of age x count as x + 0.5 years old."""
-    both = jnp.asarray(population[..., MALE, :] + population[..., FEMALE, :])
+    return structure_of(jnp.asarray(population[..., MALE, :] + population[..., FEMALE, :]))
+
+
+def structure_of(both: jax.Array) -> dict[str, jax.Array]:
+    """The same for `both[..., age]`, the sum of the sexes."""
     age = np.arange(both.shape[-1])
     decade_ends = np.arange(_DECADE, len(age), _DECADE)
     weights = [age < 15, (age >= 15) & (age < 65), age >= 65, age + 0.5]

@@ -1,0 +1,155 @@
+"""One year for regions that exchange people: section 1 B of INE's 2008 methodology.
+
+Public arrays are `[region, sex, cohort]`. Inside, the sex comes first, so that all moves are one
+matrix product and nothing is transposed on the way.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from stochpop.axes import FEMALE
+from stochpop.engine import lexis
+from stochpop.engine.arrays import Array, ratio
+from stochpop.engine.cohort_component import Flows, Rates, Year, live_through_year
+from stochpop.errors import StochpopError
+
+# Keeps a share defined where no region has the rate that the nation has.
+_TRACE = 1e-30
+_SWEEP_ERROR = 1e-10
+_SWEEPS_TO_A_SCALING = 2
+
+
+class Moves(NamedTuple):
+    """Migration between regions."""
+
+    rates: Array  # [origin, sex, cohort]: moves out per person-year
+    # [sex, origin, destination], or [sex, cohort, origin, destination]; each origin's add up to 1
+    destinations: Array
+
+
+class RegionalYear(NamedTuple):
+    """What `regional_step` returns. Immigrants and emigrants are those from and to abroad."""
+
+    population: jax.Array
+    by_cohort: Flows
+    moves_out: jax.Array
+    moves_in: jax.Array
+    exposure: jax.Array  # person-years
+
+
+def sweeps_for(highest_rate: float) -> int:
+    """How many sweeps settle moves at up to this rate. Each shrinks the error by r / (2 + r)."""
+    shrinking = max(highest_rate, 0.01) / (2 + highest_rate)
+    return max(math.ceil(math.log(_SWEEP_ERROR) / math.log(shrinking)) - 2, 4)
+
+
+class _Cohorts(NamedTuple):
+    start: Array
+    immigrants: Array
+    mortality: Array
+    emigration: Array
+    moving: Array
+
+
+def _arriving(leaving: Array, destinations: Array) -> jax.Array:
+    if destinations.ndim == 4:
+        return jnp.einsum("soa,saod->sda", leaving, destinations)
+    return jnp.swapaxes(destinations, 1, 2) @ leaving
+
+
+def _in_all(values: Array) -> Array:
+    """Sum over regions. As with `sum_ages`, a product with ones is the fastest way."""
+    return jnp.stack([jnp.ones(len(one), one.dtype) @ one for one in values])[:, None]
+
+
+def _settle(given: _Cohorts, destinations: Array, whole: tuple | None, sweeps: int) -> tuple:
+    """The end of the year and its flows. `whole` is the nation's end, deaths and emigrants."""
+    start, immigrants, mortality, emigration, moving = given
+
+    def exit_rates(exposure: Array, settled: bool) -> list[Array]:
+        if whole is None:
+            return [mortality, emigration]
+        # Meeting the nation's rates, rather than its counts, settles in far fewer sweeps.
+        size = 1 if settled else ratio(_in_all(exposure), (_in_all(start) + whole[0]) / 2)
+        pairs = zip((mortality, emigration), whole[1:], strict=True)
+        return [x * (size * count / (_in_all(x * exposure) + _TRACE**2)) for x, count in pairs]
+
+    def sweep(_: int, exposure: Array) -> jax.Array:
+        half_exit_rate = (sum(exit_rates(exposure, False)) + moving) / 2
+        for _ in range(_SWEEPS_TO_A_SCALING):
+            arrivals = immigrants + _arriving(moving * exposure, destinations)
+            exposure = live_through_year(start, half_exit_rate, arrivals, None).exposure
+        return jnp.asarray(exposure)
+
+    rounds = -(-sweeps // _SWEEPS_TO_A_SCALING)
+    exposure = jax.lax.fori_loop(0, rounds, sweep, start + immigrants / 2)
+    deaths, emigrants, moves_out = (x * exposure for x in (*exit_rates(exposure, True), moving))
+    moves_in = _arriving(moves_out, destinations)
+    # The end follows from the flows, so the balance closes however few the sweeps were.
+    end = start + immigrants + moves_in - moves_out - deaths - emigrants
+    return jnp.maximum(end, 0), deaths, emigrants, moves_out, moves_in, exposure
+
+
+def swapped(tree: Any) -> Any:
+    """Between `[..., region, sex, cohort]` and `[..., sex, region, cohort]`."""
+    return jax.tree.map(lambda values: values.swapaxes(-3, -2), tree)
+
+
+def regional_step(
+    population: Array, rates: Rates, moves: Moves, nation: Year | None = None, sweeps: int = 12
+) -> RegionalYear:
+    """Move `population[region, sex, age]` a year on, as `step` does, with moves between regions.
+
+    Moves are a rate times the origin's person-years, which depend on the moves into it. So each
+    cohort is a linear system. It is solved by sweeps, each of which shrinks the error by about
+    half the rate of moving.
+
+    `nation` is the `step` of the regions' sum. With it, each cohort's fertility, mortality,
+    emigration and immigrants are scaled by one factor in all regions, so that every flow and stock
+    adds up to the nation's. Only the regions' rates relative to one another then matter.
+    """
+    if rates.net_migrants is not None or rates.migrant_exposure is not None:
+        raise StochpopError("regional_step takes immigrants and emigration, for half the year.")
+    nobody = jnp.zeros_like(population, float)
+    people, mortality, immigrants, emigration, moving = (
+        swapped(nobody if x is None else nobody + x)
+        for x in (population, rates.mortality, rates.immigrants, rates.emigration, moves.rates)
+    )
+    by_sex = Rates(rates.fertility, mortality, rates.male_share_of_births, immigrants, emigration)
+    return swapped(step_by_sex(people, by_sex, moves._replace(rates=moving), nation, sweeps))
+
+
+def step_by_sex(
+    population: Array, rates: Rates, moves: Moves, nation: Year | None, sweeps: int
+) -> RegionalYear:
+    """`regional_step` for whole arrays `[sex, region, cohort]`."""
+    assert rates.immigrants is not None and rates.emigration is not None
+    start, whole = lexis.starting_cohorts(population), None
+    leaving = rates.mortality + _TRACE, rates.emigration + _TRACE, moves.rates
+    given = _Cohorts(start, rates.immigrants, *leaving)
+    if nation is not None:
+        flows, shares = nation.by_cohort, given.immigrants + _TRACE
+        given = given._replace(immigrants=shares * (flows.immigrants[:, None] / _in_all(shares)))
+        whole = tuple(x[:, None] for x in (nation.population, flows.deaths, flows.emigrants))
+
+    # Mothers come first, since the newborn cohort starts from their births.
+    older = _settle(given, moves.destinations, whole, sweeps)
+    newborn = jnp.arange(start.shape[-1]) == 0
+    by_mother = (jnp.where(newborn, 0.0, rates.fertility + _TRACE) * older[-1][FEMALE])[None]
+    if nation is None:
+        boys = jnp.broadcast_to(rates.male_share_of_births, start.shape[1])
+        births = jnp.stack([boys, 1 - boys])[..., None] * by_mother
+    else:
+        births = by_mother * (nation.by_cohort.births[:, None] / (_in_all(by_mother) + _TRACE**2))
+
+    infants, their_whole = jax.tree.map(lambda x: x[..., :1], (given, whole))
+    to = moves.destinations if moves.destinations.ndim == 3 else moves.destinations[:, :1]
+    infants = infants._replace(start=births.sum(axis=-1, keepdims=True))
+    youngest = _settle(infants, to, their_whole, sweeps)
+    end, deaths, emigrants, *moved = (
+        jnp.where(newborn, first, rest) for first, rest in zip(youngest, older, strict=True)
+    )
+    return RegionalYear(end, Flows(births, deaths, given.immigrants, emigrants), *moved)
