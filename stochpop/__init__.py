@@ -1,6 +1,6 @@
 """Probabilistic population projection: fan charts around an official scenario.
 
-The names here, and those of `stochpop.engine`, are the whole public API.
+The names here, and those of `stochpop.engine` and `stochpop.methods`, are the whole public API.
 """
 
 from importlib import import_module
@@ -11,19 +11,25 @@ from stochpop.version import __version__
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest, backtest
+    from stochpop.comparisons import Comparison, compare
     from stochpop.data.reading import read
+    from stochpop.explanation import Explanation
     from stochpop.forecast import Forecast, Projection
-    from stochpop.model import Model, load
+    from stochpop.model import Model, Solution, load
 
 __all__ = [
     "Backtest",
+    "Comparison",
     "ConvergenceWarning",
+    "Explanation",
     "Forecast",
     "Model",
     "Projection",
+    "Solution",
     "StochpopError",
     "__version__",
     "backtest",
+    "compare",
     "load",
     "read",
 ]
@@ -37,6 +43,10 @@ _HOMES = {
     "Projection": "forecast",
     "Model": "model",
     "load": "model",
+    "Solution": "model",
+    "Comparison": "comparisons",
+    "compare": "comparisons",
+    "Explanation": "explanation",
 }
 
 

@@ -38,11 +38,11 @@ class Backtest:
         """By indicator: coverage in percent, and the mean CRPS beside the baseline's."""
         return calibration(self.scores(), ["indicator"])
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
+    def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
         """Write the result folder, whole or not at all."""
         from stochpop.report import backtest_page
 
-        backtest_page.write(self._done, self._record, Path(folder))
+        backtest_page.write(self._done, self._record, Path(folder), lang)
 
 
 def backtest(
@@ -53,10 +53,12 @@ def backtest(
     horizon: int = 20,
     draws: int = 4000,
     seed: int = 0,
+    scheduler: str | None = None,
 ) -> Backtest:
     """Forecast each region from each origin with the years up to it, and score what followed.
 
     Each of `models` gives the official scenario for its own region, from its own base year.
+    `scheduler` is the address of a Dask cluster to spread the fits over.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
     limits.check_sampling(draws, seed, horizon)
@@ -90,7 +92,7 @@ def backtest(
             )
         official[key] = model._state
     years = sorted({int(origin) for origin in origins})
-    done = backtesting.Backtest(int(horizon), int(draws), int(seed), official)
+    done = backtesting.Backtest(int(horizon), int(draws), int(seed), official, scheduler)
     done.run(regions, years)
     record = {
         "kind": "backtest",

@@ -39,21 +39,23 @@ def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
     return by_key(compute.__name__.strip("_"), arguments, lambda: compute(*arguments))
 
 
-def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
-    """`compute()`, kept by a hash of the tree `key`, the code and the libraries.
-
-    A cache that is broken or cannot be written only costs time.
-    """
+def digest(key: Any) -> str:
+    """A hash of the tree `key`, the code and the libraries."""
     import jax  # the command line imports this module before it needs JAX
 
     leaves, structure = jax.tree.flatten(key)
-    digest = hashlib.sha256(_code_hash() + repr(structure).encode())
+    found = hashlib.sha256(_code_hash() + repr(structure).encode())
     for leaf in leaves:
         is_array = hasattr(leaf, "tobytes")
-        digest.update(
+        found.update(
             repr(leaf.shape).encode() + leaf.tobytes() if is_array else repr(leaf).encode()
         )
-    path = folder() / "results" / f"{name}-{digest.hexdigest()[:32]}"
+    return found.hexdigest()[:32]
+
+
+def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
+    """`compute()`, kept by the `digest` of `key`. A cache that does not work only costs time."""
+    path = folder() / "results" / f"{name}-{digest(key)}"
     with suppress(Exception):  # a damaged pickle can raise anything
         return pickle.loads(path.read_bytes())
 

@@ -14,12 +14,17 @@ from pydantic import ValidationError
 
 from stochpop import limits
 from stochpop.axes import OPEN_AGE, SEXES
+from stochpop.engine.life_tables import LifeTable
 from stochpop.errors import StochpopError, unknown
+from stochpop.explanation import Explanation
+from stochpop.regional.ensemble import RegionDraws
 from stochpop.results import derived, events
 from stochpop.results.ensemble import Ensemble
 from stochpop.spec.fields import describe
 from stochpop.spec.schema import Event
 from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.places import Places
+from stochpop.workflow.questions import checked_year
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,13 +35,15 @@ class Projection:
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
+        has_regions = outcome.spec.regions is not None and outcome.region is None
+        self._places = Places(outcome) if has_regions else None
 
     def __repr__(self) -> str:
         outcome = self._outcome
         what = outcome.scenario if outcome.ensemble is None else f"{outcome.ensemble.draws:,} draws"
         return (
-            f"<{type(self).__name__} of {outcome.state.setup.inputs.name} to {outcome.until}: "
-            f"{what}>"
+            f"<{type(self).__name__} of {outcome.region or outcome.state.setup.inputs.name} to "
+            f"{outcome.until}: {what}>"
         )
 
     @property
@@ -46,15 +53,35 @@ class Projection:
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
-        return self._outcome.indicators.copy()
+        return self._places.indicators() if self._places else self._outcome.indicators.copy()
 
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
-        return self._outcome.population.copy()
+        return self._places.population() if self._places else self._outcome.population.copy()
 
     def scenarios(self) -> pd.DataFrame:
         """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
         return self._outcome.scenarios.copy()
+
+    def region(self, name: str) -> Self:
+        """This result for one region of a multiregional model, by its code or its name."""
+        outcome = self._outcome
+        if outcome.spec.regions is None:
+            raise StochpopError(f"This model has no regions but {outcome.spec.region} itself.")
+        code = outcome.state.setup.hierarchy.code_of(name)
+        return type(self)(replace(outcome, region=None if code == outcome.spec.region else code))
+
+    def schedules(self, year: int) -> tuple[np.ndarray, LifeTable]:
+        """The scenario's fertility by age and life tables in `year`, for `stochpop.methods`."""
+        outcome = self._whole("Schedules")
+        limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
+        at, central = year - outcome.spec.base_year, outcome.central
+        return central.asfr[at].copy(), LifeTable(*(x[at].copy() for x in central.life_tables))
+
+    def _whole(self, what: str) -> Outcome:
+        if self._outcome.region is not None:
+            raise StochpopError(f"{what} are for the whole of a model, not for one of its regions.")
+        return self._outcome
 
     def derive(
         self,
@@ -97,20 +124,29 @@ class Projection:
 
         return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result folder, whole or not at all. `stochpop.load` opens it again."""
+    def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
+        """Write the result folder, whole or not at all. `stochpop.load` opens it again.
+
+        The report is in English, or with `lang="es"` in Spanish.
+        """
         from stochpop.report import result_folder
 
-        result_folder.write(self._outcome, Path(folder))
+        result_folder.write(self._whole("Result folders"), Path(folder), lang, self._places)
 
 
 class Forecast(Projection):
     """The result of `Model.forecast`: draws of the future, and their quantiles."""
 
     @property
-    def _ensemble(self) -> Ensemble:
-        assert self._outcome.ensemble is not None
-        return self._outcome.ensemble
+    def _ensemble(self) -> Ensemble | RegionDraws:
+        assert self._outcome.source is not None
+        return self._outcome.source
+
+    def explain(self, indicator: str = "population", year: int | None = None) -> Explanation:
+        """The sources of an indicator's uncertainty, and its sensitivity in `year` to the rates."""
+        outcome = self._whole("Explanations")
+        year = checked_year(indicator, year, list(outcome.lines), outcome.years)
+        return Explanation(replace(outcome, explained=(indicator, year)))
 
     def to_xarray(self) -> xr.Dataset:
         """Every indicator by `draw` and `year`. Flows and rates are NaN in the last year."""

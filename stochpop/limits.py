@@ -4,6 +4,7 @@ from numbers import Integral
 
 from stochpop.errors import StochpopError
 
+DRAWS, REGIONAL_DRAWS = 10_000, 1000  # unless asked otherwise
 MIN_DRAWS = 10
 MAX_DRAWS = 200_000
 MAX_YEARS = 150

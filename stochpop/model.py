@@ -2,12 +2,13 @@
 
 import os
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import ValidationError
 
 from stochpop import limits
 from stochpop.axes import PATHS
@@ -17,9 +18,13 @@ from stochpop.engine import projection
 from stochpop.engine.arrays import Array
 from stochpop.errors import ConvergenceWarning, StochpopError, unknown
 from stochpop.forecast import Forecast, Projection
+from stochpop.results.conditioning import Condition
+from stochpop.spec.fields import describe
 from stochpop.spec.parsing import CENTRAL
+from stochpop.spec.variants import Solved
 from stochpop.workflow import storage
 from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.questions import checked_year
 from stochpop.workflow.state import State
 
 
@@ -38,7 +43,7 @@ class Model:
         self._state = state
 
     def __repr__(self) -> str:
-        rows = len(self._state.observations)
+        rows = len(self._state.observations) + len(self._state.regional_observations)
         fitted = f", fitted to {rows:,} observations" if rows else ""
         return f"<Model {self.name}: {self.base_year} to {self.horizon}{fitted}>"
 
@@ -55,20 +60,39 @@ class Model:
         """The last 1 January that the model reaches."""
         return self._state.setup.spec.horizon
 
+    @property
+    def scenarios(self) -> dict[str, str]:
+        """The names of the model's scenarios, and what each assumes."""
+        return {x: y.description for x, y in self._state.setup.inputs.document.variants.items()}
+
     def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
         """The deterministic projection of the central scenario, or of a named one."""
-        self._state.setup.central(scenario)
+        setup = self._state.setup
+        (setup.central if setup.spec.regions is None else setup.regional)(scenario)
         return Projection(Outcome(self._state, self._last_year(until), scenario))
 
-    def forecast(self, draws: int = 10_000, seed: int = 0, *, until: int | None = None) -> Forecast:
-        """Draw futures. One seed gives one result, and more draws or years only add to it."""
-        until = self._last_year(until)
-        limits.check_sampling(draws, seed, until - self.base_year)
-        ensemble = self._state.ensemble(until - self.base_year, int(draws), int(seed))
-        if faults := self._state.posterior.faults():
+    def forecast(
+        self,
+        draws: int | None = None,
+        seed: int = 0,
+        *,
+        until: int | None = None,
+        scheduler: str | None = None,
+    ) -> Forecast:
+        """Draw futures: 10,000, or 1,000 for regions, unless you say how many.
+
+        One seed gives one result, and more draws or years only add to it. `scheduler` is the
+        address of a Dask cluster to spread the draws over.
+        """
+        state, until = self._state, self._last_year(until)
+        years, draws = until - self.base_year, self._draws(draws)
+        limits.check_sampling(draws, seed, years)
+        ensemble = state.ensemble(years, int(draws), int(seed), scheduler)
+        if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(faults)}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return Forecast(Outcome(self._state, until, ensemble=ensemble, seed=int(seed)))
+        regional = state.regional_ensemble(ensemble, int(seed))
+        return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed), regional))
 
     def fit(self, data: Data, *, seed: int = 0) -> "Model":
         """The model conditioned on one or more tables, besides any that it was fitted to before."""
@@ -76,13 +100,74 @@ class Model:
         given = read_data(data)
         if not given.tables:
             raise StochpopError("A fit needs at least one table of data.")
-        rows = given.of_region(self._state.setup.spec.region)
 
         from stochpop.workflow import fitting  # NumPyro and ArviZ take seconds to import
 
-        state = fitting.fit(self._state, rows, int(seed))
+        state = fitting.fit_tables(self._state, given, int(seed))
         notes, sources = given.notes + state.notes, state.sources + given.sources
         return Model(replace(state, notes=notes, sources=sources))
+
+    def given(self, indicator: str, year: int, value: float | tuple[float, float]) -> "Model":
+        """The model whose forecasts take an indicator's value in one year as known.
+
+        A pair is an expert's 80% range for it. The other years and paths respond as they are
+        correlated with it. Call this again to add a condition.
+        """
+        outcome = Outcome(self._state, self.horizon)
+        year = checked_year(indicator, year, list(outcome.central.indicators), outcome.years)
+        ends = np.ravel(value) if np.shape(value) in ((), (2,)) else np.array([np.nan])
+        if ends.dtype.kind not in "iuf" or not (np.isfinite(ends).all() and ends[0] <= ends[-1]):
+            raise StochpopError(f"A condition is a number or a rising pair of them, not {value!r}.")
+        others = (x for x in self._state.conditions if x[:2] != (indicator, year))
+        conditions = (*others, Condition(indicator, year, float(ends[0]), float(ends[-1])))
+        return Model(replace(self._state, conditions=conditions))
+
+    def solve(
+        self,
+        indicator: str,
+        value: float,
+        year: int | None = None,
+        *,
+        lever: str,
+        chance: float | None = None,
+        side: str | None = None,
+        from_year: int | None = None,
+        phase_in_years: int = 0,
+        draws: int | None = None,
+        seed: int = 0,
+    ) -> "Solution":
+        """The level of a lever at which an indicator meets `value` in `year`.
+
+        The lever is "tfr", "immigration", "emigration", "net-migration" or "retirement-age". It
+        holds that level from `from_year`, or reaches it `phase_in_years` later. The central path
+        meets the target; or, with a `chance`, that share of the draws is on its `side`, "at-least"
+        or "at-most".
+        """
+        from stochpop.workflow import solving
+
+        draws = self._draws(draws)
+        limits.check_sampling(draws, seed, self.horizon - self.base_year)
+        limits.check_whole_number("phase_in_years", phase_in_years, 0, limits.MAX_YEARS)
+        if from_year is not None:
+            limits.check_whole_number("from_year", from_year, self.base_year, self.horizon - 1)
+        side = None if chance is None else side or solving.usual_side(str(indicator))
+        keys = {
+            "indicator": indicator,
+            "value": value,
+            "year": year,
+            "chance": chance,
+            "side": side,
+        }
+        try:
+            asked = Solved.model_validate(
+                keys | {"lever": str(lever).replace("_", "-")}, strict=False
+            )
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise StochpopError(f"{problem['loc'][0]}: {describe(problem, Solved)}") from None
+        state, answered = solving.solve(self._state, asked, from_year, phase_in_years, draws, seed)
+        assert answered.level is not None
+        return Solution(answered.level, answered.lever, answered.indicator, Model(state))
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":
         """The model with a NumPyro function as the prior of one path.
@@ -95,7 +180,7 @@ class Model:
             raise StochpopError(unknown("path", path, PATHS))
         if not callable(function):
             raise StochpopError(f"The prior for {path} must be a function of the years.")
-        if self._state.is_fitted and self._state.own_priors.get(path, function) is not None:
+        if self._state.has_data and self._state.own_priors.get(path, function) is not None:
             raise StochpopError("A prior cannot change after a fit. Set it first, and then fit.")
         return Model(replace(self._state, own_priors={**self._state.own_priors, path: function}))
 
@@ -133,6 +218,10 @@ class Model:
         paths = jax.numpy.stack([jax.numpy.zeros(years) + column for column in columns], axis=-1)
         return projection.project(scenario, projection.Deviations(paths))[1]
 
+    def _draws(self, draws: int | None) -> int:
+        usual = limits.DRAWS if self._state.setup.spec.regions is None else limits.REGIONAL_DRAWS
+        return usual if draws is None else draws
+
     def _last_year(self, until: int | None) -> int:
         if until is None:
             return self.horizon
@@ -144,3 +233,13 @@ class Model:
             )
         limits.check_whole_number("until", until, self.base_year + 1, self.horizon)
         return int(until)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What `Model.solve` returns. `model` has the lever at that `level`."""
+
+    level: float
+    lever: str
+    indicator: str  # the one that meets the target
+    model: Model

@@ -10,8 +10,8 @@ import stochpop.engine
 # A part may import only from those before it.
 LAYERS = (
     "version errors limits axes progress cache runtime cluster folders engine methods data spec "
-    "central starter bayes results regional workflow report forecast model backtests comparisons "
-    "__init__ cli __main__"
+    "central starter bayes results regional workflow report explanation forecast model "
+    "backtests comparisons __init__ cli __main__"
 )
 PURE = ("jax", "numpy", "scipy", "typing", "collections", "functools", "itertools", "math")
 

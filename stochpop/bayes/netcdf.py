@@ -10,8 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 
 class _PatientFile(io.BufferedRandom):
     failure: OSError | None = None
@@ -39,11 +37,12 @@ class _PatientFile(io.BufferedRandom):
         self._deferring(super().flush)
 
 
-def write(tree: xr.DataTree, path: Path) -> None:
+def write(path: Path, fill: Callable[[Any], object]) -> None:
+    """Call `fill` with a file to write to."""
     file = _PatientFile(io.FileIO(path, "w+"))
     try:
         with file, ThreadPoolExecutor(1) as thread:
-            thread.submit(tree.to_netcdf, file, engine="h5netcdf").result()
+            thread.submit(fill, file).result()
     finally:
         if file.failure is not None:
             raise file.failure

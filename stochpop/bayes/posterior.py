@@ -72,7 +72,7 @@ class Posterior:
     def write(self, path: Path) -> None:
         root = xr.Dataset(attrs={"stochpop_format": FORMAT})
         tree = xr.DataTree.from_dict({"/": root, **self.groups})
-        netcdf.write(tree, path)
+        netcdf.write(path, lambda file: tree.to_netcdf(file, engine="h5netcdf"))
 
     @classmethod
     def read(cls, path: Path) -> "Posterior":

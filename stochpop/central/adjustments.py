@@ -35,7 +35,8 @@ def with_levers(
     group_shares: np.ndarray | None,
 ) -> Components:
     """Move each named path to its level. Groups keep their proportions."""
-    phased = np.minimum((years_of(spec) - spec.base_year + 1) / (spec.levers.phase_in_years + 1), 1)
+    since = years_of(spec) - (spec.levers.from_year or spec.base_year) + 1
+    phased = np.clip(since / (spec.levers.phase_in_years + 1), 0, 1)
     asfr, migrants = given.asfr, given.migrants
     for name, level in levels.items():
         if name == "tfr":

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochpop.central import past
 from stochpop.central.hypotheses import Paths, along, resolve, years_of
-from stochpop.central.schedules import Schedules, base_population, first_gap
+from stochpop.central.schedules import Schedules, base_population, cohort_rates, first_gap
 from stochpop.data import cells, observed
 from stochpop.data.table import FLOWS
 from stochpop.engine import lexis
@@ -95,9 +95,7 @@ def _emigration_rates(inputs: Inputs, spec: Spec, notes: list[str]) -> np.ndarra
         fit = fit._replace(calendar=migration.smooth_profile(fit.calendar, edition, rates=True))
     index = along(spec, section.emigration_index or {0: float(fit.synthetic_index)})
     by_age = np.asarray(migration.intensity_rates(fit._replace(synthetic_index=index)))
-    if section.emigration_ages == "cohort":
-        return by_age
-    return np.concatenate([by_age[..., :1], (by_age[..., :-1] + by_age[..., 1:]) / 2], axis=-1)
+    return by_age if section.emigration_ages == "cohort" else cohort_rates(by_age)
 
 
 def _profiles(inputs: Inputs, spec: Spec, flow: str, notes: list[str]) -> Schedules:

@@ -138,8 +138,7 @@ def cooked(
 def build(inputs: Inputs, spec: Spec, paths: Paths, notes: list[str]) -> Central:
     def compute() -> Central:
         recipe = recipe_of(inputs, spec, paths)
-        levels = spec.levers.model_dump(exclude={"phase_in_years"}, exclude_none=True)
-        made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, levels))
+        made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, spec.levers.levels()))
         components, scenario, years, indicators = made
         _check_met(inputs, spec, paths, components, indicators)
         found = [*spec.stand_ins, *inputs.notes, *notes, *recipe.notes]

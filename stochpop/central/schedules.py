@@ -47,6 +47,11 @@ def _scaled(inputs: Inputs, counts: np.ndarray) -> np.ndarray:
     return cells.spread(groups, counts + 1e-12)
 
 
+def cohort_rates(by_age: np.ndarray) -> np.ndarray:
+    """Each cohort's rate is the mean of those at its two ages."""
+    return np.concatenate([by_age[..., :1], (by_age[..., :-1] + by_age[..., 1:]) / 2], axis=-1)
+
+
 def first_gap(covered: np.ndarray | np.bool_) -> str:
     if covered.all():
         return "nobody in it, or no open age group"

@@ -10,7 +10,17 @@ from typing import Annotated
 
 import typer
 
-from stochpop.cli import backtesting, convert, options, projecting, pull, starting, terminal
+from stochpop.cli import (
+    asking,
+    backtesting,
+    comparing,
+    convert,
+    options,
+    projecting,
+    pull,
+    starting,
+    terminal,
+)
 from stochpop.errors import StochpopError
 from stochpop.version import __version__
 
@@ -19,7 +29,11 @@ for command in (
     projecting.run,
     projecting.project,
     projecting.fit,
+    asking.explain,
+    asking.solve,
+    comparing.compare,
     backtesting.backtest,
+    comparing.models,
     starting.new,
     convert.convert,
     pull.pull,

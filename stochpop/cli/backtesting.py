@@ -8,7 +8,7 @@ import typer
 import stochpop
 from stochpop import limits
 from stochpop.cli.computing import computing
-from stochpop.cli.options import Draws, Out, Seed
+from stochpop.cli.options import Lang, Out, Scheduler, Seed
 from stochpop.errors import StochpopError
 
 
@@ -19,8 +19,10 @@ def backtest(
         list[str] | None, typer.Option(help="A model to use from its base year. May be repeated.")
     ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
-    draws: Draws = 4000,
+    draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
+    lang: Lang = "en",
     out: Out = Path("results/backtest"),
 ) -> None:
     """Score the forecasts that would have been made in the past."""
@@ -34,7 +36,7 @@ def backtest(
 
         models = [stochpop.load(name) for name in model or []]
         done = stochpop.backtest(
-            data, years, models=models, horizon=horizon, draws=draws, seed=seed
+            data, years, models=models, horizon=horizon, draws=draws, seed=seed, scheduler=scheduler
         )
-        done.save(out)
+        done.save(out, lang=lang)
     show_backtest(done, out)

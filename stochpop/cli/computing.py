@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import stochpop
 from stochpop import cache, folders, progress
 from stochpop.cli import terminal
 from stochpop.errors import ConvergenceWarning
@@ -34,3 +35,9 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         warnings.simplefilter("ignore", ConvergenceWarning)
         yield
+
+
+def summarise(result: "stochpop.Projection", out: Path) -> None:
+    from stochpop.cli.summaries import show_outcome
+
+    show_outcome(result._outcome, result._places, out)

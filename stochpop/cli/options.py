@@ -1,11 +1,13 @@
 """The arguments that several commands share."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from stochpop import limits
+from stochpop.errors import StochpopError
 
 DEFAULT_MODEL = "ine-2026"
 
@@ -17,13 +19,46 @@ Data = Annotated[
     typer.Option(metavar="FILE...", help="Tables of a base population or history to supply."),
 ]
 Draws = Annotated[
-    int, typer.Option(help=f"Simulated futures, {limits.MIN_DRAWS} to {limits.MAX_DRAWS}.")
+    int | None,
+    typer.Option(
+        help=f"Simulated futures. Default: {limits.DRAWS}, or {limits.REGIONAL_DRAWS} for regions."
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="One seed gives one result.")]
 Until = Annotated[
     int | None, typer.Option(metavar="YEAR", help="The last year. Default: the model's horizon.")
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The result folder.")]
+Lang = Annotated[Literal["en", "es"], typer.Option(help="The language of the report.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
+]
+Given = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME@YEAR=VALUE",
+        help="A condition, as in tfr@2040=1.4, or an 80% range, as in tfr@2040=1.2..1.5. "
+        "May be repeated.",
+    ),
+]
+
+
+def check_sampling(draws: int | None, seed: int) -> None:
+    limits.check_sampling(limits.DRAWS if draws is None else draws, seed)
+
+
+def conditions(given: list[str] | None) -> list[tuple[str, int, tuple[float, float]]]:
+    found = []
+    for text in given or []:
+        try:
+            name, year, value = re.split("[@=]", text)
+            low, high = value.split("..") if ".." in value else (value, value)
+            found.append((name.strip(), int(year), (float(low), float(high))))
+        except ValueError:
+            raise StochpopError(
+                f"--given takes a form such as tfr@2040=1.4 or tfr@2040=1.2..1.5, not {text!r}."
+            ) from None
+    return found
 
 
 def repeat_data_flag(arguments: list[str]) -> list[str]:

@@ -18,14 +18,20 @@ def new(
     ] = None,
     data: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE...", help="A population by sex and age, and some history."),
+        typer.Option(
+            metavar="FILE...",
+            help="A population by sex and age, and some history. With moves between regions, the model is multiregional.",
+        ),
     ] = None,
     region: Annotated[str | None, typer.Option(help="Which region, if there are several.")] = None,
     base_year: Annotated[
         int | None, typer.Option(metavar="YEAR", help="Default: the latest population by age.")
     ] = None,
     until: Annotated[
-        int | None, typer.Option(metavar="YEAR", help="Default: the scenario's end, or 50 years.")
+        int | None,
+        typer.Option(
+            metavar="YEAR", help="Default: the scenario's end, or 50 years (15 for regions)."
+        ),
     ] = None,
 ) -> None:
     """Start a model to edit: a copy of another, or one built from your data."""
@@ -38,7 +44,9 @@ def new(
     with computing(folder, replace=False):
         from stochpop.spec.inputs import MODEL_FILE, write_files
         from stochpop.workflow import starting
+        from stochpop.workflow.outcome import Outcome
         from stochpop.workflow.setup import Setup
+        from stochpop.workflow.state import State
 
         if source is not None:
             inputs = starting.copy_of(source)
@@ -47,7 +55,7 @@ def new(
         with folders.writing(folder, None) as draft:
             write_files(inputs.files, draft)
         try:
-            assumed = Setup(inputs).central().stand_ins if data else []
+            assumed = Outcome(State(Setup(inputs)), inputs.spec.horizon).stand_ins() if data else []
         except StochpopError as error:
             raise StochpopError(
                 f"{error}\nThe model was written. Edit that key to run it."

@@ -8,13 +8,15 @@ from rich import box
 from rich.table import Table
 
 from stochpop.cli import terminal
-from stochpop.report import findings, fit_checks
+from stochpop.report import comparison_page, explanations, findings, fit_checks, regions
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
 from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.places import Places
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest
+    from stochpop.comparisons import Comparison
 
 _SHOWN = (
     "Population",
@@ -32,12 +34,14 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-def show_outcome(outcome: Outcome, out: Path) -> None:
+def show_outcome(outcome: Outcome, places: Places | None, out: Path) -> None:
     console, summary = terminal.console(), findings.summary(outcome)
     what = outcome.central_label
     if outcome.ensemble is not None:
         what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
     console.print(f"{outcome.spec.title}: {what}", style="bold")
+    for premise in findings.premises(outcome):
+        console.print(premise, style="bold", soft_wrap=True)
     # With bands, an 80-column terminal has no room for the base year.
     first = int(outcome.ensemble is not None)
     table = new_table("", *map(str, summary.years[first:]))
@@ -54,11 +58,14 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
                 f"{chance(probability):>9}  {event_text(event, outcome.until, outcome.derived)}"
             )
         lines.append("")
+        if places is not None:
+            lines.append(regions.shrinking_sentence(places))
+            lines += [] if places.scores is None else regions.score_sentences(places.scores)
     if outcome.is_fit:
         lines.append(fit_checks.change_sentence(outcome))
         if count := fit_checks.surprises(outcome.state.checks())[1]:
             lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")
-    elif outcome.state.is_fitted:
+    elif outcome.ensemble is None and outcome.state.has_data:
         lines.append(f"Note: {outcome.stand_ins()[-1]}")
     lines += [f"Note: {note}" for note in outcome.state.notes if note not in outcome.warnings()]
     if count := len(outcome.stand_ins()):
@@ -71,6 +78,28 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
         posterior = outcome.state.posterior
         colour = "bold red" if posterior.faults() else None
         console.print(findings.convergence(posterior), style=colour, soft_wrap=True)
+    console.print(f"Report: {out / REPORT}", soft_wrap=True)
+
+
+def show_explanation(outcome: Outcome, out: Path) -> None:
+    console, shares = terminal.console(), explanations.table(outcome)
+    table = new_table("Share of the variance", *shares["headings"])
+    for title, cells in shares["rows"].items():
+        table.add_row(title, *map(" ".join, cells))
+    console.print(table)
+    console.print(
+        *explanations.totals(outcome), f"Report: {out / REPORT}", sep="\n", soft_wrap=True
+    )
+
+
+def show_comparison(comparison: "Comparison", out: Path) -> None:
+    console, totals = terminal.console(), comparison_page.totals(comparison.indicators())
+    table = new_table("Population", *map(str, totals.columns))
+    for name, cells in totals.iterrows():
+        table.add_row(name, *cells)
+    console.print(table)
+    for name, (year, error, *_) in comparison_page.verdicts(comparison.errors()).items():
+        console.print(f"{name}: off by {error} in {year}.", soft_wrap=True)
     console.print(f"Report: {out / REPORT}", soft_wrap=True)
 
 

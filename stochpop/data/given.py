@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from stochpop import cache
 from stochpop.data.reading import Source, load_bytes, parse_table, read_table, to_csv
 from stochpop.data.regions import of_region
 from stochpop.data.table import Table, combine
 from stochpop.errors import StochpopError
 
 Data: TypeAlias = Source | Sequence[Source]
+
+_WORTH_KEEPING_BYTES = 200_000
 
 
 class Given(NamedTuple):
@@ -23,13 +26,23 @@ class Given(NamedTuple):
         return combine(of_region(table, region) for table in self.tables)
 
 
+def _parsed(content: bytes, path: str) -> tuple[Table, list[str]]:
+    def parse() -> tuple[Table, list[str]]:
+        heard: list[str] = []
+        return parse_table(content, path, note=heard.append), heard
+
+    if len(content) < _WORTH_KEEPING_BYTES:
+        return parse()
+    return cache.by_key("table", (hashlib.sha256(content).hexdigest(), path), parse)
+
+
 def read_data(data: Data) -> Given:
     tables, sources, notes = [], [], []
     for source in data if isinstance(data, list | tuple) else [data]:
         heard: list[str] = []
         if isinstance(source, str | os.PathLike):
             path, content = os.fspath(source), load_bytes(source)
-            table, name = parse_table(content, path, note=heard.append), Path(path).name
+            (table, heard), name = _parsed(content, path), Path(path).name
             # Notes go into reports that are passed on, and so name no folder.
             heard = [note.replace(path, name) for note in heard]
         else:

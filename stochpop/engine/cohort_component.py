@@ -67,7 +67,7 @@ def by_group_of_child(births: Array, newborn_groups: Array | None) -> Array:
 
 
 def live_through_year(
-    start: jax.Array, half_exit_rate: Array, arrivals: Array, net_outflow: Array | None
+    start: Array, half_exit_rate: Array, arrivals: Array, net_outflow: Array | None
 ) -> _Cohorts:
     leavers = jnp.zeros_like(start)
     if net_outflow is not None:

@@ -152,4 +152,5 @@ def step_by_sex(
     end, deaths, emigrants, *moved = (
         jnp.where(newborn, first, rest) for first, rest in zip(youngest, older, strict=True)
     )
-    return RegionalYear(end, Flows(births, deaths, given.immigrants, emigrants), *moved)
+    flows = Flows(births, deaths, jnp.asarray(given.immigrants), emigrants)
+    return RegionalYear(end, flows, *moved)

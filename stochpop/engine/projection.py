@@ -223,5 +223,7 @@ def through_the_years(
 
     first = scenario.in_groups(jnp.asarray(base))
     years, stocks, events = jax.lax.scan(advanced, first, inputs)[1]
-    populations, stocks = with_first((everyone(first), stocks_of(first)), (years.population, stocks))
+    populations, stocks = with_first(
+        (everyone(first), stocks_of(first)), (years.population, stocks)
+    )
     return years._replace(population=populations), stocks | events

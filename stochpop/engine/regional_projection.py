@@ -11,11 +11,18 @@ import numpy as np
 
 from stochpop.axes import FEMALE, MALE, REGIONAL_PATHS
 from stochpop.engine import links
-from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
+from stochpop.engine.arrays import Array, ratio, sum_ages
 from stochpop.engine.cohort_component import Rates
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.multiregional import Moves, RegionalYear, step_by_sex
-from stochpop.engine.projection import Deviations, Indicators, Scenario, advance, level_indicators, with_first
+from stochpop.engine.projection import (
+    Deviations,
+    Indicators,
+    Scenario,
+    advance,
+    level_indicators,
+    with_first,
+)
 from stochpop.engine.structure import structure_of
 
 # A cell with nobody in it has the rates of the whole.
@@ -84,7 +91,10 @@ def project_regions(
     base, parts = jnp.asarray(nation.base_population), jnp.asarray(regions.base_population)
     if deviations.base_population is not None:
         recounted = jnp.asarray(deviations.base_population)
-        base, parts = recounted, recounted[:, None] * ratio(parts, base[:, None], 1 / parts.shape[1])
+        base, parts = (
+            recounted,
+            recounted[:, None] * ratio(parts, base[:, None], 1 / parts.shape[1]),
+        )
     inputs = (nation.years, deviations.paths, deviations.patterns), regions.years, own
     years, stocks, events = jax.lax.scan(one_year, (base, parts), inputs)[1]
     populations, stocks = with_first((parts, stocks_of(parts)), (years.population, stocks))

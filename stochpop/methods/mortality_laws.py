@@ -71,7 +71,7 @@ def heligman_pollard(law: HeligmanPollard, floor: bool = False) -> jax.Array:
         require(value >= 0 if name[0] == "D" else value > 0, f"{name} must be above zero.")
     require(p.A < 1, "A is near the probability of dying at age 1, so must be below 1.")
 
-    def hump(height: Number, narrowness: Number, age: Number) -> jax.Array:
+    def hump(height: Number, narrowness: Number, age: Number) -> Array:
         distance = jnp.log(np.maximum(_AGES, 1) / age)
         return jnp.exp(-narrowness * distance**2) * height * (_AGES > 0)
 

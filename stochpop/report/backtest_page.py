@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 
 from stochpop import folders
 from stochpop.report import html, style
-from stochpop.report.result_folder import write_csv
-from stochpop.report.wording import LABELS, amount, between, scale_of
+from stochpop.report.files import write_csv
+from stochpop.report.language import figure, percent, say, speaking
+from stochpop.report.wording import amount, between, label_of, scale_of
 from stochpop.results.scores import calibration
 from stochpop.workflow.backtesting import MAX_R_HAT, Backtest
 
@@ -28,14 +29,19 @@ def convergence(backtest: Backtest) -> tuple[str, bool]:
     """A line on the sampler, and whether any fit failed."""
     table = fits(backtest)
     failed = int((~(table["r_hat"] <= MAX_R_HAT)).sum())
+    counts = {"fits": len(table), "limit": figure(MAX_R_HAT, "g")}
     verdict = (
-        f"{failed} of {len(table)} fits have NOT" if failed else f"All fits ({len(table)}) have"
+        say("{failed} of {fits} fits have NOT reached R-hat {limit}", failed=failed, **counts)
+        if failed
+        else say("All fits ({fits}) have reached R-hat {limit}", **counts)
     )
-    return (
-        f"{verdict} reached R-hat {MAX_R_HAT} (worst {table['r_hat'].max():.3f}). The least "
-        "effective "
-        f"sample size is {table['ess_bulk'].min():.0f}, and {table['divergences'].sum()} "
-        "transitions diverged. fits.csv lists each."
+    return say(
+        "{verdict} (worst {worst}). The least effective sample size is {size}, and {divergences} "
+        "transitions diverged. fits.csv lists each.",
+        verdict=verdict,
+        worst=figure(table["r_hat"].max(), ".3f"),
+        size=figure(table["ess_bulk"].min()),
+        divergences=table["divergences"].sum(),
     ), failed > 0
 
 
@@ -45,19 +51,23 @@ def _coverage_figure(rows: pd.DataFrame, title: str) -> Axes:
         axes.axhline(level, color=colour, lw=1, ls=":")
         covered = table[f"coverage_{level}"]
         axes.plot(
-            table["horizon"], covered, "o-", color=colour, markersize=3.5, label=f"{level}% band"
+            table["horizon"], covered, "o-", color=colour, markersize=3.5, label=percent(level)
         )
     axes.set_ylim(0, 104)
     style.whole_ticks(axes)
-    return style.finish(axes, title, "Percent of outcomes inside the band, by years ahead")
+    return style.finish(axes, title, say("Percent of outcomes inside the band, by years ahead"))
 
 
 def _pit_figure(rows: pd.DataFrame, title: str) -> Axes:
     axes = style.new_axes(3.3)
     shares = np.histogram(rows["pit"], np.linspace(0, 1, 11))[0] / len(rows)
-    axes.bar(np.arange(5, 100, 10), 100 * shares, 9.5, color=style.BANDS[2][2], label="Outcomes")
-    axes.axhline(10, color=style.INK, lw=1, ls=":", label="If calibrated")
-    return style.finish(axes, title, "Percent of outcomes, by their percentile in the forecast")
+    axes.bar(
+        np.arange(5, 100, 10), 100 * shares, 9.5, color=style.BANDS[2][2], label=say("Outcomes")
+    )
+    axes.axhline(10, color=style.INK, lw=1, ls=":", label=say("If calibrated"))
+    return style.finish(
+        axes, title, say("Percent of outcomes, by their percentile in the forecast")
+    )
 
 
 def _crps_figure(rows: pd.DataFrame, title: str) -> Axes:
@@ -70,22 +80,26 @@ def _crps_figure(rows: pd.DataFrame, title: str) -> Axes:
         markersize=3.5,
         label="stochpop",
     )
-    axes.axhline(1, color=style.INK, lw=1, ls=":", label="Random walk")
+    axes.axhline(1, color=style.INK, lw=1, ls=":", label=say("Random walk"))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     style.whole_ticks(axes)
-    return style.finish(axes, title, "CRPS as a ratio to the baseline's, by years ahead")
+    return style.finish(axes, title, say("CRPS as a ratio to the baseline's, by years ahead"))
 
 
 def _population_figure(rows: pd.DataFrame, region: str, origin: int) -> Axes:
     axes, (scale, unit) = style.new_axes(), scale_of(rows["q975"].max())
     years, scaled = origin + rows["horizon"], rows.select_dtypes(float) / scale
     for low, high, colour, level in style.BANDS[:2]:
-        axes.fill_between(years, scaled[low], scaled[high], color=colour, lw=0, label=level)
-    axes.plot(years, scaled["q50"], color=style.MEDIAN, label="Median")
-    axes.plot(years, scaled["observed"], "o-", color=style.INK, markersize=3, label="Observed")
+        axes.fill_between(
+            years, scaled[low], scaled[high], color=colour, lw=0, label=percent(level)
+        )
+    axes.plot(years, scaled["q50"], color=style.MEDIAN, label=say("Median"))
+    axes.plot(years, scaled["observed"], "o-", color=style.INK, markersize=3, label=say("Observed"))
     style.whole_ticks(axes)
     return style.finish(
-        axes, f"Population forecast from {origin}", f"{region}, {unit} on 1 January"
+        axes,
+        say("Population forecast from {origin}", origin=origin),
+        f"{region}, {unit} " + say("on 1 January"),
     )
 
 
@@ -97,10 +111,10 @@ def _populations(scores: pd.DataFrame) -> list[tuple[tuple[str, int], pd.DataFra
 
 def _figures(scores: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
     for name, rows in scores.groupby("indicator", sort=False):
-        yield f"coverage_{name}", _coverage_figure(rows, LABELS[name].title)
-        yield f"pit_{name}", _pit_figure(rows, LABELS[name].title)
+        yield f"coverage_{name}", _coverage_figure(rows, label_of(name).title)
+        yield f"pit_{name}", _pit_figure(rows, label_of(name).title)
         if rows["crps_baseline"].notna().any():
-            yield f"crps_{name}", _crps_figure(rows, LABELS[name].title)
+            yield f"crps_{name}", _crps_figure(rows, label_of(name).title)
     for number, (key, rows) in enumerate(_populations(scores), 1):
         yield f"population_{number}", _population_figure(rows, *key)
 
@@ -112,19 +126,25 @@ def population_sentences(scores: pd.DataFrame) -> list[str]:
         worst = rows.loc[(rows["pit"] - 0.5).abs().idxmax()]
         missed = int((~rows["observed"].between(rows["q025"], rows["q975"])).sum())
         sentences.append(
-            f"{region} from {origin}: the 95% band missed the population in {missed} of "
-            f"{len(rows)} "
-            f"years. The least expected was {amount('population', worst.observed)} in "
-            f"{origin + worst.horizon}, against "
-            f"{between('population', worst.q025, worst.q975, 'to')}."
+            say(
+                "{region} from {origin}: the 95% band missed the population in {missed} of {years} "
+                "years. The least expected was {observed} in {year}, against {band}.",
+                region=region,
+                origin=origin,
+                missed=missed,
+                years=len(rows),
+                observed=amount("population", worst.observed),
+                year=origin + worst.horizon,
+                band=between("population", worst.q025, worst.q975),
+            )
         )
     return sentences
 
 
-def write(backtest: Backtest, record: dict[str, Any], target: Path) -> None:
+def write(backtest: Backtest, record: dict[str, Any], target: Path, language: str) -> None:
     scores = backtest.scores()
-    verdict, failed = convergence(backtest)
-    with folders.writing(target, record) as folder:
+    with speaking(language), folders.writing(target, record) as folder:
+        verdict, failed = convergence(backtest)
         write_csv(scores, folder / "scores.csv")
         write_csv(fits(backtest), folder / "fits.csv")
         priors = pd.DataFrame(backtest.priors, columns=["origin", "parameter", "q10", "q90"])
@@ -135,7 +155,6 @@ def write(backtest: Backtest, record: dict[str, Any], target: Path) -> None:
             record=record,
             regions=list(scores["region"].unique()),
             calibration=list(calibration(scores, ["indicator"]).itertuples()),
-            labels=LABELS,
             figures=html.save_figures(_figures(scores), folder),
             populations=population_sentences(scores),
             verdict=verdict,

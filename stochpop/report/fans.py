@@ -1,20 +1,16 @@
 """Fan charts and pyramids."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError, unknown
 from stochpop.report import style
-from stochpop.report.wording import labels_with, scale_of
+from stochpop.report.language import percent, retold, say
+from stochpop.report.wording import label_of, scale_of, scaled_unit
 from stochpop.results.quantiles import LEVELS
 from stochpop.workflow.outcome import Outcome
-
-MakeAxes = Callable[[float], Axes]
 
 _HISTORY_SHOWN = 51
 _LONGEST_JOIN = 2  # years from the last observation to the fan
@@ -25,7 +21,7 @@ def fan(
     name: str,
     axes: Axes | None = None,
     years: tuple[int, int] | None = None,
-    make_axes: MakeAxes = style.new_axes,
+    make_axes: style.MakeAxes = style.new_axes,
 ) -> Axes:
     """One indicator: its history, its bands, and the central scenario on top."""
     table = outcome.indicator(name)
@@ -33,35 +29,32 @@ def fan(
         raise StochpopError(unknown("indicator", name, outcome.indicators["indicator"].unique()))
     axes = make_axes(3.9) if axes is None else axes
     first, last = years or (outcome.spec.base_year - _HISTORY_SHOWN, outcome.until)
-    observed = outcome.state.observed
+    observed = outcome.observed
     observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
     table = table.loc[:last, ["central", *LEVELS]]
-    label = labels_with(outcome.derived)[name]
-    scale, unit = 1.0, label.unit
-    if label.decimals is None:
-        scale, counted_in = scale_of(largest(table))
-        unit = f"{counted_in} {unit}"
+    label = label_of(name, outcome.derived)
+    scale, unit = scaled_unit(label, largest(table))
 
     joined = _joined(table, observed) / scale
     if outcome.ensemble is not None:
         for low, high, colour, level in style.BANDS:
             axes.fill_between(
-                joined.index, joined[low], joined[high], color=colour, lw=0, label=level
+                joined.index, joined[low], joined[high], color=colour, lw=0, label=percent(level)
             )
-        axes.plot(joined.index, joined["q50"], color=style.MEDIAN, lw=1.6, label="Median")
-    if outcome.is_fit:
+        axes.plot(joined.index, joined["q50"], color=style.MEDIAN, lw=1.6, label=say("Median"))
+    if outcome.is_fit and outcome.region is None:
         _draw_earlier(axes, outcome, name, last, scale)
     line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
-    axes.plot(table["central"] / scale, label=style.plain(outcome.central_label), **line)  # type: ignore[arg-type]
+    axes.plot(table["central"] / scale, label=style.plain(retold(outcome.central_label)), **line)  # type: ignore[arg-type]
     _draw_observed(axes, observed, scale)
     if axes.get_ylim()[0] < 0:
-        if name == "net_migration":
+        if name.startswith("net_"):
             axes.axhline(0, color=style.MUTED, lw=0.8)
         else:
             axes.set_ylim(bottom=0)
     axes.margins(x=0.01)
     style.whole_ticks(axes)
-    return style.finish(axes, label.title, f"{outcome.spec.region_name}, {unit}")
+    return style.finish(axes, label.title, f"{retold(outcome.region_name)}, {unit}")
 
 
 def largest(table: pd.DataFrame) -> float:
@@ -93,19 +86,22 @@ def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
             markersize=3.5,
             markevery=alone.to_list(),
             zorder=5,
-            label=style.plain(f"Observed ({name})") if name and len(series) > 1 else "Observed",
+            label=say("Observed") + style.plain(f" ({name})") * bool(name and len(series) > 1),
         )
 
 
 def _draw_earlier(axes: Axes, outcome: Outcome, name: str, last: int, scale: float) -> None:
     earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
     rows = earlier[earlier["indicator"] == name].set_index("year").loc[:last]
-    for column, label in (("q10", "80% before the fit"), ("q90", None)):
+    for column, label in (("q10", say("80% before the fit")), ("q90", None)):
         axes.plot(rows[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=label)
 
 
 def pyramid(
-    outcome: Outcome, year: int, axes: Axes | None = None, make_axes: MakeAxes = style.new_axes
+    outcome: Outcome,
+    year: int,
+    axes: Axes | None = None,
+    make_axes: style.MakeAxes = style.new_axes,
 ) -> Axes:
     """The population by sex and age in `year`, over the outline of the base year's."""
     if year not in outcome.years:
@@ -114,7 +110,7 @@ def pyramid(
         )
     axes = make_axes(5.2) if axes is None else axes
     table = outcome.population[outcome.population["year"] == year]
-    base = outcome.state.setup.base_population
+    base = outcome.pyramids[0]
     scale, unit = scale_of(table["central"].max())
     age = np.arange(OPEN_AGE + 1)
     for sex, side, at_base in zip(SEXES, (-1, 1), base, strict=True):
@@ -123,19 +119,12 @@ def pyramid(
         if outcome.ensemble is not None:
             for low, high, colour, level in style.BANDS:
                 axes.fill_betweenx(
-                    age, rows[low], rows[high], color=colour, lw=0, label=hide + level
+                    age, rows[low], rows[high], color=colour, lw=0, label=hide + percent(level)
                 )
-            axes.plot(rows["q50"], age, color=style.MEDIAN, lw=1.3, label=f"{hide}Median")
-        label = hide + style.plain(outcome.central_label)
+            axes.plot(rows["q50"], age, color=style.MEDIAN, lw=1.3, label=hide + say("Median"))
+        label = hide + style.plain(retold(outcome.central_label))
         axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
         outline = at_base * side / scale
         axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
-        corner = {"ha": "left" if side < 0 else "right", "va": "top", "transform": axes.transAxes}
-        axes.text(0.5 + 0.48 * side, 0.98, "Men" if side < 0 else "Women", corner, color=style.INK)
-    reach = max(np.abs(axes.get_xlim()))
-    axes.set(xlim=(-reach, reach), ylim=(0, OPEN_AGE + 1))
-    axes.set_yticks(age[::20], [*map(str, age[:-1:20]), f"{OPEN_AGE}+"])
-    axes.axvline(0, color=style.MUTED, lw=0.8)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):,.7g}"))
-    subtitle = f"{outcome.spec.region_name}, {unit} at each age on 1 January"
-    return style.finish(axes, f"Population by sex and age, {year}", subtitle)
+    subtitle = say("{unit} at each age on 1 January", unit=unit)
+    return style.finish_pyramid(axes, year, f"{retold(outcome.region_name)}, {subtitle}")

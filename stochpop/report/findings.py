@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stochpop.bayes.posterior import Posterior
-from stochpop.report.wording import amount, between, chance, labels_with
+from stochpop.report.language import figure, percent, retold, say
+from stochpop.report.wording import Label, amount, between, chance, exact, label_of
 from stochpop.workflow.outcome import Outcome
 
 _SUMMARISED = (
@@ -37,19 +38,20 @@ def summary(outcome: Outcome) -> Summary:
     rows = {}
     foreign = ["share_foreign"] if outcome.spec.foreign else []
     for name in (*_SUMMARISED, *foreign, *outcome.derived):
-        table, cells, label = outcome.indicator(name), [], labels_with(outcome.derived)[name]
+        table, cells, label = outcome.indicator(name), [], label_of(name, outcome.derived)
         for year in years:
             row = table.loc[min(year, table.index[-1])]
             central = amount(label, row.central, short=True)
             if outcome.ensemble is None:
                 cells.append(Cell(central, "", ""))
             else:
-                band = (
-                    between(label, row.q10, row.q90, "to", short=True) if row.q90 > row.q10 else ""
-                )
+                band = between(label, row.q10, row.q90, short=True) if row.q90 > row.q10 else ""
                 cells.append(Cell(amount(label, row.q50, short=True), band, central))
         rows[label.title] = cells
-    footnote = f"M is million and k thousand. The last flows and rates are of {outcome.until - 1}."
+    footnote = say(
+        "M is million and k thousand. The last flows and rates are of {year}.",
+        year=outcome.until - 1,
+    )
     return Summary(years, rows, footnote)
 
 
@@ -60,16 +62,18 @@ def sentences(outcome: Outcome) -> list[str]:
 def _of_projection(outcome: Outcome) -> Iterator[str]:
     population, old = (outcome.indicator(x)["central"] for x in ("population", "share_65_plus"))
     first, last = outcome.spec.base_year, outcome.until
-    yield (
-        f"The population goes from {amount('population', population[first])} in {first} to "
-        f"{amount('population', population[last])} in {last}."
+    yield say(
+        "The population goes from {start} in {first} to {end} in {last}.",
+        start=amount("population", population[first]),
+        end=amount("population", population[last]),
+        first=first,
+        last=last,
     )
     if first < (peak := population.idxmax()) < last:
-        yield f"It peaks at {amount('population', population[peak])} in {peak}."
-    yield (
-        f"The share aged 65 or over goes from {amount('share_65_plus', old[first])} to "
-        f"{amount('share_65_plus', old[last])}."
-    )
+        most = amount("population", population[peak])
+        yield say("It peaks at {most} in {year}.", most=most, year=peak)
+    start, end = (amount("share_65_plus", old[year]) for year in (first, last))
+    yield say("The share aged 65 or over goes from {start} to {end}.", start=start, end=end)
 
 
 def _of_forecast(outcome: Outcome) -> Iterator[str]:
@@ -77,48 +81,123 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
 
     def likely(name: str, year: int) -> str:
         row = outcome.indicator(name).loc[year]
-        return f"between {between(name, row.q10, row.q90, 'and')}"
+        return between(name, row.q10, row.q90, likely=True)
 
     def value(name: str, year: int, column: str = "q50") -> str:
         return amount(name, outcome.indicator(name)[column][year])
 
-    midway = outcome.key_years[1]
-    sooner = f"{likely('population', midway)} in {midway}, and " if midway < last else ""
-    yield (
-        f"{outcome.spec.region_name} has {value('population', first)} inhabitants on 1 January "
-        f"{first}. With 80% probability it has {sooner}{likely('population', last)} in {last}."
+    years = sorted({outcome.key_years[1], last})
+    bands = [say("{band} in {year}", band=likely("population", x), year=x) for x in years]
+    yield say(
+        "{place} has {people} inhabitants on 1 January {first}. With 80% probability it has "
+        "{bands}.",
+        place=retold(outcome.spec.region_name),
+        people=value("population", first),
+        first=first,
+        bands=say(", and ").join(bands),
     )
-    draws = outcome.draws
-    smaller = (draws["population"].sel(year=last) < draws["population"].sel(year=first)).mean()
-    yield (
-        f"The median for {last} is {value('population', last)}, against "
-        f"{value('population', last, 'central')} in the central scenario. The chance that the "
-        f"population is then smaller than in {first} is {chance(float(smaller))}."
+    people = outcome.draws_by_name["population"]
+    yield say(
+        "The median for {last} is {median}, against {central} in the central scenario. The chance "
+        "that the population is then smaller than in {first} is {chance}.",
+        first=first,
+        last=last,
+        median=value("population", last),
+        central=value("population", last, "central"),
+        chance=chance(float((people[:, -1] < people[:, outcome.first_offset]).mean())),
     )
-    yield (
-        f"The share aged 65 or over goes from {value('share_65_plus', first)} to "
-        f"{likely('share_65_plus', last)} in {last} (80%). For every 100 people aged 15 to 64 "
-        f"there are then {likely('old_age_dependency', last)} of them, against "
-        f"{value('old_age_dependency', first)} in {first}."
+    yield say(
+        "The share aged 65 or over goes from {share} to {shares} in {last} (80%). For every 100 "
+        "people aged 15 to 64 there are then {ratios} of them, against {ratio} in {first}.",
+        first=first,
+        last=last,
+        share=value("share_65_plus", first),
+        shares=likely("share_65_plus", last),
+        ratio=value("old_age_dependency", first),
+        ratios=likely("old_age_dependency", last),
     )
-    shrinking = (draws["deaths"] > draws["births"]).sel(year=last - 1).mean()
-    yield (
-        f"In {last - 1}, the chance that deaths outnumber births is {chance(float(shrinking))}, "
-        f"and net migration is {likely('net_migration', last - 1)} (80%)."
+    deaths, births = (outcome.draws_by_name[name][:, -2] for name in ("deaths", "births"))
+    yield say(
+        "In {year}, the chance that deaths outnumber births is {chance}, and net migration is "
+        "{band} (80%).",
+        year=last - 1,
+        chance=chance(float((deaths > births).mean())),
+        band=likely("net_migration", last - 1),
+    )
+
+
+def premises(outcome: Outcome) -> list[str]:
+    """What the model was solved for, and what its forecast is conditioned on."""
+    found = (
+        [_solution(outcome)]
+        if outcome.spec.solved and outcome.spec.solved.level is not None
+        else []
+    )
+    for x in outcome.state.conditions if outcome.ensemble is not None else ():
+        what, ends = label_of(x.indicator).title, {"low": exact(x.low), "high": exact(x.high)}
+        value = (
+            say("between {low} and {high} with 80% probability", **ends)
+            if x.high > x.low
+            else ends["low"]
+        )
+        found.append(
+            say(
+                "The fans are conditional. {what} in {year}: {value}.",
+                what=what,
+                year=x.year,
+                value=value,
+            )
+        )
+    return found
+
+
+def _solution(outcome: Outcome) -> str:
+    asked, levers = outcome.spec.solved, outcome.spec.levers
+    assert asked is not None and asked.level is not None
+    target = exact(asked.value)
+    if asked.chance is not None:
+        values = {"value": target, "chance": percent(100 * asked.chance)}
+        target = (
+            say("at most {value}, with {chance} chance", **values)
+            if asked.side == "at-most"
+            else say("at least {value}, with {chance} chance", **values)
+        )
+    if asked.lever == "retirement-age":
+        lever, year = (
+            Label(say("Retirement age"), say("years"), 1),
+            max(outcome.spec.retirement_age),
+        )
+    else:
+        lever = label_of(asked.lever.replace("-", "_"))
+        year = (levers.from_year or outcome.spec.base_year) + levers.phase_in_years
+    return say(
+        "Target: {what} in {when} of {target}. Solution: {lever} of {level} ({unit}) from {year} "
+        "on.",
+        what=label_of(asked.indicator, outcome.derived).title,
+        when=asked.year,
+        target=target,
+        lever=lever.title,
+        level=exact(asked.level),
+        unit=lever.unit,
+        year=year,
     )
 
 
 def convergence(posterior: Posterior) -> str:
     """One line on the sampler, which is plain about failure."""
     if faults := posterior.faults():
-        return (
-            f"The fit has NOT converged: {'; '.join(faults)}. Do not rely on these probabilities. "
-            "Raise samples, warmup or target_acceptance under [sampler] in model.toml."
+        return say(
+            "The fit has NOT converged: {faults}. Do not rely on these probabilities. Raise "
+            "samples, warmup or target_acceptance under [sampler] in model.toml.",
+            faults="; ".join(map(retold, faults)),
         )
     table = posterior.diagnostics
     if not len(table):
-        return "Every parameter is fixed, so nothing was fitted."
-    return (
-        f"The fit converged: R-hat at most {table['r_hat'].max():.3f}, effective sample size at "
-        f"least {table['ess_bulk'].min():,.0f}, {posterior.divergences} divergences."
+        return say("Every parameter is fixed, so nothing was fitted.")
+    return say(
+        "The fit converged: R-hat at most {r_hat}, effective sample size at least {size}, "
+        "{divergences} divergences.",
+        r_hat=figure(table["r_hat"].max(), ".3f"),
+        size=figure(table["ess_bulk"].min()),
+        divergences=posterior.divergences,
     )

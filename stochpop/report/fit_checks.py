@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.report import fans, style
-from stochpop.report.wording import LABELS, amount, between
+from stochpop.report.language import say
+from stochpop.report.wording import LABELS, amount, between, label_of
 from stochpop.workflow.outcome import Outcome
 
 _COMPARED = ("population", "net_migration", "births", "deaths")
@@ -43,14 +44,20 @@ def change_sentence(outcome: Outcome) -> str:
     earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
     before = earlier.set_index(["indicator", "year"]).loc["population", outcome.until]
     after = outcome.indicator("population").loc[outcome.until]
-    bands = [between("population", row.q10, row.q90, "to") for row in (before, after)]
+    bands = [between("population", row.q10, row.q90) for row in (before, after)]
     # Both sets of quantiles come from draws, so a small difference may be only their noise.
     if (before[_BAND] - after[_BAND]).abs().max() < 0.05 * (before.q90 - before.q10):
-        return f"The data hardly changed the forecast of the population in {outcome.until}."
-    return (
-        f"The data moved the median population of {outcome.until} from "
-        f"{amount('population', before.q50)} to {amount('population', after.q50)}, and its 80% "
-        f"band from {bands[0]} to one of {bands[1]}."
+        return say(
+            "The data hardly changed the forecast of the population in {year}.", year=outcome.until
+        )
+    return say(
+        "The data moved the median population of {year} from {before} to {after}, and its 80% band "
+        "from {old_band} to one of {new_band}.",
+        year=outcome.until,
+        before=amount("population", before.q50),
+        after=amount("population", after.q50),
+        old_band=bands[0],
+        new_band=bands[1],
     )
 
 
@@ -66,25 +73,29 @@ def predictive_checks(rows: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
     by_age = rows["age"] != "total"
     if not by_age.all():
         totals = rows[~by_age]
-        axes = _scores_figure(totals, totals["year"], "Totals and rates, by year", 5)
+        axes = _scores_figure(totals, totals["year"], say("Totals and rates, by year"), 5)
         yield "predictive_checks", axes
     if by_age.any():
         first_age = rows["age"][by_age].str.extract(r"(\d+)")[0].astype(int)
         yield (
             "predictive_checks_by_age",
-            _scores_figure(rows[by_age], first_age, "Counts, by age", 1.5),
+            _scores_figure(rows[by_age], first_age, say("Counts, by age"), 1.5),
         )
 
 
 def _scores_figure(rows: pd.DataFrame, position: pd.Series, what: str, size: float) -> Axes:
     axes = style.new_axes()
-    axes.axhspan(-1.96, 1.96, color=style.BANDS[0][2], lw=0, label="95% range")
+    axes.axhspan(-1.96, 1.96, color=style.BANDS[0][2], lw=0, label=say("95% range"))
     scores = (rows["after_percentile"].clip(0.003, 99.997) / 100).map(NormalDist().inv_cdf)
     for marker, (measure, of_measure) in zip("osD^vP*X<", rows.groupby("measure"), strict=False):
-        name = LABELS[measure].title if measure in LABELS else "Life expectancy"
+        name = label_of(measure).title if measure in LABELS else say("Life expectancy")
         at = of_measure.index
         axes.plot(position[at], scores[at], marker, markersize=size, alpha=0.8, label=name)
     axes.set_ylim(-4.2, 4.2)
     axes.set_xlim(position.min() - 1, position.max() + 1)
     style.whole_ticks(axes)
-    return style.finish(axes, "Posterior predictive check", f"{what}: observed less fitted, in sds")
+    return style.finish(
+        axes,
+        say("Posterior predictive check"),
+        say("{what}: observed less fitted, in sds", what=what),
+    )

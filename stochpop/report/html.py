@@ -9,8 +9,7 @@ import jinja2
 from matplotlib.axes import Axes
 
 from stochpop import progress
-from stochpop.data.table import number
-from stochpop.report import style, wording
+from stochpop.report import language, style, wording
 from stochpop.version import __version__
 
 REPORT = "report.html"
@@ -30,7 +29,7 @@ def save_figures(figures: Iterable[tuple[str, Axes]], folder: Path) -> dict[str,
         content = style.png_of(axes)
         (folder / "figures" / f"{name}.png").write_bytes(content)
         address = "data:image/png;base64," + base64.b64encode(content).decode()
-        pictures[name] = Picture(f"Chart: {axes.get_title('left')}", address)
+        pictures[name] = Picture(axes.get_title("left"), address)
     return pictures
 
 
@@ -42,6 +41,15 @@ def write_page(template: str, folder: Path, **values: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"chance": wording.chance, "number": number}
+    environment.filters |= {
+        "chance": wording.chance,
+        "figure": language.figure,
+        "number": wording.exact,
+        "percent": language.percent,
+        "retold": language.retold,
+        "span": wording.span,
+        "title_of": lambda name: wording.label_of(name).title,
+    }
+    environment.globals |= {"say": language.say, "language": language.current()}
     page = environment.get_template(template).render(version=__version__, **values)
     (folder / REPORT).write_text(page, encoding="utf-8")

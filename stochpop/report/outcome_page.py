@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.axes import PATHS
-from stochpop.report import fans, findings, fit_checks, html, variants
-from stochpop.report.wording import LABELS, amount, event_text
+from stochpop.report import explanations, fans, findings, fit_checks, html, regions, variants
+from stochpop.report.language import say
+from stochpop.report.wording import amount, event_text, label_of
 from stochpop.workflow.outcome import Outcome
+from stochpop.workflow.places import Places
 
 _AGEING = ("share_65_plus", "old_age_dependency")
 _NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")
@@ -24,6 +26,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
             yield name, fans.fan(outcome, name)
     if outcome.ensemble is not None:
         yield from variants.figures(outcome)
+        yield from explanations.figures(outcome)
     for year in sorted({outcome.key_years[1], outcome.until}):
         yield f"pyramid_{year}", fans.pyramid(outcome, year)
     if outcome.is_fit:
@@ -36,7 +39,7 @@ def _hypotheses(outcome: Outcome) -> dict[str, Any]:
     names = outcome.scenario_spec.hypotheses()
     central = {name: outcome.indicator(name)["central"] for name in names}
     rows = {
-        LABELS[x].title: [amount(x, values[y], short=True) for y in years]
+        label_of(x).title: [amount(x, values[y], short=True) for y in years]
         for x, values in central.items()
     }
     return {"years": years, "rows": rows}
@@ -55,6 +58,7 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "history_years": posterior.constant("history_year")[[0, -1]],
         "diagnostics": list(posterior.diagnostics.itertuples()),
         "parameters": [(name, priors[name], fitted[name]) for name in priors],
+        "variance": explanations.table(outcome),
         "own_priors": list(outcome.state.own_priors),
         "spreads": {
             x: by for x, by in zip(PATHS, outcome.spec.priors.spreads(), strict=True) if by != 1
@@ -78,16 +82,21 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def write(outcome: Outcome, folder: Path, template: str = "outcome.html", **more: Any) -> None:
+def write(outcome: Outcome, places: Places | None, folder: Path) -> None:
     html.write_page(
-        template,
+        "outcome.html",
         folder,
-        **more,
+        regions=places and regions.section(places),
+        premises=findings.premises(outcome),
+        effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
         spec=outcome.spec,
         figures=html.save_figures(_figures(outcome), folder),
-        sections={"Fertility and mortality": _NATURAL, "Migration": (*_MIGRATION, *_FOREIGN)}
-        | ({"Derived projections": outcome.derived} if outcome.derived else {}),
+        sections={
+            say("Fertility and mortality"): _NATURAL,
+            say("Migration"): (*_MIGRATION, *_FOREIGN),
+        }
+        | ({say("Derived projections"): outcome.derived} if outcome.derived else {}),
         variants=variants.listing(outcome),
         ageing=_AGEING,
         sentences=findings.sentences(outcome),

@@ -7,15 +7,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from stochpop.axes import AGE_LABELS, OPEN_AGE
+from stochpop.report import language
+
 INK, MUTED, GRID = "#1c2530", "#5b6672", "#e2e6ea"
 MEDIAN, CENTRAL, EARLIER = "#12406b", "#c8401e", "#7a6a3a"
-# Widest first: the lower and upper column, the colour and the name.
+# Widest first: the lower and upper column, the colour and the percent.
 BANDS = (
-    ("q025", "q975", "#d7e6f3", "95%"),
-    ("q10", "q90", "#aecbe6", "80%"),
-    ("q25", "q75", "#7dabd6", "50%"),
+    ("q025", "q975", "#d7e6f3", 95),
+    ("q10", "q90", "#aecbe6", 80),
+    ("q25", "q75", "#7dabd6", 50),
 )
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a6a3a")
 _DOTS_PER_INCH = 170
+
+MakeAxes = Callable[[float], Axes]
 
 
 def new_axes(height: float = 3.9, new_figure: Callable[..., Figure] = Figure) -> Axes:
@@ -43,8 +50,9 @@ def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Ax
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=GRID)
     retitle(axes, title)
-    above = {"xycoords": "axes fraction", "xytext": (0, 7), "textcoords": "offset points"}
-    axes.annotate(plain(subtitle), (0, 1), color=MUTED, size=10, **above)  # type: ignore[arg-type]
+    size = min(10, 680 / max(len(subtitle), 1))
+    above = "axes fraction", "offset points"
+    axes.annotate(plain(subtitle), (0, 1), (0, 7), *above, color=MUTED, size=size)
     if legend_columns:
         axes.legend(
             loc="upper left",
@@ -60,7 +68,8 @@ def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Ax
 
 
 def retitle(axes: Axes, title: str) -> None:
-    axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=13, weight="bold")
+    size = min(13, 560 / max(len(title), 1))  # a long title shrinks to fit
+    axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=size, weight="bold")
 
 
 def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> None:
@@ -92,7 +101,28 @@ def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> 
 def whole_ticks(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
+    axes.yaxis.set_major_formatter(number_ticks())
+
+
+def number_ticks(signed: bool = True) -> FuncFormatter:
+    return FuncFormatter(
+        lambda value, _: language.figure(round(value if signed else abs(value), 12) + 0.0, ",.7g")
+    )
+
+
+def finish_pyramid(axes: Axes, year: int, subtitle: str, legend_columns: int = 4) -> Axes:
+    for x, side, text in (
+        (0.02, "left", language.say("Men")),
+        (0.98, "right", language.say("Women")),
+    ):
+        axes.text(x, 0.98, text, ha=side, va="top", transform=axes.transAxes, color=INK)
+    reach, ages = max(map(abs, axes.get_xlim())), range(0, OPEN_AGE + 1, 20)
+    axes.set(xlim=(-reach, reach), ylim=(0, OPEN_AGE + 1))
+    axes.set_yticks(ages, [AGE_LABELS[age] for age in ages])
+    axes.axvline(0, color=MUTED, lw=0.8)
+    axes.xaxis.set_major_formatter(number_ticks(signed=False))
+    title = language.say("Population by sex and age, {year}", year=year)
+    return finish(axes, title, subtitle, legend_columns)
 
 
 def png_of(axes: Axes) -> bytes:

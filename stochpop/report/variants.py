@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.report import fans, style
-from stochpop.report.wording import LABELS, amount, ordinal, scale_of
+from stochpop.report.language import say
+from stochpop.report.wording import amount, label_of, ordinal, scale_of
 from stochpop.spec.parsing import CENTRAL
 from stochpop.workflow.outcome import Outcome
 
@@ -44,7 +45,7 @@ def listing(outcome: Outcome) -> Listing | None:
         text = outcome.spec.central_label if name == CENTRAL else described[name].description
         return Row(name, text, cells)
 
-    headings = [f"{LABELS[name].title}, {year}" for name, year in columns]
+    headings = [f"{label_of(name).title}, {year}" for name, year in columns]
     return Listing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
 
 
@@ -66,6 +67,6 @@ def _on_the_fan(outcome: Outcome, names: list[str]) -> Axes:
         axes.plot(line, color=style.EARLIER, lw=1.1, zorder=3)
         ends[name] = line.iloc[-1]
     axes.autoscale(axis="y")
-    style.retitle(axes, "Scenarios on the fan")
+    style.retitle(axes, say("Scenarios on the fan"))
     style.label_ends(axes, outcome.until, ends, style.EARLIER)
     return axes

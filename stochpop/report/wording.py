@@ -1,10 +1,11 @@
 """How indicators, numbers and events are put into words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from stochpop.axes import FLOW_INDICATORS
+from stochpop.report.language import figure, percent, retold, say
 from stochpop.spec.derived import Derived
 from stochpop.spec.schema import Event
 
@@ -13,7 +14,7 @@ class Label(NamedTuple):
     title: str
     unit: str
     decimals: int | None  # None for a count of persons
-    suffix: str = ""
+    is_percent: bool = False
 
 
 LABELS = {
@@ -24,6 +25,9 @@ LABELS = {
     "emigration": Label("Emigration", "a year", None),
     "net_migration": Label("Net migration", "a year", None),
     "cumulative_net_migration": Label("Cumulative net migration", "since the origin", None),
+    "net_moves": Label("Net moves between regions", "a year", None),
+    "growth": Label("Growth", "a year", None),
+    "natural_growth": Label("Natural growth", "a year", None),
     "tfr": Label("Total fertility rate", "children per woman", 2),
     "mean_age_at_childbearing": Label("Mean age at childbearing", "years", 1),
     "e0_male": Label("Men's life expectancy", "years at birth", 1),
@@ -32,80 +36,109 @@ LABELS = {
     "e65_female": Label("Women's life expectancy at 65", "years", 1),
     "mean_age": Label("Mean age", "years", 1),
     "median_age": Label("Median age", "years", 1),
-    "share_65_plus": Label("Share aged 65+", "percent of the population", 1, "%"),
+    "share_65_plus": Label("Share aged 65+", "percent of the population", 1, True),
     "ageing_index": Label("Ageing index", "people aged 65+ per 100 under 15", 0),
     "old_age_dependency": Label("Old-age dependency", "people aged 65+ per 100 aged 15-64", 1),
     "foreign_population": Label("Foreign population", "on 1 January", None),
-    "share_foreign": Label("Foreign share", "percent of the population", 1, "%"),
+    "share_foreign": Label("Foreign share", "percent of the population", 1, True),
 }
 
 
-def labels_with(derived: Mapping[str, Derived]) -> dict[str, Label]:
-    """The labels of all indicators, a model's derived ones included."""
-    own = {}
-    for name, x in derived.items():
-        unit = " per ".join(x.ratio).replace("_", " ") if x.ratio else "on 1 January"
-        title = x.title or name.replace("_", " ").capitalize()
-        own[name] = Label(title, x.unit or unit, 2 if x.ratio else None)
-    return LABELS | own
+def label_of(name: str, derived: Mapping[str, Derived] | None = None) -> Label:
+    """In the report's language. `derived` has a model's own indicators."""
+    label = LABELS.get(name, Label(name.replace("_", " ").capitalize(), "on 1 January", None))
+    if (own := (derived or {}).get(name)) is not None:
+        unit = " / ".join(own.ratio).replace("_", " ") if own.ratio else label.unit
+        label = Label(
+            own.title or label.title, own.unit or unit, 2 - (own.per > 1) if own.ratio else None
+        )
+    return label._replace(title=retold(label.title), unit=retold(label.unit))
 
 
 def scale_of(count: float) -> tuple[float, str]:
     """The unit in which to show counts of about this size."""
     if abs(count) >= 1e10:
-        return 1e9, "billions"
+        return 1e9, say("billions")
     if abs(count) >= 2e6:
-        return 1e6, "millions"
-    return (1e3, "thousands") if abs(count) >= 5e3 else (1.0, "persons")
+        return 1e6, say("millions")
+    return (1e3, say("thousands")) if abs(count) >= 5e3 else (1.0, say("persons"))
+
+
+def scaled_unit(label: Label, largest: float) -> tuple[float, str]:
+    """What to divide an indicator by in a figure, and the unit that it is then in."""
+    if label.decimals is not None:
+        return 1.0, label.unit
+    scale, counted_in = scale_of(largest)
+    return scale, f"{counted_in} {label.unit}"
+
+
+def exact(value: float) -> str:
+    return figure(value, ",.0f" if abs(value) >= 10_000 else ",.5g")
+
+
+def span(ends: Sequence[float], pattern: str) -> str:
+    return say("{low} to {high}", low=figure(ends[0], pattern), high=figure(ends[1], pattern))
 
 
 def amount(indicator: str | Label, value: float, short: bool = False) -> str:
     """A value to the precision that a forecast deserves. `short` is for tables."""
     label = LABELS[indicator] if isinstance(indicator, str) else indicator
     if label.decimals is not None:
-        return f"{value:.{label.decimals}f}{label.suffix}"
+        return percent(value, 1) if label.is_percent else figure(value, f".{label.decimals}f")
     if abs(value) >= 9_995e6:
-        return f"{value / 1e9:,.1f}{'B' if short else ' billion'}"
+        digits = figure(value / 1e9, ",.1f")
+        return say("{n}B", n=digits) if short else say("{n} billion", n=digits)
     if abs(value) >= 999_500:
-        return f"{value / 1e6:.{1 if abs(value) >= 1e7 else 2}f}{'M' if short else ' million'}"
+        digits = figure(value / 1e6, f".{1 if abs(value) >= 1e7 else 2}f")
+        return say("{n}M", n=digits) if short else say("{n} million", n=digits)
     rounded = round(float(f"{value:.3g}"))
-    return f"{rounded / 1000:g}k" if short and abs(rounded) >= 10_000 else f"{rounded:,}"
+    if short and abs(rounded) >= 10_000:
+        return say("{n}k", n=figure(rounded / 1000, "g"))
+    return figure(rounded)
 
 
-def between(indicator: str | Label, low: float, high: float, word: str, short: bool = False) -> str:
+def between(
+    indicator: str | Label, low: float, high: float, short: bool = False, likely: bool = False
+) -> str:
+    """ "1 to 2", or with `likely` "between 1 and 2"."""
     first, second = (amount(indicator, end, short) for end in (low, high))
-    if second.endswith(" million"):
-        first = first.removesuffix(" million")
-    return f"{first} {word} {second}"
+    if second.endswith(millions := say("{n} million", n="")):
+        first = first.removesuffix(millions)
+    if likely:
+        return say("between {low} and {high}", low=first, high=second)
+    return say("{low} to {high}", low=first, high=second)
 
 
 def chance(probability: float) -> str:
     """Draws cannot show that something is impossible or certain."""
     if probability < 0.01:
-        return "under 1%"
-    return "over 99%" if probability > 0.99 else f"{100 * probability:.0f}%"
+        return say("under 1%")
+    return say("over 99%") if probability > 0.99 else percent(100 * probability)
 
 
 def ordinal(percentile: float) -> str:
     if math.isnan(percentile):
         return ""
     if not 1 <= percentile <= 99:
-        return "below the 1st" if percentile < 1 else "above the 99th"
+        return say("below the 1st") if percentile < 1 else say("above the 99th")
     whole = round(percentile)
     ending = "th" if 10 < whole < 14 else {1: "st", 2: "nd", 3: "rd"}.get(whole % 10, "th")
-    return f"{whole}{ending}"
+    return say("{whole}{ending}", whole=whole, ending=ending)
 
 
 def event_text(event: Event, until: int, derived: Mapping[str, Derived]) -> str:
-    label = labels_with(derived)[event.indicator]
-    title = label.title
+    label = label_of(event.indicator, derived)
     if event.peak_before is not None:
-        return f"{title} peaks before {event.peak_before}"
-    bounds = {"above": event.above, "below": event.below}
-    passed = " and ".join(
-        f"{word} {amount(label, bound)}" for word, bound in bounds.items() if bound is not None
-    )
+        return say("{what} peaks before {year}", what=label.title, year=event.peak_before)
+    if event.above is not None and event.below is not None:
+        bounds = between(label, event.above, event.below, likely=True)
+    elif event.above is not None:
+        bounds = say("above {value}", value=amount(label, event.above))
+    else:
+        bounds = say("below {value}", value=amount(label, event.below or 0))
+    if event.year:
+        return say("{what} is {bounds} in {year}", what=label.title, bounds=bounds, year=event.year)
     last = until - (event.indicator in FLOW_INDICATORS)
-    return f"{title} is {passed} " + (
-        f"in {event.year}" if event.year else f"at some time up to {last}"
+    return say(
+        "{what} is {bounds} at some time up to {year}", what=label.title, bounds=bounds, year=last
     )

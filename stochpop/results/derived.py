@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.errors import StochpopError
+from stochpop.methods.calling import is_traced
 from stochpop.spec.derived import RETIREMENT, Derived, check_names
 from stochpop.spec.fields import describe
 
@@ -85,11 +86,12 @@ def evaluate(
     totals = {"population": Derived(weights=1)}  # type: ignore[arg-type]
     totals |= {name: x for name, x in definitions.items() if x.ratio is None}
     weights = [weights_of(name, x, years, retirement_age) for name, x in totals.items()]
-    found = dict(zip(totals, np.moveaxis(weigh(np.stack(weights, axis=1)), -1, 0), strict=True))
+    counts = weigh(np.stack(weights, axis=1))
+    found = {name: counts[..., index] for index, name in enumerate(totals)}
     for name, definition in definitions.items():
         if definition.ratio is not None:
             above, below = definition.ratio
-            if not found[below].all():
+            if not is_traced(found[below]) and not found[below].all():
                 raise StochpopError(
                     f"derived.{name}: {below} is zero in some year, so has no ratio."
                 )

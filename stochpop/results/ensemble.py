@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from stochpop import progress
+from stochpop import cluster, progress
 from stochpop.axes import INDICATORS
 from stochpop.engine.arrays import Array
 from stochpop.engine.projection import Assumptions, Deviations, Scenario, advance, project
@@ -23,6 +23,7 @@ BLOCK = 125
 _BLOCKS_BETWEEN_REPORTS = 160
 # One year of one block is too little work to be worth a call of its own.
 _DRAWS_PER_YEARLY_CALL = 4 * BLOCK
+_DRAWS_PER_TASK = 20 * BLOCK
 
 
 @jax.jit
@@ -54,10 +55,23 @@ def _block(tree: Any, first: int, size: int = BLOCK) -> Any:
     return jax.tree.map(rows, tree)
 
 
+def _indicators_of(scenario: Scenario, deviations: Deviations) -> dict[str, np.ndarray]:
+    return Ensemble(scenario, deviations).indicators
+
+
+def _by_name(parts: Iterator[dict[str, np.ndarray]]) -> dict[str, list[np.ndarray]]:
+    found: dict[str, list[np.ndarray]] = {}
+    for part in parts:
+        for name, values in part.items():
+            found.setdefault(name, []).append(values)
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Ensemble:
     scenario: Scenario
     deviations: Deviations  # with the draw as first axis
+    scheduler: str | None = None  # the address of a Dask cluster
 
     @property
     def draws(self) -> int:
@@ -67,6 +81,11 @@ class Ensemble:
     @double_precision
     def indicators(self) -> dict[str, np.ndarray]:
         """`[draw, year]` by name. Nothing happens during the last year, so its flows are NaN."""
+        if self.scheduler is not None:
+            firsts = range(0, self.draws, _DRAWS_PER_TASK)
+            pieces = (self._part(slice(x, x + _DRAWS_PER_TASK)) for x in firsts)
+            parts = cluster.spread(_indicators_of, self.scenario, pieces, self.scheduler)
+            return {name: np.concatenate(x) for name, x in _by_name(parts).items()}
         scenario = jax.device_put(self.scenario)
         first_block = _block_indicators(scenario, _block(self.deviations, 0))
         shape = self.draws, first_block["population"].shape[1]
@@ -88,6 +107,17 @@ class Ensemble:
                 "Some draws are not finite. Check the priors and the history's units."
             )
         return kept
+
+    def _part(self, draws: slice) -> Deviations:
+        return jax.tree.map(lambda values: values[draws], self.deviations)
+
+    def first_draws(self, count: int) -> "Ensemble":
+        return self if count >= self.draws else Ensemble(self.scenario, self._part(slice(count)))
+
+    def first_years(self, years: int) -> "Ensemble":
+        paths, patterns = jax.tree.map(lambda values: values[:, :years], self.deviations[:2])
+        deviations = self.deviations._replace(paths=paths, patterns=patterns)
+        return Ensemble(self.scenario.first(years), deviations, self.scheduler)
 
     def populations(self) -> Iterator[np.ndarray]:
         """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""

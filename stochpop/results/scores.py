@@ -2,7 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+
+from stochpop.results.quantiles import LEVELS, quantiles
+
+COLUMNS = ["region", "origin", "horizon", "indicator", "observed"]
+COLUMNS += ["q025", "q10", "q50", "q90", "q975", "crps", "crps_baseline", "pit"]
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -12,7 +16,16 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.abs(draws - observed).mean(axis=0) - weights @ np.sort(draws, axis=0)
 
 
+def rows(draws: np.ndarray, observed: np.ndarray) -> pd.DataFrame:
+    """The quantiles and scores of each column of `draws[draw, case]`."""
+    return pd.DataFrame(quantiles(draws), columns=list(LEVELS)).assign(
+        observed=observed, crps=crps(draws, observed), pit=(draws < observed).mean(axis=0)
+    )
+
+
 def normal_crps(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtr  # slow to import
+
     z = (observed - mean) / np.maximum(sd, 1e-12)
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     return (observed - mean) * (2 * ndtr(z) - 1) + sd * (2 * density - 1 / np.sqrt(np.pi))

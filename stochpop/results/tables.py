@@ -1,6 +1,6 @@
 """The tables of a result: `indicators.csv` and `population.csv`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -49,15 +49,15 @@ def table_of(
 
 
 def population_table(
-    region: str, years: np.ndarray, central: np.ndarray, ensemble: Ensemble | None
+    region: str, years: np.ndarray, central: np.ndarray, populations: Iterable[np.ndarray] | None
 ) -> pd.DataFrame:
     keys = pd.MultiIndex.from_product(
         [[region], years, SEXES, AGE_LABELS], names=["region", "year", "sex", "age"]
     ).to_frame(index=False)
-    if ensemble is None:
+    if populations is None:
         return _with_values(keys, central[: len(years)], None)
     by_year: list[np.ndarray] = []
-    for population in ensemble.populations():
+    for population in populations:
         progress.report("Taking quantiles by age", len(by_year), len(years))
         by_year.append(quantiles(population))
     return _with_values(keys, central[: len(years)], np.array(by_year))

@@ -17,18 +17,7 @@ from stochpop.data.table import COUNTS, Table, combine, empty, known_at
 from stochpop.errors import StochpopError
 from stochpop.spec.parsing import CENTRAL, Document
 from stochpop.spec.schema import Spec
-
-MODEL_FILE = "model.toml"
-
-
-def shipped_folder() -> Path:
-    package = Path(__file__).parents[1]
-    in_wheel = package / "shipped_models"
-    return in_wheel if in_wheel.is_dir() else package.parent / "models"
-
-
-def shipped_names() -> list[str]:
-    return sorted(path.parent.name for path in shipped_folder().glob(f"*/{MODEL_FILE}"))
+from stochpop.spec.shipped import MODEL_FILE
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from stochpop.spec.migration import Migration
 from stochpop.spec.mortality import Mortality
 from stochpop.spec.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
 from stochpop.spec.regions import Regions
-from stochpop.spec.variants import Adjust, Foreign, Levers, Variant
+from stochpop.spec.variants import Adjust, Foreign, Levers, Solved, Variant
 
 FORMAT = 1
 
@@ -182,6 +182,7 @@ class Spec(Section):
     migration: Migration
     step: Literal["mid-year", "survival-ratio"] = "mid-year"
     levers: Levers = Levers()
+    solved: Solved | None = None
     adjust: Adjust = Adjust()
     foreign: Foreign | None = None
     regions: Regions | None = None

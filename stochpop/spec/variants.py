@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stochpop.spec.fields import Factor, Points, Section, tables_among
+from stochpop.spec.fields import Factor, Points, Section, Year, tables_among
 
 
 class Levers(Section):
@@ -14,7 +14,23 @@ class Levers(Section):
     immigration: float | None = Field(default=None, ge=0)
     emigration: float | None = Field(default=None, ge=0)
     net_migration: float | None = None
+    from_year: Year | None = None
     phase_in_years: int = Field(default=0, ge=0, le=150)
+
+    def levels(self) -> dict[str, float]:
+        return self.model_dump(exclude={"from_year", "phase_in_years"}, exclude_none=True)
+
+
+class Solved(Section):
+    """The question that `stochpop solve` answered, for the report to state."""
+
+    indicator: str
+    value: float
+    year: Year | None = None
+    lever: str
+    level: float | None = None
+    chance: float | None = Field(default=None, ge=0.01, le=0.99)
+    side: Literal["at-least", "at-most"] | None = None
 
 
 class Adjust(Section):

@@ -1,8 +1,9 @@
 """Writing a model file."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
+
+import tomlkit
 
 
 def priors_section(ranges: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
@@ -14,19 +15,9 @@ def priors_section(ranges: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
     return section
 
 
-def to_toml(document: Mapping[str, Any], heading: str = "") -> str:
-    """TOML for nested tables of text, numbers and lists, which JSON spells in the same way."""
-    lines, sections = [], []
-    for key, value in document.items():
-        if isinstance(value, Mapping):
-            sections.append(to_toml(value, f"{heading}.{key}" if heading else key))
-        elif isinstance(value, list) and len(value) > 1 and isinstance(value[0], str):
-            lines += [f"{key} = [", *(f"    {_spelled(item)}," for item in value), "]"]
-        elif value is not None:
-            lines.append(f"{key} = {_spelled(value)}")
-    own = [f"[{heading}]"] * bool(heading and lines) + lines
-    return "\n".join(filter(None, ["".join(f"{line}\n" for line in own), *sections]))
-
-
-def _spelled(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def to_toml(document: Mapping[str, Any]) -> str:
+    file = tomlkit.item(dict(document))
+    for value in file.values():
+        if isinstance(value, tomlkit.items.Array) and len(value) > 1:
+            value.multiline(True)
+    return file.as_string()

@@ -8,7 +8,7 @@ import pandas as pd
 from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.central import derived, graduation
 from stochpop.central.past import ByYear, stated_fertility, stated_mortality
-from stochpop.data import cells, observed
+from stochpop.data import cells, observed, rows
 from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
 from stochpop.data.table import FLOWS, Table
@@ -18,9 +18,10 @@ from stochpop.spec.fields import FROM_HISTORY
 from stochpop.spec.inputs import MODEL_FILE
 from stochpop.spec.schema import FORMAT, History
 from stochpop.spec.writing import to_toml
-from stochpop.starter import rows, vital_rates
+from stochpop.starter import vital_rates
 
 _RECENT_YEARS = 3
+_OF_REGIONS = "regions.csv"
 _MEAN_AGE, _VARIANCE = 31.0, 32.0
 _HEADER = (
     "# Built from data. `stand_ins` lists what was assumed; docs/model-files.md has every key.\n"
@@ -73,8 +74,14 @@ class Draft:
         """The model's files. `top` has the keys that name it and give its horizon."""
         head = {"format": FORMAT, "base_year": self.base_year, **top, "stand_ins": self.assumed}
         text = _HEADER + to_toml(head | self.sections | {"priors": priors})
-        written = {name: to_csv(table.assign(region="")) for name, table in self.tables.items()}
+        written = {
+            name: to_csv(table if name == _OF_REGIONS else table.assign(region=""))
+            for name, table in self.tables.items()
+        }
         return {name: text.encode() for name, text in ({MODEL_FILE: text} | written).items()}
+
+    def add_regions(self, table: Table, listed: dict[str, Any]) -> None:
+        self.sections["regions"] = {"tables": [self._keep(_OF_REGIONS, table)], "of": listed}
 
     def _keep(self, name: str, table: Table) -> str:
         self.tables[name] = table

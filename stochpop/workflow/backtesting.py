@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from stochpop import progress
+from stochpop import cluster, progress
 from stochpop.axes import TURNOVER
 from stochpop.bayes import forward, history_fit, series
 from stochpop.bayes.dynamics import Series
@@ -23,7 +23,6 @@ from stochpop.data.observed import latest_series
 from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
 from stochpop.results import scores
-from stochpop.results.quantiles import LEVELS, quantiles
 from stochpop.runtime import double_precision
 from stochpop.spec.inputs import from_files
 from stochpop.spec.schema import History, Sampler
@@ -36,9 +35,6 @@ CUMULATIVE = "cumulative_net_migration"
 OF_PATHS = ("tfr", "e0_male", "e0_female", CUMULATIVE)
 OF_PYRAMIDS = ("population", "births", "share_65_plus")
 _WITH_DRIFT = ("e0_male", "e0_female", "population", "share_65_plus")
-_QUANTILES = ["q025", "q10", "q50", "q90", "q975"]
-COLUMNS = ["region", "origin", "horizon", "indicator", "observed", *_QUANTILES]
-COLUMNS += ["crps", "crps_baseline", "pit"]
 
 LEAST_YEARS = 10
 # Scores average over many fits, so each can be shorter than that of a published forecast.
@@ -55,6 +51,7 @@ class Backtest:
     draws: int
     seed: int
     models: Mapping[tuple[str, int], State]  # official scenarios, by region and base year
+    scheduler: str | None = None
     rows: list[pd.DataFrame] = field(default_factory=list)
     priors: list[tuple] = field(default_factory=list)
     fits: list[tuple] = field(default_factory=list)
@@ -80,7 +77,7 @@ class Backtest:
                 )
 
     def scores(self) -> pd.DataFrame:
-        return pd.concat(self.rows, ignore_index=True)[COLUMNS]
+        return pd.concat(self.rows, ignore_index=True)[scores.COLUMNS]
 
     def _forecasts(
         self, known: Mapping[str, Table], origin: int
@@ -95,6 +92,13 @@ class Backtest:
         self.priors += [(origin, name, *ends) for name, ends in prior.ranges().items()]
         if len(usable) < LEAST_COUNTRIES:
             self.notes.append("With too few regions to pool, the built-in default priors are used.")
+        own = [x for x in usable if (x, origin) not in self.models]
+        jobs = [(x, origin, prior, usable[x], pasts[x], known[x]) for x in own]
+        settings = self.horizon, self.draws, self.seed
+        if self.scheduler is None:  # the chains of one fit already fill the cores
+            fitted: Iterator = (_of_region(settings, job) for job in jobs)
+        else:
+            fitted = cluster.spread(_of_region, settings, jobs, self.scheduler)
         for done, (region, past) in enumerate(pasts.items()):
             progress.report(f"Origin {origin}: fitting each region", done, len(pasts))
             with progress.listening(None):
@@ -104,8 +108,9 @@ class Backtest:
                     )
                     forecasts = self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
                 elif region in usable:
-                    forecasts = self._of_paths(region, origin, prior, usable[region], past)
-                    forecasts |= self._of_pyramid(region, origin, prior, known[region])
+                    forecasts, fits, notes = next(fitted)
+                    self.fits += fits
+                    self.notes += notes
                 else:
                     self.notes.append(f"{region} has too little history for the origin {origin}.")
                     continue
@@ -163,6 +168,13 @@ class Backtest:
         self.fits.append((region, origin, r_hat, ess, posterior.divergences))
 
 
+def _of_region(settings: tuple[int, int, int], job: tuple) -> tuple[Draws, list, list[str]]:
+    """One region's forecasts from one origin, with their fits and notes. A worker can do this."""
+    alone, (region, origin, prior, history, past, known) = Backtest(*settings, {}), job
+    forecasts = alone._of_paths(region, origin, prior, history, past)
+    return forecasts | alone._of_pyramid(region, origin, prior, known), alone.fits, alone.notes
+
+
 def _scorable(history: Series) -> list[str]:
     enough = (np.sum(history.known, axis=0) >= LEAST_YEARS) & series.is_current(history)
     return [name for name, ok in zip(OF_PATHS, enough[:TURNOVER], strict=True) if ok]
@@ -179,14 +191,11 @@ def _scored(
             observed = observed.cumsum()  # a gap makes all later sums unknown
         before = latest_series(past, source)["value"].loc[origin + 1 - _SETTINGS.years :]
         baseline = scores.random_walk(before, years, name in _WITH_DRIFT, name == CUMULATIVE)
-        rows = pd.DataFrame(quantiles(draws), columns=list(LEVELS)).assign(
+        rows = scores.rows(draws, observed).assign(
             region=region,
             origin=origin,
             horizon=years - origin,
             indicator=name,
-            observed=observed,
-            crps=scores.crps(draws, observed),
             crps_baseline=scores.normal_crps(*baseline, observed),
-            pit=(draws < observed).mean(axis=0),
         )
         yield rows[rows["crps"].notna()]

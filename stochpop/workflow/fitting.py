@@ -22,8 +22,13 @@ from stochpop.bayes.posterior import Posterior, constant_data
 from stochpop.bayes.refit import FitData, FitModel
 from stochpop.data import cells, observed
 from stochpop.data import table as tables
+from stochpop.data.given import Given
 from stochpop.data.revision import revise
-from stochpop.data.table import FLOWS, Table
+from stochpop.data.table import FLOWS, Table, known_at
+from stochpop.errors import StochpopError
+from stochpop.regional import fitting as regional_fitting
+from stochpop.regional import supplies
+from stochpop.regional.parts import Parts
 from stochpop.results.tables import indicator_table
 from stochpop.runtime import double_precision
 from stochpop.workflow.state import State
@@ -39,6 +44,22 @@ class Problem(NamedTuple):
     rows: Table
     series_names: list[str]
     recount: np.ndarray | None  # a base population that replaces the model's
+
+
+def fit_tables(before: State, given: Given, seed: int) -> State:
+    """The nation is fitted first, by NUTS. Any regions are then conditioned under it."""
+    spec = before.setup.spec
+    if spec.regions is None:
+        return fit(before, given.of_region(spec.region), seed)
+    after = _with_regions(replace(before, notes=()), given.tables)
+    rows = supplies.of_whole(spec, given.tables)
+    if not known_at(rows, spec.base_year).all():
+        fitted = fit(after, rows, seed)
+        after = replace(fitted, notes=(*after.notes, *fitted.notes))
+    elif after.regional_observations.equals(before.regional_observations):
+        raise StochpopError(f"The data have nothing new to fit from {spec.base_year} on.")
+    after.pooled  # noqa: B018  # bad data come to light here, not at first use
+    return after
 
 
 @double_precision
@@ -80,6 +101,30 @@ def fit(before: State, new: Table, seed: int) -> State:
         earlier_forecast=_fan(before, seed),
     )
     return replace(after, stored=posterior, notes=tuple(notes))
+
+
+def _with_regions(state: State, new: list[Table]) -> State:
+    """The state with the regions' observations among `new`, which revise the earlier ones."""
+    spec, parts = state.setup.spec, Parts(state.setup.hierarchy, new)
+    later = parts.rows[~known_at(parts.rows, spec.base_year)]
+    tables.refuse(
+        later[later["year"] >= spec.horizon + (later["measure"] == "population")],
+        f"is after the model's horizon, {spec.horizon}.",
+    )
+    usable = later["measure"].isin(regional_fitting.MEASURES) & later["region"].isin(parts.leaves)
+    parts = Parts(parts.hierarchy, [later[usable]])
+    stated = parts.rows[
+        cells.is_whole(parts.rows) | (parts.rows["measure"] == "e0") & cells.is_all_ages(parts.rows)
+    ]
+    sums = [parts.total_rows(x) for x in regional_fitting.MEASURES if x != "e0"]
+    rows = pd.concat([state.regional_observations, *sums, stated], ignore_index=True)
+    notes = ["Of the regions, and of the nation in their tables, only totals are fitted."]
+    if left_out := sorted(set(later["measure"]) - set(regional_fitting.MEASURES)):
+        notes.append(f"The regions' {', '.join(left_out)} are not fitted.")
+    if not len(parts.rows):
+        notes = notes[1:]
+    rows = rows.drop_duplicates(tables.KEY, keep="last", ignore_index=True)
+    return replace(state, regional_observations=rows, notes=(*state.notes, *notes))
 
 
 def pose(state: State, notes: list[str]) -> Problem:

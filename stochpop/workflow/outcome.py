@@ -1,7 +1,7 @@
 """The outcome of one projection or forecast: all that its tables, figures and report draw on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,17 @@ import xarray as xr
 from stochpop.axes import INDICATORS
 from stochpop.central.scenario import Central
 from stochpop.errors import WARNING, StochpopError
-from stochpop.results import derived, events, tables
+from stochpop.regional.ensemble import RegionalEnsemble, RegionDraws
+from stochpop.results import derived, events, tables, variance
 from stochpop.results.ensemble import Ensemble
 from stochpop.spec.derived import Derived
 from stochpop.spec.parsing import CENTRAL
 from stochpop.spec.schema import Event, Spec
+from stochpop.workflow import questions
 from stochpop.workflow.state import State
+
+BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
+_DRAWS_FOR_A_GLANCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,39 @@ class Outcome:
     seed: int | None = None
     # Beside those of the model file.
     own_derived: Mapping[str, Derived] = field(default_factory=dict, kw_only=True)
+    # Of a multiregional model: the regions' draws, and the one region to look at, if any.
+    regional: RegionalEnsemble | None = None
+    region: str | None = None
+    explained: tuple[str, int] | None = None  # an indicator and a year
+
+    @property
+    def code(self) -> str:
+        return self.region or self.spec.region
+
+    @property
+    def region_name(self) -> str:
+        return (
+            self.state.setup.hierarchy.name(self.region) if self.region else self.spec.region_name
+        )
+
+    @cached_property
+    def source(self) -> Ensemble | RegionDraws | None:
+        """The draws of the place that is looked at."""
+        if self.region is None or self.regional is None:
+            return self.ensemble
+        return RegionDraws(self.regional, self.region)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """Rows of `Observation`. Of a region, only its population is kept."""
+        if self.region is None:
+            return self.state.observed
+        setup, people = self.state.setup, self.state.setup.regional_population
+        if len(self.state.regional_observations):
+            people = self.state.fitted_parts.population.combine_first(people)[people.columns]
+        total = people.iloc[:, setup.hierarchy.leaves_in(self.region)].dropna().sum(axis=1)
+        columns = {"indicator": "population", "year": total.index, "series": ""}
+        return pd.DataFrame(columns | {"value": total.to_numpy()})
 
     @property
     def spec(self) -> Spec:
@@ -58,43 +96,63 @@ class Outcome:
         return self.ensemble is not None and self.state.is_fitted
 
     @property
+    def first_offset(self) -> int:
+        """How many years after the base year the forecast proper starts."""
+        return min(self.state.fitted_years, len(self.years) - 2) if self.is_fit else 0
+
+    @property
     def key_years(self) -> list[int]:
         """For summaries: the year that the forecast starts from, the last, and two between."""
-        first = self.spec.base_year
-        if self.is_fit:
-            first = min(
-                first + self.state.posterior.groups["posterior"].sizes["fitted_year"],
-                self.until - 1,
-            )
+        first = self.spec.base_year + self.first_offset
         span = self.until - first
         steps = [15, 30] if span > 40 else [-(-span // 3), -(-2 * span // 3)]
         return sorted({first, self.until, *(first + step for step in steps)})
 
     @cached_property
     def indicators(self) -> pd.DataFrame:
-        draws = None if self.ensemble is None else self._draws_by_name
-        return tables.table_of(self.spec.region, self.years, self._lines(self.central), draws)
+        draws = None if self.ensemble is None else self.draws_by_name
+        return tables.table_of(self.code, self.years, self.lines, draws)
 
-    def _lines(self, central: Central) -> dict[str, np.ndarray]:
-        people = np.asarray(central.years.population)[: len(self.years)]
-        found = {x: central.indicators[x] for x in INDICATORS if x in central.indicators}
-        return found | self._derive(lambda weights: np.einsum("ysa,ytsa->yt", people, weights))
+    def _projected(self, scenario: str) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
+        """A scenario's population `[year, sex, age]` and indicators, in the place looked at."""
+        setup = self.state.setup
+        if self.region is None:
+            central = setup.central(scenario)
+            return np.asarray(central.years.population), central.indicators
+        regions, index = setup.regional(scenario), setup.hierarchy.codes.index(self.region)
+        people = regions.population[:, setup.hierarchy.leaves_in(self.region)].sum(axis=1)
+        return people, {name: values[:, index] for name, values in regions.indicators.items()}
+
+    @property
+    def pyramids(self) -> np.ndarray:
+        """The scenario's, `[year, sex, age]`."""
+        return self._projected(self.scenario)[0][: len(self.years)]
+
+    @cached_property
+    def lines(self) -> dict[str, np.ndarray]:
+        return self._lines(self.scenario)
+
+    def _lines(self, scenario: str) -> dict[str, np.ndarray]:
+        people, indicators = self._projected(scenario)
+        found = {x: indicators[x] for x in INDICATORS if x in indicators}
+        return found | self._derive(lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x))
 
     def _derive(self, weigh: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
         return derived.evaluate(self.derived, self.years, self.spec.retirement_age, weigh)
 
     @cached_property
-    def _draws_by_name(self) -> dict[str, np.ndarray]:
-        assert self.ensemble is not None
-        return self.ensemble.indicators | self._derive(self.ensemble.weighted)
+    def draws_by_name(self) -> dict[str, np.ndarray]:
+        assert self.source is not None
+        return self.source.indicators | self._derive(self.source.weighted)
 
     @cached_property
-    def _variants(self) -> tuple[dict[str, Central], list[str]]:
+    def _variants(self) -> tuple[list[str], list[str]]:
         """The named scenarios that can be computed, and why the others cannot."""
-        found, failures = {}, []
+        found, failures = [], []
         for name in self.state.setup.inputs.document.variants:
             try:
-                found[name] = self.state.setup.central(name)
+                self.state.setup.central(name)
+                found.append(name)
             except StochpopError as error:
                 cause = str(error).removeprefix(f"{self.state.setup.inputs.place}: ")
                 failures.append(f"The scenario {name} is left out: {cause}")
@@ -103,15 +161,35 @@ class Outcome:
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         """Each named scenario's indicators, with the percentile of the forecast at each."""
-        centrals = {CENTRAL: self.state.setup.central(), **self._variants[0]}
-        lines = {name: self._lines(central) for name, central in centrals.items()}
-        draws = {} if self.ensemble is None else self._draws_by_name
-        return tables.scenario_table(self.spec.region, self.years, lines, draws)
+        lines = {name: self._lines(name) for name in (CENTRAL, *self._variants[0])}
+        draws = {} if self.ensemble is None else self.draws_by_name
+        return tables.scenario_table(self.code, self.years, lines, draws)
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        central = np.asarray(self.central.years.population)
-        return tables.population_table(self.spec.region, self.years, central, self.ensemble)
+        draws = None if self.source is None else self.source.populations()
+        return tables.population_table(self.code, self.years, self.pyramids, draws)
+
+    @cached_property
+    def variance_shares(self) -> pd.DataFrame:
+        """Of every indicator, from all draws if an explanation was asked for."""
+        assert self.ensemble is not None
+
+        def results(ensemble: Ensemble) -> Mapping[str, np.ndarray]:
+            if self.explained is None:
+                return {name: ensemble.indicators[name] for name in BRIEFLY_EXPLAINED}
+            return replace(self, ensemble=ensemble).draws_by_name
+
+        some = self.ensemble if self.explained else self.ensemble.first_draws(_DRAWS_FOR_A_GLANCE)
+        return variance.shares(some, self.years, results)
+
+    @cached_property
+    def sensitivities(self) -> pd.DataFrame:
+        assert self.explained is not None
+        asked = questions.Question(
+            *self.explained, self.years, self.derived, self.spec.retirement_age
+        )
+        return questions.sensitivities(self.central.scenario.first(len(self.years) - 1), asked)
 
     def indicator(self, name: str) -> pd.DataFrame:
         """The rows of one indicator, indexed by year."""
@@ -122,7 +200,7 @@ class Outcome:
         """Every indicator by draw and year. Flows are NaN in the last year."""
         assert self.ensemble is not None
         return xr.Dataset(
-            {name: (("draw", "year"), values) for name, values in self._draws_by_name.items()},
+            {name: (("draw", "year"), values) for name, values in self.draws_by_name.items()},
             coords={"draw": np.arange(self.ensemble.draws), "year": self.years},
         )
 
@@ -152,6 +230,8 @@ class Outcome:
 
     def stand_ins(self) -> list[str]:
         notes = list(self.central.stand_ins)
+        if self.spec.regions is not None:
+            notes += self.state.setup.regional(self.scenario).stand_ins
         if self.ensemble is not None:
             if unlearned := self.state.setup.unlearned_paths(self.state.observed):
                 notes.append(
@@ -164,7 +244,7 @@ class Outcome:
                 )
             if self.ensemble.deviations.patterns is None:
                 notes.append("The age patterns of births and of migrants carry no uncertainty.")
-        elif self.state.is_fitted:
+        elif self.state.has_data:
             notes.append(
                 "This is the model's own scenario. The fit to data shows only in forecasts."
             )

@@ -19,8 +19,14 @@ from stochpop.central.scenario import Central
 from stochpop.data import observed
 from stochpop.data.observed import Observation
 from stochpop.data.table import FLOWS, Table, known_at
+from stochpop.regional import scenario as regional_scenario
+from stochpop.regional import supplies
+from stochpop.regional.hierarchy import Hierarchy
+from stochpop.regional.parts import Parts
+from stochpop.regional.scenario import RegionalCentral
 from stochpop.spec.inputs import Inputs
 from stochpop.spec.parsing import CENTRAL
+from stochpop.spec.schema import Spec
 
 
 def _fit_history(*arguments: Any) -> Posterior:
@@ -33,12 +39,15 @@ class Setup:
     """Everything here is computed when first needed, and once."""
 
     def __init__(self, inputs: Inputs, stored_centre: np.ndarray | None = None) -> None:
+        if inputs.spec.regions is not None:
+            inputs = supplies.with_whole_base(inputs)
         self.inputs, self.spec = inputs, inputs.spec
         self.years = hypotheses.years_of(self.spec)
         self.prior = Prior.from_ranges(self.spec.priors.ranges())
         self.base_population = schedules.base_population(inputs)
         self._stored_centre = stored_centre
         self._scenarios: dict[str, Central] = {}
+        self._of_regions: dict[str, RegionalCentral] = {}
         self._stated = scenario.stated_paths(inputs, self.spec)[0]
 
     @cached_property
@@ -85,20 +94,50 @@ class Setup:
         counts = dict(zip(PATHS, np.sum(self._unanchored(indicators).known, axis=0), strict=True))
         return [name for name in in_use[self.spec.migration.method] if counts[name] < 5]
 
+    def hypotheses(self, spec: Spec) -> tuple[Paths, list[str]]:
+        """Every path of one of the model's scenarios, and what stood in for what."""
+        self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
+        paths, notes = scenario.stated_paths(self.inputs, spec)
+        if left := [path for path in spec.hypotheses() if path not in paths]:
+            defaults = self._default_paths(left)
+            paths |= defaults | mortality.with_shocks(spec, defaults)
+            notes.append(
+                f"No scenario is given for {', '.join(left)}, so the default centre stands "
+                "in: the history continued without surprises."
+            )
+        return paths, notes
+
     def central(self, name: str = CENTRAL) -> Central:
         if name not in self._scenarios:
             spec = self.inputs.document.scenario(name)
-            self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
-            paths, notes = scenario.stated_paths(self.inputs, spec)
-            if left := [path for path in spec.hypotheses() if path not in paths]:
-                paths |= self._default_paths(left)
-                paths |= mortality.with_shocks(spec, {x: paths[x] for x in left})
-                notes.append(
-                    f"No scenario is given for {', '.join(left)}, so the default centre stands "
-                    "in: the history continued without surprises."
-                )
-            self._scenarios[name] = scenario.build(self.inputs, spec, paths, notes)
+            self._scenarios[name] = scenario.build(self.inputs, spec, *self.hypotheses(spec))
         return self._scenarios[name]
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.spec.region, self.spec.regions)
+
+    @cached_property
+    def parts(self) -> Parts:
+        return supplies.parts_of(self.inputs)
+
+    @cached_property
+    def regional_population(self) -> pd.DataFrame:
+        """By year and leaf. It may reach beyond the base year, and the model never looks there."""
+        return cache.by_key(
+            "regional-totals", self.inputs.fingerprint, lambda: self.parts.population
+        )
+
+    def regional(self, name: str = CENTRAL) -> RegionalCentral:
+        """The regions under one of the model's scenarios."""
+
+        def build() -> RegionalCentral:
+            return regional_scenario.build(self.inputs, self.spec, self.parts, self.central(name))
+
+        if name not in self._of_regions:
+            key = self.inputs.fingerprint, self.central(name).scenario
+            self._of_regions[name] = cache.by_key("regions", key, build)
+        return self._of_regions[name]
 
     def _default_paths(self, names: Sequence[str]) -> Paths:
         current = series.is_current(self._unanchored(self.observed))

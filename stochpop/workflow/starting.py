@@ -5,6 +5,7 @@ from pathlib import Path
 
 from stochpop import limits
 from stochpop.central import graduation
+from stochpop.data import cells
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.reading import region_code
@@ -12,14 +13,22 @@ from stochpop.data.regions import of_region, region_name
 from stochpop.data.revision import revise
 from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
+from stochpop.regional import supplies
+from stochpop.regional.hierarchy import Hierarchy
+from stochpop.regional.parts import Parts
 from stochpop.spec import inputs as model_files
 from stochpop.spec.inputs import MODEL_FILE, Inputs
+from stochpop.spec.regions import Regions
 from stochpop.spec.writing import priors_section
 from stochpop.starter.draft import Draft
+from stochpop.starter.regions import layout
 from stochpop.workflow import storage
+from stochpop.workflow.comparing import shipped_history
 from stochpop.workflow.setup import Setup
 
-_PRIORS_FROM = "ine-2026"
+_PRIORS_FROM, _PROVINCES_FROM = "ine-2026", "ine-2008-provinces"
+_YEARS_BY_AGE = 6
+_REGIONAL_YEARS = 15
 _DEFAULT_YEARS = 50
 # A projected population starts at its base year, unless the table holds a long past as well.
 _OLDEST_EDITION = 15
@@ -38,8 +47,15 @@ def from_data(
 ) -> Inputs:
     """A model whose `stand_ins` list all that was assumed to make it."""
     given = read_data(data)
-    region = region_code(region) if region else _only_region(given.tables)
-    found = [of_region(table, region) for table in given.tables]
+    parts = None
+    if region is None and any((table["measure"] == "moves").any() for table in given.tables):
+        region, listed = layout(given.tables, _provinces())
+        parts = Parts(Hierarchy(region, Regions.model_validate({"of": listed})), given.tables)
+        base_year = _regional_base_year(parts, base_year)
+        found = [_of_whole(parts, given.tables, base_year)]
+    else:
+        region = region_code(region) if region else _only_region(given.tables)
+        found = [of_region(table, region) for table in given.tables]
     today = date.today().year
     projected = [table for table in found if table["year"].max() > today]
     recorded = tables.combine(table for table in found if table["year"].max() <= today)
@@ -54,10 +70,23 @@ def from_data(
         x[(x["year"] >= base_year) & ~x["measure"].isin(results)] for x in projected
     )
     if until is None:
-        until = int(scenario["year"].max()) + 1 if len(scenario) else base_year + _DEFAULT_YEARS
+        until = (
+            int(scenario["year"].max()) + 1
+            if len(scenario)
+            else base_year + (_DEFAULT_YEARS if parts is None else _REGIONAL_YEARS)
+        )
     limits.check_whole_number("until", until, base_year + 1, base_year + limits.MAX_YEARS)
 
-    draft = Draft(history, scenario, base_year)
+    borrowed = None if parts is None else _borrowed_history(region, history, base_year)
+    draft = Draft(
+        history if borrowed is None else revise(borrowed, history)[0], scenario, base_year
+    )
+    if borrowed is not None:
+        draft.assumed.append(
+            "Where the data lack Spain's history, that which stochpop ships stands in."
+        )
+    if parts is not None:
+        draft.add_regions(supplies.worth_keeping(parts, base_year, until), listed)
     draft.assumed += given.notes
     if later := int((~known_at(recorded, base_year)).sum()):
         draft.assumed.append(
@@ -79,6 +108,47 @@ def from_data(
     inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)
     Setup(inputs).observed  # noqa: B018  # refuses data in mixed units
     return inputs
+
+
+def _provinces() -> Regions:
+    regions = copy_of(_PROVINCES_FROM).spec.regions
+    assert regions is not None
+    return regions
+
+
+def _regional_base_year(parts: Parts, asked: int | None) -> int:
+    years = [asked] if asked is not None else parts.years("population")[::-1]
+    for year in years:
+        if all(parts.pyramid(code, year) is not None for code in parts.leaves):
+            return year
+    lacking = [x for x in parts.leaves if not years or parts.pyramid(x, years[0]) is None]
+    when = f" of 1 January {years[0]}" if years else ""
+    raise StochpopError(
+        f"For {lacking[0]}, the data have no population{when} {graduation.REQUIREMENT}"
+    )
+
+
+def _of_whole(parts: Parts, given: list[Table], base_year: int) -> Table:
+    """Its own rows, and the sums of its regions, which for the base population go first."""
+    whole, known = parts.hierarchy.whole, parts.where(known_at(parts.rows, base_year))
+    own = [
+        x[(x["region"] == whole) & (x["measure"] != "moves")]
+        for x in map(parts.hierarchy.in_codes, given)
+    ]
+    recent = known.where(known.rows["year"] >= base_year - _YEARS_BY_AGE)
+    sums = revise(known.summed(only_totals=True), recent.summed())[0]
+    stated = tables.combine(of_region(x, whole) for x in own if len(x))
+    return revise(revise(sums, stated)[0], sums[sums["year"] == base_year])[0]
+
+
+def _borrowed_history(region: str, history: Table, base_year: int) -> Table | None:
+    shipped = shipped_history(region)
+    if shipped is None:
+        return None
+    lacking = ~shipped["measure"].isin(history["measure"]) | (
+        shipped["year"] < history["year"].min()
+    )
+    return shipped[known_at(shipped, base_year) & lacking & cells.is_all_ages(shipped)]
 
 
 def _only_region(found: list[Table]) -> str:

@@ -1,11 +1,12 @@
 """What a model knows: its set-up, users' own priors and, after a fit, its data and posterior."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
+from stochpop import cache
 from stochpop.bayes import forward
 from stochpop.bayes.posterior import Posterior
 from stochpop.bayes.priors import PathPrior
@@ -14,8 +15,15 @@ from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import Table, known_at
 from stochpop.engine.projection import Deviations
 from stochpop.errors import StochpopError
+from stochpop.regional import fitting
+from stochpop.regional.ensemble import Job, RegionalEnsemble
+from stochpop.regional.parts import Parts
+from stochpop.regional.pooling import Pooled
+from stochpop.results.conditioning import REFERENCE_DRAWS, Condition, conditioned
 from stochpop.results.ensemble import Ensemble
 from stochpop.workflow.setup import Setup
+
+_DRAWS_OF_NATION = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +35,21 @@ class State:
     stored: Posterior | None = None  # of a fit, or of a saved forecast
     notes: tuple[str, ...] = ()
     sources: tuple[dict[str, str], ...] = ()  # the name and hash of each table given as data
+    regional_observations: Table = field(default_factory=tables.empty)
+    conditions: tuple[Condition, ...] = ()
 
     @property
     def is_fitted(self) -> bool:
         return len(self.observations) > 0
+
+    @property
+    def has_data(self) -> bool:
+        """Whether the nation, or any of its regions, is fitted."""
+        return self.is_fitted or len(self.regional_observations) > 0
+
+    @property
+    def fitted_years(self) -> int:
+        return self.posterior.groups["posterior"].sizes["fitted_year"] if self.is_fitted else 0
 
     @property
     def posterior(self) -> Posterior:
@@ -69,6 +88,39 @@ class State:
         functions = {} if self.is_fitted else self.own_functions()  # a fit holds their draws
         return forward.deviations(self.posterior, spec, base, functions, years, draws, seed)
 
-    def ensemble(self, years: int, draws: int, seed: int) -> Ensemble:
-        scenario = self.setup.central().scenario.first(years)
-        return Ensemble(scenario, self.deviations(years, draws, seed))
+    def ensemble(self, years: int, draws: int, seed: int, scheduler: str | None = None) -> Ensemble:
+        scenario = self.setup.central().scenario
+        if not self.conditions:
+            return Ensemble(scenario.first(years), self.deviations(years, draws, seed), scheduler)
+        free = replace(self, conditions=())
+        all_years, base_year = len(self.setup.years), self.setup.spec.base_year
+        found, reference = (
+            free.ensemble(all_years, *x) for x in ((draws, seed), (REFERENCE_DRAWS, 0))
+        )
+        found = conditioned(found, reference, self.conditions, base_year, seed)
+        return replace(found.first_years(years), scheduler=scheduler)
+
+    def regional_ensemble(self, nation: Ensemble, seed: int) -> RegionalEnsemble | None:
+        setup, section = self.setup, self.setup.spec.regions
+        if section is None:
+            return None
+        central = setup.regional()
+        regions = central.regions.first(nation.deviations.paths.shape[1])
+        sizes = len(setup.years), section.spread, seed
+        job = Job(nation.scenario, regions, central.sweeps, self.pooled, *sizes)
+        return RegionalEnsemble(setup.hierarchy, job, nation)
+
+    @cached_property
+    def fitted_parts(self) -> Parts:
+        return Parts(self.setup.hierarchy, [self.regional_observations])
+
+    @cached_property
+    def pooled(self) -> list[Pooled]:
+        """How far the regions stray from the nation, by path."""
+        setup, central = self.setup, self.setup.regional()
+        if not len(self.regional_observations):
+            return cache.by_key(
+                "pooled", setup.inputs.fingerprint, lambda: fitting.from_history(central)
+            )
+        nation = replace(self, conditions=()).ensemble(len(setup.years), _DRAWS_OF_NATION, 0)
+        return fitting.from_observations(setup.spec, self.fitted_parts, central, nation)

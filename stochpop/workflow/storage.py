@@ -2,6 +2,7 @@
 
 import os
 import platform
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,27 +12,33 @@ import numpy as np
 from stochpop import cache, folders
 from stochpop.bayes.posterior import Posterior
 from stochpop.data import table as tables
-from stochpop.data.given import Data, read_data
+from stochpop.data.given import Data, Given, read_data
 from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table, known_at
 from stochpop.errors import StochpopError
+from stochpop.regional import archive, supplies
+from stochpop.regional.hierarchy import Hierarchy
+from stochpop.regional.parts import Parts
+from stochpop.results.conditioning import Condition
 from stochpop.spec import inputs as model_files
-from stochpop.spec.inputs import MODEL_FILE
+from stochpop.spec.inputs import MODEL_FILE, Inputs
+from stochpop.spec.shipped import shipped_folder, shipped_names
 from stochpop.workflow.outcome import Outcome
 from stochpop.workflow.setup import Setup
 from stochpop.workflow.state import State
 
 MODEL_FOLDER, DRAWS = "model", "draws.nc"
 SUPPLIED, DETAIL, OBSERVATIONS = "supplied.csv", "supplied_detail.csv", "observations.csv"
+OF_REGIONS, REGIONAL_DRAWS = "regional_observations.csv", "regions.nc"
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
     """A shipped name wins over a folder of that name, which `./name` reaches."""
     if not isinstance(model, str | os.PathLike):
         raise StochpopError(f"A model is a name or a folder, not {model!r}.")
-    shipped = model_files.shipped_names()
+    shipped = shipped_names()
     if isinstance(model, str) and model in shipped:
-        return model_files.shipped_folder() / model
+        return shipped_folder() / model
     path = Path(model)
     folder = path.parent if path.name == MODEL_FILE and path.is_file() else path
     if (folder / MODEL_FILE).is_file() or (folder / folders.RECORD).is_file():
@@ -46,14 +53,13 @@ def load(model: str | os.PathLike[str], data: Data) -> State:
         state = _load_result(folder)
         if not given.tables:
             return state
-        if state.is_fitted:
+        if state.has_data:
             raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
         inputs = state.setup.inputs
     else:
         inputs = model_files.read_folder(folder, folder.resolve().name)
-    rows = given.of_region(inputs.spec.region)
+    rows, detail, notes = _sorted(inputs, given)
     known = known_at(rows, inputs.spec.base_year)
-    notes = list(given.notes)
     if known.any():
         notes.append(
             f"{known.sum():,} given rows extend or revise the base population and history."
@@ -64,9 +70,30 @@ def load(model: str | os.PathLike[str], data: Data) -> State:
             "were NOT used. To condition the forecast on them, fit the model to them."
         )
     supplied = tables.combine([inputs.supplied, rows[known]])
-    detail = tables.combine([inputs.supplied_detail, *map(inputs.detail_in, given.tables)])
+    detail = tables.combine([inputs.supplied_detail, detail])
     setup = Setup(replace(inputs, supplied=supplied, supplied_detail=detail))
     return State(setup, notes=tuple(notes), sources=given.sources)
+
+
+def _sorted(inputs: Inputs, given: Given) -> tuple[Table, Table, list[str]]:
+    """The rows of the model's region as a whole, the finer ones that it can use, and notes."""
+    spec, notes = inputs.spec, list(given.notes)
+    if spec.regions is None:
+        return (
+            given.of_region(spec.region),
+            tables.combine(map(inputs.detail_in, given.tables)),
+            notes,
+        )
+
+    def of_regions() -> tuple[Table, Table]:
+        parts = Parts(Hierarchy(spec.region, spec.regions), given.tables)
+        detail = supplies.worth_keeping(parts, spec.base_year, spec.horizon)
+        return supplies.of_whole(spec, given.tables), detail
+
+    rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
+    if (detail["year"] > spec.base_year).any():
+        notes.append("The regions' later populations serve only to score the forecast.")
+    return rows, detail, notes
 
 
 def load_for_fit(model: str | os.PathLike[str], data: Data) -> State:
@@ -74,7 +101,10 @@ def load_for_fit(model: str | os.PathLike[str], data: Data) -> State:
     folder = locate(model)
     if (folder / MODEL_FILE).is_file():
         inputs = model_files.read_folder(folder, folder.resolve().name)
-        if inputs.spec.population.table is not None:
+        if inputs.spec.regions is not None:
+            with suppress(StochpopError):  # it lacks tables, which `data` may have
+                return State(Setup(inputs))
+        elif inputs.spec.population.table is not None:
             return State(Setup(inputs))
         return replace(load(model, data), notes=(), sources=())
     return _load_result(folder)
@@ -87,6 +117,7 @@ def _load_result(folder: Path) -> State:
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
         notes, sources = tuple(record["notes"]), tuple(record["data"])
+        conditions = tuple(Condition(**one) for one in record.get("given", []))
     except (KeyError, TypeError) as error:
         raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
     inputs = model_files.read_folder(folder / MODEL_FOLDER, name)
@@ -103,19 +134,21 @@ def _load_result(folder: Path) -> State:
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
     setup = Setup(inputs, None if posterior is None else posterior.constant("centre"))
     lost = dict.fromkeys(record.get("own_priors", []))
-    return State(setup, lost, stored_table(OBSERVATIONS), posterior, notes, sources)
+    of_nation, of_regions = stored_table(OBSERVATIONS), stored_table(OF_REGIONS)
+    return State(setup, lost, of_nation, posterior, notes, sources, of_regions, conditions)
 
 
 def record(outcome: Outcome) -> dict[str, Any]:
     state, ensemble = outcome.state, outcome.ensemble
     entries: dict[str, Any] = {
-        "kind": "projection" if ensemble is None else "fit" if state.is_fitted else "forecast",
+        "kind": "projection" if ensemble is None else "fit" if state.has_data else "forecast",
         "model": {"name": state.setup.inputs.name, "sha256": state.setup.inputs.hashes()},
         "scenario": outcome.scenario,
         "until": outcome.until,
         "seed": outcome.seed,
         "draws": None if ensemble is None else ensemble.draws,
         "data": state.sources,
+        "given": [condition._asdict() for condition in state.conditions],
         "own_priors": list(state.own_priors),
         "notes": state.notes,
         "stand_ins": outcome.stand_ins(),
@@ -144,11 +177,14 @@ def write_model(outcome: Outcome, folder: Path) -> None:
         (SUPPLIED, state.setup.inputs.supplied),
         (DETAIL, state.setup.inputs.supplied_detail),
         (OBSERVATIONS, state.observations),
+        (OF_REGIONS, state.regional_observations),
     ):
         if len(table):
             (folder / file).write_text(to_csv(table), encoding="utf-8")
     if outcome.ensemble is not None:
         predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
         state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
+        if outcome.regional is not None:
+            archive.write(outcome.regional, outcome.years, folder / REGIONAL_DRAWS)
     elif state.stored is not None:
         state.stored.write(folder / DRAWS)

@@ -26,6 +26,7 @@ _CODES = ("", OTHER, *MEASURES)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
 _NOT_PERSONS = re.compile(r"\b(percent\w*|porcentaje|pc|rt|tasas?|rates?|tanto por \w+)\b")
 _OF_COHORTS = re.compile(r"\(cohort|^[^,]*, +cohort ", re.IGNORECASE)
+_ON_A_DAY = re.compile(r"0?1 (de )?(enero|abril|julio|octubre|january|july)\b")
 _OF_WOMEN = ("births", "tfr", "asfr", "mean_age_at_childbearing")
 
 
@@ -133,6 +134,10 @@ def _unstated(raw: RawTable, options: Options, title: str, by_title: str | None,
             return by_title or OTHER
         note(f"Read as {options.measure}, as asked, although the title is {title!r}.")
     found = options.measure or by_title or ("moves" if is_matrix(raw) else None)
+    times = [words(label) for x in raw.having(Role.TIME) for label in x.labels]
+    if found is None and times and all(map(_ON_A_DAY.match, times)):
+        note("Read as population, since its values are dated on a day.")
+        return "population"
     if found is None:
         raise NotOurTable(
             f"{raw.name}: does not say what it measures. Name that with "

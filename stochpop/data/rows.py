@@ -10,9 +10,11 @@ from stochpop.data import table as tables
 from stochpop.data.table import MEASURES, NO_LIMIT, Table
 
 _PLACE = "a value derived from the data"
+# Ten digits keep any count to the person, and spare the files the noise of arithmetic.
+_DIGITS = 10
 
 
-def of_arrays(measure: str, by_year: Mapping[int, np.ndarray]) -> Table:
+def of_arrays(measure: str, by_year: Mapping[int, np.ndarray], digits: int = _DIGITS) -> Table:
     """From arrays `[sex, age]`, or from `[age]` for fertility, which keeps ages 12 to 55."""
     frames = []
     for year, values in by_year.items():
@@ -22,7 +24,7 @@ def of_arrays(measure: str, by_year: Mapping[int, np.ndarray]) -> Table:
         frames.append(rows if values.ndim == 2 else rows[rows["age_from"].between(12, 55)])
     rows = pd.concat(frames, ignore_index=True)
     last_age = rows["age_from"].where(rows["age_from"] < OPEN_AGE, NO_LIMIT)
-    return _built(rows.assign(age_to=last_age))
+    return _built(rows.assign(age_to=last_age), digits)
 
 
 def of_indicators(observed: pd.DataFrame) -> Table:
@@ -32,7 +34,6 @@ def of_indicators(observed: pd.DataFrame) -> Table:
     return _built(rows[rows["measure"].isin(MEASURES)])
 
 
-def _built(rows: pd.DataFrame) -> Table:
-    # Ten digits keep any count to the person, and spare the files the noise of arithmetic.
-    rounded = rows["value"].map(lambda value: float(f"{value:.10g}"))
+def _built(rows: pd.DataFrame, digits: int = _DIGITS) -> Table:
+    rounded = rows["value"].map(lambda value: float(f"{value:.{digits}g}"))
     return tables.build(rows.assign(value=rounded, place=_PLACE))

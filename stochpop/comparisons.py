@@ -1,0 +1,143 @@
+"""`stochpop.compare`, and what it returns."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from stochpop import folders
+from stochpop.data.given import Data, read_data
+from stochpop.data.reading import region_code
+from stochpop.data.regions import of_region
+from stochpop.errors import StochpopError
+from stochpop.forecast import Projection
+from stochpop.model import Model, load
+from stochpop.spec.parsing import CENTRAL
+from stochpop.workflow import comparing, storage
+from stochpop.workflow.comparing import OBSERVED, Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Comparison:
+    """Projections side by side, and beside what was observed."""
+
+    def __init__(self, region: str, sources: list[Source], truth: Source | None) -> None:
+        self._region, self._sources, self._truth = region, sources, truth
+
+    def indicators(self) -> pd.DataFrame:
+        """Each indicator by source and year, as in `comparison.csv`."""
+        sources = [*self._sources, *filter(None, [self._truth])]
+        return self._of_region(comparing.stacked(sources, lambda x: x.indicators))
+
+    def errors(self) -> pd.DataFrame:
+        """Each projected value that was observed too, with its error, as in `errors.csv`."""
+        table = comparing.stacked(self._sources, lambda x: comparing.errors(x, self._truth))
+        return self._of_region(table)
+
+    def _of_region(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.insert(1, "region", self._region)
+        return table
+
+    def plot(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw one indicator of every source, on `ax` or on a new pyplot figure."""
+        from stochpop.report import comparison_figures, style
+
+        return comparison_figures.lines(
+            self._sources, self._truth, indicator, ax, style.pyplot_axes
+        )
+
+    def plot_pyramids(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sources' pyramids of `year` over one another."""
+        from stochpop.report import comparison_figures, style
+
+        return comparison_figures.pyramids(self._sources, self._truth, year, ax, style.pyplot_axes)
+
+    def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
+        """Write the result folder, whole or not at all."""
+        from stochpop.report import comparison_page
+
+        tables = self.indicators(), self.errors()
+        comparison_page.write(self._region, self._sources, self._truth, tables, Path(folder), lang)
+
+
+def compare(
+    items: Sequence[Any] | Mapping[str, Any], *, observed: Data = (), region: str | None = None
+) -> Comparison:
+    """Set projections side by side. A mapping gives them names.
+
+    An item is a model, a projection or a forecast; a model's name or folder, with `:SCENARIO` after
+    it if wanted; a result folder; or a table from elsewhere. Without `observed`, Spain is compared
+    with the history that stochpop ships.
+    """
+    if isinstance(items, str | os.PathLike | pd.DataFrame) or not len(items):
+        raise StochpopError("Give a list of the projections to compare.")
+    named = items.items() if isinstance(items, Mapping) else [(None, item) for item in items]
+    opened = [_opened(name, item) for name, item in named]
+    regions = [x[0]["region"].iloc[0] for _, x, _ in opened if isinstance(x, tuple)]
+    regions += [
+        y for _, x, _ in opened if not isinstance(x, tuple) for y in x["region"].unique() if y
+    ]
+    if (
+        region is None
+        and not any(isinstance(x, tuple) for _, x, _ in opened)
+        and len(set(regions)) > 1
+    ):
+        raise StochpopError("The tables are of several regions. Choose one with --region.")
+    code = (
+        next(iter(regions), "all")
+        if region is None
+        else region
+        if region in regions
+        else region_code(region)
+    )
+
+    sources: list[Source] = []
+    for source in _sources(opened, code):
+        taken = {OBSERVED, *(x.name for x in sources)}
+        name = source.name if source.name not in taken else f"{source.name} ({len(sources) + 1})"
+        sources.append(source._replace(name=name))
+    given = read_data(observed)
+    history = given.of_region(code) if given.tables else comparing.shipped_history(code)
+    origin = ", ".join(x["name"] for x in given.sources) or "INE's figures, as since revised"
+    truth = None if history is None else comparing.of_table(OBSERVED, history)
+    return Comparison(code, sources, truth and truth._replace(notes=(origin,)))
+
+
+def _sources(opened: list[tuple[str, Any, list[str]]], region: str) -> Iterator[Source]:
+    for name, content, notes in opened:
+        if isinstance(content, tuple):
+            yield comparing.of_result(name, content[0], content[1], region, notes)
+        else:
+            yield from (
+                x._replace(notes=tuple(notes))
+                for x in comparing.of_outside(name, of_region(content, region))
+            )
+
+
+def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
+    """A name, the two tables of a result or else one tidy table, and notes."""
+    if isinstance(item, Model):
+        item = item.project()
+    if isinstance(item, Projection):
+        outcome = item._outcome
+        own = outcome.state.setup.inputs.name + f":{outcome.scenario}" * (
+            outcome.scenario != CENTRAL
+        )
+        return name or own, (item.indicators(), item.population()), item.notes
+    if isinstance(item, str | os.PathLike) and not (
+        Path(item).is_file() and Path(item).suffix != ".toml"
+    ):
+        model, _, scenario = os.fspath(item).rpartition(":")
+        if Path(item).exists() or not model:
+            model, scenario = item, ""
+        folder = storage.locate(model)
+        if scenario or not (folder / folders.RECORD).is_file():
+            return _opened(name, load(model).project(scenario=scenario or CENTRAL))
+        notes = folders.read_record(folder).get("stand_ins", [])
+        return name or folder.resolve().name, comparing.stored_tables(folder), notes
+    given = read_data([item])
+    return name or given.sources[0]["name"].partition(".")[0], given.tables[0], list(given.notes)

@@ -1,0 +1,45 @@
+"""What `Forecast.explain` returns."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from stochpop.workflow.outcome import Outcome
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Explanation:
+    """Where the uncertainty of one result comes from, and how it responds to each rate."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def variance_shares(self) -> pd.DataFrame:
+        """By indicator, year and source, in percent, as in `variance.csv`."""
+        return self._outcome.variance_shares.copy()
+
+    def sensitivities(self) -> pd.DataFrame:
+        """By rate, year, sex and age, as in `sensitivities.csv`."""
+        return self._outcome.sensitivities.copy()
+
+    def plot_shares(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the variance shares by year, on `ax` or on a new pyplot figure."""
+        from stochpop.report import explanations, style
+
+        return explanations.shares(self._outcome, ax, style.pyplot_axes)
+
+    def plot_sensitivity(self, rate: str, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a heat map of what 1% more of `rate` at each age and year would add."""
+        from stochpop.report import explanations, style
+
+        return explanations.heat_map(self._outcome, rate, ax, style.pyplot_axes)
+
+    def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
+        """Write the forecast's result folder, with these tables and figures in it."""
+        from stochpop.report import result_folder
+
+        result_folder.write(self._outcome, Path(folder), lang)

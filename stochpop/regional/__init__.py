@@ -1,0 +1,1 @@
+"""Multiregional models: the regions' tables, their central scenario, their uncertainty, draws."""

@@ -1,0 +1,111 @@
+"""The result folder and report of a comparison."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stochpop import folders
+from stochpop.data.regions import region_name
+from stochpop.report import comparison_figures, html
+from stochpop.report.files import write_csv
+from stochpop.report.language import figure, percent, retold, speaking
+from stochpop.report.wording import amount
+from stochpop.workflow import storage
+from stochpop.workflow.comparing import Source
+
+_GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
+_STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
+_RATES = ("tfr", "e0_male", "e0_female")
+_SCORED = ("population", "births", "deaths", "share_65_plus")
+_MOST_YEARS = 5
+
+
+def totals(table: pd.DataFrame) -> pd.DataFrame:
+    """The population of each source in the years in which projections end, as text."""
+    people = table[table["indicator"] == "population"]
+    projected = people[people["source"] != "observed"]
+    ends = projected.groupby("source")["year"].max()
+    years = {projected.groupby("source")["year"].min().max(), *ends} if len(ends) else set()
+    wide = people.pivot(index="source", columns="year", values="value")
+    wide = wide.loc[people["source"].unique(), sorted(years)[-_MOST_YEARS:]]
+    return wide.map(lambda value: "" if pd.isna(value) else amount("population", value, short=True))
+
+
+def verdicts(errors: pd.DataFrame) -> dict[str, list[str]]:
+    """By source: its last observed year, its error then, and its mean errors."""
+    found = {}
+    for name, rows in errors.groupby("source", sort=False):
+        people = rows[rows["indicator"] == "population"].sort_values("year")
+        if len(people) > 1:
+            last, means = (
+                people.iloc[-1],
+                rows["percent_error"].abs().groupby(rows["indicator"]).mean(),
+            )
+            found[name] = [
+                str(last.year),
+                figure(float(f"{last.error:.3g}"), "+,.0f"),
+                *(percent(means[x], 1) if x in means else "" for x in _SCORED),
+            ]
+    return found
+
+
+def _pyramid_years(sources: list[Source], truth: Source | None) -> list[int]:
+    years = pd.Series([year for source in sources for year in source.pyramids]).value_counts()
+    if not len(years):
+        return []
+    shared = years.index[years >= min(2, years.max())]
+    seen = [
+        year
+        for year in (truth.pyramids if truth else ())
+        if year in years and year > years.index.min()
+    ]
+    return sorted({years.index[years == years.max()].max(), shared.max(), *sorted(seen)[-1:]})
+
+
+def _figures(
+    sources: list[Source], truth: Source | None, tables: tuple
+) -> Iterator[tuple[str, Axes]]:
+    known = {name for source in sources for name in source.indicators["indicator"]}
+    for name in ("population", *_GROWTH, *_STRUCTURE, *_RATES):
+        if name in known:
+            yield name, comparison_figures.lines(sources, truth, name)
+    for year in _pyramid_years(sources, truth):
+        yield f"pyramid_{year}", comparison_figures.pyramids(sources, truth, year)
+    for name in _SCORED:
+        if tables[1].loc[tables[1]["indicator"] == name, "year"].nunique() > 1:
+            yield f"error_{name}", comparison_figures.errors(sources, truth, name)
+
+
+def write(
+    region: str,
+    sources: list[Source],
+    truth: Source | None,
+    tables: tuple[pd.DataFrame, pd.DataFrame],
+    target: Path,
+    language: str,
+) -> None:
+    """`tables` are the indicators and the errors."""
+    record = {
+        "kind": "comparison",
+        "sources": [source.name for source in sources],
+        "versions": storage.versions(),
+    }
+    with speaking(language), folders.writing(target, record) as folder:
+        write_csv(tables[0], folder / "comparison.csv")
+        write_csv(tables[1], folder / "errors.csv")
+        html.write_page(
+            "comparison.html",
+            folder,
+            place=retold(region_name(region)),
+            sources=sources,
+            truth=truth,
+            totals=totals(tables[0]),
+            verdicts=verdicts(tables[1]),
+            scored=_SCORED,
+            figures=html.save_figures(_figures(sources, truth, tables), folder),
+            growth=_GROWTH,
+            structure=_STRUCTURE,
+            rates=_RATES,
+        )

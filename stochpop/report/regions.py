@@ -1,0 +1,138 @@
+"""What the report says of the regions: a map, a table, each one's charts, and how they fared."""
+
+from dataclasses import replace
+from math import isqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochpop.regional import fitting, scoring
+from stochpop.report import small_charts
+from stochpop.report.language import figure, percent, say
+from stochpop.report.wording import amount, between, chance
+from stochpop.workflow.places import Places
+
+_YEARS_OF_HISTORY = 10
+_GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
+_FULL_COLOUR_PERCENT = 15
+
+
+def _colours(shrinking: float) -> str:
+    """`shrinking` runs from -1 to 1."""
+    mixed = 245 + abs(shrinking) * ((_SHRINKS if shrinking > 0 else _GROWS) - 245)
+    ink = "#fff" if abs(shrinking) > 0.75 else "#1c2530"
+    return "background: rgb({:.0f} {:.0f} {:.0f}); ".format(*mixed) + f"color: {ink}"
+
+
+def _region(places: Places, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
+    outcome, section = places.outcome, places.hierarchy.section.of[code]
+    indicators, population, shrinks = places.by_code[code]
+    people, old = (
+        indicators[indicators["indicator"] == x].set_index("year")
+        for x in ("population", "share_65_plus")
+    )
+    middle = "central" if outcome.ensemble is None else "q50"
+    first, last = people[middle][outcome.key_years[0]], people.iloc[-1]
+    change = 100 * (last[middle] - first) / max(first, 1e-9)
+    cells = [
+        (first, amount("population", first, short=True)),
+        (last[middle], amount("population", last[middle], short=True)),
+        (change, figure(change, "+.1f")),
+        (old[middle].iloc[-1], figure(old[middle].iloc[-1], ".1f")),
+    ]
+    mark, shade = figure(change, "+.0f"), np.clip(-change / _FULL_COLOUR_PERCENT, -1, 1)
+    if shocks is not None:
+        width = 50 * (last.q90 - last.q10) / max(last.q50, 1e-9)
+        cells[2:2] = [
+            (last.q10, between("population", last.q10, last.q90, short=True)),
+            (width, f"± {figure(width, '.1f')}"),
+        ]
+        cells.append((shrinks, chance(shrinks)))
+        mark, shade = figure(100 * shrinks), 2 * shrinks - 1
+    observed = replace(outcome, region=code).observed.set_index("year")["value"]
+    observed = observed.loc[outcome.spec.base_year - _YEARS_OF_HISTORY : outcome.until]
+    return {
+        "code": code,
+        "name": section.name,
+        "tile": section.tile,
+        "mark": mark,
+        "colours": _colours(shade),
+        "shrinks": shrinks,
+        "change": change,
+        "cells": cells,
+        "fan": small_charts.fan(people, observed),
+        "pyramid": small_charts.pyramid(population),
+    }
+
+
+def score_sentences(scores: pd.DataFrame) -> list[str]:
+    table = scoring.summary(scores).set_index(["indicator", "last"])
+    first, last = (int(scores["origin"].iloc[0] + x) for x in scores["horizon"].agg(["min", "max"]))
+    people, shares = (table.loc[x, False] for x in ("population", "population_share"))
+    at_end = table.loc["population_share", True]
+    return [
+        say(
+            "From {first} to {last}, the 80% bands held {people80} of the regions' populations, "
+            "and "
+            "the 95% bands {people95}. Of their shares in the whole, they held {shares80} and "
+            "{shares95}.",
+            first=first,
+            last=last,
+            people80=percent(people.coverage_80),
+            people95=percent(people.coverage_95),
+            shares80=percent(shares.coverage_80),
+            shares95=percent(shares.coverage_95),
+        ),
+        say(
+            "In {last}, the median missed a region's share by {error} on average. Holding each "
+            "share constant missed by {constant}.",
+            last=last,
+            error=percent(at_end.error, 1),
+            constant=percent(at_end.crps_baseline, 1),
+        ),
+    ]
+
+
+def shrinking_sentence(places: Places) -> str:
+    chances = [places.by_code[code][2] for code in places.hierarchy.leaves]
+    return say(
+        "{count} of the {regions} regions are more likely than not to be smaller in {last} than "
+        "in {first}.",
+        count=sum(x > 0.5 for x in chances),
+        regions=len(chances),
+        last=places.outcome.until,
+        first=places.outcome.key_years[0],
+    )
+
+
+def section(places: Places) -> dict[str, Any]:
+    outcome, hierarchy = places.outcome, places.hierarchy
+    shocks = (
+        None
+        if outcome.ensemble is None
+        else fitting.summary(outcome.state.pooled, hierarchy.leaves)
+    )
+    leaves, larger = (
+        [_region(places, x, shocks) for x in codes]
+        for codes in (hierarchy.leaves, hierarchy.larger)
+    )
+    is_mapped = all(region["tile"] for region in leaves)
+    columns = min(isqrt(len(leaves) - 1) + 1, 14)
+    corner = np.min([region["tile"] for region in leaves], axis=0) if is_mapped else 0
+    for index, region in enumerate(leaves):
+        region["tile"] = (
+            1 + np.array(region["tile"] if is_mapped else divmod(index, columns)) - corner
+        )
+    return {
+        "leaves": leaves,
+        "larger": larger,
+        "columns": max(region["tile"][1] for region in leaves),
+        "is_mapped": is_mapped,
+        "size": (small_charts.WIDTH, small_charts.HEIGHT),
+        "shocks": None
+        if shocks is None
+        else {hierarchy.name(x): row for x, row in shocks.iterrows()},
+        "sentences": [] if shocks is None else [shrinking_sentence(places)],
+        "scores": [] if places.scores is None else score_sentences(places.scores),
+    }

@@ -1,0 +1,52 @@
+"""How much of a forecast's variance comes from fertility, from mortality and from migration."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+
+from stochpop.axes import PATHS
+from stochpop.results.ensemble import Ensemble
+
+SOURCES = {
+    "fertility": ("tfr",),
+    "mortality": ("e0_male", "e0_female"),
+    "migration": ("net_migration", "turnover"),
+}
+REST = "rest"
+
+
+def shares(
+    ensemble: Ensemble, years: np.ndarray, results: Callable[[Ensemble], Mapping[str, np.ndarray]]
+) -> pd.DataFrame:
+    """In percent, by indicator, year and source. `results` gives `[draw, year]` by name.
+
+    A source's share is Cov(Y', Y) / Var(Y), where Y' is the result if that source alone deviates.
+    The rest is their interaction, and any uncertainty in age patterns and in the base population.
+    """
+    deviations = ensemble.deviations
+    middle = jax.tree.map(lambda x: np.broadcast_to(x.mean(axis=0), x.shape), deviations)
+
+    def alone(paths: tuple[str, ...]) -> Mapping[str, np.ndarray]:
+        own = np.where(np.isin(PATHS, paths), deviations.paths, middle.paths)
+        return results(replace(ensemble, deviations=middle._replace(paths=own)))
+
+    by_source, found = [alone(paths) for paths in SOURCES.values()], []
+    for name, values in results(ensemble).items():
+        with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
+            varies = values.std(axis=0) > 1e-9 * np.abs(values[0])
+        total, *parts = (
+            x[:, varies] - x[:, varies].mean(0) for x in (values, *(y[name] for y in by_source))
+        )
+        variance = (total**2).mean(axis=0)
+        for source, part in zip((*SOURCES, REST), (*parts, total - sum(parts)), strict=True):
+            share = (part * total).mean(axis=0) / variance
+            influence = (part - share * total) * total / variance
+            # The two draws of a pair are not independent, so pairs are the units.
+            pairs = (influence[:-1:2] + influence[1::2]) / 2
+            error = pairs.std(axis=0, ddof=1) / np.sqrt(len(pairs))
+            columns = {"indicator": name, "year": years[varies], "source": source}
+            found.append(pd.DataFrame(columns | {"share": 100 * share, "error": 100 * error}))
+    return pd.concat(found, ignore_index=True)
