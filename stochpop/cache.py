@@ -29,8 +29,10 @@ def library_versions() -> dict[str, str]:
 @cache
 def _code_hash() -> bytes:
     digest = hashlib.sha256(repr(library_versions()).encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    package = Path(__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("report", "cli"):  # nothing of these is kept
+            digest.update(path.read_bytes())
     return digest.digest()
 
 

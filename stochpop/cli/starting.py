@@ -20,7 +20,8 @@ def new(
         list[Path] | None,
         typer.Option(
             metavar="FILE...",
-            help="A population by sex and age, and some history. With moves between regions, the model is multiregional.",
+            help="A population by sex and age, and some history. With moves between regions, "
+            "the model is multiregional.",
         ),
     ] = None,
     region: Annotated[str | None, typer.Option(help="Which region, if there are several.")] = None,

@@ -93,7 +93,7 @@ def _law_of_logs(logs: Array) -> HeligmanPollard:
     return HeligmanPollard(*values.at[7].set(jnp.exp(values[7])))
 
 
-def _relative_errors(logs: jax.Array, qx: Array) -> jax.Array:
+def _relative_errors(logs: jax.Array, qx: jax.Array) -> jax.Array:
     return qx / heligman_pollard(_law_of_logs(logs))[: len(qx)] - 1
 
 

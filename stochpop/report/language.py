@@ -21,10 +21,14 @@ _chosen: ContextVar[tuple[str, Mapping[str, str]]] = ContextVar("language", defa
 
 
 @cache
-def catalogue(language: str) -> dict[str, str]:
+def _sections(language: str) -> dict[str, dict[str, str]]:
     if language == "en":
         return {}
     return tomllib.loads((files(__package__) / f"{language}.toml").read_text(encoding="utf-8"))
+
+
+def catalogue(language: str) -> dict[str, str]:
+    return {x: y for section in _sections(language).values() for x, y in section.items()}
 
 
 @contextmanager
@@ -66,23 +70,25 @@ def retold(text: str) -> str:
     for form, translation in _forms(language):
         if found := form.fullmatch(text):
             return translation.format(**{x: _value(y) for x, y in found.groupdict().items()})
-    return text
+    file, colon, note = text.partition(": ")
+    return file + colon + retold(note)
 
 
 def _value(text: str) -> str:
     if (told := retold(text)) != text:
         return told
+    if all(name in _chosen.get()[1] for name in text.split(", ")):
+        return ", ".join(map(retold, text.split(", ")))
     return _NUMBER.sub(lambda number: number[0].translate(_SWAPPED_MARKS), text)
 
 
 @cache
 def _forms(language: str) -> list[tuple[re.Pattern[str], str]]:
-    """The catalogue's sentences with values in them, the most particular first."""
+    """The catalogue's notes with values in them, the most particular first."""
     found = []
-    for text, translation in catalogue(language).items():
+    for text, translation in _sections(language)["notes"].items():
         pieces = re.split(r"\{(\w+)\}", text)
-        fixed, names = "".join(pieces[::2]), pieces[1::2]
-        if names and len(set(names)) == len(names) and len(fixed.split()) >= 2:
+        if len(pieces) > 1:
             parts = (f"(?P<{x}>.+?)" if i % 2 else re.escape(x) for i, x in enumerate(pieces))
-            found.append((len(fixed), re.compile("".join(parts)), translation))
+            found.append((len("".join(pieces[::2])), re.compile("".join(parts)), translation))
     return [entry[1:] for entry in sorted(found, key=lambda entry: -entry[0])]

@@ -132,7 +132,7 @@ def section(places: Places) -> dict[str, Any]:
         "size": (small_charts.WIDTH, small_charts.HEIGHT),
         "shocks": None
         if shocks is None
-        else {hierarchy.name(x): row for x, row in shocks.iterrows()},
+        else {hierarchy.name(x): row.tolist() for x, row in shocks.iterrows()},
         "sentences": [] if shocks is None else [shrinking_sentence(places)],
         "scores": [] if places.scores is None else score_sentences(places.scores),
     }
