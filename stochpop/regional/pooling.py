@@ -6,6 +6,7 @@ partially pooled:
     ln sigma ~ Normal(typical + slope ln(size / mean size), spread).
 
 Given these few numbers everything is Gaussian, so the posterior is summed on a grid, without NUTS.
+Only part of a region's own calm or restlessness lasts into the future.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,10 @@ _RHOS = np.array([0.5, 0.65, 0.75, 0.82, 0.88, 0.92, 0.95, 0.97, 0.985, 0.995])
 _LOG_SIGMAS = np.linspace(-3, 3, 31)  # about the prior's typical sigma
 _SLOPES = np.linspace(-0.7, 0.2, 10)
 _SPREADS = np.array([0.15, 0.25, 0.4, 0.6, 0.9])
-_TYPICAL_SD, _SLOPE_MEAN, _SLOPE_SD, _SPREAD_SD = 0.7, -0.25, 0.2, 0.5
+_TYPICAL_SD, _SLOPE_MEAN, _SLOPE_SD, _SPREAD_SD = 0.7, -0.35, 0.15, 0.5
+# The correlation from decade to decade of a region's ln sigma, beyond what its size explains. This
+# and the slope's prior are from Spain's provinces in 1988-2007: benchmarks/lasting_volatility.py.
+LASTING = 0.43
 _SAMPLES = 1000
 # The noise of what was not observed.
 UNSEEN = 1e6
@@ -94,7 +98,10 @@ def pool(
     hyper, rho = np.unravel_index(picked, joint.shape)
     below = np.cumsum(density[hyper] * likelihood[rho] + 1e-300, axis=1)
     own = (below < random.random((_SAMPLES, 1, len(people))) * below[:, -1:]).sum(axis=1)
-    return Pooled(_RHOS[rho], sigmas[own], chance, seen)
+    usual = (middle + slope * size)[hyper, 0]
+    anew = np.sqrt(1 - LASTING**2) * spread[hyper, 0] * random.standard_normal(usual.shape)
+    ahead = usual + LASTING * (_LOG_SIGMAS[own] - usual) + anew
+    return Pooled(_RHOS[rho], typical * np.exp(ahead), chance, seen)
 
 
 def _given(seen: Seen, covariance: np.ndarray, paths: np.ndarray, errors: np.ndarray) -> np.ndarray:

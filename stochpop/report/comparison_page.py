@@ -19,7 +19,7 @@ _GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
 _STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
 _RATES = ("tfr", "e0_male", "e0_female")
 _SCORED = ("population", "births", "deaths", "share_65_plus")
-_MOST_YEARS = 5
+_MOST_YEARS = 6
 
 
 def totals(table: pd.DataFrame) -> pd.DataFrame:
@@ -27,7 +27,9 @@ def totals(table: pd.DataFrame) -> pd.DataFrame:
     people = table[table["indicator"] == "population"]
     projected = people[people["source"] != "observed"]
     ends = projected.groupby("source")["year"].max()
-    years = {projected.groupby("source")["year"].min().max(), *ends} if len(ends) else set()
+    years = set(ends)
+    if 0 < len(years) < _MOST_YEARS:
+        years.add(projected.groupby("source")["year"].min().max())
     wide = people.pivot(index="source", columns="year", values="value")
     wide = wide.loc[people["source"].unique(), sorted(years)[-_MOST_YEARS:]]
     return wide.map(lambda value: "" if pd.isna(value) else amount("population", value, short=True))

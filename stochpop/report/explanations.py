@@ -72,7 +72,8 @@ def heat_map(
         raise StochpopError(unknown("rate", rate, found["rate"].unique()))
     grid = found[found["rate"] == rate].pivot_table("per_percent", "age", "year", "sum")
     axes = make_axes(3.9) if axes is None else axes
-    reach = float(np.abs(grid.to_numpy()).max()) or 1.0
+    # The open group holds many ages, and would leave the others pale.
+    reach = float(np.abs(grid.to_numpy()[:-1]).max()) or 1.0
     edges = grid.columns[0] - 0.5, grid.columns[-1] + 0.5, -0.5, OPEN_AGE + 0.5
     image = axes.imshow(
         grid, "RdBu", vmin=-reach, vmax=reach, aspect="auto", origin="lower", extent=edges
