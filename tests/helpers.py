@@ -4,10 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from stochpop.central import graduation
+from stochpop.data import observed
+from stochpop.data.reading import read_table
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = Path(os.environ.get("STOCHPOP_REFERENCE_DATA") or ROOT.parent / "shared" / "data")
@@ -20,6 +25,11 @@ def reference(name):
     if not path.exists():
         pytest.skip(f"{name} is not there: set STOCHPOP_REFERENCE_DATA to the reference data")
     return path
+
+
+def published(name, **options):
+    """One of INE's published tables, which lie beside the reference data."""
+    return pd.read_csv(reference(f"../published/{name}.csv"), **options)
 
 
 def copy_model(name, folder, *replacements, append=""):
@@ -50,3 +60,10 @@ def spain_totals(first, last):
     """Spain's observed totals from `first` to 1 January of `last`, as INE published them."""
     table = pd.read_csv(ROOT / "models/ine-2026/history.csv")
     return table[table["year"].between(first, last - (table["measure"] != "population"))]
+
+
+@cache
+def spain_rates():
+    """Spain's observed fertility `[age]` and mortality `[sex, age]`, each by year."""
+    table = read_table(reference("national/spain_observed.csv"))
+    return observed.rates_from_counts(table, graduation.pyramids(table))

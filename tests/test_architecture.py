@@ -6,6 +6,7 @@ from helpers import ROOT
 
 import stochpop
 import stochpop.engine
+from stochpop.methods import fertility, migration, mortality, paths, regional, smoothing, stable
 
 # A part may import only from those before it.
 LAYERS = (
@@ -39,6 +40,13 @@ def test_imports_run_one_way():
 def test_the_manual_names_the_whole_api():
     manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     names = [*stochpop.__all__, *stochpop.engine.__all__]
-    for kind in (stochpop.Model, stochpop.Forecast, stochpop.Backtest):
+    kinds = "Model", "Forecast", "Backtest", "Comparison", "Explanation"
+    for kind in (getattr(stochpop, name) for name in kinds):
         names += [name for name in dir(kind) if not name.startswith("_")]
     assert [name for name in names if f"`{name}" not in manual and f".{name}" not in manual] == []
+
+
+def test_the_manual_names_every_method():
+    manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs/methods").glob("*.md"))
+    for module in (fertility, migration, mortality, paths, regional, smoothing, stable):
+        assert [name for name in module.__all__ if f"`{name}" not in manual] == []

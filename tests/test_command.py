@@ -11,7 +11,7 @@ import time
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import by_year, copy_model, stochpop_command
+from helpers import ROOT, by_year, copy_model, stochpop_command
 
 import stochpop
 from stochpop.cli.options import repeat_data_flag
@@ -87,6 +87,10 @@ def test_project(tmp_path):
         (["run", "nowhere"], "'nowhere' is neither a folder nor a shipped model"),
         (["fit", "--data", "missing.csv"], "missing.csv"),
         (["backtest", "--data", "x.csv", "--origins", "soon"], "--origins takes years"),
+        (["run", "--lang", "fr"], "--lang"),
+        (["run", "--given", "tfr=1.4"], "--given takes a form such as tfr@2040=1.4"),
+        (["solve", "--target", "population", "--lever", "tfr"], "--target takes a form"),
+        (["run", "ine-2008-provinces"], "tables 56945 (or the older 9687) and 24379"),
         (["new", "mine"], "either --from MODEL or --data"),
     ],
 )
@@ -96,6 +100,16 @@ def test_mistakes_get_a_message_and_no_traceback(tmp_path, arguments, message):
     assert message in done.stderr
     assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_models_lists_what_is_shipped_and_help_needs_no_jax():
+    listed = stochpop_command("models").stdout
+    assert all(path.name in listed for path in (ROOT / "models").iterdir())
+    assert "zero-migration" in listed
+    command = [sys.executable, "-X", "importtime", "-m", "stochpop", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True).stderr
+    assert "typer" in imported
+    assert "jax" not in imported
 
 
 def test_data_takes_several_files():
@@ -129,20 +143,6 @@ def test_an_accident_while_writing_leaves_the_earlier_result(run, tmp_path, acci
     assert list(tmp_path.iterdir()) == [out]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    found = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if found is None:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        yield playwright.chromium.launch(executable_path=found, args=quiet)
-
-
 @pytest.mark.parametrize("width", [1280, 360])
 def test_the_report_stands_alone_in_a_browser(run, browser, tmp_path, width):
     alone = shutil.copy(run[0] / "report.html", tmp_path)
@@ -156,7 +156,7 @@ def test_the_report_stands_alone_in_a_browser(run, browser, tmp_path, width):
     assert not errors
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     images = page.evaluate("[...document.images].map(x => [x.naturalWidth, x.width])")
-    assert len(images) == 13
+    assert len(images) == 15
     assert all(natural > 0 and shown >= 320 for natural, shown in images)
     row = by_year(pd.read_csv(run[0] / "indicators.csv"), "population").loc[2076]
     text = page.inner_text("main")

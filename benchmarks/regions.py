@@ -1,0 +1,129 @@
+"""The multiregional engine beside a direct solve, and how the whole command grows.
+
+python benchmarks/regions.py
+
+The regions are made up, with the nation of `ine-2026` shared out among them.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import direct_solve
+import jax
+import numpy as np
+import pandas as pd
+from timing import best_times, timed_command
+
+import stochpop
+from stochpop.engine.projection import Deviations, project
+from stochpop.engine.regional_projection import deviated, project_regions
+from stochpop.regional.ensemble import own_deviations
+from stochpop.runtime import concurrent_map, double_precision
+from stochpop.spec.shipped import shipped_folder
+
+YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
+
+
+def made_up_model(folder: Path, count: int) -> Path:
+    shutil.copytree(shipped_folder() / "ine-2026", folder)
+    random, codes = np.random.default_rng(0), [f"r{x}" for x in range(count)]
+    sizes = random.lognormal(0, 0.9, count)
+    sizes /= sizes.sum()
+    whole = pd.read_csv(folder / "population.csv", dtype={"age": str})
+    tables = [
+        whole.assign(
+            region=code, value=whole["value"] * size * random.uniform(0.9, 1.1, len(whole))
+        )
+        for code, size in zip(codes, sizes, strict=True)
+    ]
+    moves = pd.MultiIndex.from_product([codes, codes], names=["origin", "region"]).to_frame(
+        index=False
+    )
+    counts = 6e5 * np.outer(sizes * random.uniform(0.6, 2, count), sizes).ravel()
+    tables.append(moves.assign(measure="moves", year=2025, sex="total", age="total", value=counts))
+    pd.concat(tables).to_csv(folder / "regions.csv", index=False, float_format="%.7g")
+    text = (
+        (folder / "model.toml")
+        .read_text("utf-8")
+        .replace("horizon = 2076", f"horizon = {2026 + YEARS}")
+    )
+    text = (
+        text.replace('standard_scenarios = ["ine", "un"]', "")
+        + '[regions]\ntables = ["regions.csv"]\n[regions.of]\n'
+    )
+    text += "".join(f'g{x} = {{ name = "g{x}" }}\n' for x in range(count // 3))
+    text += "".join(
+        f'{x} = {{ name = "{x}", parent = "g{i % (count // 3)}" }}\n' for i, x in enumerate(codes)
+    )
+    (folder / "model.toml").write_text(text, "utf-8")
+    return folder
+
+
+@double_precision
+def kernel(model: Path) -> None:
+    regional = stochpop.load(model).forecast(DRAWS)._outcome.regional
+    job, paths = regional.job, regional.nation.deviations.paths
+    own = [own_deviations(job, draw) for draw in range(DRAWS)]
+    nation, regions = jax.device_put((job.nation, job.regions))
+    swept = jax.jit(lambda *x: project_regions(*x, job.sweeps)[0].population[-1])
+    # The direct solve is handed each year's rates and national step, outside its time.
+    of_nation = jax.jit(lambda x: project(nation, Deviations(x))[0])
+    of_regions = jax.jit(jax.vmap(deviated, (None, 0, 0)))
+    given = [
+        (of_nation(paths[x]), of_regions(regions, regions.years, own[x]))
+        for x in range(SOLVED_DRAWS)
+    ]
+    given = jax.tree.map(np.asarray, given)
+
+    def by_sweeps(draw: int) -> np.ndarray:
+        return np.asarray(swept(nation, regions, Deviations(paths[draw]), own[draw]))
+
+    def directly(draw: int, rounds: int) -> np.ndarray:
+        people, (whole, rates) = job.regions.base_population, given[draw]
+        whole = whole._replace(population=whole.population[1:])
+        for year in range(YEARS):
+            now = jax.tree.map(lambda x, at=year: x[at], (*rates, whole))
+            people = direct_solve.step(people, *now, rounds)
+        return people
+
+    exact = directly(0, 8)
+    print(f"{len(own[0][0, 0])} regions x {YEARS} years x {DRAWS} draws, each way on both cores")
+    print(f"  (direct solves are timed on {SOLVED_DRAWS} draws, and scaled)")
+    times = best_times(
+        lambda: concurrent_map(by_sweeps, range(DRAWS)),
+        *(
+            lambda n=n: concurrent_map(lambda x: directly(x, n), range(SOLVED_DRAWS))
+            for n in (1, 2, 3)
+        ),
+        repeats=2,
+    )
+    print(
+        f"  {job.sweeps} sweeps          {times[0]:6.1f} s  error "
+        f"{np.abs(by_sweeps(0) / exact - 1).max():.0e}"
+    )
+    for rounds, seconds in enumerate(times[1:] * DRAWS / SOLVED_DRAWS, 1):
+        error = np.abs(directly(0, rounds) / exact - 1).max()
+        print(
+            f"  {rounds} solves a cohort {seconds:6.1f} s  error {error:.0e}  "
+            f"{seconds / times[0]:.0f} times as long"
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(name)
+        few, many = made_up_model(root / "few", 52), made_up_model(root / "many", 500)
+        print("stochpop run, with its report")
+        for label, model, draws in [
+            ("52 regions, first", few, DRAWS),
+            ("52 regions", few, DRAWS),
+            ("52 regions", few, 10 * DRAWS),
+            ("500 regions, first", many, DRAWS // 10),
+            ("500 regions", many, DRAWS),
+        ]:
+            print(
+                f"  {label:19}{draws:6} draws  {timed_command(root, model, '--draws', draws)}",
+                flush=True,
+            )
+        kernel(few)

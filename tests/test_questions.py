@@ -1,0 +1,204 @@
+"""Explaining, solving and conditioning."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import by_year, copy_model, stochpop_command
+
+import stochpop
+from stochpop import StochpopError
+from stochpop.engine.sensitivity import central_rates, project_rates
+
+DRAWS = 2000
+
+
+@pytest.fixture(scope="module")
+def forecast(model):
+    return model.forecast(DRAWS)
+
+
+def test_variance_shares_add_up_and_find_the_only_source(forecast):
+    shares = forecast.explain().variance_shares()
+    np.testing.assert_allclose(shares.groupby(["indicator", "year"])["share"].sum(), 100)
+    wide = shares.pivot(index=["indicator", "year"], columns="source", values="share")
+    np.testing.assert_allclose(wide["fertility"]["tfr"], 100)
+    np.testing.assert_allclose(wide["mortality"]["e0_male"], 100)
+    # Nobody born since the base year is 15 before 2041.
+    np.testing.assert_allclose(wide["fertility"]["old_age_dependency"].loc[:2040], 0, atol=1e-6)
+    assert wide["migration"]["population", 2076] > 50
+
+
+def test_the_monte_carlo_error_is_the_spread_between_seeds(model):
+    rows = pd.concat(model.forecast(500, seed)._outcome.variance_shares for seed in range(20))
+    rows = rows.query("indicator == 'population' and year == 2060 and source != 'rest'").groupby(
+        "source"
+    )
+    assert (rows["share"].std() / rows["error"].mean()).between(0.6, 1.6).all()
+
+
+@pytest.mark.parametrize("indicator", ["old_age_dependency", "e0_female"])
+def test_sensitivities_agree_with_finite_differences(forecast, x64, indicator):
+    table = (
+        forecast.explain(indicator, 2060).sensitivities().set_index(["rate", "year", "sex", "age"])
+    )
+    scenario = forecast._outcome.central.scenario
+    rates, answer = (
+        jax.jit(central_rates)(scenario),
+        jax.jit(lambda x: project_rates(scenario, x)[1][indicator][34]),
+    )
+    assert answer(rates) == pytest.approx(by_year(forecast, indicator)["central"][2060], rel=1e-5)
+    cases = [
+        ("fertility", "fertility", 2030, (33,), 1e-4),
+        ("mortality", "mortality", 2059 + (indicator == "e0_female"), (1, 80), 1e-5),
+        ("immigration", "immigrants", 2035, (1, 25), 100),
+        ("emigration", "emigration", 2040, (1, 50), 1e-5),
+    ]
+    for name, field, year, cell, size in cases:
+        values = getattr(rates, field)
+        up, down = (
+            answer(rates._replace(**{field: values.at[year - 2026, *cell].add(x)}))
+            for x in (size, -size)
+        )
+        row = table.loc[name, year, "female", cell[-1]]
+        assert row["derivative"] == pytest.approx((up - down) / (2 * size), rel=1e-5, abs=1e-12)
+        assert row["per_percent"] == pytest.approx(
+            row["derivative"] * values[year - 2026, *cell] / 100
+        )
+    assert table["derivative"].abs().max() > 0
+
+
+def test_all_of_a_rate_together_is_what_a_scenario_would_change(model, forecast, tmp_path):
+    retired = forecast.derive("children", below_age=15).explain("children", 2030)
+    effect = retired.sensitivities().query("rate == 'fertility'")["per_percent"].sum()
+    assert effect == pytest.approx(
+        by_year(forecast, "births")["central"].loc[:2029].sum() / 100, rel=0.05
+    )
+    retired.save(tmp_path / "out")
+    written = {path.name for path in (tmp_path / "out").rglob("*")}
+    assert {
+        "variance.csv",
+        "sensitivities.csv",
+        "variance.png",
+        "sensitivity_emigration.png",
+    } < written
+
+
+def test_the_command_solves_and_writes_a_model_that_runs(tmp_path):
+    target = ["--target", "population=50e6", "--year", 2076, "--lever", "tfr", "--draws", 100]
+    done = stochpop_command("solve", *target, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(tmp_path / "out/indicators.csv")
+    tfr = by_year(table, "tfr")["central"]
+    assert f"Total fertility rate of {tfr[2026]:.5g}" in done.stdout
+    assert np.ptp(tfr) < 1e-9
+    for result in (table, stochpop.load(tmp_path / "out/model").forecast(100)):
+        assert by_year(result, "population")["central"][2076] == pytest.approx(50e6, rel=1e-4)
+
+
+def test_immigration_is_solved_with_a_phase_in(model):
+    solution = model.solve(
+        "old_age_dependency", 45, 2060, lever="immigration", from_year=2030, phase_in_years=4
+    )
+    ours, theirs = (by_year(x.project(), "immigration")["central"] for x in (solution.model, model))
+    assert by_year(solution.model.project(), "old_age_dependency")["central"][
+        2060
+    ] == pytest.approx(45, rel=1e-4)
+    np.testing.assert_allclose(ours.loc[:2029], theirs.loc[:2029])
+    np.testing.assert_allclose(ours.loc[2034:], solution.level)
+    assert ours[2030] == pytest.approx(0.8 * theirs[2030] + 0.2 * solution.level)
+
+
+@pytest.mark.parametrize("chance", [None, 0.8])
+def test_the_retirement_age_is_solved(model, chance):
+    solution = model.solve(
+        "old_age_dependency", 45, 2060, lever="retirement-age", chance=chance, draws=DRAWS
+    )
+    assert (solution.indicator, 65 < solution.level < 72) == ("retirement_dependency", True)
+    forecast = solution.model.forecast(DRAWS)
+    if chance:
+        assert forecast.probability(solution.indicator, below=45, year=2060) == pytest.approx(
+            0.8, abs=1e-3
+        )
+    else:
+        assert by_year(forecast, solution.indicator)["central"][2060] == pytest.approx(45, rel=1e-4)
+
+
+def test_a_target_is_met_with_a_chance(model):
+    solution = model.solve("population", 50e6, lever="tfr", chance=0.8, draws=DRAWS)
+    forecast = solution.model.forecast(DRAWS)
+    assert forecast.probability("population", above=50e6, year=2076) == pytest.approx(0.8, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "message"),
+    [
+        (("population", 20e6, 2030), {"lever": "tfr"}, "unreachable .* give only values from 5"),
+        (
+            ("population", 50e6),
+            {"lever": "retirement-age"},
+            "does not depend on the retirement age",
+        ),
+        (("population", 50e6), {"lever": "net-migration"}, "only tfr, immigration, emigration"),
+        (("population", 50e6), {"lever": "tfrr"}, "Did you mean 'tfr'"),
+        (("births", 4e5, 2076), {"lever": "tfr"}, "from 2026 to 2075, not 2076"),
+        (("population", 50e6), {"lever": "tfr", "chance": 80}, "chance: should be less"),
+    ],
+)
+def test_what_cannot_be_solved_is_reported(model, target, options, message):
+    with pytest.raises(StochpopError, match=message):
+        model.solve(*target, **options)
+
+
+def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(model, tmp_path):
+    given = model.given("tfr", 2040, 1.4).forecast(4000)
+    ours, free = given.to_xarray(), model.forecast(40_000, 1).to_xarray()
+    np.testing.assert_allclose(ours.tfr.sel(year=2040), 1.4, rtol=1e-8)
+    near = free.isel(draw=(abs(free.tfr.sel(year=2040) - 1.4) < 0.02).to_numpy())
+    for name, year in (("tfr", 2033), ("tfr", 2060), ("population", 2076)):
+        found, wanted = (
+            x[name].sel(year=year).quantile([0.1, 0.5, 0.9]).to_numpy() for x in (ours, near)
+        )
+        np.testing.assert_allclose(found, wanted, atol=0.1 * np.ptp(wanted))
+    given.save(tmp_path / "out")
+    assert "The fans are conditional" in (tmp_path / "out/report.html").read_text("utf-8")
+    again = stochpop.load(tmp_path / "out").forecast(100, until=2030).to_xarray()
+    np.testing.assert_allclose(again.population, ours.population[:100, :5])
+
+
+def test_an_experts_range_and_correlated_paths(model, forecast):
+    both = model.given("e0_male", 2050, (87, 88)).given("population", 2050, 52e6).forecast(DRAWS)
+    assert by_year(both, "e0_male").loc[2050, ["q10", "q90"]].tolist() == pytest.approx(
+        [87, 88], abs=0.05
+    )
+    assert by_year(both, "population").loc[2050, ["q025", "q975"]].tolist() == pytest.approx(
+        [52e6] * 2
+    )
+    before, after = (by_year(x, "e0_female")["q50"][2050] for x in (forecast, both))
+    assert after > before + 1
+
+
+@pytest.mark.parametrize(
+    ("condition", "message"),
+    [
+        (("tfr", 2040, 14), "standard deviations from the forecast"),
+        (("population", 2026, 5e7), "leaves that no doubt"),
+        (("tfr", 2040, (1.5, 1.2)), "rising pair"),
+        (("tfr", 2040, "high"), "rising pair"),
+        (("trf", 2040, 1.4), "Did you mean 'tfr'"),
+    ],
+)
+def test_bad_conditions_are_refused(model, condition, message):
+    with pytest.raises(StochpopError, match=message):
+        model.given(*condition).forecast(100)
+
+
+@pytest.mark.slow
+def test_a_net_model_is_solved_by_its_net_migration(tmp_path):
+    net = ('method = "gross"', 'method = "net"\nnet_migration = 100000')
+    model = stochpop.load(copy_model("ine-2026", tmp_path / "m", net))
+    solution = model.solve("population", 35e6, lever="immigration")
+    assert (solution.lever, solution.level < 1e5) == ("net-migration", True)
+    assert by_year(solution.model.project(), "population")["central"][2076] == pytest.approx(
+        35e6, rel=1e-4
+    )
