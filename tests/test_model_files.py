@@ -16,7 +16,7 @@ import stochpop
         ("base_year = 2026", "", "base_year: this key is missing"),
         ('region = "ES"', 'region = "=1+1"', "line 5: region: a region starts with a letter"),
         ("male_share_of_births", "male_share_of_birth", r"line \d+: fertility.*Did you mean"),
-        ('"schedules"', '"spline"', r"line \d+: fertility.method: should be 'schedules' or 'beta'"),
+        ('"schedules"', '"spline"', r"line \d+: fertility.method: should be 'schedules', 'beta'"),
         ('schedules = "fertility.csv"', "", "needs the key 'schedules'"),
         ('tfr = "hypotheses.csv"', 'tfr = "tfr.csv"', "names the table 'tfr.csv', which is not in"),
         ('tfr = "hypotheses.csv"', 'tfr = "../x.csv"', "outside the model's folder"),

@@ -15,12 +15,14 @@ def figures_drawn(path, reference_data, monkeypatch):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):
     assert figures_drawn(path, tmp_path, monkeypatch) >= 2
 
 
 @pytest.mark.slow
-def test_refitting_by_age(monkeypatch):
+@pytest.mark.parametrize(("name", "figures"), [("refitting", 4), ("provinces", 3)])
+def test_notebook_runs_with_the_reference_data(name, figures, monkeypatch):
     folder = reference("national").parent
-    assert figures_drawn(ROOT / "notebooks/refitting.ipynb", folder, monkeypatch) == 4
+    assert figures_drawn(ROOT / f"notebooks/{name}.ipynb", folder, monkeypatch) == figures
