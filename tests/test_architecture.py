@@ -1,6 +1,7 @@
 """Imports run one way, and the public API is what the manual says."""
 
 import ast
+import re
 
 from helpers import ROOT
 
@@ -49,4 +50,6 @@ def test_the_manual_names_the_whole_api():
 def test_the_manual_names_every_method():
     manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs/methods").glob("*.md"))
     for module in (fertility, migration, mortality, paths, regional, smoothing, stable):
-        assert [name for name in module.__all__ if f"`{name}" not in manual] == []
+        assert [
+            name for name in module.__all__ if not re.search(rf"[`( ]{name}[`(),]", manual)
+        ] == []

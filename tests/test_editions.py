@@ -90,7 +90,10 @@ def test_calvet_2009_has_his_levels_and_scenarios():
         np.testing.assert_allclose(found["net_migration"].loc[2009:2099], 400_000)
     assert found.loc[2059, ["e0_male", "e0_female"]].tolist() == pytest.approx([87, 92.5])
     asfr, tables = model.project(scenario="tfr-2.1").schedules(2050)
-    assert stable.stable_population(asfr, tables).growth_rate == pytest.approx(0, abs=5e-4)
+    daughters = 0.4854 * np.sum(asfr * tables.Lx[1] / tables.lx[1, 0])
+    generation = np.average(np.arange(len(asfr)) + 0.5, weights=asfr)
+    rate = stable.stable_population(asfr, tables).growth_rate
+    assert rate == pytest.approx(np.log(daughters) / generation, abs=2e-5)
 
 
 def test_the_methods_of_2016_come_near_that_edition(tmp_path, spain):

@@ -37,7 +37,8 @@ def test_departures_follow_arrivals(edition, share, calendar, tolerance):
     leave = flow(edition, "emigration", "foreign")
     arrivals = flow(edition, "immigration", "foreign")
     found = migration.departures(arrivals, share, calendar or migration.exponential_calendar())
-    np.testing.assert_allclose(found[-len(leave) :], leave, rtol=tolerance)
+    projected = leave.loc[edition:]
+    np.testing.assert_allclose(found[-len(projected) :], projected, rtol=tolerance)
 
 
 def test_experts_lines_are_rounded_only_at_their_corners():

@@ -2,8 +2,10 @@ import jax
 import numpy as np
 import pytest
 from helpers import published
+from scipy.optimize import brentq
 
 from stochpop import StochpopError
+from stochpop.engine.life_tables import LifeTable
 from stochpop.methods import fertility, mortality, paths, regional
 from stochpop.methods.regional import Brass, Timing
 
@@ -15,7 +17,19 @@ def standard():
     return mortality.table_from_qx(np.stack([mortality.calvet(x) for x in mortality.CALVET_2008]))
 
 
-def test_brass_gives_each_published_life_expectancy(standard):
+def calvet_table(sex, e0):
+    """To his last age of 125, so that the rule for the open group plays no part."""
+    hazard = -np.log1p(-np.asarray(mortality.calvet(mortality.CALVET_2008[sex]), float)[:-1])
+
+    def table(times):
+        lx = np.exp(-times * np.append(0, hazard.cumsum()))
+        return lx, (lx + np.append(lx[1:], 0)) / 2
+
+    levels = [brentq(lambda times, x=x: table(times)[1].sum() - x, 0.5, 2) for x in e0]
+    return LifeTable(*np.swapaxes([table(times) for times in levels], 0, 1))
+
+
+def test_brass_gives_each_published_life_expectancy():
     years = np.arange(2008, 2018)
     national = published("ine2008_life_expectancy_national").set_index("year").loc[years]
     relations = published("ine2008_brass", dtype=CODES).set_index(["level", "code", "sex"])
@@ -24,8 +38,7 @@ def test_brass_gives_each_published_life_expectancy(standard):
     )
     errors = []
     for index, sex in enumerate(("male", "female")):
-        own = jax.tree.map(lambda x, index=index: x[index], standard)
-        nation = mortality.table_with_e0(own, national[f"e0_{sex}"])
+        nation = calvet_table(index, national[f"e0_{sex}"])
         for row in published("provinces", dtype=CODES).itertuples():
             table = nation
             for key in (("community", row.community, sex), ("province", row.province, sex)):
@@ -46,14 +59,17 @@ def test_brass_is_recovered_and_differentiable(standard, x64):
 
 
 def test_trends_of_ratios_come_near_the_published_tfr():
-    # INE fitted nine years from 1998, and printed only those from 2002.
+    # INE fitted nine years from 1998 to 2006, and printed only those from 2002.
     table = published("ine2008_tfr", dtype=CODES).pivot(index="year", columns=["level", "code"])[
         "tfr"
     ]
     ratios = table["community"].div(table["nation", "00"], axis=0)
-    trend = paths.fit_log_linear(ratios.loc[2002:2007], time_start=5)
-    error = paths.log_linear(trend, range(1, 11)) / ratios.loc[2008:] - 1
+    trend = paths.fit_log_linear(ratios.loc[2002:2006], time_start=5)
+    error = paths.log_linear(trend, range(2, 12)) / ratios.loc[2008:] - 1
     assert np.median(np.abs(error)) < 0.02
+    # Its projected ratios lie on such a line, up to the rounding of the TFR to 0.01.
+    trend = paths.fit_log_linear(ratios.loc[2008:2012], time_start=11)
+    np.testing.assert_allclose(paths.log_linear(trend, range(1, 6)), ratios.loc[2013:], rtol=0.02)
 
 
 def test_relational_gompertz_moves_a_schedule_to_its_timing():

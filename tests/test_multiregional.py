@@ -35,7 +35,7 @@ def of_nation(people, rates):
 def test_sweeps_agree_with_a_direct_solve(by_cohort, adjusted):
     people, rates, moves = made_up(by_cohort=by_cohort)
     nation = jax.tree.map(np.asarray, of_nation(people, rates)) if adjusted else None
-    year = jax.jit(regional_step)(people, rates, moves, nation)
+    year = regional_step(people, rates, moves, nation, sweeps=20)  # these rates are extreme
     by_sex = rates._replace(
         **{x: swapped(getattr(rates, x)) for x in ("mortality", "immigrants", "emigration")}
     )
@@ -76,7 +76,7 @@ def test_the_gradient_agrees_with_finite_differences():
         return regional_step(people, rates, moved, of_nation(people, rates)).population[0].sum()
 
     difference = (first_region(1e-6) - first_region(-1e-6)) / 2e-6
-    assert jax.grad(first_region)(0.0) == pytest.approx(difference, rel=1e-6)
+    assert float(jax.grad(first_region)(0.0)) == pytest.approx(float(difference), rel=1e-6)
 
 
 def test_higher_rates_get_more_sweeps():

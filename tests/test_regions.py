@@ -149,7 +149,7 @@ def test_a_fit_follows_one_regions_data_and_is_saved(example, forecast, tmp_path
     )
     after = fitted.forecast(200)
     now = by_year(after.region("valley"), "population")
-    assert before["q75"][2028] < now["q50"][2028] < before["q975"][2028]
+    assert now.loc[2028, ["q10", "q50", "q90"]].tolist() == pytest.approx([seen] * 3, rel=0.002)
     assert now["q50"][2040] > before["q50"][2040]
     assert (
         by_year(after.region("coast"), "tfr")["q50"][2026]

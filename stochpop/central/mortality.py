@@ -22,6 +22,8 @@ _OPEN_RATE_FACTOR = 1.4
 _LEAST_E0_OF_STANDARD = 72
 _E0 = tuple(f"e0_{sex}" for sex in SEXES)
 _NEEDS = "life tables, or of deaths by sex and age with the population by age at both ends"
+# As the text of 2008 says. Its formula stops at 85, which leaves far too few centenarians.
+_LAST_FITTED_AGE = 95
 _TOWARDS_A_TABLE = ("interpolated-tables", "heligman-pollard")
 
 
@@ -123,7 +125,7 @@ def _heligman_pollard(inputs: Inputs, spec: Spec, notes: list[str]) -> Schedules
         raise inputs.error("mortality.horizon_law.year", f"it must be after {year:.0f}.")
     tables = []
     for sex, observed in enumerate(qx):
-        law = mortality.fit_heligman_pollard(observed, second_hump=sex == FEMALE)
+        law = mortality.fit_heligman_pollard(observed, sex == FEMALE, _LAST_FITTED_AGE)
         times = horizon.childhood_times[sex], horizon.hump_times[sex], horizon.second_hump_times
         laws = law, mortality.horizon_law(law, horizon.e0[sex], *times)
         tables.append([mortality.heligman_pollard(x, floor=True) for x in laws])

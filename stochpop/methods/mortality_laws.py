@@ -108,9 +108,12 @@ _RANGES = np.log(
 
 
 @public
-def fit_heligman_pollard(qx: Array, second_hump: bool = False) -> HeligmanPollard:
-    """The law with the least squared relative errors from birth to age 85."""
-    observed = _checked(qx, _LAST_FITTED_AGE + 1)
+def fit_heligman_pollard(
+    qx: Array, second_hump: bool = False, to_age: int = _LAST_FITTED_AGE
+) -> HeligmanPollard:
+    """The law with the least squared relative errors from birth to `to_age`."""
+    require(60 <= to_age < 100, "to_age must be from 60 to 99.")
+    observed = _checked(qx, to_age + 1)
     low, usual, high = _RANGES[:, : 12 if second_hump else 9]
     bent = usual.copy()
     bent[6:9] = np.log([1e-4, 0.008, 1.5])

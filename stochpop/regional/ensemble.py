@@ -14,7 +14,7 @@ from stochpop.axes import INDICATORS
 from stochpop.engine.projection import Deviations, Scenario
 from stochpop.engine.regional_projection import Regions, project_regions
 from stochpop.errors import StochpopError
-from stochpop.regional import pooling
+from stochpop.regional import fitting, pooling
 from stochpop.regional.hierarchy import Hierarchy
 from stochpop.regional.parts import CELLS
 from stochpop.regional.pooling import Pooled
@@ -24,6 +24,7 @@ from stochpop.results.ensemble import Ensemble
 NAMES = [name for name in INDICATORS if "foreign" not in name]
 _CELL_COUNT = int(np.prod(CELLS))
 _BLOCK_VALUES, _MOST_IN_BLOCK, _READ_VALUES = 6_000_000, 50, 4_000_000
+_CORRECTIONS = 3
 _STREAM = 4  # of random numbers, after those of `forward`
 
 
@@ -34,6 +35,7 @@ class Job(NamedTuple):
     regions: Regions
     sweeps: int
     pooled: list[Pooled]
+    fitted: list[fitting.Row]
     all_years: int  # of the model, so that an earlier last year leaves the draws as they are
     spread: float
     seed: int
@@ -55,8 +57,8 @@ def _one_draw(
 def own_deviations(job: Job, draw: int) -> np.ndarray:
     """`[year, path, leaf]`. Each draw has random numbers of its own."""
     random = np.random.default_rng([job.seed, _STREAM, draw])
-    paths = [pooling.sample(pooled, job.all_years, random) for pooled in job.pooled]
-    return job.spread * np.transpose(paths, (2, 0, 1))[: len(job.regions.years.fertility)]
+    paths = [pooling.sample(pooled, job.all_years, random, job.spread) for pooled in job.pooled]
+    return np.transpose(paths, (2, 0, 1))[: len(job.regions.years.fertility)]
 
 
 def _block(job: Job, piece: tuple[range, Deviations]) -> np.ndarray:
@@ -70,7 +72,13 @@ def _block(job: Job, piece: tuple[range, Deviations]) -> np.ndarray:
     indicators = values[cut:].reshape(leaves + larger, years, len(draws), len(NAMES))
     for index, draw in enumerate(draws):
         of_nation = jax.tree.map(lambda x, at=index: x[at], deviations)
-        people, found = _one_draw(nation, regions, of_nation, own_deviations(job, draw), job.sweeps)
+        own = own_deviations(job, draw)
+        people, found = _one_draw(nation, regions, of_nation, own, job.sweeps)
+        for _ in range(_CORRECTIONS * any(row.partial for row in job.fitted)):
+            by_name = dict(zip(NAMES, np.asarray(found), strict=True))
+            pooled = fitting.for_draw(job.pooled, job.fitted, by_name, own)
+            own = own_deviations(job._replace(pooled=pooled), draw)
+            people, found = _one_draw(nation, regions, of_nation, own, job.sweeps)
         cells[:, :, index] = np.asarray(people).transpose(2, 0, 1, 3)
         indicators[:, :, index] = np.asarray(found).T
     if not np.isfinite(indicators[..., NAMES.index("population")]).all():

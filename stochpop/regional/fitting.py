@@ -65,6 +65,11 @@ class Row(NamedTuple):
     values: np.ndarray
     sd: np.ndarray
 
+    @property
+    def partial(self) -> bool:
+        """Whether some leaves are missing, so that the nation was not fitted to their sum."""
+        return bool(np.isnan(self.values).any())
+
 
 def rows_of(spec: Spec, parts: Parts) -> Iterator[Row]:
     errors = spec.observations
@@ -92,6 +97,40 @@ def _on_scale(name: str, values: np.ndarray, people: np.ndarray) -> np.ndarray:
     return (1000 if name == "population" else 100) * np.log(values + 0.5 * (name != "tfr"))
 
 
+def _left(row: Row, found: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """What a projection leaves unexplained in each leaf, and the observation's error."""
+    people, expected = (found[x][row.year, : len(row.sd)] for x in ("population", row.indicator))
+    seen = _on_scale(row.indicator, row.values, people)
+    left = seen - _on_scale(row.indicator, expected, people)
+    sd = np.abs(_on_scale(row.indicator, row.values + row.sd, people) - seen)
+    if not row.partial:  # what all regions share is the nation's to explain
+        left = left - np.average(left, weights=people + 1)
+    return np.nan_to_num(left), np.where(np.isnan(left), UNSEEN, sd)
+
+
+def _of_path(rows: list[Row], path: int) -> list[Row]:
+    return [row for row in rows if _PATH_OF[row.indicator] == REGIONAL_PATHS[path]]
+
+
+def for_draw(
+    pooled: list[Pooled], rows: list[Row], found: dict[str, np.ndarray], own: np.ndarray
+) -> list[Pooled]:
+    """Make the regions that were seen alone meet their data under one draw of the nation.
+
+    `found` is what that draw gave with the regions' deviations `own`.
+    """
+    met = list(pooled)
+    for path, seen in enumerate(x.seen for x in pooled):
+        if seen is not None:
+            values, sd = seen.values.copy(), seen.sd.copy()
+            for index, row in enumerate(_of_path(rows, path)):
+                if row.partial and row.year < len(own) + (row.indicator not in FLOW_INDICATORS):
+                    left, sd[:, index] = _left(row, found)
+                    values[:, index] = left + seen.design[index, : len(own)] @ own[:, path]
+            met[path] = pooled[path]._replace(seen=Seen(seen.design, values, sd))
+    return met
+
+
 @double_precision
 def from_observations(
     spec: Spec, parts: Parts, central: RegionalCentral, whole: Ensemble
@@ -107,16 +146,13 @@ def from_observations(
     own, pooled = np.zeros((years, len(REGIONAL_PATHS), leaves)), from_history(central)
 
     def misfit(row: Row, found: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        people, expected = (found[x][row.year, :leaves] for x in ("population", row.indicator))
-        seen = _on_scale(row.indicator, row.values, people)
-        left = seen - _on_scale(row.indicator, expected, people)
-        sd = np.abs(_on_scale(row.indicator, row.values + row.sd, people) - seen)
-        if np.isnan(left).any():  # the nation's own uncertainty could explain part of it
-            of_nation = whole.indicators[row.indicator][:, row.year]
-            sd = np.hypot(sd, _on_scale(row.indicator, of_nation, people.sum()).std())
-        else:  # what all regions share is the nation's to explain
-            left = left - np.average(left, weights=people + 1)
-        return np.nan_to_num(left), np.where(np.isnan(left), UNSEEN, sd)
+        left, sd = _left(row, found)
+        if row.partial:  # the nation's own uncertainty could explain part of it
+            of_nation, people = whole.indicators[row.indicator][:, row.year], found["population"]
+            sd = np.hypot(
+                sd, _on_scale(row.indicator, of_nation, people[row.year, :leaves].sum()).std()
+            )
+        return left, sd
 
     for attempt in range(_ROUNDS):
         found = jax.tree.map(
@@ -124,8 +160,8 @@ def from_observations(
         )
         if not attempt:
             _check_units(spec, parts, rows, found)
-        for path, name in enumerate(REGIONAL_PATHS):
-            if some := [row for row in rows if _PATH_OF[row.indicator] == name]:
+        for path in range(len(REGIONAL_PATHS)):
+            if some := _of_path(rows, path):
                 time = np.arange(years)
                 design = np.array(
                     [

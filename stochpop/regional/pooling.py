@@ -118,11 +118,13 @@ def likeliest(pooled: Pooled, seen: Seen) -> np.ndarray:
     return _given(seen, covariance, np.zeros((len(chance), years)), 0 * seen.values)
 
 
-def sample(pooled: Pooled, years: int, random: np.random.Generator) -> np.ndarray:
-    """`[leaf, year]`: one draw of the deviations from the central scenario."""
+def sample(
+    pooled: Pooled, years: int, random: np.random.Generator, spread: float = 1
+) -> np.ndarray:
+    """`[leaf, year]`: one draw of the deviations, `spread` times as far from their mean."""
     index, chance = random.integers(_SAMPLES), pooled.chance_sd
     rho, sigma = pooled.rho[index], pooled.sigma[index]
-    shocks, noise = random.standard_normal((2, years + 1, len(sigma)))
+    shocks, noise = spread * random.standard_normal((2, years + 1, len(sigma)))
     lasting = sigma**2 / (1 - rho**2)
     shocks[0] *= np.sqrt(lasting * chance**2 / (lasting + chance**2))
     shocks[1:] *= sigma
@@ -130,5 +132,5 @@ def sample(pooled: Pooled, years: int, random: np.random.Generator) -> np.ndarra
     paths = (np.where(since >= 0, rho ** np.abs(since), 0) @ shocks + chance * noise[1:]).T
     if pooled.seen is None:
         return paths
-    errors = pooled.seen.sd * random.standard_normal(pooled.seen.sd.shape)
+    errors = spread * pooled.seen.sd * random.standard_normal(pooled.seen.sd.shape)
     return _given(pooled.seen, _covariance(years, rho, sigma, chance, False), paths, errors)

@@ -107,7 +107,12 @@ class State:
         central = setup.regional()
         regions = central.regions.first(nation.deviations.paths.shape[1])
         sizes = len(setup.years), section.spread, seed
-        job = Job(nation.scenario, regions, central.sweeps, self.pooled, *sizes)
+        rows = (
+            list(fitting.rows_of(setup.spec, self.fitted_parts))
+            if len(self.regional_observations)
+            else []
+        )
+        job = Job(nation.scenario, regions, central.sweeps, self.pooled, rows, *sizes)
         return RegionalEnsemble(setup.hierarchy, job, nation)
 
     @cached_property
