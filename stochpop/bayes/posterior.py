@@ -51,7 +51,7 @@ class Posterior:
 
     @property
     def divergences(self) -> int:
-        return int(self.groups["sample_stats"]["diverging"].sum())
+        return int(self.groups["sample_stats"]["diverging"].to_numpy().sum())
 
     def faults(self) -> list[str]:
         """The ways in which the sampler did not converge. A NaN counts as a fault."""

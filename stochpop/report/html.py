@@ -2,10 +2,12 @@
 
 import base64
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop import progress
@@ -23,14 +25,18 @@ class Picture(NamedTuple):
 def save_figures(figures: Iterable[tuple[str, Axes]], folder: Path) -> dict[str, Picture]:
     """Write each figure as a file of its own, and return them ready to embed."""
     (folder / "figures").mkdir(exist_ok=True)
-    pictures: dict[str, Picture] = {}
-    for name, axes in figures:
-        progress.report("Drawing", len(pictures), len(pictures) + 2)
-        content = style.png_of(axes)
+
+    def save(name: str, title: str, pixels: np.ndarray) -> Picture:
+        content = style.png_of(pixels)
         (folder / "figures" / f"{name}.png").write_bytes(content)
-        address = "data:image/png;base64," + base64.b64encode(content).decode()
-        pictures[name] = Picture(axes.get_title("left"), address)
-    return pictures
+        return Picture(title, "data:image/png;base64," + base64.b64encode(content).decode())
+
+    saving: dict[str, Future[Picture]] = {}
+    with ThreadPoolExecutor(1) as pool:  # one figure is compressed while the next is drawn
+        for name, axes in figures:
+            progress.report("Drawing", len(saving), len(saving) + 2)
+            saving[name] = pool.submit(save, name, axes.get_title("left"), style.pixels_of(axes))
+    return {name: picture.result() for name, picture in saving.items()}
 
 
 def write_page(template: str, folder: Path, **values: Any) -> None:

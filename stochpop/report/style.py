@@ -3,8 +3,11 @@
 import io
 from collections.abc import Callable, Mapping
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochpop.axes import AGE_LABELS, OPEN_AGE
@@ -125,8 +128,15 @@ def finish_pyramid(axes: Axes, year: int, subtitle: str, legend_columns: int = 4
     return finish(axes, title, subtitle, legend_columns)
 
 
-def png_of(axes: Axes) -> bytes:
+def pixels_of(axes: Axes) -> np.ndarray:
     assert isinstance(axes.figure, Figure)
+    axes.figure.set_dpi(_DOTS_PER_INCH)
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+def png_of(pixels: np.ndarray) -> bytes:
     content = io.BytesIO()
-    axes.figure.savefig(content, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    imsave(content, pixels, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     return content.getvalue()
