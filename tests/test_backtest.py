@@ -74,6 +74,7 @@ def test_earlier_years_of_other_countries_do_reach_a_forecast(first):
     assert (ours["q90"] != theirs["q90"]).all()
 
 
+@pytest.mark.slow
 def test_spain_from_its_pyramids_and_with_an_official_scenario(tmp_path):
     data = [ROOT / "models/ine-2026" / name for name in ("history.csv", "history_pyramids.csv")]
     arguments = ["--origins", "2007,2008", "--model", "spain-2007", "--draws", 1000]

@@ -166,6 +166,7 @@ def test_the_report_stands_alone_in_a_browser(run, browser, tmp_path, width):
     )
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(browser, tmp_path):
     labels = ['"Spain, 2026-2076"', '"Spain"', '"INE central scenario"']
     folder = copy_model("ine-2026", tmp_path / "model", *((x, f'"{HOSTILE}"') for x in labels))

@@ -7,7 +7,7 @@ from helpers import QUICK_SAMPLER, by_year, copy_model, reference, spain_totals
 
 import stochpop
 
-pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")]
 TOTALS = spain_totals(2007, 2015)
 STOCKS_AND_VITAL_EVENTS = ["population", "births", "deaths"]
 
@@ -51,7 +51,7 @@ def test_net_migration_is_recovered_without_migration_figures(in_2007):
     check_reversal(in_2007.fit(TOTALS[TOTALS["measure"].isin(STOCKS_AND_VITAL_EVENTS)]))
 
 
-@pytest.mark.parametrize("with_flows", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("with_flows", [False, True])
 def test_by_age(in_2007, by_age, with_flows):
     data = by_age if with_flows else by_age[by_age["measure"].isin(STOCKS_AND_VITAL_EVENTS)]
     forecast = check_reversal(in_2007.fit(data))

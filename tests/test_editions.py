@@ -96,6 +96,7 @@ def test_calvet_2009_has_his_levels_and_scenarios():
     assert rate == pytest.approx(np.log(daughters) / generation, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_the_methods_of_2016_come_near_that_edition(tmp_path, spain):
     found = central(from_spain(tmp_path, spain, **OF_2016))
     # The data have been revised since, and INE kept two nationalities apart.

@@ -76,6 +76,7 @@ def test_a_saved_fit_forecasts_without_sampling(saved, tmp_path, monkeypatch):
     assert stochpop.load(tmp_path / "moved").checks().equals(loaded.checks())
 
 
+@pytest.mark.slow
 def test_a_saved_fit_takes_more_data_and_revisions(saved, high):
     more = tidy(
         ("tfr", 2028, 1.25, 0.002),
@@ -91,6 +92,7 @@ def test_a_saved_fit_takes_more_data_and_revisions(saved, high):
     assert any("1 new, and 1 revising" in note for note in forecast.notes)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_leaves_the_earlier_result(saved, tmp_path):
     out = shutil.copytree(saved, tmp_path / "out")
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
@@ -111,12 +113,14 @@ def test_a_damaged_or_edited_fit_is_refused(saved, tmp_path):
         stochpop.load(out)
 
 
+@pytest.mark.slow
 def test_earlier_observations_alone_revise_the_history(quick):
     forecast = quick.fit(tidy(("tfr", 2025, 1.0))).forecast(1000)
     assert by_year(forecast, "tfr")["q90"][2026] < 1.06
     assert any("before the base year" in note for note in forecast.notes)
 
 
+@pytest.mark.slow
 def test_a_recount_an_own_prior_and_another_series(quick, tmp_path):
     def step_change(years):
         return numpyro.sample("size", dist.HalfNormal(20)) * np.ones(len(years))

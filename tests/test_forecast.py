@@ -157,6 +157,7 @@ def test_an_own_prior_replaces_one_path(model, small):
         model.with_prior("tfr", lambda years: np.zeros(3)).forecast(10)
 
 
+@pytest.mark.slow
 def test_a_fit_that_has_not_converged_says_so(tmp_path):
     too_short = "\n[sampler]\nwarmup = 250\nsamples = 10\n"
     model = stochpop.load(copy_model("ine-2026", tmp_path / "short", append=too_short))

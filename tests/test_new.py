@@ -72,6 +72,7 @@ def test_ine_2024_comes_out_of_its_own_tables(tmp_path):
     np.testing.assert_allclose(ours[..., :90], theirs[..., :90], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_rates_are_derived_from_counts_by_age(tmp_path):
     model, assumed = started(tmp_path, reference("national/spain_observed.csv"))
     assert (model.base_year, model.horizon) == (2025, 2075)
@@ -88,6 +89,7 @@ def test_rates_are_derived_from_counts_by_age(tmp_path):
     assert "default centre" in assumed
 
 
+@pytest.mark.slow
 def test_five_year_groups_and_totals_alone_make_a_model(tmp_path):
     totals = spain_totals(2000, 2026).query("measure in ['population', 'births', 'deaths']")
     model, assumed = started(tmp_path, five_year_groups(), totals, region="Spain", until=2040)
@@ -101,6 +103,7 @@ def test_five_year_groups_and_totals_alone_make_a_model(tmp_path):
     assert first["net_migration"] == pytest.approx(550_000, rel=0.15)
 
 
+@pytest.mark.slow
 def test_pyramids_and_rates_imply_migration_and_a_scenario_joins_the_history(tmp_path):
     pyramids = pd.read_csv(ROOT / "models/ine-2026/history_pyramids.csv").query("year < 2020")
     rates = spain_totals(1990, 2008).query("measure in ['tfr', 'e0']")

@@ -71,6 +71,7 @@ def test_sensitivities_agree_with_finite_differences(forecast, x64, indicator):
     assert table["derivative"].abs().max() > 0
 
 
+@pytest.mark.slow
 def test_all_of_a_rate_together_is_what_a_scenario_would_change(model, forecast, tmp_path):
     retired = forecast.derive("children", below_age=15).explain("children", 2030)
     effect = retired.sensitivities().query("rate == 'fertility'")["per_percent"].sum()
@@ -87,6 +88,7 @@ def test_all_of_a_rate_together_is_what_a_scenario_would_change(model, forecast,
     } < written
 
 
+@pytest.mark.slow
 def test_the_command_solves_and_writes_a_model_that_runs(tmp_path):
     target = ["--target", "population=50e6", "--year", 2076, "--lever", "tfr", "--draws", 100]
     done = stochpop_command("solve", *target, "--out", tmp_path / "out")
@@ -153,6 +155,7 @@ def test_what_cannot_be_solved_is_reported(model, target, options, message):
         model.solve(*target, **options)
 
 
+@pytest.mark.slow
 def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(model, tmp_path):
     given = model.given("tfr", 2040, 1.4).forecast(4000)
     ours, free = given.to_xarray(), model.forecast(40_000, 1).to_xarray()
