@@ -47,8 +47,9 @@ def test_the_published_hypotheses_come_out(out):
         wanted = rows.assign(region=rows["level"].str[0].str.upper() + rows["code"])
         wanted = wanted.pivot(index="year", columns="region", values="e0").filter(like="P")
         errors = (central(out, f"e0_{sex}")[wanted.columns] - wanted).abs().max()
-        # The one known miss, which docs/validation.md explains.
-        assert list(errors.index[~(errors < 0.15)]) == ["P19"] * (sex == "female")
+        # The two misses of 0.15 that docs/validation.md reports and explains.
+        known = {"P19": 0.26, "P49": 0.16} if sex == "female" else {}
+        assert errors[~(errors < 0.15)].to_dict() == pytest.approx(known, abs=0.01)
     tfr = published("ine2008_tfr", dtype=CODES).query("level == 'province' and year >= 2008")
     wanted = tfr.pivot(index="year", columns="code", values="tfr").add_prefix("P")
     np.testing.assert_allclose(central(out, "tfr")[wanted.columns], wanted, rtol=0.02)
@@ -73,17 +74,14 @@ def test_the_report_scores_the_fan_and_names_its_stand_ins(out):
     )
 
 
-def test_later_years_do_not_leak_in(data, out):
+def test_later_years_do_not_leak_in(data):
     people, moves = map(stochpop.read, data)
-    early = stochpop.load(
-        "ine-2008-provinces", data=[people.query("year <= 2008"), moves.query("year == 2008")]
-    )
+    early = [people.query("year <= 2008"), moves.query("year == 2008")]
     soria = [
-        x.forecast(20).region("Soria").to_xarray().population for x in (early, stochpop.load(out))
+        stochpop.load("ine-2008-provinces", data=x).forecast(20).region("Soria").to_xarray()
+        for x in (early, [people, moves])
     ]
-    np.testing.assert_allclose(
-        *soria, rtol=1e-3
-    )  # the nation's history is then a sum, not its own row
+    np.testing.assert_array_equal(*(x.population for x in soria))
 
 
 def test_a_fit_to_provincial_populations(data, out):
@@ -96,7 +94,8 @@ def test_a_fit_to_provincial_populations(data, out):
         .set_index("region")
     )
     np.testing.assert_allclose(fitted["q50"][seen.index], seen, rtol=0.002)
-    assert ((fitted["q90"] - fitted["q10"]) / fitted["q50"]).max() < 0.02
+    # The nation and each province are observed to 0.05%, which makes an 80% band of about 0.2%.
+    assert ((fitted["q90"] - fitted["q10"]) / fitted["q50"]).max() < 0.003
     assert (
         by_year(forecast.region("P19"), "population")["q50"][2017]
         < central(out, "population")["P19"][2017]

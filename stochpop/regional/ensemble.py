@@ -74,7 +74,7 @@ def _block(job: Job, piece: tuple[range, Deviations]) -> np.ndarray:
         of_nation = jax.tree.map(lambda x, at=index: x[at], deviations)
         own = own_deviations(job, draw)
         people, found = _one_draw(nation, regions, of_nation, own, job.sweeps)
-        for _ in range(_CORRECTIONS * any(row.partial for row in job.fitted)):
+        for _ in range(_CORRECTIONS if job.fitted else 0):
             by_name = dict(zip(NAMES, np.asarray(found), strict=True))
             pooled = fitting.for_draw(job.pooled, job.fitted, by_name, own)
             own = own_deviations(job._replace(pooled=pooled), draw)

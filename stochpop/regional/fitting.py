@@ -115,7 +115,7 @@ def _of_path(rows: list[Row], path: int) -> list[Row]:
 def for_draw(
     pooled: list[Pooled], rows: list[Row], found: dict[str, np.ndarray], own: np.ndarray
 ) -> list[Pooled]:
-    """Make the regions that were seen alone meet their data under one draw of the nation.
+    """Make the regions meet their data under one draw of the nation.
 
     `found` is what that draw gave with the regions' deviations `own`.
     """
@@ -124,7 +124,7 @@ def for_draw(
         if seen is not None:
             values, sd = seen.values.copy(), seen.sd.copy()
             for index, row in enumerate(_of_path(rows, path)):
-                if row.partial and row.year < len(own) + (row.indicator not in FLOW_INDICATORS):
+                if row.year < len(own) + (row.indicator not in FLOW_INDICATORS):
                     left, sd[:, index] = _left(row, found)
                     values[:, index] = left + seen.design[index, : len(own)] @ own[:, path]
             met[path] = pooled[path]._replace(seen=Seen(seen.design, values, sd))
