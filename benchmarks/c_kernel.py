@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy_kernel import RESPONSE
 
-from stochpop.axes import FLOW_INDICATORS, STOCK_INDICATORS
 from stochpop.engine.projection import Scenario
+from stochpop.support.axes import FLOW_INDICATORS, STOCK_INDICATORS
 
 NAMES = [name for name in (*STOCK_INDICATORS, *FLOW_INDICATORS) if name != "net_moves"]
 PLAIN = ("-O2",)

@@ -7,13 +7,13 @@ import argparse
 
 import numpy as np
 
-from stochpop.bayes import series
-from stochpop.bayes.pooling import pooled_prior
-from stochpop.central.derived import all_indicators
+from stochpop.data.implied import all_indicators
 from stochpop.data.reading import read_table
-from stochpop.runtime import double_precision
-from stochpop.spec.schema import History
-from stochpop.spec.writing import priors_section, to_toml
+from stochpop.inference.pooling import pooled_prior
+from stochpop.modelfile.schema import History
+from stochpop.modelfile.writing import priors_section, to_toml
+from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import series
 
 
 @double_precision

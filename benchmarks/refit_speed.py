@@ -15,12 +15,13 @@ import numpyro.distributions as dist
 import xarray as xr
 from numpyro.infer import MCMC, NUTS, init_to_median
 
-from stochpop.bayes import base_error, diagnostics, dynamics, history_fit, measurement
-from stochpop.bayes.refit import FitData
 from stochpop.data.cells import is_all_ages
 from stochpop.data.table import known_at
 from stochpop.engine.projection import Deviations
-from stochpop.workflow import fitting, storage
+from stochpop.inference import diagnostics, fitting, history_fit, measurement
+from stochpop.inference.refit import FitData
+from stochpop.results import storage
+from stochpop.uncertainty import base_error, dynamics
 
 
 def plain_model(data: FitData) -> None:

@@ -18,9 +18,9 @@ from timing import best_times, timed_command
 import stochpop
 from stochpop.engine.projection import Deviations, project
 from stochpop.engine.regional_projection import deviated, project_regions
-from stochpop.regional.ensemble import own_deviations
-from stochpop.runtime import concurrent_map, double_precision
-from stochpop.spec.shipped import shipped_folder
+from stochpop.modelfile.shipped import shipped_folder
+from stochpop.support.runtime import concurrent_map, double_precision
+from stochpop.uncertainty.regional_draws import own_deviations
 
 YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
 

@@ -16,16 +16,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import chisquare
 
-from stochpop.axes import PATHS
-from stochpop.bayes import dynamics, measurement, sampler
-from stochpop.bayes.dynamics import Series
-from stochpop.bayes.refit import FitData, FitModel
 from stochpop.data.reading import read_table
 from stochpop.engine.projection import Deviations
-from stochpop.runtime import double_precision
-from stochpop.spec.parameters import PARAMETERS
-from stochpop.spec.schema import Sampler
-from stochpop.workflow import fitting, storage
+from stochpop.inference import fitting, measurement, sampler
+from stochpop.inference.refit import FitData, FitModel
+from stochpop.modelfile.schema import Sampler
+from stochpop.results import storage
+from stochpop.support.axes import PATHS
+from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import dynamics
+from stochpop.uncertainty.dynamics import Series
+from stochpop.uncertainty.parameters import PARAMETERS
 
 YEARS, HISTORY_YEARS, BINS, RANKED_DRAWS = 6, 20, 5, 99
 SETTINGS = Sampler(chains=2, warmup=150, samples=250)

@@ -13,8 +13,8 @@ import numpy_kernel
 from timing import best_times, timed_command
 
 import stochpop
-from stochpop.results.ensemble import Ensemble
-from stochpop.workflow import storage
+from stochpop.results import storage
+from stochpop.uncertainty.ensemble import Ensemble
 
 DRAWS, YEARS = 10_000, 50
 

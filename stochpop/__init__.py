@@ -6,8 +6,8 @@ The names here, and those of `stochpop.engine` and `stochpop.methods`, are the w
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from stochpop.errors import ConvergenceWarning, StochpopError
-from stochpop.version import __version__
+from stochpop.support.errors import ConvergenceWarning, StochpopError
+from stochpop.support.version import __version__
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest, backtest

@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from stochpop import limits
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.regions import of_region
-from stochpop.errors import StochpopError
+from stochpop.inference import backtesting
 from stochpop.model import Model
+from stochpop.results import storage
 from stochpop.results.scores import calibration
-from stochpop.workflow import backtesting, storage
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
 
 _UNNAMED = "all"
 
@@ -22,7 +23,7 @@ _UNNAMED = "all"
 class Backtest:
     """The scores of past forecasts."""
 
-    def __init__(self, done: backtesting.Backtest, record: dict[str, Any]) -> None:
+    def __init__(self, done: backtesting.BacktestRun, record: dict[str, Any]) -> None:
         self._done, self._record = done, record
 
     @property
@@ -92,7 +93,7 @@ def backtest(
             )
         official[key] = model._state
     years = sorted({int(origin) for origin in origins})
-    done = backtesting.Backtest(int(horizon), int(draws), int(seed), official, scheduler)
+    done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), official, scheduler)
     done.run(regions, years)
     record = {
         "kind": "backtest",

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from stochpop import folders
 from stochpop.data.given import Data, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
-from stochpop.errors import StochpopError
 from stochpop.forecast import Projection
 from stochpop.model import Model, load
-from stochpop.spec.parsing import CENTRAL
-from stochpop.workflow import comparing, storage
-from stochpop.workflow.comparing import OBSERVED, Source
+from stochpop.modelfile.parsing import CENTRAL
+from stochpop.results import comparing, storage
+from stochpop.results.comparing import OBSERVED, ComparedSource
+from stochpop.support import folders
+from stochpop.support.errors import StochpopError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 class Comparison:
     """Projections side by side, and beside what was observed."""
 
-    def __init__(self, region: str, sources: list[Source], truth: Source | None) -> None:
+    def __init__(
+        self, region: str, sources: list[ComparedSource], truth: ComparedSource | None
+    ) -> None:
         self._region, self._sources, self._truth = region, sources, truth
 
     def indicators(self) -> pd.DataFrame:
@@ -95,7 +97,7 @@ def compare(
         else region_code(region)
     )
 
-    sources: list[Source] = []
+    sources: list[ComparedSource] = []
     for source in _sources(opened, code):
         taken = {OBSERVED, *(x.name for x in sources)}
         name = source.name if source.name not in taken else f"{source.name} ({len(sources) + 1})"
@@ -107,7 +109,7 @@ def compare(
     return Comparison(code, sources, truth and truth._replace(notes=(origin,)))
 
 
-def _sources(opened: list[tuple[str, Any, list[str]]], region: str) -> Iterator[Source]:
+def _sources(opened: list[tuple[str, Any, list[str]]], region: str) -> Iterator[ComparedSource]:
     for name, content, notes in opened:
         if isinstance(content, tuple):
             yield comparing.of_result(name, content[0], content[1], region, notes)

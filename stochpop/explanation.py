@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from stochpop.workflow.outcome import Outcome
+from stochpop.results.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

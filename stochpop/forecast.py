@@ -12,19 +12,20 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from stochpop import limits
-from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.engine.life_tables import LifeTable
-from stochpop.errors import StochpopError, unknown
 from stochpop.explanation import Explanation
-from stochpop.regional.ensemble import RegionDraws
-from stochpop.results import derived, events
-from stochpop.results.ensemble import Ensemble
-from stochpop.spec.fields import describe
-from stochpop.spec.schema import Event
-from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.places import Places
-from stochpop.workflow.questions import checked_year
+from stochpop.inference.questions import checked_year
+from stochpop.modelfile.fields import describe
+from stochpop.modelfile.schema import Event
+from stochpop.results import events
+from stochpop.results.outcome import Outcome
+from stochpop.results.places import Places
+from stochpop.scenario import derived
+from stochpop.support import limits
+from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support.errors import StochpopError, unknown
+from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.regional_draws import RegionDraws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,22 +10,22 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from stochpop import limits
-from stochpop.axes import PATHS
-from stochpop.bayes.priors import PathPrior
 from stochpop.data.given import Data, read_data
 from stochpop.engine import projection
 from stochpop.engine.arrays import Array
-from stochpop.errors import ConvergenceWarning, StochpopError, unknown
 from stochpop.forecast import Forecast, Projection
-from stochpop.results.conditioning import Condition
-from stochpop.spec.fields import describe
-from stochpop.spec.parsing import CENTRAL
-from stochpop.spec.variants import Solved
-from stochpop.workflow import storage
-from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.questions import checked_year
-from stochpop.workflow.state import State
+from stochpop.inference.conditioning import Condition
+from stochpop.inference.questions import checked_year
+from stochpop.inference.state import ModelState
+from stochpop.modelfile.fields import describe
+from stochpop.modelfile.parsing import CENTRAL
+from stochpop.modelfile.variants import Solved
+from stochpop.results import storage
+from stochpop.results.outcome import Outcome
+from stochpop.support import limits
+from stochpop.support.axes import PATHS
+from stochpop.support.errors import ConvergenceWarning, StochpopError, unknown
+from stochpop.uncertainty.priors import PathPrior
 
 
 def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Model":
@@ -39,7 +39,7 @@ def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Mod
 class Model:
     """A central scenario with priors around it. It never changes: methods return new objects."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: ModelState) -> None:
         self._state = state
 
     def __repr__(self) -> str:
@@ -101,7 +101,7 @@ class Model:
         if not given.tables:
             raise StochpopError("A fit needs at least one table of data.")
 
-        from stochpop.workflow import fitting  # NumPyro and ArviZ take seconds to import
+        from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
 
         state = fitting.fit_tables(self._state, given, int(seed))
         notes, sources = given.notes + state.notes, state.sources + given.sources
@@ -143,7 +143,7 @@ class Model:
         meets the target; or, with a `chance`, that share of the draws is on its `side`, "at-least"
         or "at-most".
         """
-        from stochpop.workflow import solving
+        from stochpop.inference import solving
 
         draws = self._draws(draws)
         limits.check_sampling(draws, seed, self.horizon - self.base_year)

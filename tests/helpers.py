@@ -10,8 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from stochpop.central import graduation
-from stochpop.data import observed
+from stochpop.data import graduation, observed
 from stochpop.data.reading import read_table
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,8 @@ import xarray as xr
 from helpers import reference
 
 import stochpop
-from stochpop import StochpopError, cluster, progress
+from stochpop import StochpopError
+from stochpop.support import cluster, progress
 
 pytestmark = pytest.mark.slow
 

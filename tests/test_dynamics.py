@@ -6,13 +6,13 @@ import pytest
 from helpers import spain_totals
 from scipy import stats
 
-from stochpop.axes import E0_MALE, NET_MIGRATION, TFR, TURNOVER
-from stochpop.bayes import dynamics, series
-from stochpop.bayes.dynamics import Series
-from stochpop.bayes.priors import Prior
-from stochpop.central.derived import all_indicators
+from stochpop.data.implied import all_indicators
 from stochpop.data.reading import read_table
-from stochpop.spec.parameters import PARAMETERS
+from stochpop.support.axes import E0_MALE, NET_MIGRATION, TFR, TURNOVER
+from stochpop.uncertainty import dynamics, series
+from stochpop.uncertainty.dynamics import Series
+from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.priors import Prior
 
 pytestmark = pytest.mark.usefixtures("x64")
 condition, simulate = jax.jit(dynamics.condition), jax.jit(dynamics.simulate)

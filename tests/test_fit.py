@@ -12,10 +12,9 @@ import simulation_calibration
 from helpers import QUICK_SAMPLER, by_year, copy_model, spain_totals, stochpop_command, tidy
 
 import stochpop
-from stochpop.bayes import sampler
 from stochpop.data.given import read_data
 from stochpop.data.revision import revise
-from stochpop.workflow import fitting
+from stochpop.inference import fitting, sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 

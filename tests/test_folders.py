@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from stochpop import StochpopError, folders
+from stochpop import StochpopError
+from stochpop.support import folders
 
 
 def write(target, text, failure=None):

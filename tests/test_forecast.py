@@ -11,7 +11,7 @@ from helpers import by_year, copy_model
 from matplotlib import pyplot
 
 import stochpop
-from stochpop.results.quantiles import LEVELS, quantiles
+from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 
 @pytest.fixture(scope="module")
@@ -177,7 +177,7 @@ import jax, matplotlib
 from jax._src import xla_bridge
 before = dict(jax.config.values), dict(matplotlib.rcParams)
 stochpop.load, stochpop.backtest
-import stochpop.engine, stochpop.workflow.fitting
+import stochpop.engine, stochpop.inference.fitting
 assert not xla_bridge.backends_are_initialized()
 stochpop.load().project().plot_fan("population")
 assert before == (dict(jax.config.values), dict(matplotlib.rcParams))

@@ -8,13 +8,13 @@ import pytest
 from helpers import ROOT, by_year, reference, spain_totals, stochpop_command, tidy
 
 import stochpop
-from stochpop.central import past
-from stochpop.central.graduation import split
+from stochpop.data.graduation import split
 from stochpop.data.reading import read_table
 from stochpop.data.regions import of_region
 from stochpop.methods.mortality import standard_mx, table_from_mx
-from stochpop.spec.inputs import write_files
-from stochpop.workflow import starting
+from stochpop.modelfile import starting
+from stochpop.modelfile.files import write_files
+from stochpop.scenario import observed_schedules
 
 PYRAMID = pd.read_csv(ROOT / "models/ine-2026/population.csv")
 COUNTS = PYRAMID["value"].to_numpy(float).reshape(2, 101)
@@ -174,7 +174,7 @@ def test_an_abridged_life_table_keeps_its_life_expectancy(x64):
             ("qx", 2026, sex, age, q) for age, q in zip(ages, [*(1 - survival), 1], strict=True)
         ]
     abridged = read_table(tidy(*rows, columns=["measure", "year", "sex", "age", "value"]))
-    e0 = table_from_mx(past.stated_mortality(abridged)[2026]).e0
+    e0 = table_from_mx(observed_schedules.stated_mortality(abridged)[2026]).e0
     np.testing.assert_allclose(e0, [81.50, 86.55], atol=0.05)
 
 

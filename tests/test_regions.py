@@ -15,8 +15,9 @@ import xarray as xr
 from helpers import ROOT, by_year, copy_model, stochpop_command, tidy
 
 import stochpop
-from stochpop import StochpopError, progress
-from stochpop.regional import ensemble, pooling
+from stochpop import StochpopError
+from stochpop.support import progress
+from stochpop.uncertainty import regional_draws, regional_paths
 
 LEAVES = ["highlands", "valley", "capital", "coast", "islands"]
 COLUMNS = ("measure", "region", "year", "value")
@@ -138,9 +139,9 @@ def test_an_interrupted_run_resumes(example, forecast, monkeypatch):
     with pytest.raises(KeyboardInterrupt), progress.listening(interrupt):
         example.forecast(199).indicators()
     gc.collect()
-    computed, block = [], ensemble._block
+    computed, block = [], regional_draws._block
     monkeypatch.setattr(
-        ensemble, "_block", lambda job, piece: computed.append(piece[0]) or block(job, piece)
+        regional_draws, "_block", lambda job, piece: computed.append(piece[0]) or block(job, piece)
     )
     resumed = example.forecast(199)
     draws = resumed.region("coast").to_xarray()
@@ -180,13 +181,13 @@ def test_pooling_recovers_simulated_volatility():
     sigma, paths = 2 * (people / 3e5) ** -0.3, np.zeros((60, 125))
     for year in range(1, 125):
         paths[:, year] = 0.88 * paths[:, year - 1] + sigma * random.standard_normal(60)
-    seen = pooling.Seen(
+    seen = regional_paths.LinearObservations(
         np.eye(25), paths[:, -25:] + random.normal(0, 0.5, (60, 25)), np.full((60, 25), 1e-3)
     )
-    pooled = pooling.pool(1.0, people, np.full(60, 0.5), seen)
+    pooled = regional_paths.pool(1.0, people, np.full(60, 0.5), seen)
     np.testing.assert_allclose(np.median(pooled.sigma, axis=0), sigma, rtol=0.2)
     assert pooled.rho.mean() == pytest.approx(0.88, abs=0.04)
-    draws = np.array([pooling.sample(pooled, 10, random)[:, -1] for _ in range(2000)])
+    draws = np.array([regional_paths.sample(pooled, 10, random)[:, -1] for _ in range(2000)])
     np.testing.assert_allclose(draws.std(axis=0), np.hypot(sigma * 2.02, 0.5), rtol=0.25)
 
 

@@ -7,9 +7,9 @@ import pytest
 from helpers import ROOT
 
 from stochpop import StochpopError
+from stochpop.modelfile.parsing import Document
 from stochpop.report import wording
 from stochpop.report.language import catalogue, retold, speaking
-from stochpop.spec.parsing import Document
 
 REPORT = ROOT / "stochpop/report"
 

@@ -21,8 +21,8 @@ from stochpop.cli import (
     starting,
     terminal,
 )
-from stochpop.errors import StochpopError
-from stochpop.version import __version__
+from stochpop.support.errors import StochpopError
+from stochpop.support.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (

@@ -11,7 +11,7 @@ from stochpop.cli import options
 from stochpop.cli.computing import computing, summarise
 from stochpop.cli.options import DEFAULT_MODEL, Data, Draws, Given, Lang, Model, Out, Seed
 from stochpop.cli.projecting import conditioned
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _SIDES = {"=": None, ">=": "at-least", "<=": "at-most"}
 Year = Annotated[int | None, typer.Option(metavar="YEAR", help="Default: the model's last.")]

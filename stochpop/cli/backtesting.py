@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 import stochpop
-from stochpop import limits
 from stochpop.cli.computing import computing
 from stochpop.cli.options import Lang, Out, Scheduler, Seed
-from stochpop.errors import StochpopError
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
 
 
 def backtest(

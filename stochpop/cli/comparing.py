@@ -39,8 +39,8 @@ def compare(
 
 def models() -> None:
     """List the shipped models and their scenarios."""
-    from stochpop.spec.parsing import Document
-    from stochpop.spec.shipped import MODEL_FILE, shipped_folder, shipped_names
+    from stochpop.modelfile.parsing import Document
+    from stochpop.modelfile.shipped import MODEL_FILE, shipped_folder, shipped_names
 
     console = terminal.console()
     for name in shipped_names():

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import stochpop
-from stochpop import cache, folders, progress
 from stochpop.cli import terminal
-from stochpop.errors import ConvergenceWarning
+from stochpop.support import cache, folders, progress
+from stochpop.support.errors import ConvergenceWarning
 
 
 @contextmanager

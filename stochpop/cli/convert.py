@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from stochpop.cli import terminal
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 
 def convert(

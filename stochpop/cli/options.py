@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from stochpop import limits
-from stochpop.errors import StochpopError
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
 
 DEFAULT_MODEL = "ine-2026"
 

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 import stochpop
-from stochpop import limits
 from stochpop.cli import options
 from stochpop.cli.computing import computing, summarise
 from stochpop.cli.options import (
@@ -21,6 +20,7 @@ from stochpop.cli.options import (
     Seed,
     Until,
 )
+from stochpop.support import limits
 
 
 def conditioned(model: "stochpop.Model", given: list[str] | None) -> "stochpop.Model":
@@ -81,7 +81,7 @@ def fit(
     options.check_sampling(draws, seed)
     with computing(out):
         from stochpop.model import Model as Loaded
-        from stochpop.workflow import storage
+        from stochpop.results import storage
 
         earlier = conditioned(Loaded(storage.load_for_fit(model, list(data))), given)
         # Bad options must not come to light only after the sampling.

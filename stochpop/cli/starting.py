@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from stochpop import folders
 from stochpop.cli import terminal
 from stochpop.cli.computing import computing
-from stochpop.errors import StochpopError
+from stochpop.support import folders
+from stochpop.support.errors import StochpopError
 
 
 def new(
@@ -43,11 +43,11 @@ def new(
             "--region, --base-year and --until go with --data. Edit the copy instead."
         )
     with computing(folder, replace=False):
-        from stochpop.spec.inputs import MODEL_FILE, write_files
-        from stochpop.workflow import starting
-        from stochpop.workflow.outcome import Outcome
-        from stochpop.workflow.setup import Setup
-        from stochpop.workflow.state import State
+        from stochpop.inference.setup import Setup
+        from stochpop.inference.state import ModelState
+        from stochpop.modelfile import starting
+        from stochpop.modelfile.files import MODEL_FILE, write_files
+        from stochpop.results.outcome import Outcome
 
         if source is not None:
             inputs = starting.copy_of(source)
@@ -56,7 +56,9 @@ def new(
         with folders.writing(folder, None) as draft:
             write_files(inputs.files, draft)
         try:
-            assumed = Outcome(State(Setup(inputs)), inputs.spec.horizon).stand_ins() if data else []
+            assumed = (
+                Outcome(ModelState(Setup(inputs)), inputs.spec.horizon).stand_ins() if data else []
+            )
         except StochpopError as error:
             raise StochpopError(
                 f"{error}\nThe model was written. Edit that key to run it."

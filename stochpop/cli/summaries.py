@@ -11,8 +11,8 @@ from stochpop.cli import terminal
 from stochpop.report import comparison_page, explanations, findings, fit_checks, regions
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
-from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.places import Places
+from stochpop.results.outcome import Outcome
+from stochpop.results.places import Places
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from stochpop import progress
+from stochpop.support import progress
 
 
 def console(stderr: bool = False) -> Console:

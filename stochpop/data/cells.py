@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.data.table import NO_LIMIT, Table
+from stochpop.support.axes import OPEN_AGE, SEXES
 
 # Tables by the mother's age need to cover only these ages.
 _CHILDBEARING = (15, 49)

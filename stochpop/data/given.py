@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from stochpop import cache
 from stochpop.data.reading import Source, load_bytes, parse_table, read_table, to_csv
 from stochpop.data.regions import of_region
 from stochpop.data.table import Table, combine
-from stochpop.errors import StochpopError
+from stochpop.support import cache
+from stochpop.support.errors import StochpopError
 
 Data: TypeAlias = Source | Sequence[Source]
 
 _WORTH_KEEPING_BYTES = 200_000
 
 
-class Given(NamedTuple):
+class GivenTables(NamedTuple):
     tables: list[Table]
     sources: tuple[dict[str, str], ...]  # the name and hash of each
     notes: tuple[str, ...]  # what reading left out or assumed
@@ -36,7 +36,7 @@ def _parsed(content: bytes, path: str) -> tuple[Table, list[str]]:
     return cache.by_key("table", (hashlib.sha256(content).hexdigest(), path), parse)
 
 
-def read_data(data: Data) -> Given:
+def read_data(data: Data) -> GivenTables:
     tables, sources, notes = [], [], []
     for source in data if isinstance(data, list | tuple) else [data]:
         heard: list[str] = []
@@ -53,4 +53,4 @@ def read_data(data: Data) -> Given:
         tables.append(table)
         sources.append({"name": name, "sha256": hashlib.sha256(content).hexdigest()})
         notes += [note if name in note else f"{name}: {note}" for note in heard]
-    return Given(tables, tuple(sources), tuple(dict.fromkeys(notes)))
+    return GivenTables(tables, tuple(sources), tuple(dict.fromkeys(notes)))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import FEMALE, SEXES
 from stochpop.data import cells
 from stochpop.data.table import COUNTS, FLOWS, NO_LIMIT, Table
+from stochpop.support.axes import FEMALE, SEXES
 
 
 class Observation(NamedTuple):

@@ -4,7 +4,7 @@ import pandas as pd
 
 from stochpop.data.reading import region_code
 from stochpop.data.table import COUNTS, KEY, Table, combine, refuse
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 
 def of_region(table: Table, region: str) -> Table:

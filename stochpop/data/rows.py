@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.data import table as tables
 from stochpop.data.table import MEASURES, NO_LIMIT, Table
+from stochpop.support.axes import OPEN_AGE, SEXES
 
 _PLACE = "a value derived from the data"
 # Ten digits keep any count to the person, and spare the files the noise of arithmetic.

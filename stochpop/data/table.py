@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 Table: TypeAlias = pd.DataFrame
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stochpop.axes import FEMALE
 from stochpop.engine import lexis
 from stochpop.engine.arrays import Array, ratio, sum_ages
+from stochpop.support.axes import FEMALE
 
 
 class Rates(NamedTuple):

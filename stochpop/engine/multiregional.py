@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from stochpop.axes import FEMALE
 from stochpop.engine import lexis
 from stochpop.engine.arrays import Array, ratio
 from stochpop.engine.cohort_component import Flows, Rates, Year, live_through_year
-from stochpop.errors import StochpopError
+from stochpop.support.axes import FEMALE
+from stochpop.support.errors import StochpopError
 
 # Keeps a share defined where no region has the rate that the nation has.
 _TRACE = 1e-30
@@ -46,7 +46,7 @@ def sweeps_for(highest_rate: float) -> int:
     return max(math.ceil(math.log(_SWEEP_ERROR) / math.log(shrinking)) - 2, 4)
 
 
-class _Cohorts(NamedTuple):
+class _CohortRates(NamedTuple):
     start: Array
     immigrants: Array
     mortality: Array
@@ -65,7 +65,7 @@ def _in_all(values: Array) -> Array:
     return jnp.stack([jnp.ones(len(one), one.dtype) @ one for one in values])[:, None]
 
 
-def _settle(given: _Cohorts, destinations: Array, whole: tuple | None, sweeps: int) -> tuple:
+def _settle(given: _CohortRates, destinations: Array, whole: tuple | None, sweeps: int) -> tuple:
     """The end of the year and its flows. `whole` is the nation's end, deaths and emigrants."""
     start, immigrants, mortality, emigration, moving = given
 
@@ -129,7 +129,7 @@ def step_by_sex(
     assert rates.immigrants is not None and rates.emigration is not None
     start, whole = lexis.starting_cohorts(population), None
     leaving = rates.mortality + _TRACE, rates.emigration + _TRACE, moves.rates
-    given = _Cohorts(start, rates.immigrants, *leaving)
+    given = _CohortRates(start, rates.immigrants, *leaving)
     if nation is not None:
         flows, shares = nation.by_cohort, given.immigrants + _TRACE
         given = given._replace(immigrants=shares * (flows.immigrants[:, None] / _in_all(shares)))

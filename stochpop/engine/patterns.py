@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import PATTERNS, SHAPE_AGES, SHAPES
 from stochpop.engine import links, mortality_levels
 from stochpop.engine.arrays import Array, ratio, tents
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.mortality_levels import MortalityLevels
+from stochpop.support.axes import PATTERNS, SHAPE_AGES, SHAPES
 
 _MALE_MINUS_FEMALE = np.array([[0.5], [-0.5]])
 _MORTALITY_PIVOT_AGE = 70

@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, TFR, TURNOVER
 from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, Year, step
 from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.patterns import Moves
 from stochpop.engine.structure import structure_indicators
+from stochpop.support.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, TFR, TURNOVER
 
 Indicators = dict[str, jax.Array]
 

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import FEMALE, MALE, REGIONAL_PATHS
 from stochpop.engine import links
 from stochpop.engine.arrays import Array, ratio, sum_ages
 from stochpop.engine.cohort_component import Rates
@@ -24,6 +23,7 @@ from stochpop.engine.projection import (
     with_first,
 )
 from stochpop.engine.structure import structure_of
+from stochpop.support.axes import FEMALE, MALE, REGIONAL_PATHS
 
 # A cell with nobody in it has the rates of the whole.
 _SOMEONE = 1e-9
@@ -38,7 +38,7 @@ class RegionalAssumptions(NamedTuple):
     moves: Array
 
 
-class Regions(NamedTuple):
+class RegionalScenario(NamedTuple):
     base_population: Array  # [sex, region, age]
     years: RegionalAssumptions
     immigrant_shares: Array  # [sex, region, cohort]
@@ -46,11 +46,13 @@ class Regions(NamedTuple):
     gross_per_1000: Array  # [region]: all who come and go in a year
     members: Array  # [larger region, region]: 1 where it is part of it
 
-    def first(self, years: int) -> "Regions":
+    def first(self, years: int) -> "RegionalScenario":
         return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
 
 
-def deviated(regions: Regions, central: RegionalAssumptions, own: Array) -> tuple[Rates, Moves]:
+def deviated(
+    regions: RegionalScenario, central: RegionalAssumptions, own: Array
+) -> tuple[Rates, Moves]:
     """One year's rates when the regions deviate from the nation by `own[path, region]`.
 
     Migration deviates per 1,000 of net flow: a region draws more of all who move, and loses fewer.
@@ -70,7 +72,7 @@ def deviated(regions: Regions, central: RegionalAssumptions, own: Array) -> tupl
 
 
 def project_regions(
-    nation: Scenario, regions: Regions, deviations: Deviations, own: Array, sweeps: int
+    nation: Scenario, regions: RegionalScenario, deviations: Deviations, own: Array, sweeps: int
 ) -> tuple[RegionalYear, Indicators]:
     """One draw, with the year as first axis. `own` is `[year, path, region]`.
 
@@ -101,12 +103,14 @@ def project_regions(
     return years._replace(population=populations), stocks | events
 
 
-def _with_larger(regions: Regions, values: Array) -> jax.Array:
+def _with_larger(regions: RegionalScenario, values: Array) -> jax.Array:
     """`values[..., region, :]`, followed by the sums for the larger regions."""
     return jnp.concatenate([values, jnp.matmul(regions.members, values)], axis=-2)
 
 
-def _of_events(regions: Regions, year: RegionalYear, deaths_before_birthday: Array) -> Indicators:
+def _of_events(
+    regions: RegionalScenario, year: RegionalYear, deaths_before_birthday: Array
+) -> Indicators:
     flows = year.by_cohort
     counts = {
         "births": flows.births,

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import FEMALE, MALE
 from stochpop.engine.arrays import Array, ratio
+from stochpop.support.axes import FEMALE, MALE
 
 _DECADE = 10
 

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 P = ParamSpec("P")
 Result = TypeVar("Result")

@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import OPEN_AGE
 from stochpop.engine.arrays import Array, ratio
 from stochpop.methods.calling import public, require
 from stochpop.methods.interpolation import between_years
 from stochpop.methods.least_squares import best_fit
+from stochpop.support.axes import OPEN_AGE
 
 __all__ = [
     "GeneralisedLogistic",

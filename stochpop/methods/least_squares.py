@@ -6,7 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 Residuals = Callable[..., jax.Array]
 

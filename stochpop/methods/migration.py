@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import OPEN_AGE
 from stochpop.engine.anchoring import rates_meeting
 from stochpop.engine.arrays import Array, ratio
 from stochpop.engine.cohort_component import Rates, step
 from stochpop.methods.calling import public, require
 from stochpop.methods.smoothing import moving_average
+from stochpop.support.axes import OPEN_AGE
 
 __all__ = [
     "Intensity",

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import OPEN_AGE
 from stochpop.engine.arrays import Array, ratio
 from stochpop.engine.life_tables import LifeTable, life_table
 from stochpop.engine.mortality_levels import shifted
@@ -30,6 +29,7 @@ from stochpop.methods.mortality_laws import (
 )
 from stochpop.methods.paths import LEAST_YEARS
 from stochpop.methods.smoothing import moving_average
+from stochpop.support.axes import OPEN_AGE
 
 __all__ = [
     "CALVET_2008",

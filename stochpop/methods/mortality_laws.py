@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import OPEN_AGE
 from stochpop.engine.arrays import Array, ratio
 from stochpop.engine.life_tables import LifeTable, life_table
 from stochpop.engine.roots import newton
 from stochpop.methods.calling import public, require
 from stochpop.methods.least_squares import best_fit
+from stochpop.support.axes import OPEN_AGE
 
 Number = Array | float
 # Laws run this far, so that they give the life expectancy of the open group too.

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from stochpop.axes import FEMALE, SEXES
 from stochpop.engine import lexis
 from stochpop.engine.arrays import Array, ratio
 from stochpop.engine.cohort_component import Rates, step
 from stochpop.engine.life_tables import LifeTable
 from stochpop.engine.roots import newton
 from stochpop.methods.calling import public, require
+from stochpop.support.axes import FEMALE, SEXES
 
 __all__ = ["Stable", "leslie_matrix", "net_reproduction_rate", "stable_population"]
 

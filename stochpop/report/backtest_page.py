@@ -8,24 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stochpop import folders
+from stochpop.inference.backtesting import MAX_R_HAT, BacktestRun
 from stochpop.report import html, style
 from stochpop.report.files import write_csv
 from stochpop.report.language import figure, percent, say, speaking
 from stochpop.report.wording import amount, between, label_of, scale_of
 from stochpop.results.scores import calibration
-from stochpop.workflow.backtesting import MAX_R_HAT, Backtest
+from stochpop.support import folders
 
 _MOST_FANS = 6
 
 
-def fits(backtest: Backtest) -> pd.DataFrame:
+def fits(backtest: BacktestRun) -> pd.DataFrame:
     return pd.DataFrame(
         backtest.fits, columns=["region", "origin", "r_hat", "ess_bulk", "divergences"]
     )
 
 
-def convergence(backtest: Backtest) -> tuple[str, bool]:
+def convergence(backtest: BacktestRun) -> tuple[str, bool]:
     """A line on the sampler, and whether any fit failed."""
     table = fits(backtest)
     failed = int((~(table["r_hat"] <= MAX_R_HAT)).sum())
@@ -141,7 +141,7 @@ def population_sentences(scores: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def write(backtest: Backtest, record: dict[str, Any], target: Path, language: str) -> None:
+def write(backtest: BacktestRun, record: dict[str, Any], target: Path, language: str) -> None:
     scores = backtest.scores()
     with speaking(language), folders.writing(target, record) as folder:
         verdict, failed = convergence(backtest)

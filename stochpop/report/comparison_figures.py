@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from stochpop.axes import OPEN_AGE
-from stochpop.errors import StochpopError, unknown
 from stochpop.report import style
 from stochpop.report.language import say
 from stochpop.report.wording import label_of, scale_of, scaled_unit
-from stochpop.workflow import comparing
-from stochpop.workflow.comparing import Source
+from stochpop.results import comparing
+from stochpop.results.comparing import ComparedSource
+from stochpop.support.axes import OPEN_AGE
+from stochpop.support.errors import StochpopError, unknown
 
 _YEARS_BEFORE = 10
 _COLUMNS = 3
@@ -23,7 +23,7 @@ def _look(index: int) -> Any:
 
 
 def _new(
-    sources: list[Source], height: float, axes: Axes | None, make_axes: style.MakeAxes
+    sources: list[ComparedSource], height: float, axes: Axes | None, make_axes: style.MakeAxes
 ) -> Axes:
     if axes is not None:
         return axes
@@ -36,13 +36,13 @@ def _new(
     return axes
 
 
-def _columns(sources: list[Source]) -> int:
+def _columns(sources: list[ComparedSource]) -> int:
     return _COLUMNS if max(len(x.name) for x in sources) <= 22 else 2
 
 
 def lines(
-    sources: list[Source],
-    truth: Source | None,
+    sources: list[ComparedSource],
+    truth: ComparedSource | None,
     name: str,
     axes: Axes | None = None,
     make_axes: style.MakeAxes = style.new_axes,
@@ -72,7 +72,7 @@ def lines(
     return style.finish(axes, label.title, unit[0].upper() + unit[1:], _columns(sources))
 
 
-def errors(sources: list[Source], truth: Source | None, name: str) -> Axes:
+def errors(sources: list[ComparedSource], truth: ComparedSource | None, name: str) -> Axes:
     axes = _new(sources, 3.9, None, style.new_axes)
     for index, source in enumerate(sources):
         rows = comparing.errors(source, truth)
@@ -87,8 +87,8 @@ def errors(sources: list[Source], truth: Source | None, name: str) -> Axes:
 
 
 def pyramids(
-    sources: list[Source],
-    truth: Source | None,
+    sources: list[ComparedSource],
+    truth: ComparedSource | None,
     year: int,
     axes: Axes | None = None,
     make_axes: style.MakeAxes = style.new_axes,

@@ -6,14 +6,14 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stochpop import folders
 from stochpop.data.regions import region_name
 from stochpop.report import comparison_figures, html
 from stochpop.report.files import write_csv
 from stochpop.report.language import figure, percent, retold, speaking
 from stochpop.report.wording import amount
-from stochpop.workflow import storage
-from stochpop.workflow.comparing import Source
+from stochpop.results import storage
+from stochpop.results.comparing import ComparedSource
+from stochpop.support import folders
 
 _GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
 _STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
@@ -53,7 +53,7 @@ def verdicts(errors: pd.DataFrame) -> dict[str, list[str]]:
     return found
 
 
-def _pyramid_years(sources: list[Source], truth: Source | None) -> list[int]:
+def _pyramid_years(sources: list[ComparedSource], truth: ComparedSource | None) -> list[int]:
     years = pd.Series([year for source in sources for year in source.pyramids]).value_counts()
     if not len(years):
         return []
@@ -67,7 +67,7 @@ def _pyramid_years(sources: list[Source], truth: Source | None) -> list[int]:
 
 
 def _figures(
-    sources: list[Source], truth: Source | None, tables: tuple
+    sources: list[ComparedSource], truth: ComparedSource | None, tables: tuple
 ) -> Iterator[tuple[str, Axes]]:
     known = {name for source in sources for name in source.indicators["indicator"]}
     for name in ("population", *_GROWTH, *_STRUCTURE, *_RATES):
@@ -82,8 +82,8 @@ def _figures(
 
 def write(
     region: str,
-    sources: list[Source],
-    truth: Source | None,
+    sources: list[ComparedSource],
+    truth: ComparedSource | None,
     tables: tuple[pd.DataFrame, pd.DataFrame],
     target: Path,
     language: str,

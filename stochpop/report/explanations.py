@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from stochpop.axes import OPEN_AGE
-from stochpop.errors import StochpopError, unknown
 from stochpop.report import style
 from stochpop.report.language import figure, percent, say
 from stochpop.report.wording import label_of
+from stochpop.results.outcome import BRIEFLY_EXPLAINED, Outcome
 from stochpop.results.variance import REST, SOURCES
-from stochpop.workflow.outcome import BRIEFLY_EXPLAINED, Outcome
+from stochpop.support.axes import OPEN_AGE
+from stochpop.support.errors import StochpopError, unknown
 
 NAMES = {
     "fertility": "Fertility",

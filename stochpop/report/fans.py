@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stochpop.axes import OPEN_AGE, SEXES
-from stochpop.errors import StochpopError, unknown
 from stochpop.report import style
 from stochpop.report.language import percent, retold, say
 from stochpop.report.wording import label_of, scale_of, scaled_unit
-from stochpop.results.quantiles import LEVELS
-from stochpop.workflow.outcome import Outcome
+from stochpop.results.outcome import Outcome
+from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support.errors import StochpopError, unknown
+from stochpop.uncertainty.quantiles import LEVELS
 
 _HISTORY_SHOWN = 51
 _LONGEST_JOIN = 2  # years from the last observation to the fan

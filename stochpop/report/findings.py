@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stochpop.bayes.posterior import Posterior
 from stochpop.report.language import figure, percent, retold, say
 from stochpop.report.wording import Label, amount, between, chance, exact, label_of
-from stochpop.workflow.outcome import Outcome
+from stochpop.results.outcome import Outcome
+from stochpop.uncertainty.posterior import Posterior
 
 _SUMMARISED = (
     "population",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from stochpop.report import fans, style
 from stochpop.report.language import say
 from stochpop.report.wording import LABELS, amount, between, label_of
-from stochpop.workflow.outcome import Outcome
+from stochpop.results.outcome import Outcome
 
 _COMPARED = ("population", "net_migration", "births", "deaths")
 _BAND = ["q10", "q50", "q90"]

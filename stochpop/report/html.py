@@ -10,9 +10,9 @@ import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 
-from stochpop import progress
 from stochpop.report import language, style, wording
-from stochpop.version import __version__
+from stochpop.support import progress
+from stochpop.support.version import __version__
 
 REPORT = "report.html"
 

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from functools import cache
 from importlib.resources import files
 
-from stochpop.errors import StochpopError, unknown
+from stochpop.support.errors import StochpopError, unknown
 
 LANGUAGES = ("en", "es")
 _NUMBER = re.compile(r"(?<![\w.])\d{1,3}(,\d{3})+(\.\d+)?(?!\w)|(?<![\w.])\d+\.\d+(?![\w.]\w)")

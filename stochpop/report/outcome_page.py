@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from stochpop.axes import PATHS
 from stochpop.report import explanations, fans, findings, fit_checks, html, regions, variants
 from stochpop.report.language import say
 from stochpop.report.wording import amount, event_text, label_of
-from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.places import Places
+from stochpop.results.outcome import Outcome
+from stochpop.results.places import Places
+from stochpop.support.axes import PATHS
 
 _AGEING = ("share_65_plus", "old_age_dependency")
 _NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")

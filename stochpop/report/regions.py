@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochpop.regional import fitting, scoring
+from stochpop.inference import regional_fit
 from stochpop.report import small_charts
 from stochpop.report.language import figure, percent, say
 from stochpop.report.wording import amount, between, chance
-from stochpop.workflow.places import Places
+from stochpop.results import scoring
+from stochpop.results.places import Places
 
 _YEARS_OF_HISTORY = 10
 _GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
@@ -111,7 +112,7 @@ def section(places: Places) -> dict[str, Any]:
     shocks = (
         None
         if outcome.ensemble is None
-        else fitting.summary(outcome.state.pooled, hierarchy.leaves)
+        else regional_fit.summary(outcome.state.pooled, hierarchy.leaves)
     )
     leaves, larger = (
         [_region(places, x, shocks) for x in codes]

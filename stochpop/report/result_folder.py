@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from stochpop import folders, progress
 from stochpop.report import outcome_page
 from stochpop.report.files import write_csv
 from stochpop.report.language import speaking
-from stochpop.workflow import storage
-from stochpop.workflow.outcome import Outcome
-from stochpop.workflow.places import Places
+from stochpop.results import storage
+from stochpop.results.outcome import Outcome
+from stochpop.results.places import Places
+from stochpop.support import folders, progress
 
 
 def _tables(outcome: Outcome, places: Places | None) -> Iterator[tuple[str, pd.DataFrame]]:

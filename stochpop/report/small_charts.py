@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import OPEN_AGE, SEXES
 from stochpop.report import style
 from stochpop.report.wording import amount
+from stochpop.support.axes import OPEN_AGE, SEXES
 
 WIDTH, HEIGHT = 200, 130
 _BANDS = style.BANDS[:2]

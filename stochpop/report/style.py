@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from stochpop.axes import AGE_LABELS, OPEN_AGE
 from stochpop.report import language
+from stochpop.support.axes import AGE_LABELS, OPEN_AGE
 
 INK, MUTED, GRID = "#1c2530", "#5b6672", "#e2e6ea"
 MEDIAN, CENTRAL, EARLIER = "#12406b", "#c8401e", "#7a6a3a"

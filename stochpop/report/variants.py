@@ -6,32 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import fans, style
 from stochpop.report.language import say
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
-from stochpop.spec.parsing import CENTRAL
-from stochpop.workflow.outcome import Outcome
+from stochpop.results.outcome import Outcome
 
 _IN_ONE_FIGURE = 8
 _YEARS_OF_HISTORY = 10
 
 
-class Row(NamedTuple):
+class ScenarioRow(NamedTuple):
     name: str
     description: str
     cells: list[tuple[str, str]]  # a value and its percentile
 
 
-class Listing(NamedTuple):
+class ScenarioListing(NamedTuple):
     headings: list[str]
-    rows: list[Row]
+    rows: list[ScenarioRow]
 
 
 def _names(outcome: Outcome) -> list[str]:
     return [name for name in outcome.scenarios["scenario"].unique() if name != CENTRAL]
 
 
-def listing(outcome: Outcome) -> Listing | None:
+def listing(outcome: Outcome) -> ScenarioListing | None:
     if not _names(outcome):
         return None
     years = sorted({outcome.key_years[1], outcome.until})
@@ -39,14 +39,14 @@ def listing(outcome: Outcome) -> Listing | None:
     table = outcome.scenarios.set_index(["scenario", "indicator", "year"])
     described = outcome.state.setup.inputs.document.variants
 
-    def row(name: str) -> Row:
+    def row(name: str) -> ScenarioRow:
         found = [(x, table.loc[name, x, year]) for x, year in columns]
         cells = [(amount(x, at.value, short=True), ordinal(at.percentile)) for x, at in found]
         text = outcome.spec.central_label if name == CENTRAL else described[name].description
-        return Row(name, text, cells)
+        return ScenarioRow(name, text, cells)
 
     headings = [f"{label_of(name).title}, {year}" for name, year in columns]
-    return Listing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
+    return ScenarioListing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
 
 
 def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:

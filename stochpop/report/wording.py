@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from stochpop.axes import FLOW_INDICATORS
+from stochpop.modelfile.derived import Derived
+from stochpop.modelfile.schema import Event
 from stochpop.report.language import figure, percent, retold, say
-from stochpop.spec.derived import Derived
-from stochpop.spec.schema import Event
+from stochpop.support.axes import FLOW_INDICATORS
 
 
 class Label(NamedTuple):

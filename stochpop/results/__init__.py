@@ -1,1 +1,1 @@
-"""Draws through the engine, and the tables made of them."""
+"""The outcome of a projection: its tables, its scores and its result folder."""

@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from stochpop.errors import StochpopError, unknown
-from stochpop.spec.schema import Event
+from stochpop.modelfile.schema import Event
+from stochpop.support.errors import StochpopError, unknown
 
 
 def happens(event: Event, draws: xr.Dataset) -> xr.DataArray:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stochpop.results.quantiles import LEVELS, quantiles
+from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 COLUMNS = ["region", "origin", "horizon", "indicator", "observed"]
 COLUMNS += ["q025", "q10", "q50", "q90", "q975", "crps", "crps_baseline", "pit"]

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from stochpop import progress
-from stochpop.axes import AGE_LABELS, FLOW_INDICATORS, INDICATORS, SEXES
-from stochpop.results.ensemble import Ensemble
-from stochpop.results.quantiles import LEVELS, percentiles, quantiles
+from stochpop.support import progress
+from stochpop.support.axes import AGE_LABELS, FLOW_INDICATORS, INDICATORS, SEXES
+from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.quantiles import LEVELS, percentiles, quantiles
 
 
 def _with_values(

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import PATHS
-from stochpop.results.ensemble import Ensemble
+from stochpop.support.axes import PATHS
+from stochpop.uncertainty.ensemble import Ensemble
 
 SOURCES = {
     "fertility": ("tfr",),

@@ -11,12 +11,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from stochpop import limits, progress
 from stochpop.data import downloads
 from stochpop.data import table as tables
 from stochpop.data.downloads import catalogue, transfer
 from stochpop.data.reading import read_table
-from stochpop.errors import StochpopError
+from stochpop.support import limits, progress
+from stochpop.support.errors import StochpopError
 
 TITLES = {
     "population": "Población",

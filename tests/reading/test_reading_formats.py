@@ -8,9 +8,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from stochpop import limits
 from stochpop.data.reading import decode_text, read, read_table
-from stochpop.errors import StochpopError
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
 
 PC_AXIS = """CHARSET="ANSI";
 TITLE="Defunciones por "

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from stochpop.data.reading import read, read_table
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 
 @pytest.mark.parametrize(

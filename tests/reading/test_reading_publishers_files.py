@@ -5,7 +5,7 @@ import pytest
 
 from stochpop.data.reading import read, read_table
 from stochpop.data.reading.writing import public_to_csv
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 POPULATION = {"measure": "population"}
 

@@ -6,7 +6,7 @@ import pytest
 
 from stochpop.data import table as tables
 from stochpop.data.reading import parse_table, read_table, to_csv
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 HEADER = "measure,region,year,sex,age,value,sd"
 GOOD = "births,ES,2025,total,total,321164,"

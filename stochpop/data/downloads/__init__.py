@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from stochpop import folders
 from stochpop.data import reading
 from stochpop.data.downloads.catalogue import Download, downloads_for
 from stochpop.data.downloads.replies import NoData, TooLarge
 from stochpop.data.downloads.transfer import fetch
 from stochpop.data.reading.formats import raw_tables
 from stochpop.data.reading.labels.countries import country_of_code, country_of_name
-from stochpop.errors import StochpopError
+from stochpop.support import folders
+from stochpop.support.errors import StochpopError
 
 _ORIGINALS = "original"
 _LONGEST_TIME_OUT = 86_400

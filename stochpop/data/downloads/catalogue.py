@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stochpop.errors import StochpopError, unknown
+from stochpop.support.errors import StochpopError, unknown
 
 _INE_SERVICE = "https://servicios.ine.es/wstempus/js/ES/DATOS_TABLA/{}?tip=AM"
 _INE_FILE = "https://www.ine.es/jaxiT3/files/t/es/px/{}.px"

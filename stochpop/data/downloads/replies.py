@@ -6,7 +6,7 @@ from typing import Any
 
 from stochpop.data.reading.labels.text import plain
 from stochpop.data.reading.sources import decode_text
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 
 class TryLater(StochpopError):

@@ -6,12 +6,12 @@ from time import monotonic, sleep
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
-from stochpop import progress
 from stochpop.data.downloads import replies
 from stochpop.data.downloads.replies import TooLarge, TryLater
 from stochpop.data.reading.sources import check_size, unpack
-from stochpop.errors import StochpopError
-from stochpop.version import __version__
+from stochpop.support import progress
+from stochpop.support.errors import StochpopError
+from stochpop.support.version import __version__
 
 WAITS = (1, 3, 10, 30)  # seconds before each retry
 LONGEST_WAIT = 60  # whatever the server asks for

@@ -23,7 +23,7 @@ from stochpop.data.reading.raw import Note, NotOurTable, RawTable, quoted
 from stochpop.data.reading.sources import decode_text, load_bytes
 from stochpop.data.reading.writing import to_csv
 from stochpop.data.table import LABELS, Table
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 __all__ = [
     "Source",

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.reading.options import how_to_give
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 Cell = str | float
 

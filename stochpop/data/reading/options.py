@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 
 from stochpop.data.table import MEASURES
-from stochpop.errors import StochpopError, unknown
-from stochpop.limits import check_whole_number
+from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.limits import check_whole_number
 
 _CHOICES = {"measure": MEASURES, "decimal": ("point", "comma"), "origin": ("first", "second")}
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import SEXES
 from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
 from stochpop.data.reading.raw import Note
 from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table
+from stochpop.support.axes import SEXES
 
 _GROUP = ["measure", "region", "year", *LABELS]
 _SEXES = (*SEXES, "total")

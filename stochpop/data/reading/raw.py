@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from stochpop.data.reading.labels.columns import Role
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 Note = Callable[[str], None]
 

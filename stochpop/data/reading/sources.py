@@ -12,8 +12,8 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from stochpop import limits
-from stochpop.errors import StochpopError
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
 
 _BLOCK = 1 << 22
 _MOST_WRAPPINGS = 3

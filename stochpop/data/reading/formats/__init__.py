@@ -9,7 +9,7 @@ from stochpop.data.reading.formats import delimited, ine_json, jsonstat, pcaxis,
 from stochpop.data.reading.formats.layout import table_of_grid
 from stochpop.data.reading.raw import Note, RawTable
 from stochpop.data.reading.sources import decode_text, unpack
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _PC_AXIS = re.compile(r'\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|MATRIX|[A-Z-]+(?==".*";))=')
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')

@@ -10,7 +10,7 @@ from statistics import mode
 
 from stochpop.data.reading.formats.grid import Grid, grid_of_rows
 from stochpop.data.reading.formats.header import names_labels
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 # The comma comes last, since it is also a decimal mark, and part of Eurostat's first column.
 _SEPARATORS = "\t;|,"

@@ -13,7 +13,7 @@ from stochpop.data.reading.labels.columns import Role, role_of_name
 from stochpop.data.reading.numerals import is_number
 from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.sources import check_values
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 
 def table_of_grid(grid: Grid, note: Note) -> RawTable:

@@ -8,7 +8,7 @@ import numpy as np
 from stochpop.data.reading.formats.cube import dimensions_of_cube
 from stochpop.data.reading.raw import Publisher, RawTable
 from stochpop.data.reading.sources import check_values
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
 _ENTRY = re.compile(r'\s*((?:"[^"]*"|[^=";])++)=((?:"[^"]*"|[^";])*+);?')

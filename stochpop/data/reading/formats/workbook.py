@@ -11,7 +11,7 @@ from stochpop.data.reading.formats.grid import Grid, cell_of, grid_of_rows
 from stochpop.data.reading.formats.layout import table_of_grid
 from stochpop.data.reading.raw import Note, RawTable
 from stochpop.data.reading.sources import check_cells
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')

@@ -11,7 +11,7 @@ from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.options import how_to_give
 from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _CENTRAL = re.compile(r"(escenario )?central|medium|median|estimates|baseline|bsl")
 _PLAIN_DATA = ("dato base", "not applicable")

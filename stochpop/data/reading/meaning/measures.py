@@ -20,7 +20,7 @@ from stochpop.data.reading.meaning.places import is_matrix
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, FLOWS, MEASURES
-from stochpop.errors import unknown
+from stochpop.support.errors import unknown
 
 _CODES = ("", OTHER, *MEASURES)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stochpop.axes import OPEN_AGE
 from stochpop.data.reading.labels import ages
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
@@ -14,7 +13,8 @@ from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.data.table import COUNTS, KEY, NO_LIMIT
-from stochpop.errors import StochpopError
+from stochpop.support.axes import OPEN_AGE
+from stochpop.support.errors import StochpopError
 
 _BUT_AGE = [column for column in KEY if not column.startswith("age")]
 _LOWEST_OPEN_AGE = 75

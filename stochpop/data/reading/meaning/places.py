@@ -13,7 +13,7 @@ from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
 from stochpop.data.reading.writing import without_text_mark
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 # INE's table 24379 nests origins under destinations, although its title names the origin first.
 _DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"

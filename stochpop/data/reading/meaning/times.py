@@ -13,7 +13,7 @@ from stochpop.data.reading.meaning.measures import is_one_of, title_of
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
 from stochpop.data.table import COUNTS, KEY
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 _NONE = Period(0)
 

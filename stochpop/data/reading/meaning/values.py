@@ -9,7 +9,7 @@ from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Note, Publisher, RawTable
 from stochpop.data.table import COUNTS
-from stochpop.errors import StochpopError
+from stochpop.support.errors import StochpopError
 
 # A peak above the first number is impossible per person. Between the other two it is usual per
 # 1,000, and could not be a percentage.

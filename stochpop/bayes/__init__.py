@@ -1,1 +1,0 @@
-"""NumPyro models: priors on paths, observations, sampling and diagnostics."""

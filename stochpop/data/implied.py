@@ -1,0 +1,49 @@
+"""Indicators that a table implies without stating them: rates from counts, and age structure."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import pandas as pd
+
+from stochpop.data import graduation, observed
+from stochpop.data.observed import Observation
+from stochpop.data.table import Table
+from stochpop.engine.structure import structure_indicators
+from stochpop.methods.mortality import standard_mx, table_from_mx
+from stochpop.support.axes import SEXES
+from stochpop.support.runtime import double_precision
+
+_structure = jax.jit(structure_indicators)
+_e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
+
+
+@double_precision
+def all_indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.DataFrame:
+    """Rows of `Observation`: what the table states, and what follows from its counts by age."""
+    pyramids = graduation.pyramids(table)
+    derived = levels_of(*observed.rates_from_counts(table, pyramids))
+    for year, pyramid in pyramids.items():
+        derived += [Observation(x, year, "", float(v)) for x, v in _structure(pyramid).items()]
+    return observed.with_fallback(observed.indicators(table, otherwise), derived)
+
+
+@double_precision
+def levels_of(
+    fertility: dict[int, np.ndarray], mortality: dict[int, np.ndarray]
+) -> list[Observation]:
+    """The TFR, mean age at childbearing and e0 of rates by age."""
+    found = []
+    for year, rates in fertility.items():
+        if rates.any():
+            mean_age = np.average(np.arange(len(rates)) + 0.5, weights=rates)
+            found.append(Observation("tfr", year, "", rates.sum()))
+            found.append(Observation("mean_age_at_childbearing", year, "", mean_age))
+    for year, rates in mortality.items():
+        if rates.any():
+            # In a small population, the open group may by chance have no deaths.
+            rates = rates.copy()
+            rates[:, -1] = np.maximum(rates[:, -1], standard_mx()[-1] / 3)
+            e0 = zip(SEXES, np.asarray(_e0(rates)), strict=True)
+            found += [Observation(f"e0_{sex}", year, "", float(value)) for sex, value in e0]
+    return found

@@ -1,0 +1,1 @@
+"""Learning from data: observation errors, NUTS, diagnostics, conditions, solving, backtests."""

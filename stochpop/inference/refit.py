@@ -1,0 +1,133 @@
+"""NUTS through the projection: the observed years' paths, with the dynamics that made them.
+
+The paths themselves are sampled, rather than their shocks. Data pin the paths down, so this
+centred form stays nearly normal whatever the parameters are.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import xarray as xr
+
+from stochpop.engine.arrays import Array
+from stochpop.engine.projection import Deviations, Scenario
+from stochpop.inference import history_fit, measurement, sampler
+from stochpop.inference.measurement import ObservationArrays
+from stochpop.inference.sampler import Sites
+from stochpop.support.axes import PATHS, PATTERNS, SHAPE_AGES, SHAPES
+from stochpop.uncertainty import base_error, dynamics, own_priors
+from stochpop.uncertainty.dynamics import Series
+from stochpop.uncertainty.forward import continued
+from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.posterior import SAMPLE
+from stochpop.uncertainty.priors import PathPrior, Prior
+
+# Patterns may be wrong from the start, by this many of their yearly changes.
+_FIRST_PATTERN_STEP = 4.0
+
+
+class FitData(NamedTuple):
+    """All that the model depends on. The years are those that the observations reach."""
+
+    prior: Prior
+    history: Series
+    centre: Array  # [year, path]
+    shock_noise: Array  # [year, path]
+    spreads: Array  # [path]
+    scenario: Scenario
+    rows: ObservationArrays
+    pattern_sd: Array | None  # [pattern]; None keeps the patterns fixed
+    shape_sd: Array  # [shape, 1]
+    base_sd: Array | None  # [term]; None takes the base population as exact
+
+
+def _patterns(yearly_sd: Array, steps: Array) -> Array:
+    return yearly_sd * (jnp.cumsum(steps, axis=-2) + (_FIRST_PATTERN_STEP - 1) * steps[..., :1, :])
+
+
+@dataclass(frozen=True)
+class FitModel:
+    """The NumPyro model. Equal instances share one compilation."""
+
+    series: int
+    all_years: range
+    own: tuple[tuple[str, PathPrior], ...] = ()
+
+    def __call__(self, data: FitData) -> None:
+        d = history_fit.sample_dynamics(data.prior)
+        # The paths get their prior from the filter, which goes on from the history.
+        flat = dist.ImproperUniform(dist.constraints.real, (), data.centre.shape)
+        paths = numpyro.sample("paths", flat)
+        series = continued(data.history, data.centre + paths, data.shock_noise)
+        numpyro.factor("dynamics", dynamics.condition(d, series)[1])
+        numpyro.deterministic("surprises", dynamics.surprises(d, series)[1][-len(paths) :])
+
+        deviations = Deviations(paths * data.spreads)
+        for name, function in self.own:
+            own = own_priors.sample(name, function, np.array(self.all_years))[: len(paths)]
+            deviations = Deviations(jnp.asarray(deviations.paths).at[:, PATHS.index(name)].set(own))
+        normal = {
+            name: numpyro.sample(name, dist.Normal().expand(shape).to_event())
+            for name, shape in self._normal_sites(data).items()
+        }
+        if data.pattern_sd is not None:
+            deviations = deviations._replace(
+                patterns=_patterns(data.pattern_sd, normal["patterns"]),
+                shapes=data.shape_sd * normal["shapes"],
+            )
+        if data.base_sd is not None:
+            base = base_error.apply(
+                data.scenario.base_population, data.base_sd * normal["base_error"]
+            )
+            deviations = deviations._replace(base_population=base)
+        levels = normal.get("series_levels", np.zeros((0, 2)))
+        mean = measurement.expected(data.scenario, deviations, levels, data.rows)
+        numpyro.deterministic("expected", mean)
+        numpyro.factor("observations", measurement.log_likelihood(mean, data.rows))
+
+    def _normal_sites(self, data: FitData) -> dict[str, tuple[int, ...]]:
+        shapes = {
+            "series_levels": (self.series, 2) if self.series else None,
+            "patterns": None if data.pattern_sd is None else (len(data.centre), len(PATTERNS)),
+            "shapes": None if data.pattern_sd is None else (len(SHAPES), len(SHAPE_AGES)),
+            "base_error": None if data.base_sd is None else (base_error.TERMS,),
+        }
+        return {name: shape for name, shape in shapes.items() if shape is not None}
+
+    def target(self, data: FitData) -> sampler.Target:
+        shapes = {"parameters": (len(PARAMETERS),), "paths": data.centre.shape}
+        start: Sites = {
+            name: np.zeros(x) for name, x in (shapes | self._normal_sites(data)).items()
+        }
+        for name, function in self.own:
+            start |= own_priors.start(name, function, np.array(self.all_years))
+        return sampler.Target(self, data, start)
+
+    def draws(self, data: FitData, chains: sampler.Chains) -> xr.Dataset:
+        """The chains in the units that a saved fit keeps."""
+        sites = chains.sites
+        draws = history_fit.parameter_draws(data.prior, chains)
+        draws["paths"] = (*SAMPLE, "fitted_year", "path"), sites["paths"]
+        draws = draws.assign_coords(
+            fitted_year=self.all_years[: len(data.centre)], path=list(PATHS)
+        )
+        if data.pattern_sd is not None:
+            patterns = np.asarray(_patterns(data.pattern_sd, sites["patterns"]))
+            draws["patterns"] = (*SAMPLE, "fitted_year", "pattern"), patterns
+            draws["shapes"] = (*SAMPLE, "shape", "knot"), data.shape_sd * sites["shapes"]
+            draws = draws.assign_coords(
+                pattern=list(PATTERNS), shape=list(SHAPES), knot=list(SHAPE_AGES)
+            )
+        if data.base_sd is not None:
+            draws["base_error"] = (*SAMPLE, "term"), data.base_sd * sites["base_error"]
+        if self.series:
+            draws["series_levels"] = (*SAMPLE, "series", "level"), sites["series_levels"]
+        for path, function in self.own:
+            own = own_priors.posterior_draws(path, function, np.array(self.all_years), sites)
+            for name, values in own.items():
+                draws[name] = (*SAMPLE, *(f"{name}_{x}" for x in range(values.ndim - 2))), values
+        return draws

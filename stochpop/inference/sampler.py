@@ -1,0 +1,209 @@
+"""NUTS for a NumPyro model, compiled once for all data of one shape.
+
+The posterior is first made roughly round: its mode and curvature give a linear change of
+variables. That does the work of a dense mass matrix without a long warm-up.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
+from scipy.optimize import minimize
+
+from stochpop.modelfile.schema import Sampler
+from stochpop.support import progress
+from stochpop.support.errors import StochpopError
+from stochpop.support.runtime import concurrent_map, double_precision
+
+NumPyroModel = Callable[[Any], None]
+Sites = dict[str, Any]
+Layout = tuple[tuple[str, tuple[int, ...]], ...]
+
+_STEPS_BETWEEN_REPORTS = 50
+_MAX_TREE_DEPTH = 8
+_LEAST_CURVATURE = 1e-2
+
+
+class Target(NamedTuple):
+    """A model, its one argument, and the unconstrained values of its sites to start from."""
+
+    model: NumPyroModel
+    data: Any
+    start: Sites
+
+    @property
+    def layout(self) -> Layout:
+        return tuple((name, np.shape(value)) for name, value in self.start.items())
+
+
+class Laplace(NamedTuple):
+    """The normal approximation at the mode: `mode + factor @ standard normal`."""
+
+    mode: np.ndarray
+    factor: np.ndarray
+
+
+class Chains(NamedTuple):
+    sites: Sites  # unconstrained, [chain, draw, ...]
+    statistics: dict[str, np.ndarray]  # [chain, draw], by ArviZ's names
+
+
+def unflatten(layout: Layout, flat: Any) -> Sites:
+    sites, first = {}, 0
+    for name, shape in layout:
+        size = int(np.prod(shape))
+        sites[name] = flat[..., first : first + size].reshape(*flat.shape[:-1], *shape)
+        first += size
+    return sites
+
+
+def _potential(model: NumPyroModel, layout: Layout, data: Any, flat: jax.Array) -> jax.Array:
+    return potential_energy(model, (data,), {}, unflatten(layout, flat))
+
+
+_value_and_gradient = jax.jit(jax.value_and_grad(_potential, argnums=3), static_argnums=(0, 1))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _site_values(model: NumPyroModel, layout: Layout, data: Any, flat: Any) -> Sites:
+    return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)
+
+
+@double_precision
+def sites_at(target: Target, flat: np.ndarray) -> dict[str, np.ndarray]:
+    """Every site, the deterministic ones too, at a point such as the mode."""
+    return jax.tree.map(np.asarray, _site_values(target.model, target.layout, target.data, flat))
+
+
+def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+    data, layout = jax.device_put(target.data), target.layout
+
+    def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = map(np.asarray, _value_and_gradient(target.model, layout, data, flat))
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return 1e300, np.zeros_like(flat)  # makes a line search step back
+        return float(value), gradient
+
+    return energy
+
+
+@double_precision
+def laplace(target: Target, rounds: int = 3) -> Laplace:
+    """Find the mode by L-BFGS, in variables that the last round's curvature has made round."""
+    energy = _energy_function(target)
+    mode = np.concatenate([np.ravel(value) for value in target.start.values()]).astype(float)
+    if energy(mode)[0] >= 1e300:
+        raise StochpopError("The fit cannot start: under these priors the data are impossible.")
+    factor = np.eye(len(mode))
+
+    def whitened(position: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = energy(mode + factor @ position)
+        return value, factor.T @ gradient
+
+    for _ in range(rounds):
+        options = {"maxiter": 150, "gtol": 1e-3, "ftol": 1e-12}
+        best = minimize(whitened, 0 * mode, jac=True, method="L-BFGS-B", options=options)
+        mode = mode + factor @ best.x
+        # Differences of the gradient spare the long compilation of a second derivative.
+        here = energy(mode)[1]
+        hessian = np.array(
+            [(energy(mode + 1e-6 * unit)[1] - here) / 1e-6 for unit in np.eye(len(mode))]
+        )
+        curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        factor = (axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))) @ axes.T
+    return Laplace(mode, factor)
+
+
+class _Kernel(NamedTuple):
+    model: NumPyroModel
+    layout: Layout
+    warmup: int
+    target_acceptance: float
+
+    def build(self, start: ParamInfo, key: jax.Array, arguments: tuple) -> tuple[Any, Callable]:
+        def whitened_potential(data: Any, normal: Laplace) -> Callable[[jax.Array], jax.Array]:
+            return lambda z: _potential(
+                self.model, self.layout, data, normal.mode + normal.factor @ z
+            )
+
+        initialise, transition = hmc(potential_fn_gen=whitened_potential, algo="NUTS")
+        state = initialise(
+            start,
+            self.warmup,
+            step_size=0.3,
+            target_accept_prob=self.target_acceptance,
+            trajectory_length=None,
+            max_tree_depth=_MAX_TREE_DEPTH,
+            model_args=arguments,
+            rng_key=key,
+        )
+        return state, partial(transition, model_args=arguments)
+
+
+@partial(jax.jit, static_argnums=0)
+def _first_state(kernel: _Kernel, start: ParamInfo, seed: jax.Array, arguments: tuple) -> Any:
+    return kernel.build(start, jax.random.PRNGKey(seed), arguments)[0]
+
+
+@partial(jax.jit, static_argnums=0)
+def _advance(kernel: _Kernel, state: Any, arguments: tuple) -> tuple[Any, dict[str, jax.Array]]:
+    # NumPyro makes its transition while it initialises; the state made here is not used.
+    start = ParamInfo(state.z, state.potential_energy, state.z_grad)
+    transition = kernel.build(start, state.rng_key, arguments)[1]
+
+    def one_draw(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
+        state = transition(state)
+        return state, {
+            "position": state.z,
+            "diverging": state.diverging,
+            "energy": state.energy,
+            "n_steps": state.num_steps,
+        }
+
+    return jax.lax.scan(one_draw, state, length=_STEPS_BETWEEN_REPORTS)
+
+
+def nuts(
+    target: Target, normal: Laplace, settings: Sampler, seed: int, stage: str
+) -> Iterator[Chains]:
+    """Yield the chains, and then longer ones for as long as `settings` allows and the caller asks.
+
+    Each chain has a thread. The result depends on `seed`, and not on the threads.
+    """
+    kernel = _Kernel(target.model, target.layout, settings.warmup, settings.target_acceptance)
+    arguments = jax.device_put((target.data, normal))
+    energy = _energy_function(target)
+    random = np.random.default_rng(seed)
+    states = []
+    for _ in range(settings.chains):
+        position = random.standard_normal(len(normal.mode))
+        while (found := energy(normal.mode + normal.factor @ position))[0] >= 1e300:
+            position /= 2
+        start = ParamInfo(position, np.float64(found[0]), normal.factor.T @ found[1])
+        state = _first_state(kernel, start, random.integers(2**31), arguments)
+        # Weakly typed leaves would compile the sampler a second time.
+        states.append(jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state))
+
+    progress.report(stage, 0, 1)
+    advance = _advance.lower(kernel, states[0], arguments).compile()
+    pieces: list[list[dict[str, jax.Array]]] = []
+    for times in range(1, 2 + settings.extensions):
+        total = settings.warmup + times * settings.samples
+        while (done := len(pieces) * _STEPS_BETWEEN_REPORTS) < total:
+            progress.report(stage, done, total)
+            results = concurrent_map(lambda s: jax.block_until_ready(advance(s, arguments)), states)
+            states = [state for state, _ in results]
+            pieces.append([piece for _, piece in results])
+        kept = {}
+        for name in pieces[0][0]:
+            steps = np.concatenate(
+                [[np.asarray(x[name]) for x in piece] for piece in pieces], axis=1
+            )
+            kept[name] = steps[:, settings.warmup : total]
+        flat = normal.mode + kept.pop("position") @ normal.factor.T
+        yield Chains(unflatten(target.layout, flat), kept)

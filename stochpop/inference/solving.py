@@ -1,0 +1,233 @@
+"""The inverse question: which level of a lever meets a target."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import tomlkit
+
+from stochpop.data.reading import decode_text
+from stochpop.data.table import number
+from stochpop.inference.questions import Question, checked_year
+from stochpop.inference.setup import Setup
+from stochpop.inference.state import ModelState
+from stochpop.modelfile.derived import RETIREMENT
+from stochpop.modelfile.files import MODEL_FILE, from_files
+from stochpop.modelfile.variants import Solved
+from stochpop.results.outcome import Outcome
+from stochpop.scenario import central, derived
+from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.runtime import double_precision
+
+RETIREMENT_AGE = "retirement-age"
+# Where each lever is sought. Flows are parts of the base population.
+_RANGES = {
+    "tfr": (0.1, 6.0),
+    "immigration": (0.0, 0.1),
+    "emigration": (0.0, 0.03),
+    "net-migration": (-0.02, 0.1),
+    RETIREMENT_AGE: (40.0, 95.0),
+}
+# Old-age dependency is defined at 65. This is the same ratio at the retirement age.
+_MOVABLE = "retirement_dependency"
+_ITS_TERMS = {
+    "retired": {"title": "People of retirement age", "from_age": RETIREMENT},
+    "working_age": {"title": "People of working age", "from_age": 15, "below_age": RETIREMENT},
+    _MOVABLE: {
+        "title": "Dependency at the retirement age",
+        "unit": "people of retirement age per 100 of working age",
+        "ratio": ["retired", "working_age"],
+        "per": 100,
+    },
+}
+_BETTER_LOW = ("dependency", "ageing", "share_65", "_age", "deaths", "emigration")
+_TRIALS, _MOST_STEPS = 9, 60
+
+# The result at a level, and its slope if that is known.
+Response = Callable[[float], tuple[float, float | None]]
+
+
+def usual_side(indicator: str) -> str:
+    """The side of a target that people mean when they ask for a chance of meeting it."""
+    is_burden = any(word in indicator for word in _BETTER_LOW) and "working" not in indicator
+    return "at-most" if is_burden else "at-least"
+
+
+@double_precision
+def solve(
+    state: ModelState, asked: Solved, start: int | None, phase_in: int, draws: int, seed: int
+) -> tuple[ModelState, Solved]:
+    """The state of the model with the solution in its file, and the question as it was answered."""
+    spec = state.setup.spec
+    if asked.lever not in _RANGES:
+        raise StochpopError(unknown("lever", asked.lever, _RANGES))
+    if state.conditions:
+        raise StochpopError("Solve first, and then condition the solved model.")
+    if asked.lever == "immigration" and spec.migration.method == "net":
+        asked = asked.model_copy(update={"lever": "net-migration"})
+    if asked.lever == RETIREMENT_AGE and asked.indicator == "old_age_dependency":
+        asked = asked.model_copy(update={"indicator": _MOVABLE})
+        terms = {name: keys for name, keys in _ITS_TERMS.items() if name not in spec.derived}
+        state = _edited(
+            state, lambda file: file.setdefault("derived", tomlkit.table(True)).update(terms)
+        )
+    first = spec.base_year + state.fitted_years if start is None else start
+    if not spec.base_year + state.fitted_years <= first < spec.horizon:
+        raise StochpopError(
+            f"A lever can start from {spec.base_year + state.fitted_years} to {spec.horizon - 1}."
+        )
+    outcome = Outcome(state, spec.horizon)
+    year = checked_year(asked.indicator, asked.year, list(outcome.lines), outcome.years)
+    question = Question(asked.indicator, year, outcome.years, outcome.derived, spec.retirement_age)
+    timing = {"from_year": first, "phase_in_years": phase_in}
+
+    low, high = _RANGES[asked.lever]
+    if asked.lever == RETIREMENT_AGE:
+        response = _of_retirement_age(outcome, question, asked, timing, draws, seed)
+    else:
+        people = 1 if asked.lever == "tfr" else state.setup.base_population.sum()
+        low, high = low * people, high * people
+        response = _of_path(outcome, question, asked, timing, draws, seed)
+    level = float(f"{_root(response, asked, year, low, high):.9g}")
+    answered = asked.model_copy(update={"year": year, "level": level})
+
+    def write(file: Any) -> None:
+        file["central_label"] = "Solved scenario"
+        if asked.lever == RETIREMENT_AGE:
+            file["retirement_age"] = {str(x): y for x, y in _ages(question, level, timing).items()}
+        else:
+            file.setdefault("levers", {}).update(timing | {asked.lever.replace("-", "_"): level})
+        file["solved"] = answered.model_dump(exclude_none=True)
+
+    solved = _edited(state, write)
+    try:
+        solved.setup.central()
+    except StochpopError as error:
+        cause = str(error).rpartition(": ")[2]
+        raise _unreachable(
+            asked, year, f"at the {number(level)} that it would take, {cause}"
+        ) from None
+    return solved, answered
+
+
+def _edited(state: ModelState, edit: Callable[[Any], None]) -> ModelState:
+    inputs = state.setup.inputs
+    file = tomlkit.parse(decode_text(inputs.files[MODEL_FILE], inputs.place))
+    edit(file)
+    files = inputs.files | {MODEL_FILE: tomlkit.dumps(file).encode()}
+    fresh = from_files(files, inputs.name, Path(inputs.place).parent)
+    fresh = replace(fresh, supplied=inputs.supplied, supplied_detail=inputs.supplied_detail)
+    centre = None if state.stored is None else state.stored.constant("centre")
+    return replace(state, setup=Setup(fresh, centre))
+
+
+def _bound_of(values: np.ndarray, asked: Solved) -> float:
+    """The value that the draws stay on the asked side of, with the asked chance."""
+    assert asked.chance is not None
+    return float(np.quantile(values, asked.chance if asked.side == "at-most" else 1 - asked.chance))
+
+
+def _ages(question: Question, level: float, timing: dict[str, int]) -> dict[int, float]:
+    before, ages = timing["from_year"] - 1, question.retirement_age
+    earlier = {year: age for year, age in ages.items() if 0 < year < before}
+    then = float(np.interp(before, list(ages), list(ages.values())))
+    return earlier | {before: then, before + 1 + timing["phase_in_years"]: level}
+
+
+def _of_retirement_age(
+    outcome: Outcome, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+) -> Response:
+    if question.indicator not in question.derived:
+        raise StochpopError(
+            f"{question.indicator} does not depend on the retirement age. Aim at "
+            "old_age_dependency, or at a derived indicator that uses the retirement age."
+        )
+    offset = question.year - int(outcome.years[0])
+    people = np.asarray(outcome.central.years.population)[None, offset]
+    if asked.chance is not None:
+        ensemble = outcome.state.ensemble(len(outcome.years) - 1, draws, seed)
+        people = next(islice(ensemble.populations(), offset, None))
+
+    def response(level: float) -> tuple[float, None]:
+        found = derived.evaluate(
+            question.derived,
+            np.array([question.year]),
+            _ages(question, level, timing),
+            lambda weights: np.einsum("dsa,ytsa->dyt", people, weights),
+        )[question.indicator][:, 0]
+        return (found[0] if asked.chance is None else _bound_of(found, asked)), None
+
+    return response
+
+
+def _of_path(
+    outcome: Outcome, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+) -> Response:
+    state, name = outcome.state, asked.lever.replace("-", "_")
+    inputs, spec = state.setup.inputs, state.setup.spec
+    if name != "tfr" and name not in spec.migration.volumes():
+        has = ", ".join(("tfr", *spec.migration.volumes(), RETIREMENT_AGE)).replace("_", "-")
+        raise StochpopError(f"This model has no lever {asked.lever}, only {has}.")
+    spec = spec.model_copy(update={"levers": spec.levers.model_copy(update=timing)})
+    recipe = central.recipe_of(inputs, spec, state.setup.hypotheses(spec)[0])
+
+    def made(level: Any) -> tuple:
+        return central.cooked(inputs, spec, recipe, spec.levers.levels() | {name: level})
+
+    def answer(level: Any) -> jax.Array:
+        _, _, years, indicators = made(level)
+        return question.answer(years.population, indicators)
+
+    if asked.chance is None:
+        with_slope = jax.jit(lambda level: jax.jvp(answer, (level,), (1.0,)))
+        return lambda level: tuple(map(float, with_slope(float(level))))  # type: ignore[return-value]
+    ensemble, scenario_at = state.ensemble(len(outcome.years) - 1, draws, seed), jax.jit(made)
+
+    def response(level: float) -> tuple[float, None]:
+        moved = replace(ensemble, scenario=scenario_at(float(level))[1])
+        values = replace(outcome, ensemble=moved).draws_by_name[question.indicator]
+        return _bound_of(values[:, question.year - outcome.years[0]], asked), None
+
+    return response
+
+
+def _root(response: Response, asked: Solved, year: int, low: float, high: float) -> float:
+    """Newton's method, or the secant's without slopes, kept inside a span that holds the target."""
+    levels = np.linspace(low, high, _TRIALS)
+    values: list[float] = []
+    for level in levels:
+        values.append(response(level)[0])
+        if len(values) > 1 and (values[-2] - asked.value) * (values[-1] - asked.value) <= 0:
+            break
+    else:
+        if np.ptp(values) <= 1e-9 * abs(values[0]):
+            raise _unreachable(asked, year, "it does not depend on that lever.")
+        span = f"from {number(low)} to {number(high)}"
+        reach = f"from {number(np.nanmin(values))} to {number(np.nanmax(values))}"
+        raise _unreachable(asked, year, f"levels {span} give only values {reach}.")
+
+    (low, high), is_rising = levels[len(values) - 2 : len(values)], values[-1] > values[-2]
+    last, level = (low, values[-2]), (low + high) / 2
+    for _ in range(_MOST_STEPS):
+        value, slope = response(level)
+        if abs(value - asked.value) <= 1e-8 * max(abs(asked.value), 1):
+            return level
+        low, high = (level, high) if (value < asked.value) == is_rising else (low, level)
+        if slope is None:
+            slope = (value - last[1]) / (level - last[0]) if level != last[0] else 0.0
+        last, level = (level, value), level - (value - asked.value) / (slope or np.nan)
+        if not low < level < high:
+            level = (low + high) / 2
+    raise _unreachable(asked, year, f"the result jumps past it near {number(level)}.")
+
+
+def _unreachable(asked: Solved, year: int, cause: str) -> StochpopError:
+    chance = "" if asked.chance is None else f" with {asked.chance:.0%} chance"
+    return StochpopError(
+        f"The target, {asked.indicator} of {number(asked.value)} in {year}{chance}, is unreachable "
+        f"with the lever {asked.lever}: {cause}"
+    )

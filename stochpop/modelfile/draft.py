@@ -1,0 +1,270 @@
+"""A model from a population, some history and, if there is one, a published scenario."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import cells, graduation, implied, observed, rows
+from stochpop.data.observed import Observation
+from stochpop.data.reading import to_csv
+from stochpop.data.table import FLOWS, Table
+from stochpop.methods.fertility import beta_curve
+from stochpop.modelfile import thin_data
+from stochpop.modelfile.fields import FROM_HISTORY
+from stochpop.modelfile.files import MODEL_FILE
+from stochpop.modelfile.schema import FORMAT, History
+from stochpop.modelfile.writing import to_toml
+from stochpop.scenario.observed_schedules import ByYear, stated_fertility, stated_mortality
+from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support.errors import WARNING, StochpopError
+
+_RECENT_YEARS = 3
+_OF_REGIONS = "regions.csv"
+_MEAN_AGE, _VARIANCE = 31.0, 32.0
+_HEADER = (
+    "# Built from data. `stand_ins` lists what was assumed; docs/model-files.md has every key.\n"
+)
+
+
+class Draft:
+    """Chooses each part of the model from the best that the data offer, and notes what it assumes.
+
+    `history` holds what was known on 1 January of `base_year`, and `scenario` the hypotheses.
+    """
+
+    def __init__(self, history: Table, scenario: Table, base_year: int) -> None:
+        self.history, self.scenario, self.base_year = history, scenario, base_year
+        self.assumed: list[str] = []
+        self.tables: dict[str, Table] = {}
+        self.pyramids = graduation.pyramids(history)
+        self.known = implied.all_indicators(history)
+        self.hypotheses = observed.indicators(scenario)
+        self.sections = {"population": self._population()}
+        self.nearby = self._pyramids_near_base()
+        counted = observed.rates_from_counts(history, self.nearby)
+        stated = stated_fertility(history), stated_mortality(history)
+        self._learn(implied.levels_of(*stated))
+        self._learn(implied.levels_of(*counted))
+        self._note_derived_levels()
+        shares, fertility = self._fertility_schedule(stated[0] or counted[0])
+        mx, mortality = self._life_tables(stated[1], counted[1])
+        indirect = thin_data.from_totals(self.known, self.nearby, shares, mx)
+        for name in self._learn(indirect):
+            self.assumed.append(
+                f"Some years of {name} are inferred from the total births or deaths."
+            )
+        residual = thin_data.implied_migration(self.known, self.pyramids, shares, mx)
+        if self._learn(residual):
+            self.assumed.append(
+                "In some years, net migration is the change in population less the natural growth "
+                "that the TFR and life expectancy imply."
+            )
+        e0 = {name: self._path(name) for name in (f"e0_{sex}" for sex in SEXES)}
+        self.sections |= {
+            "fertility": fertility | {"tfr": self._path("tfr")},
+            "mortality": {"method": "interpolated-tables", **e0, **mortality},
+            "migration": self._migration(),
+            "history": self._history(),
+        }
+        self.assumed.append("The share of births that are boys is a usual one, not the region's.")
+
+    def files(self, top: dict[str, Any], priors: dict[str, Any]) -> dict[str, bytes]:
+        """The model's files. `top` has the keys that name it and give its horizon."""
+        head = {"format": FORMAT, "base_year": self.base_year, **top, "stand_ins": self.assumed}
+        text = _HEADER + to_toml(head | self.sections | {"priors": priors})
+        written = {
+            name: to_csv(table if name == _OF_REGIONS else table.assign(region=""))
+            for name, table in self.tables.items()
+        }
+        return {name: text.encode() for name, text in ({MODEL_FILE: text} | written).items()}
+
+    def add_regions(self, table: Table, listed: dict[str, Any]) -> None:
+        self.sections["regions"] = {"tables": [self._keep(_OF_REGIONS, table)], "of": listed}
+
+    def _keep(self, name: str, table: Table) -> str:
+        self.tables[name] = table
+        return name
+
+    def _learn(self, more: list[Observation]) -> list[str]:
+        """Fill gaps in the history, and name the indicators that gained."""
+        before = self.known["indicator"].value_counts()
+        self.known = observed.with_fallback(self.known, more)
+        return [
+            x for x, n in self.known["indicator"].value_counts().items() if n > before.get(x, 0)
+        ]
+
+    def _note_derived_levels(self) -> None:
+        stated = set(observed.indicators(self.history)["indicator"])
+        if names := sorted({"tfr", "e0_male", "e0_female"} & set(self.known["indicator"]) - stated):
+            self.assumed.append(
+                f"The history of {', '.join(names)} is derived from the data by age."
+            )
+
+    def _population(self) -> dict[str, Any]:
+        if self.base_year not in self.pyramids:
+            raise StochpopError(
+                f"The data have no population of 1 January {self.base_year} "
+                f"{graduation.REQUIREMENT}"
+            )
+        groups = observed.by_year(
+            self.history[self.history["year"] == self.base_year], "population"
+        )
+        first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
+        if ((last > first) & (first < first.max())).any():
+            self.assumed.append("Age groups are split into single ages by a spline.")
+        if first.max() < OPEN_AGE:
+            self.assumed.append(
+                f"The open group {first.max()}+ is spread up to 100+ as a standard life table's "
+                "survivors are."
+            )
+        base = rows.of_arrays("population", {self.base_year: self.pyramids[self.base_year]})
+        return {"table": self._keep("population.csv", base)}
+
+    def _pyramids_near_base(self) -> ByYear:
+        """The pyramids, with the base year's standing in for those just before it."""
+        years = range(self.base_year - _RECENT_YEARS, self.base_year)
+        events = self.history[self.history["measure"].isin(["births", "deaths"])]
+        rates = self.known[self.known["indicator"].isin(["tfr", "e0_female"])]
+        has_rates = rates.loc[rates["year"] >= years[0], "indicator"].nunique() == 2
+        if has_rates or not len(events) or events["year"].max() < years[0]:
+            return self.pyramids
+        needed = [y for y in years if y >= events["year"].max() and y not in self.pyramids]
+        if needed:
+            self.assumed.append(
+                f"In rates from counts, the population of {self.base_year} stands in for that of "
+                f"{needed[0]}."
+            )
+        return self.pyramids | dict.fromkeys(needed, self.pyramids[self.base_year])
+
+    def _fertility_schedule(self, past: ByYear) -> tuple[np.ndarray, dict[str, Any]]:
+        mean_ages = observed.latest_series(self.known, "mean_age_at_childbearing")["value"]
+        mean_age = float(mean_ages.iloc[-1]) if len(mean_ages) else _MEAN_AGE
+        rates = np.asarray(beta_curve(1, mean_age, _VARIANCE))
+        years = sorted(past)[-_RECENT_YEARS:]
+        if years:
+            rates = np.mean([past[year] for year in years], axis=0)
+        shares = rates / rates.sum()
+
+        given = stated_fertility(self.scenario)
+        if given:
+            levels = implied.levels_of(given, {})
+            self.hypotheses = observed.with_fallback(self.hypotheses, levels)
+        elif self._is_projected("mean_age_at_childbearing"):
+            self.assumed.append(
+                f"Fertility by age is a Beta curve with a variance of {_VARIANCE:g}."
+            )
+            return shares, {"method": "beta", "mean_age": self._path("mean_age_at_childbearing")}
+        elif years:
+            self.assumed.append(f"The age pattern of fertility stays that of {_span(years)}.")
+            given = {years[-1]: rates}
+        else:
+            self.assumed.append(
+                f"Fertility by age is a Beta curve with a mean age of {mean_age:.1f}."
+            )
+            return shares, {"method": "beta", "mean_age": round(mean_age, 2)}
+        schedules = self._keep("fertility.csv", rows.of_arrays("asfr", given))
+        return shares, {"method": "schedules", "schedules": schedules}
+
+    def _life_tables(self, stated: ByYear, counted: ByYear) -> tuple[np.ndarray | None, dict]:
+        past = stated or counted
+        usual = [year for year in sorted(past) if year not in History().shock_years] or sorted(past)
+        years = usual[-_RECENT_YEARS:]
+        mx = None
+        if years:
+            exposure = len(years) * self.pyramids[self.base_year]
+            mx = thin_data.smoothed_mortality(np.mean([past[y] for y in years], axis=0), exposure)
+        given = stated_mortality(self.scenario)
+        if given:
+            self.hypotheses = observed.with_fallback(self.hypotheses, implied.levels_of({}, given))
+        elif mx is not None:
+            self.assumed.append(
+                f"Mortality by age is that of {_span(years)}, smoothed where deaths are few, and "
+                "moved to meet each year's life expectancy."
+            )
+            given = {years[-1]: mx}
+        return mx, {
+            "tables": self._keep("mortality.csv", rows.of_arrays("mx", given))
+        } if given else {}
+
+    def _is_projected(self, name: str) -> bool:
+        return bool((self.hypotheses["indicator"] == name).any())
+
+    def _is_current(self, name: str) -> bool:
+        years = self.known.loc[self.known["indicator"] == name, "year"]
+        return bool((years >= self.base_year - _RECENT_YEARS).any())
+
+    def _path(self, name: str) -> str | float:
+        past = observed.latest_series(self.known, name)["value"]
+        if self._is_projected(name):
+            given = observed.latest_series(self.hypotheses, name)
+            if len(past) and given.index[0] > self.base_year:
+                self.assumed.append(
+                    f"{name} runs straight from its last observed value to the scenario."
+                )
+                start = Observation(name, past.index[-1], given["series"].iloc[0], past.iloc[-1])
+                self.hypotheses = observed.with_fallback(self.hypotheses, [start])
+            return self._keep("hypotheses.csv", rows.of_indicators(self.hypotheses))
+        if self._is_current(name):
+            return FROM_HISTORY
+        if len(past):
+            self.assumed.append(f"{name} was last observed in {past.index[-1]}, and stays so.")
+            return float(f"{past.iloc[-1]:.6g}")
+        if name == "net_migration":
+            self.assumed.append(
+                f"{WARNING}the data say nothing of migration, so its centre is zero. Add its "
+                "flows, or the population, births and deaths of consecutive years."
+            )
+            return 0.0
+        counts = "births" if name == "tfr" else "deaths"
+        raise StochpopError(
+            f"The data say nothing of {name}. Add a table of it (e0 by sex), or of {counts} "
+            "in one of the "
+            f"{_RECENT_YEARS} years before {self.base_year}."
+        )
+
+    def _migration(self) -> dict[str, Any]:
+        projected = all(map(self._is_projected, FLOWS))
+        observed_lately = all(map(self._is_current, FLOWS)) and not self._is_projected(
+            "net_migration"
+        )
+        flows = FLOWS if projected or observed_lately else FLOWS[:1]
+        volumes = FLOWS if flows == FLOWS else ("net_migration",)
+        section: dict[str, Any] = {"method": "gross" if flows == FLOWS else "net"}
+        section |= {name: self._path(name) for name in volumes}
+        if self._has_residual():
+            self.assumed.append(
+                "Past net migration is the change in population less births plus deaths."
+            )
+
+        profiles = [self._profile(flow) for flow in flows]
+        if all(len(profile) for profile in profiles):
+            section["profiles"] = self._keep("migration_by_age.csv", pd.concat(profiles))
+        return section
+
+    def _has_residual(self) -> bool:
+        stocks = self.history[~self.history["measure"].isin(FLOWS)]
+        net = observed.latest_series(observed.indicators(stocks), "net_migration")
+        return len(net) > (self.history["measure"] == "net_migration").sum()
+
+    def _profile(self, flow: str) -> Table:
+        if given := observed.by_year(self.scenario, flow):
+            return pd.concat(given.values())
+        past = observed.by_year(self.history, flow)
+        years = sorted(past)[-_RECENT_YEARS:]
+        if not years:
+            return self.history[:0]
+        self.assumed.append(f"The ages and sexes in {flow} stay those of {_span(years)}.")
+        mean = np.mean([cells.spread(past[year]) for year in years], axis=0)
+        return rows.of_arrays(flow, {years[-1]: mean})
+
+    def _history(self) -> dict[str, Any]:
+        names = [self._keep("history.csv", rows.of_indicators(self.known))]
+        earlier = {year: x for year, x in self.pyramids.items() if year < self.base_year}
+        if earlier:
+            names.append(self._keep("history_pyramids.csv", rows.of_arrays("population", earlier)))
+        return {"tables": names}
+
+
+def _span(years: list[int]) -> str:
+    return ", ".join(map(str, years))

@@ -1,0 +1,126 @@
+"""A model's files, found and read once."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from stochpop.data.reading import decode_text, load_bytes, parse_table
+from stochpop.data.regions import of_region
+from stochpop.data.revision import in_series_of, revise
+from stochpop.data.table import COUNTS, Table, combine, empty, known_at
+from stochpop.modelfile.parsing import CENTRAL, Document
+from stochpop.modelfile.schema import Spec
+from stochpop.modelfile.shipped import MODEL_FILE
+from stochpop.support.errors import StochpopError
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFiles:
+    """The bytes of a model's files, and what they say. Results keep a copy of those bytes."""
+
+    name: str
+    place: str  # of model.toml, for messages
+    files: dict[str, bytes]
+    document: Document
+    tables: dict[str, Table]  # the rows about the model's region as a whole
+    detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
+    notes: tuple[str, ...]  # what reading the tables left out or assumed
+    supplied: Table = field(default_factory=empty)  # given beside the model, with --data
+    supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
+    # In the view that natives or foreigners have of the model.
+    group: str = ""
+    of_everyone: "ModelFiles | None" = None
+
+    @property
+    def spec(self) -> Spec:
+        return self.document.specs[CENTRAL]
+
+    def history(self) -> Table:
+        """The rows of the history tables, as revised by the supplied ones."""
+        own = combine(self.tables[name] for name in self.spec.history.tables)
+        return revise(own, in_series_of(own, self.supplied))[0]
+
+    def detail_in(self, table: Table) -> Table:
+        """The rows by place of birth that the model can use."""
+        if self.spec.foreign is None:
+            return table[:0]
+        return table[(table["birthplace"] != "") & known_at(table, self.spec.base_year)]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever a file or a supplied row does."""
+        rows = pd.concat([self.supplied, self.supplied_detail]).drop(columns="place")
+        digest = hashlib.sha256(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+        digest.update(repr(self.hashes()).encode())
+        return digest.hexdigest()
+
+    def hashes(self) -> dict[str, str]:
+        return {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()}
+
+    def error(self, key: str, cause: str) -> StochpopError:
+        return StochpopError(f"{self.place}: {key}: {cause}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        """Say which key led to an error that a method raises."""
+        try:
+            yield
+        except StochpopError as error:
+            if str(error).startswith(self.place):
+                raise
+            raise self.error(key, str(error)) from None
+
+
+def read_folder(folder: Path, name: str) -> ModelFiles:
+    place = str(folder / MODEL_FILE)
+    files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
+    for table_name in Document(decode_text(files[MODEL_FILE], place), place).table_names():
+        relative = PurePosixPath(table_name.replace("\\", "/"))
+        if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
+            raise StochpopError(
+                f"{place}: the table {table_name!r} is outside the model's folder. Copy it there."
+            )
+        if not (folder / table_name).is_file():
+            raise StochpopError(
+                f"{place} names the table {table_name!r}, which is not in {folder}."
+            )
+        files[table_name] = load_bytes(folder / table_name)
+    return from_files(files, name, folder)
+
+
+def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
+    place = str(folder / MODEL_FILE)
+    document = Document(decode_text(files[MODEL_FILE], place), place)
+    notes: list[str] = []
+    detailed = {
+        file: parse_table(content, str(folder / file), note=notes.append)
+        for file, content in files.items()
+        if file != MODEL_FILE
+    }
+    spec = document.specs[CENTRAL]
+    of_parts = spec.regions.table_names() if spec.regions else []
+
+    def as_a_whole(table: Table) -> Table:
+        if (
+            spec.foreign
+            and (table["birthplace"] != "").all()
+            and not table["measure"].isin(COUNTS).any()
+        ):
+            return table[:0]  # rates of groups cannot be added up
+        return of_region(table, spec.region)
+
+    whole = {file: as_a_whole(table) for file, table in detailed.items() if file not in of_parts}
+    short_notes = tuple(note.replace(f"{folder}{os.sep}", "") for note in notes)
+    return ModelFiles(name, place, files, document, whole, detailed, short_notes)
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)

@@ -1,0 +1,74 @@
+"""Which regions a model has, and which are parts of which."""
+
+from functools import cached_property
+
+import numpy as np
+
+from stochpop.data.reading import region_code
+from stochpop.data.table import Table
+from stochpop.modelfile.regions import RegionsSection
+from stochpop.support.errors import StochpopError, unknown
+
+
+class Hierarchy:
+    """`leaves` are projected. Each of `larger` is a sum of them, and so is the whole."""
+
+    def __init__(self, whole: str, section: RegionsSection | None) -> None:
+        assert section is not None
+        self.whole, self.section = whole, section
+        parents = {region.parent for region in self.section.of.values()}
+        self.leaves = [code for code in self.section.of if code not in parents]
+        self.larger = [code for code in self.section.of if code in parents]
+        self.codes = [*self.leaves, *self.larger]
+        self._leaves_in: dict[str, list[int]] = {code: [] for code in self.codes}
+        for index, leaf in enumerate(self.leaves):
+            for code in self.section.lineage(leaf):
+                self._leaves_in[code].append(index)
+
+    def name(self, code: str) -> str:
+        return self.section.of[code].name
+
+    def leaves_in(self, code: str) -> list[int]:
+        return self._leaves_in[code]
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """`[larger region, leaf]`."""
+        found = np.zeros((len(self.larger), len(self.leaves)))
+        for row, code in zip(found, self.larger, strict=True):
+            row[self.leaves_in(code)] = 1
+        return found
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        # Leaves come last, so that Madrid is the province and not its community.
+        codes = [*self.larger, *self.leaves]
+        found = {self.name(code): code for code in codes}
+        found |= {region_code(code): code for code in (*codes, self.whole)}
+        return found | {code: code for code in (*codes, self.whole)} | {"": self.whole}
+
+    def code_of(self, name: str) -> str:
+        """The code of a region, from that or from its name."""
+        for spelling in (str(name), region_code(str(name))):
+            if spelling in self._spellings:
+                return self._spellings[spelling]
+        raise StochpopError(self._unknown(name))
+
+    def _unknown(self, name: str) -> str:
+        return unknown("region", name, self.codes).partition(" Choose from")[0] + (
+            f" The model has {len(self.codes)}, listed under [regions.of] in its model.toml."
+        )
+
+    def in_codes(self, table: Table) -> Table:
+        """`table` with the model's codes for its regions and origins. Any other is refused."""
+        renamed = {}
+        for column in ("region", "origin"):
+            codes = {}
+            for name in table[column].unique():
+                try:
+                    codes[name] = self.code_of(name) if name or column == "region" else ""
+                except StochpopError as error:
+                    place = table.loc[table[column] == name, "place"].iloc[0]
+                    raise StochpopError(f"{place}: {error}") from None
+            renamed[column] = table[column].map(codes).astype(object)
+        return table.assign(**renamed)

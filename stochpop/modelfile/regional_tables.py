@@ -1,0 +1,141 @@
+"""What tables say about the regions, as arrays with a row for each leaf."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import cells, graduation
+from stochpop.data.table import COUNTS, KEY, NO_LIMIT, Table, build, empty
+from stochpop.modelfile.hierarchy import Hierarchy
+from stochpop.support.axes import OPEN_AGE, SEXES
+
+CELLS = (len(SEXES), OPEN_AGE + 1)
+
+
+class RegionalTables:
+    """The rows about regions below the whole. Of two about one thing, the later table's counts."""
+
+    def __init__(self, hierarchy: Hierarchy, tables: Iterable[Table]) -> None:
+        self.hierarchy, self.leaves = hierarchy, hierarchy.leaves
+        rows = hierarchy.in_codes(pd.concat([empty(), *tables], ignore_index=True))
+        rows = rows[(rows["birthplace"] == "") & (rows["region"] != hierarchy.whole)]
+        rows = rows.drop_duplicates(KEY, keep="last")
+        if rows["series"].nunique() > 1:
+            # Where series overlap, the one that runs latest counts.
+            end = rows.groupby(["measure", "series"])["year"].transform("max")
+            same = [rows[column] for column in ("measure", "region", "year")]
+            rows = rows[end == end.groupby(same).transform("max")]
+        self.rows = rows
+        self._groups = rows.groupby(["measure", "region", "year"]).indices
+
+    def where(self, keep: pd.Series) -> "RegionalTables":
+        return RegionalTables(self.hierarchy, [self.rows[keep]])
+
+    def of(self, measure: str, code: str, year: int) -> Table:
+        return self.rows.iloc[self._groups.get((measure, code, year), [])]
+
+    def years(self, measure: str) -> list[int]:
+        """Those in which every leaf has some row."""
+        years = sorted({year for name, _, year in self._groups if name == measure})
+        return [y for y in years if all((measure, x, y) in self._groups for x in self.leaves)]
+
+    def pyramid(self, code: str, year: int) -> np.ndarray | None:
+        rows = self.of("population", code, year)
+        first, last = rows["age_from"].to_numpy(), rows["age_to"].to_numpy()
+        single = np.where(first < OPEN_AGE, first == last, (first == OPEN_AGE) & (last == NO_LIMIT))
+        sex = np.select([rows["sex"].to_numpy() == x for x in SEXES], range(len(SEXES)), -1)
+        used = single & (sex >= 0)
+        if used.sum() != np.prod(CELLS):
+            return graduation.pyramids(rows).get(year) if len(rows) > len(SEXES) + 1 else None
+        counts = np.zeros(CELLS)
+        counts[sex[used], first[used]] = rows["value"].to_numpy()[used]
+        return counts
+
+    @cached_property
+    def pyramids(self) -> dict[int, np.ndarray]:
+        """`[leaf, sex, age]` of each year in which every leaf has one."""
+        found = {y: [self.pyramid(x, y) for x in self.leaves] for y in self.years("population")}
+        return {y: np.array(x) for y, x in found.items() if all(one is not None for one in x)}
+
+    def totals(self, measure: str, sex: str = "total", column: str = "value") -> pd.DataFrame:
+        """By year and leaf, with NaN where it is not known. A count may be the sum of its parts."""
+        rows = self.rows[(self.rows["measure"] == measure) & (self.rows["origin"] == "")]
+        overall = rows[cells.is_all_ages(rows)]
+
+        def stated(of_sex: str) -> pd.DataFrame:
+            table = overall[overall["sex"] == of_sex]
+            wide = table.pivot_table(column, "year", "region", dropna=False)
+            return wide.reindex(sorted(rows["year"].unique()), columns=self.leaves).astype(float)
+
+        found = stated(sex)
+        if column == "value" and measure not in ("tfr", "e0"):
+            found = found.fillna(stated("male") + stated("female"))
+            for row, leaf in np.argwhere(found.isna().to_numpy()):
+                key = self.leaves[leaf], found.index[row]
+                if (measure, *key) in self._groups:
+                    found.iloc[row, leaf] = self._summed(measure, *key)
+        return found
+
+    def _summed(self, measure: str, code: str, year: int) -> float:
+        if measure == "population" and (counts := self.pyramid(code, year)) is not None:
+            return counts.sum()
+        rows = self.of(measure, code, year)
+        if measure != "population" and self._is_sparse_by_age(rows):
+            return rows["value"].sum()
+        return (cells.total(rows) or [np.nan])[0]
+
+    @staticmethod
+    def _is_sparse_by_age(rows: Table) -> bool:
+        """Tables of events by single age often leave out the ages that had none."""
+        is_single = (rows["age_from"] == rows["age_to"]) | (rows["age_from"] >= OPEN_AGE)
+        return bool(len(rows) > 20 and is_single.all() and rows["sex"].isin(SEXES).all())
+
+    def events(self, measure: str, years: Iterable[int], expected: np.ndarray) -> np.ndarray | None:
+        """`[year, leaf, sex, age]`. A group is shared out as `expected[leaf, sex, age]` is."""
+        found = []
+        for year in years:
+            for code, weights in zip(self.leaves, expected + 1e-12, strict=True):
+                rows = self.of(measure, code, year)
+                groups = rows if self._is_sparse_by_age(rows) else cells.partition(rows)
+                if groups is None:
+                    return None
+                found.append(cells.spread(groups, weights))
+        return np.reshape(found, (-1, *expected.shape)) if found else None
+
+    def exposure(self, year: int) -> np.ndarray:
+        """The person-years `[leaf, sex, age]`. The nearest pyramid stands in for a missing one."""
+
+        def at(wanted: int) -> np.ndarray:
+            counts = self.pyramids[min(self.pyramids, key=lambda known: abs(known - wanted))]
+            if wanted not in self.population.index:
+                return counts
+            times = self.population.loc[wanted] / np.maximum(counts.sum(axis=(1, 2)), 1e-9)
+            return counts * times.fillna(1).to_numpy()[:, None, None]
+
+        return (at(year) + at(year + 1)) / 2
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        return self.totals("population")
+
+    def summed(self, only_totals: bool = False) -> Table:
+        """The counts of the whole, wherever every leaf has the same row."""
+        rows = self.rows[self.rows["region"].isin(self.leaves) & (self.rows["origin"] == "")]
+        rows = rows[rows["measure"].isin(COUNTS) & (rows["measure"] != "moves")]
+        key = [column for column in KEY if column != "region"]
+        if only_totals:
+            rows = pd.concat([rows[:0], *map(self.total_rows, rows["measure"].unique())])
+        sums = rows.groupby(key).agg(
+            value=("value", "sum"), n=("value", "size"), place=("place", "first")
+        )
+        whole = sums[sums["n"] == len(self.leaves)].reset_index()
+        place = whole["place"].astype(str) + ", with the other regions'"
+        return build(whole.assign(region=self.hierarchy.whole, place=place))
+
+    def total_rows(self, measure: str) -> Table:
+        """`totals` as rows."""
+        long = self.totals(measure).rename_axis(index="year", columns="region").reset_index()
+        long = long.melt("year", var_name="region")
+        return build(long.assign(measure=measure, place=f"the total of {measure}"))

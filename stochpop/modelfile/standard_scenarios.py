@@ -1,0 +1,83 @@
+"""INE's and the UN's variants, worded so that they apply to any model."""
+
+from typing import Any
+
+from stochpop.modelfile.variants import Variant
+
+# INE asks its experts for values 15 and 50 years ahead, and joins them with straight lines.
+_NEAR, _FAR = 14, 49
+_FLOW_CHANGE = 0.1
+# INE's 10% of both flows was this much net migration in its 2020 edition.
+_NET_CHANGE_PER_1000 = 2.0
+# INE takes two standard deviations of its experts' answers, which we do not have.
+_TFR_CHANGE_NEAR, _TFR_CHANGE_FAR = 0.1, 0.2
+_YEARS_TO_HALF_A_CHILD = 10
+
+_NO_MIGRATION = {"method": "none"}
+_ZERO_MIGRATION = Variant(description="Nobody enters or leaves", migration=_NO_MIGRATION)
+
+
+def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
+    near, far = base_year + _NEAR, base_year + _FAR
+    found = {}
+    for name, sign, word, opposite in (("high", 1, "more", "less"), ("low", -1, "less", "more")):
+        tfr = {base_year: 0, near: sign * _TFR_CHANGE_NEAR, far: sign * _TFR_CHANGE_FAR}
+        fertility = {"tfr_plus": tfr}
+        found[f"{name}-fertility"] = Variant(
+            description=f"{_TFR_CHANGE_NEAR} children {word} by {near} and {_TFR_CHANGE_FAR} by "
+            f"{far}, a stand-in for the spread of INE's experts",
+            adjust=fertility,
+        )
+        if migration_method == "none":
+            continue
+        flows: dict[str, Any] = {
+            "immigration_times": {base_year: 1, near: 1 + sign * _FLOW_CHANGE},
+            "emigration_times": {base_year: 1, near: 1 - sign * _FLOW_CHANGE},
+        }
+        text = f"10% {word} immigration and 10% {opposite} emigration by {near}"
+        if migration_method == "net":
+            flows = {
+                "net_migration_plus_per_1000": {base_year: 0, near: sign * _NET_CHANGE_PER_1000}
+            }
+            text = f"2 per 1,000 {word} net migration by {near}, a stand-in for 10% of both flows"
+        found[f"{name}-migration"] = Variant(description=text, adjust=flows)
+        found[name] = Variant(
+            description=f"{name.title()} fertility and {name} migration", adjust=fertility | flows
+        )
+    return found | {"zero-migration": _ZERO_MIGRATION}
+
+
+def un(base_year: int, migration_method: str) -> dict[str, Variant]:
+    reached = base_year + _YEARS_TO_HALF_A_CHILD
+    half_child = {
+        f"half-child-{word}": Variant(
+            description=f"Half a child {word} by {reached}",
+            adjust={"tfr_plus": {base_year: 0, reached: change}},
+        )
+        for word, change in (("more", 0.5), ("less", -0.5))
+    }
+    held = {
+        f"constant-{rates}": Variant(
+            description=f"{rates.title()} stays as in {base_year}", adjust={rates: "constant"}
+        )
+        for rates in ("fertility", "mortality")
+    }
+    others = {
+        "no-change": Variant(
+            description=f"Fertility and mortality stay as in {base_year}",
+            adjust={"fertility": "constant", "mortality": "constant"},
+        ),
+        "instant-replacement": Variant(
+            description="One surviving daughter per woman from the start",
+            adjust={"fertility": "replacement"},
+        ),
+        "momentum": Variant(
+            description="Instant replacement, constant mortality and no migration",
+            adjust={"fertility": "replacement", "mortality": "constant"},
+            migration=_NO_MIGRATION,
+        ),
+    }
+    return half_child | held | others | {"zero-migration": _ZERO_MIGRATION}
+
+
+SETS = {"ine": ine, "un": un}

@@ -1,0 +1,177 @@
+"""Starting a model folder: a copy of a model, or a draft from data."""
+
+from datetime import date
+from pathlib import Path
+
+from stochpop.data import cells, graduation
+from stochpop.data import table as tables
+from stochpop.data.given import Data, read_data
+from stochpop.data.reading import region_code
+from stochpop.data.regions import of_region, region_name
+from stochpop.data.revision import revise
+from stochpop.data.table import Table, known_at
+from stochpop.inference.setup import Setup
+from stochpop.modelfile import files as model_files
+from stochpop.modelfile import supplies
+from stochpop.modelfile.draft import Draft
+from stochpop.modelfile.draft_regions import layout
+from stochpop.modelfile.files import MODEL_FILE, ModelFiles
+from stochpop.modelfile.hierarchy import Hierarchy
+from stochpop.modelfile.regional_tables import RegionalTables
+from stochpop.modelfile.regions import RegionsSection
+from stochpop.modelfile.writing import priors_section
+from stochpop.results import storage
+from stochpop.results.comparing import shipped_history
+from stochpop.support import limits
+from stochpop.support.errors import StochpopError
+
+_PRIORS_FROM, _PROVINCES_FROM = "ine-2026", "ine-2008-provinces"
+_YEARS_BY_AGE = 6
+_REGIONAL_YEARS = 15
+_DEFAULT_YEARS = 50
+# A projected population starts at its base year, unless the table holds a long past as well.
+_OLDEST_EDITION = 15
+_UNNAMED = "region"
+
+
+def copy_of(model: str) -> ModelFiles:
+    folder = storage.locate(model)
+    return model_files.read_folder(
+        folder if (folder / MODEL_FILE).is_file() else folder / storage.MODEL_FOLDER, model
+    )
+
+
+def from_data(
+    data: Data, folder: Path, region: str | None, base_year: int | None, until: int | None
+) -> ModelFiles:
+    """A model whose `stand_ins` list all that was assumed to make it."""
+    given = read_data(data)
+    parts = None
+    if region is None and any((table["measure"] == "moves").any() for table in given.tables):
+        region, listed = layout(given.tables, _provinces())
+        parts = RegionalTables(
+            Hierarchy(region, RegionsSection.model_validate({"of": listed})), given.tables
+        )
+        base_year = _regional_base_year(parts, base_year)
+        found = [_of_whole(parts, given.tables, base_year)]
+    else:
+        region = region_code(region) if region else _only_region(given.tables)
+        found = [of_region(table, region) for table in given.tables]
+    today = date.today().year
+    projected = [table for table in found if table["year"].max() > today]
+    recorded = tables.combine(table for table in found if table["year"].max() <= today)
+    if base_year is None:
+        base_year = _base_year(recorded, projected, today)
+
+    # A published projection's own base population goes before a later revision of it.
+    before = tables.combine(table[known_at(table, base_year)] for table in projected)
+    history = revise(recorded[known_at(recorded, base_year)], before)[0]
+    results = ["population", "births", "deaths"]
+    scenario = tables.combine(
+        x[(x["year"] >= base_year) & ~x["measure"].isin(results)] for x in projected
+    )
+    if until is None:
+        until = (
+            int(scenario["year"].max()) + 1
+            if len(scenario)
+            else base_year + (_DEFAULT_YEARS if parts is None else _REGIONAL_YEARS)
+        )
+    limits.check_whole_number("until", until, base_year + 1, base_year + limits.MAX_YEARS)
+
+    borrowed = None if parts is None else _borrowed_history(region, history, base_year)
+    draft = Draft(
+        history if borrowed is None else revise(borrowed, history)[0], scenario, base_year
+    )
+    if borrowed is not None:
+        draft.assumed.append(
+            "Where the data lack Spain's history, that which stochpop ships stands in."
+        )
+    if parts is not None:
+        draft.add_regions(supplies.worth_keeping(parts, base_year, until), listed)
+    draft.assumed += given.notes
+    if later := int((~known_at(recorded, base_year)).sum()):
+        draft.assumed.append(
+            f"{later:,} observed rows are from after 1 January {base_year} and are not part of the "
+            "model. A fit can take them."
+        )
+    draft.assumed.append("The priors are pooled from 15 low-fertility countries, up to 2023.")
+    top = {
+        "title": f"{region_name(region)}, {base_year}-{until}",
+        "region": region,
+        "region_name": region_name(region),
+        "horizon": until,
+        "central_label": "Published scenario" if len(scenario) else "Default centre",
+        "sources": [
+            f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in given.sources
+        ],
+    }
+    priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
+    inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)
+    Setup(inputs).observed  # noqa: B018  # refuses data in mixed units
+    return inputs
+
+
+def _provinces() -> RegionsSection:
+    regions = copy_of(_PROVINCES_FROM).spec.regions
+    assert regions is not None
+    return regions
+
+
+def _regional_base_year(parts: RegionalTables, asked: int | None) -> int:
+    years = [asked] if asked is not None else parts.years("population")[::-1]
+    for year in years:
+        if all(parts.pyramid(code, year) is not None for code in parts.leaves):
+            return year
+    lacking = [x for x in parts.leaves if not years or parts.pyramid(x, years[0]) is None]
+    when = f" of 1 January {years[0]}" if years else ""
+    raise StochpopError(
+        f"For {lacking[0]}, the data have no population{when} {graduation.REQUIREMENT}"
+    )
+
+
+def _of_whole(parts: RegionalTables, given: list[Table], base_year: int) -> Table:
+    """Its own rows, and the sums of its regions, which for the base population go first."""
+    whole, known = parts.hierarchy.whole, parts.where(known_at(parts.rows, base_year))
+    own = [
+        x[(x["region"] == whole) & (x["measure"] != "moves")]
+        for x in map(parts.hierarchy.in_codes, given)
+    ]
+    recent = known.where(known.rows["year"] >= base_year - _YEARS_BY_AGE)
+    sums = revise(known.summed(only_totals=True), recent.summed())[0]
+    stated = tables.combine(of_region(x, whole) for x in own if len(x))
+    return revise(revise(sums, stated)[0], sums[sums["year"] == base_year])[0]
+
+
+def _borrowed_history(region: str, history: Table, base_year: int) -> Table | None:
+    shipped = shipped_history(region)
+    if shipped is None:
+        return None
+    lacking = ~shipped["measure"].isin(history["measure"]) | (
+        shipped["year"] < history["year"].min()
+    )
+    return shipped[known_at(shipped, base_year) & lacking & cells.is_all_ages(shipped)]
+
+
+def _only_region(found: list[Table]) -> str:
+    """The one region that every table naming any has."""
+    named = [set(table["region"]) - {""} for table in found]
+    named = [regions for regions in named if regions]
+    common = sorted(set.intersection(*named)) if named else [_UNNAMED]
+    if len(common) != 1:
+        listed = ", ".join((common or sorted(set.union(*named)))[:12])
+        raise StochpopError(
+            f"The data are of several regions ({listed}). Choose one with --region."
+        )
+    return common[0]
+
+
+def _base_year(recorded: Table, projected: list[Table], today: int) -> int:
+    for table in projected:
+        years = table.loc[table["measure"] == "population", "year"]
+        if years.max() > today and years.min() >= today - _OLDEST_EDITION:
+            return int(years.min())
+    everything = tables.combine([recorded, *(x[x["year"] <= today] for x in projected)])
+    years = graduation.pyramids(everything)
+    if not years:
+        raise StochpopError(f"The data have no population {graduation.REQUIREMENT}")
+    return max(years)

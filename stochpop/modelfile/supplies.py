@@ -1,0 +1,84 @@
+"""Sorting given tables into the rows of the whole and those of its regions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import rows as array_rows
+from stochpop.data.regions import of_region
+from stochpop.data.revision import revise
+from stochpop.data.table import Table, combine, known_at
+from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.hierarchy import Hierarchy
+from stochpop.modelfile.regional_tables import RegionalTables
+from stochpop.modelfile.schema import Spec
+from stochpop.support import cache
+
+HISTORY_YEARS = 25
+
+
+def parts_of(inputs: ModelFiles) -> RegionalTables:
+    """The model's own tables, as revised by the supplied ones."""
+    assert inputs.spec.regions is not None
+    own = [inputs.detailed_tables[name] for name in inputs.spec.regions.tables]
+    return RegionalTables(
+        Hierarchy(inputs.spec.region, inputs.spec.regions), [*own, inputs.supplied_detail]
+    )
+
+
+def of_whole(spec: Spec, tables: Sequence[Table]) -> Table:
+    """The rows of the whole. From tables of regions it takes only totals, as stated or summed."""
+    hierarchy, found = Hierarchy(spec.region, spec.regions), []
+    for table in map(hierarchy.in_codes, tables):
+        own = table[(table["region"] == spec.region) & (table["measure"] != "moves")]
+        parts = RegionalTables(hierarchy, [table])
+        if len(parts.rows):
+            stated = own[(own["age_from"] == 0) & (own["age_to"] > 100)]
+            own = revise(
+                parts.summed(only_totals=True),
+                stated[stated["sex"].eq("total") | stated["measure"].eq("e0")],
+            )[0]
+        found += [of_region(own, spec.region)] if len(own) else []
+    return combine(found)
+
+
+def worth_keeping(parts: RegionalTables, base_year: int, horizon: int) -> Table:
+    """The recent past, the first moves if there were none before, and later totals to score by."""
+    rows = parts.rows
+    keep = known_at(rows, base_year) & (rows["year"] >= base_year - HISTORY_YEARS)
+    moves = rows["measure"] == "moves"
+    if moves.any() and not (keep & moves).any():
+        nearest = (rows["year"][moves] - base_year).abs().idxmin()
+        keep |= moves & (rows["year"] == rows["year"][nearest])
+    later = parts.where(rows["year"].between(base_year + 1, horizon)).total_rows("population")
+    return pd.concat([rows[keep], later], ignore_index=True)
+
+
+def with_whole_base(inputs: ModelFiles) -> ModelFiles:
+    """The model with the sum of its regions as its base population. It must lack no table."""
+    base = cache.by_key(
+        "regional-base", inputs.fingerprint, lambda: _base(inputs, parts_of(inputs))
+    )
+    whole = array_rows.of_arrays("population", {inputs.spec.base_year: base}, digits=17)
+    supplied = revise(inputs.supplied, whole.assign(region=inputs.spec.region))[0]
+    return replace(inputs, supplied=supplied)
+
+
+def _base(inputs: ModelFiles, parts: RegionalTables) -> np.ndarray:
+    spec, hierarchy = inputs.spec, parts.hierarchy
+    base = [parts.pyramid(code, spec.base_year) for code in parts.leaves]
+    lacking = [code for code, counts in zip(parts.leaves, base, strict=True) if counts is None]
+    needed = f"the population of 1 January {spec.base_year} by region, sex and age"
+    if 0 < len(lacking) < len(base):
+        listed = ", ".join(f"{hierarchy.name(code)} ({code})" for code in lacking[:5])
+        more = f" and {len(lacking) - 5} more" * (len(lacking) > 5)
+        raise inputs.error("regions", f"{needed} is missing or incomplete for {listed}{more}.")
+    wanted = [needed] * bool(lacking)
+    if len(base) > 1 and not (parts.rows["measure"] == "moves").any():
+        wanted.append("the moves between its regions, by origin and destination")
+    if wanted:
+        advice = f"Give such tables with --data. {hierarchy.section.needs}".strip()
+        raise inputs.error("regions", f"this model needs {', and '.join(wanted)}. {advice}")
+    return np.sum(np.array(base), axis=0)

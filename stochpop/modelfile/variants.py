@@ -1,0 +1,84 @@
+"""The sections that vary a model's hypotheses: for a scenario, or for its foreign population."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stochpop.modelfile.fields import Factor, Points, Section, Year, tables_among
+
+
+class Levers(Section):
+    """Levels that take the place of the model's paths, as `stochpop solve` finds them."""
+
+    tfr: float | None = Field(default=None, ge=0.05, le=12)
+    immigration: float | None = Field(default=None, ge=0)
+    emigration: float | None = Field(default=None, ge=0)
+    net_migration: float | None = None
+    from_year: Year | None = None
+    phase_in_years: int = Field(default=0, ge=0, le=150)
+
+    def levels(self) -> dict[str, float]:
+        return self.model_dump(exclude={"from_year", "phase_in_years"}, exclude_none=True)
+
+
+class Solved(Section):
+    """The question that `stochpop solve` answered, for the report to state."""
+
+    indicator: str
+    value: float
+    year: Year | None = None
+    lever: str
+    level: float | None = None
+    chance: float | None = Field(default=None, ge=0.01, le=0.99)
+    side: Literal["at-least", "at-most"] | None = None
+
+
+class Adjust(Section):
+    """Changes to the rates and flows, whichever methods gave them."""
+
+    fertility: Literal["constant", "replacement"] | None = None
+    mortality: Literal["constant"] | None = None
+    tfr_plus: Points | None = None
+    immigration_times: Factor | None = None
+    emigration_times: Factor | None = None
+    net_migration_plus_per_1000: Points | None = None
+
+
+class Foreign(Section):
+    """The foreign population. Its keys replace those of the natives' sections."""
+
+    by: Literal["birthplace", "nationality"] = "birthplace"
+    population: str | None = None
+    native_share_of_births: float | None = Field(default=None, ge=0, le=1)
+    fertility: dict[str, Any] = {}
+    migration: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _has_a_rule_for_the_newborn(self) -> Self:
+        if self.by == "nationality" and self.native_share_of_births is None:
+            raise ValueError(
+                "by nationality, give 'native_share_of_births': the share of the children of "
+                "foreign mothers who are nationals"
+            )
+        if self.by == "birthplace" and self.native_share_of_births is not None:
+            raise ValueError("by birthplace, all are born native: remove 'native_share_of_births'")
+        return self
+
+    def newborn_groups(self) -> list[list[float]]:
+        """By the group of the mother and of the child."""
+        native = 1.0 if self.native_share_of_births is None else self.native_share_of_births
+        return [[1.0, 0.0], [native, 1 - native]]
+
+    def table_names(self) -> list[str]:
+        return tables_among(self.population)
+
+
+class Variant(Section):
+    """A named scenario: the keys that it gives replace those of the central one."""
+
+    description: str = ""
+    fertility: dict[str, Any] = {}
+    mortality: dict[str, Any] = {}
+    migration: dict[str, Any] = {}
+    adjust: dict[str, Any] = {}
+    foreign: dict[str, Any] = {}

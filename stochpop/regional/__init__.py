@@ -1,1 +1,0 @@
-"""Multiregional models: the regions' tables, their central scenario, their uncertainty, draws."""

@@ -1,0 +1,46 @@
+"""The regions' indicators by draw as NetCDF, written a block at a time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochpop.support import netcdf
+from stochpop.uncertainty.regional_draws import NAMES, RegionalEnsemble
+
+FORMAT = 1
+
+
+def write(ensemble: RegionalEnsemble, years: np.ndarray, path: Path) -> None:
+    """Each indicator by `draw`, `region` and `year`, with the whole as the first region."""
+    import h5netcdf
+    import h5py
+
+    codes = [ensemble.hierarchy.whole, *ensemble.hierarchy.codes]
+    of_whole = ensemble.nation.indicators
+    axes = {
+        "draw": np.arange(ensemble.nation.draws),
+        "region": np.array(codes, object),
+        "year": years,
+    }
+
+    def fill(target: Any) -> None:
+        with h5netcdf.File(target, "w") as file:
+            file.attrs["stochpop_format"] = FORMAT
+            file.dimensions = {name: len(values) for name, values in axes.items()}
+            for name, values in axes.items():
+                kind = h5py.string_dtype() if name == "region" else values.dtype
+                file.create_variable(name, (name,), kind)[:] = values
+            for name in NAMES:
+                file.create_variable(name, tuple(axes), float)
+        # The data go through h5py itself, whose every call costs a tenth of h5netcdf's.
+        with h5py.File(target, "r+") as file:
+            for block, draws in enumerate(ensemble.blocks):
+                rows = slice(draws.start, draws.stop)
+                parts = ensemble.indicators(block, 0, len(codes) - 1).transpose(3, 2, 0, 1)
+                leaves = parts[:, :, : len(ensemble.hierarchy.leaves)]
+                for name, values, of_leaves in zip(NAMES, parts, leaves, strict=True):
+                    whole = of_whole[name][rows] if name in of_whole else of_leaves.sum(axis=1)
+                    file[name][rows] = np.concatenate([whole[:, None], values], axis=1)
+
+    netcdf.write(path, fill)

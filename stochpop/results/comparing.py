@@ -1,0 +1,107 @@
+"""Projections from any source in one form, and their errors against what was observed."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import graduation, implied, observed
+from stochpop.data.revision import revise
+from stochpop.data.table import Table
+from stochpop.modelfile import files as model_files
+from stochpop.modelfile.shipped import shipped_folder
+from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support.errors import StochpopError
+
+OBSERVED = "observed"
+_COLUMNS = ["year", "indicator", "value", "q10", "q90"]
+
+
+class ComparedSource(NamedTuple):
+    name: str
+    indicators: pd.DataFrame
+    pyramids: dict[int, np.ndarray]
+    notes: tuple[str, ...] = ()
+
+
+def _with_growth(table: pd.DataFrame) -> pd.DataFrame:
+    wide = table.pivot(index="year", columns="indicator", values="value")
+    wide = wide.reindex(
+        range(wide.index.min(), wide.index.max() + 1), columns=["population", "births", "deaths"]
+    )
+    growth = {
+        "growth": wide["population"].diff().shift(-1),
+        "natural_growth": wide["births"] - wide["deaths"],
+    }
+    more = pd.DataFrame(growth).reset_index().melt("year", var_name="indicator").dropna()
+    return pd.concat([table, more], ignore_index=True).reindex(columns=_COLUMNS)
+
+
+def of_result(
+    name: str, indicators: pd.DataFrame, population: pd.DataFrame, region: str, notes: list[str]
+) -> ComparedSource:
+    """From the two tables of a result. Its median counts where it has one."""
+    rows, cells = (x[x["region"] == region] for x in (indicators, population))
+    if not len(rows):
+        raise StochpopError(f"{name} is of {indicators['region'].iloc[0]}, and has no {region}.")
+    counts = cells["q50"].fillna(cells["central"]).to_numpy().reshape(-1, len(SEXES), OPEN_AGE + 1)
+    table = _with_growth(rows.assign(value=rows["q50"].fillna(rows["central"])))
+    return ComparedSource(
+        name, table, dict(zip(cells["year"].unique().tolist(), counts, strict=True)), tuple(notes)
+    )
+
+
+def stored_tables(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    try:
+        indicators, population = (
+            pd.read_csv(folder / name, dtype={"region": str}, keep_default_na=False, na_values=[""])
+            for name in ("indicators.csv", "population.csv")
+        )
+        (
+            indicators[["region", "indicator", "central", "q50"]],
+            population[["region", "central", "q50"]],
+        )
+    except (OSError, ValueError, KeyError) as error:
+        raise StochpopError(f"{folder} does not hold a whole projection: {error}") from None
+    return indicators, population
+
+
+def of_table(name: str, table: Table) -> ComparedSource:
+    found = implied.all_indicators(table)
+    if not len(found):
+        raise StochpopError(f"{name} has no whole year of anything that a projection gives.")
+    rows = [observed.latest_series(found, x).reset_index() for x in found["indicator"].unique()]
+    return ComparedSource(name, _with_growth(pd.concat(rows)), graduation.pyramids(table))
+
+
+def of_outside(name: str, table: Table) -> Iterator[ComparedSource]:
+    """Each `series` of an outside projection is a variant of its own."""
+    for series, rows in table.groupby("series", sort=False):
+        yield of_table(f"{name}: {series}" if series else name, rows)
+
+
+def shipped_history(region: str) -> Table | None:
+    """The longest history of `region` that stochpop ships."""
+    if region != "ES":
+        return None
+    inputs = model_files.read_folder(shipped_folder() / "ine-2026", "ine-2026")
+    base = inputs.tables[str(inputs.spec.population.table)]
+    return revise(inputs.history(), base)[0]
+
+
+def stacked(
+    sources: list[ComparedSource], table_of: Callable[[ComparedSource], pd.DataFrame]
+) -> pd.DataFrame:
+    parts = {source.name: table_of(source) for source in sources}
+    return pd.concat(parts, names=["source"]).reset_index(0).reset_index(drop=True)
+
+
+def errors(source: ComparedSource, truth: ComparedSource | None) -> pd.DataFrame:
+    known = source.indicators[:0] if truth is None else truth.indicators
+    both = source.indicators.merge(
+        known[["year", "indicator", "value"]].rename(columns={"value": OBSERVED})
+    )
+    error = both["value"] - both[OBSERVED]
+    return both.assign(error=error, percent_error=100 * error / both[OBSERVED].abs())

@@ -1,0 +1,252 @@
+"""The outcome of one projection or forecast: all that its tables, figures and report draw on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochpop.inference import questions
+from stochpop.inference.state import ModelState
+from stochpop.modelfile.derived import Derived
+from stochpop.modelfile.parsing import CENTRAL
+from stochpop.modelfile.schema import Event, Spec
+from stochpop.results import events, tables, variance
+from stochpop.scenario import derived
+from stochpop.scenario.central import CentralScenario
+from stochpop.support.axes import INDICATORS
+from stochpop.support.errors import WARNING, StochpopError
+from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.regional_draws import RegionalEnsemble, RegionDraws
+
+BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
+_DRAWS_FOR_A_GLANCE = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    state: ModelState
+    until: int
+    scenario: str = CENTRAL
+    ensemble: Ensemble | None = None  # None for a deterministic projection
+    seed: int | None = None
+    # Beside those of the model file.
+    own_derived: Mapping[str, Derived] = field(default_factory=dict, kw_only=True)
+    # Of a multiregional model: the regions' draws, and the one region to look at, if any.
+    regional: RegionalEnsemble | None = None
+    region: str | None = None
+    explained: tuple[str, int] | None = None  # an indicator and a year
+
+    @property
+    def code(self) -> str:
+        return self.region or self.spec.region
+
+    @property
+    def region_name(self) -> str:
+        return (
+            self.state.setup.hierarchy.name(self.region) if self.region else self.spec.region_name
+        )
+
+    @cached_property
+    def source(self) -> Ensemble | RegionDraws | None:
+        """The draws of the place that is looked at."""
+        if self.region is None or self.regional is None:
+            return self.ensemble
+        return RegionDraws(self.regional, self.region)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """Rows of `Observation`. Of a region, only its population is kept."""
+        if self.region is None:
+            return self.state.observed
+        setup, people = self.state.setup, self.state.setup.regional_population
+        if len(self.state.regional_observations):
+            people = self.state.fitted_parts.population.combine_first(people)[people.columns]
+        total = people.iloc[:, setup.hierarchy.leaves_in(self.region)].dropna().sum(axis=1)
+        columns = {"indicator": "population", "year": total.index, "series": ""}
+        return pd.DataFrame(columns | {"value": total.to_numpy()})
+
+    @property
+    def spec(self) -> Spec:
+        return self.state.setup.spec
+
+    @property
+    def scenario_spec(self) -> Spec:
+        return self.state.setup.inputs.document.scenario(self.scenario)
+
+    @property
+    def derived(self) -> dict[str, Derived]:
+        return {**self.spec.derived, **self.own_derived}
+
+    @property
+    def central(self) -> CentralScenario:
+        return self.state.setup.central(self.scenario)
+
+    @property
+    def central_label(self) -> str:
+        return self.spec.central_label if self.scenario == CENTRAL else f"Scenario {self.scenario}"
+
+    @property
+    def years(self) -> np.ndarray:
+        return np.arange(self.spec.base_year, self.until + 1)
+
+    @property
+    def is_fit(self) -> bool:
+        return self.ensemble is not None and self.state.is_fitted
+
+    @property
+    def first_offset(self) -> int:
+        """How many years after the base year the forecast proper starts."""
+        return min(self.state.fitted_years, len(self.years) - 2) if self.is_fit else 0
+
+    @property
+    def key_years(self) -> list[int]:
+        """For summaries: the year that the forecast starts from, the last, and two between."""
+        first = self.spec.base_year + self.first_offset
+        span = self.until - first
+        steps = [15, 30] if span > 40 else [-(-span // 3), -(-2 * span // 3)]
+        return sorted({first, self.until, *(first + step for step in steps)})
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame:
+        draws = None if self.ensemble is None else self.draws_by_name
+        return tables.table_of(self.code, self.years, self.lines, draws)
+
+    def _projected(self, scenario: str) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
+        """A scenario's population `[year, sex, age]` and indicators, in the place looked at."""
+        setup = self.state.setup
+        if self.region is None:
+            central = setup.central(scenario)
+            return np.asarray(central.years.population), central.indicators
+        regions, index = setup.regional(scenario), setup.hierarchy.codes.index(self.region)
+        people = regions.population[:, setup.hierarchy.leaves_in(self.region)].sum(axis=1)
+        return people, {name: values[:, index] for name, values in regions.indicators.items()}
+
+    @property
+    def pyramids(self) -> np.ndarray:
+        """The scenario's, `[year, sex, age]`."""
+        return self._projected(self.scenario)[0][: len(self.years)]
+
+    @cached_property
+    def lines(self) -> dict[str, np.ndarray]:
+        return self._lines(self.scenario)
+
+    def _lines(self, scenario: str) -> dict[str, np.ndarray]:
+        people, indicators = self._projected(scenario)
+        found = {x: indicators[x] for x in INDICATORS if x in indicators}
+        return found | self._derive(lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x))
+
+    def _derive(self, weigh: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+        return derived.evaluate(self.derived, self.years, self.spec.retirement_age, weigh)
+
+    @cached_property
+    def draws_by_name(self) -> dict[str, np.ndarray]:
+        assert self.source is not None
+        return self.source.indicators | self._derive(self.source.weighted)
+
+    @cached_property
+    def _variants(self) -> tuple[list[str], list[str]]:
+        """The named scenarios that can be computed, and why the others cannot."""
+        found, failures = [], []
+        for name in self.state.setup.inputs.document.variants:
+            try:
+                self.state.setup.central(name)
+                found.append(name)
+            except StochpopError as error:
+                cause = str(error).removeprefix(f"{self.state.setup.inputs.place}: ")
+                failures.append(f"The scenario {name} is left out: {cause}")
+        return found, failures
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """Each named scenario's indicators, with the percentile of the forecast at each."""
+        lines = {name: self._lines(name) for name in (CENTRAL, *self._variants[0])}
+        draws = {} if self.ensemble is None else self.draws_by_name
+        return tables.scenario_table(self.code, self.years, lines, draws)
+
+    @cached_property
+    def population(self) -> pd.DataFrame:
+        draws = None if self.source is None else self.source.populations()
+        return tables.population_table(self.code, self.years, self.pyramids, draws)
+
+    @cached_property
+    def variance_shares(self) -> pd.DataFrame:
+        """Of every indicator, from all draws if an explanation was asked for."""
+        assert self.ensemble is not None
+
+        def results(ensemble: Ensemble) -> Mapping[str, np.ndarray]:
+            if self.explained is None:
+                return {name: ensemble.indicators[name] for name in BRIEFLY_EXPLAINED}
+            return replace(self, ensemble=ensemble).draws_by_name
+
+        some = self.ensemble if self.explained else self.ensemble.first_draws(_DRAWS_FOR_A_GLANCE)
+        return variance.shares(some, self.years, results)
+
+    @cached_property
+    def sensitivities(self) -> pd.DataFrame:
+        assert self.explained is not None
+        asked = questions.Question(
+            *self.explained, self.years, self.derived, self.spec.retirement_age
+        )
+        return questions.sensitivities(self.central.scenario.first(len(self.years) - 1), asked)
+
+    def indicator(self, name: str) -> pd.DataFrame:
+        """The rows of one indicator, indexed by year."""
+        return self.indicators[self.indicators["indicator"] == name].set_index("year")
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Every indicator by draw and year. Flows are NaN in the last year."""
+        assert self.ensemble is not None
+        return xr.Dataset(
+            {name: (("draw", "year"), values) for name, values in self.draws_by_name.items()},
+            coords={"draw": np.arange(self.ensemble.draws), "year": self.years},
+        )
+
+    def event_probabilities(self) -> list[tuple[Event, float]]:
+        """The model's events that fall within the forecast."""
+        listed = self.spec.events or [
+            Event(
+                indicator="population",
+                below=self.state.setup.base_population.sum(),
+                year=self.until,
+            ),
+            Event(indicator="share_65_plus", above=30),
+        ]
+        return [
+            (event, float(events.happens(event, self.draws).mean()))
+            for event in listed
+            if event.indicator in self.draws
+            and (event.year or event.peak_before or self.spec.base_year)
+            in self.indicator(event.indicator).index
+        ]
+
+    def left_out_scenarios(self) -> list[str]:
+        return self._variants[1]
+
+    def warnings(self) -> list[str]:
+        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.startswith(WARNING)]
+
+    def stand_ins(self) -> list[str]:
+        notes = list(self.central.stand_ins)
+        if self.spec.regions is not None:
+            notes += self.state.setup.regional(self.scenario).stand_ins
+        if self.ensemble is not None:
+            if unlearned := self.state.setup.unlearned_paths(self.state.observed):
+                notes.append(
+                    f"There is little or no history of {', '.join(unlearned)}, so the priors "
+                    "stand in for what it would show of their uncertainty."
+                )
+            if len(self.event_probabilities()) < len(self.spec.events):
+                notes.append(
+                    "Events of the model file that fall outside this forecast are left out."
+                )
+            if self.ensemble.deviations.patterns is None:
+                notes.append("The age patterns of births and of migrants carry no uncertainty.")
+        elif self.state.has_data:
+            notes.append(
+                "This is the model's own scenario. The fit to data shows only in forecasts."
+            )
+        return notes

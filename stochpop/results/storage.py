@@ -1,0 +1,191 @@
+"""Keeping a model in a result folder, and finding one again. docs/results.md has the layout."""
+
+import os
+import platform
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochpop.data import table as tables
+from stochpop.data.given import Data, GivenTables, read_data
+from stochpop.data.reading import read_table, to_csv
+from stochpop.data.table import Table, known_at
+from stochpop.inference.conditioning import Condition
+from stochpop.inference.setup import Setup
+from stochpop.inference.state import ModelState
+from stochpop.modelfile import files as model_files
+from stochpop.modelfile import supplies
+from stochpop.modelfile.files import MODEL_FILE, ModelFiles
+from stochpop.modelfile.hierarchy import Hierarchy
+from stochpop.modelfile.regional_tables import RegionalTables
+from stochpop.modelfile.shipped import shipped_folder, shipped_names
+from stochpop.results import archive
+from stochpop.results.outcome import Outcome
+from stochpop.support import cache, folders
+from stochpop.support.errors import StochpopError
+from stochpop.uncertainty.posterior import Posterior
+
+MODEL_FOLDER, DRAWS = "model", "draws.nc"
+SUPPLIED, DETAIL, OBSERVATIONS = "supplied.csv", "supplied_detail.csv", "observations.csv"
+OF_REGIONS, REGIONAL_DRAWS = "regional_observations.csv", "regions.nc"
+
+
+def locate(model: str | os.PathLike[str]) -> Path:
+    """A shipped name wins over a folder of that name, which `./name` reaches."""
+    if not isinstance(model, str | os.PathLike):
+        raise StochpopError(f"A model is a name or a folder, not {model!r}.")
+    shipped = shipped_names()
+    if isinstance(model, str) and model in shipped:
+        return shipped_folder() / model
+    path = Path(model)
+    folder = path.parent if path.name == MODEL_FILE and path.is_file() else path
+    if (folder / MODEL_FILE).is_file() or (folder / folders.RECORD).is_file():
+        return folder
+    cause = f"has no {MODEL_FILE}" if folder.is_dir() else "is neither a folder nor a shipped model"
+    raise StochpopError(f"{os.fspath(model)!r} {cause}. The shipped ones are {', '.join(shipped)}.")
+
+
+def load(model: str | os.PathLike[str], data: Data) -> ModelState:
+    folder, given = locate(model), read_data(data)
+    if not (folder / MODEL_FILE).is_file():
+        state = _load_result(folder)
+        if not given.tables:
+            return state
+        if state.has_data:
+            raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
+        inputs = state.setup.inputs
+    else:
+        inputs = model_files.read_folder(folder, folder.resolve().name)
+    rows, detail, notes = _sorted(inputs, given)
+    known = known_at(rows, inputs.spec.base_year)
+    if known.any():
+        notes.append(
+            f"{known.sum():,} given rows extend or revise the base population and history."
+        )
+    if not known.all():
+        notes.append(
+            f"{(~known).sum():,} given rows are from after 1 January {inputs.spec.base_year} and "
+            "were NOT used. To condition the forecast on them, fit the model to them."
+        )
+    supplied = tables.combine([inputs.supplied, rows[known]])
+    detail = tables.combine([inputs.supplied_detail, detail])
+    setup = Setup(replace(inputs, supplied=supplied, supplied_detail=detail))
+    return ModelState(setup, notes=tuple(notes), sources=given.sources)
+
+
+def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[str]]:
+    """The rows of the model's region as a whole, the finer ones that it can use, and notes."""
+    spec, notes = inputs.spec, list(given.notes)
+    if spec.regions is None:
+        return (
+            given.of_region(spec.region),
+            tables.combine(map(inputs.detail_in, given.tables)),
+            notes,
+        )
+
+    def of_regions() -> tuple[Table, Table]:
+        parts = RegionalTables(Hierarchy(spec.region, spec.regions), given.tables)
+        detail = supplies.worth_keeping(parts, spec.base_year, spec.horizon)
+        return supplies.of_whole(spec, given.tables), detail
+
+    rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
+    if (detail["year"] > spec.base_year).any():
+        notes.append("The regions' later populations serve only to score the forecast.")
+    return rows, detail, notes
+
+
+def load_for_fit(model: str | os.PathLike[str], data: Data) -> ModelState:
+    """As `load`. A model without a base population of its own takes that from `data` first."""
+    folder = locate(model)
+    if (folder / MODEL_FILE).is_file():
+        inputs = model_files.read_folder(folder, folder.resolve().name)
+        if inputs.spec.regions is not None:
+            with suppress(StochpopError):  # it lacks tables, which `data` may have
+                return ModelState(Setup(inputs))
+        elif inputs.spec.population.table is not None:
+            return ModelState(Setup(inputs))
+        return replace(load(model, data), notes=(), sources=())
+    return _load_result(folder)
+
+
+def _load_result(folder: Path) -> ModelState:
+    record = folders.read_record(folder)
+    if "model" not in record:
+        raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
+    try:
+        name, hashes = record["model"]["name"], record["model"]["sha256"]
+        notes, sources = tuple(record["notes"]), tuple(record["data"])
+        conditions = tuple(Condition(**one) for one in record.get("given", []))
+    except (KeyError, TypeError) as error:
+        raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
+    inputs = model_files.read_folder(folder / MODEL_FOLDER, name)
+    if inputs.hashes() != hashes:
+        raise StochpopError(
+            f"{folder / MODEL_FOLDER} has changed since these results were made, so they no longer "
+            "belong to it. To use the changed model, name that folder itself."
+        )
+
+    def stored_table(file: str) -> Table:
+        return read_table(folder / file) if file in record["files"] else tables.empty()
+
+    inputs = replace(inputs, supplied=stored_table(SUPPLIED), supplied_detail=stored_table(DETAIL))
+    posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
+    setup = Setup(inputs, None if posterior is None else posterior.constant("centre"))
+    lost = dict.fromkeys(record.get("own_priors", []))
+    of_nation, of_regions = stored_table(OBSERVATIONS), stored_table(OF_REGIONS)
+    return ModelState(setup, lost, of_nation, posterior, notes, sources, of_regions, conditions)
+
+
+def record(outcome: Outcome) -> dict[str, Any]:
+    state, ensemble = outcome.state, outcome.ensemble
+    entries: dict[str, Any] = {
+        "kind": "projection" if ensemble is None else "fit" if state.has_data else "forecast",
+        "model": {"name": state.setup.inputs.name, "sha256": state.setup.inputs.hashes()},
+        "scenario": outcome.scenario,
+        "until": outcome.until,
+        "seed": outcome.seed,
+        "draws": None if ensemble is None else ensemble.draws,
+        "data": state.sources,
+        "given": [condition._asdict() for condition in state.conditions],
+        "own_priors": list(state.own_priors),
+        "notes": state.notes,
+        "stand_ins": outcome.stand_ins(),
+        "versions": versions(),
+    }
+    if ensemble is not None:
+        table = state.posterior.diagnostics
+        worst = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+        entries["diagnostics"] = {
+            "converged": not state.posterior.faults(),
+            **{name: float(x) if np.isfinite(x) else None for name, x in worst.items()},
+            "divergences": state.posterior.divergences,
+        }
+    return entries
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **cache.library_versions()}
+
+
+def write_model(outcome: Outcome, folder: Path) -> None:
+    """Write what `load` needs, and the draws."""
+    state = outcome.state
+    model_files.write_files(state.setup.inputs.files, folder / MODEL_FOLDER)
+    for file, table in (
+        (SUPPLIED, state.setup.inputs.supplied),
+        (DETAIL, state.setup.inputs.supplied_detail),
+        (OBSERVATIONS, state.observations),
+        (OF_REGIONS, state.regional_observations),
+    ):
+        if len(table):
+            (folder / file).write_text(to_csv(table), encoding="utf-8")
+    if outcome.ensemble is not None:
+        predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
+        state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
+        if outcome.regional is not None:
+            archive.write(outcome.regional, outcome.years, folder / REGIONAL_DRAWS)
+    elif state.stored is not None:
+        state.stored.write(folder / DRAWS)

@@ -1,0 +1,200 @@
+"""Putting hypotheses and schedules together as the engine's scenario."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.data.table import number
+from stochpop.engine import lexis, mortality_levels
+from stochpop.engine.anchoring import anchored
+from stochpop.engine.arrays import Array
+from stochpop.engine.cohort_component import Rates, Year
+from stochpop.engine.life_tables import LifeTable
+from stochpop.engine.projection import Assumptions, Scenario, no_deviations, project
+from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.schema import Spec
+from stochpop.modelfile.variants import Adjust, Levers
+from stochpop.scenario import fertility, groups, migration, mortality, schedules
+from stochpop.scenario.adjustments import Components, adjusted, with_levers
+from stochpop.scenario.hypotheses import Paths
+from stochpop.support import cache
+from stochpop.support.axes import FEMALE, GROUPS
+from stochpop.support.runtime import double_precision
+
+_MIGRANT_EXPOSURE = {"mid-year": None, "survival-ratio": 1.0}
+
+
+class CentralScenario(NamedTuple):
+    """A scenario and its deterministic projection, all in NumPy."""
+
+    scenario: Scenario
+    years: Year
+    indicators: dict[str, np.ndarray]
+    stand_ins: list[str]
+    asfr: np.ndarray  # [year, age], or [year, group, age]
+    life_tables: LifeTable
+
+
+def _key(inputs: ModelFiles, spec: Spec) -> tuple[str, str]:
+    """Scenarios that only adjust the central one share its hypotheses and components."""
+    return inputs.fingerprint, repr(
+        spec.model_copy(update={"levers": Levers(), "adjust": Adjust()})
+    )
+
+
+@double_precision
+def stated_paths(inputs: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
+    """Every hypothesis that is not left to the history, and what stood in for what."""
+
+    def compute() -> tuple[Paths, list[str]]:
+        notes: list[str] = []
+        paths = mortality.hypotheses(inputs, spec, notes)
+        by_group = [_group_paths(*view, notes) for view in groups.views(inputs, spec)]
+        paths |= by_group[0] if spec.foreign is None else _of_everyone(inputs, spec, by_group)
+        return jax.tree.map(np.asarray, paths), notes
+
+    return cache.by_key("hypotheses", _key(inputs, spec), compute)
+
+
+def _group_paths(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
+    return fertility.hypotheses(inputs, spec, notes) | migration.hypotheses(inputs, spec, notes)
+
+
+def _of_everyone(inputs: ModelFiles, spec: Spec, by_group: list[Paths]) -> Paths:
+    """The groups' volumes added up, and their TFR as the base population weighs it."""
+    volumes = spec.migration.volumes()
+    for name in ("tfr", *volumes):
+        if any(name not in paths for paths in by_group):
+            raise inputs.error(name, "with [foreign], state it for both groups in the same way.")
+        native, foreign = (paths[name] for paths in by_group)
+        if name in volumes and native.any() and np.array_equal(native, foreign):
+            raise inputs.error(
+                f"foreign.migration.{name}",
+                "it is the same as the natives', so these people would be counted twice. Give "
+                "each group its own, here or in the table's 'birthplace' column.",
+            )
+    people = schedules.base_population(inputs) * groups.base_shares(inputs, spec, [])
+    women = people[:, FEMALE, 20:45].sum(axis=-1) + 1e-9
+    found = {name: np.sum([paths[name] for paths in by_group], axis=0) for name in volumes}
+    return found | {"tfr": np.average([x["tfr"] for x in by_group], axis=0, weights=women)}
+
+
+def _components(inputs: ModelFiles, spec: Spec, paths: Paths) -> tuple[Components, list[str]]:
+    notes: list[str] = []
+    by_group = []
+    for view in groups.views(inputs, spec):
+        own = paths if spec.foreign is None else paths | _group_paths(*view, [])
+        by_group.append((fertility.rates(*view, own), migration.migrants(*view, own, notes)))
+    if len({jax.tree.structure(x) for x in by_group}) > 1:
+        raise inputs.error("foreign.migration", "both groups must use the same kind of method.")
+    asfr, migrants = by_group[0]
+    if spec.foreign is not None:
+        asfr, migrants = jax.tree.map(lambda *parts: np.stack(parts, axis=1), *by_group)
+    tables = mortality.life_tables(inputs, spec, paths, notes)
+    return jax.tree.map(np.asarray, Components(np.asarray(asfr), tables, migrants)), notes
+
+
+class Recipe(NamedTuple):
+    """All that a scenario is made of, before its levers and adjustments."""
+
+    base: np.ndarray
+    group_shares: np.ndarray | None
+    components: Components
+    constants: tuple
+    notes: list[str]
+
+
+@double_precision
+def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
+    key = _key(inputs, spec), paths
+    components, notes = cache.by_key("components", key, lambda: _components(inputs, spec, paths))
+    shares = newborn_groups = None
+    if spec.foreign is not None:
+        shares = groups.base_shares(inputs, spec, notes)
+        newborn_groups = np.array(spec.foreign.newborn_groups())
+        notes.append(f"The {' and '.join(GROUPS)} populations share each draw's deviations.")
+        if spec.foreign.by == "nationality":
+            notes.append("Nobody changes nationality, so the model overstates foreigners.")
+    constants = spec.fertility.male_share_of_births, _MIGRANT_EXPOSURE[spec.step], newborn_groups
+    return Recipe(schedules.base_population(inputs), shares, components, constants, notes)
+
+
+def cooked(
+    inputs: ModelFiles, spec: Spec, recipe: Recipe, levels: Mapping[str, Any]
+) -> tuple[Components, Scenario, Year, dict[str, jax.Array]]:
+    """The scenario with its levers at `levels`, in which it is differentiable."""
+    pulled = with_levers(inputs, spec, recipe.components, levels, recipe.base, recipe.group_shares)
+    components = adjusted(inputs, spec, pulled, recipe.base.sum())
+    scenario, years, found = _assemble(
+        recipe.base, recipe.group_shares, components, recipe.constants
+    )
+    return components, scenario, years, found
+
+
+@double_precision
+def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[str]) -> CentralScenario:
+    def compute() -> CentralScenario:
+        recipe = recipe_of(inputs, spec, paths)
+        made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, spec.levers.levels()))
+        components, scenario, years, indicators = made
+        _check_met(inputs, spec, paths, components, indicators)
+        found = [*spec.stand_ins, *inputs.notes, *notes, *recipe.notes]
+        unique = list(dict.fromkeys(found))
+        return CentralScenario(
+            scenario, years, indicators, unique, components.asfr, components.tables
+        )
+
+    key = _key(inputs, spec), paths, repr((spec.levers, spec.adjust)), notes
+    return cache.by_key("central", key, compute)
+
+
+@jax.jit
+def _assemble(
+    base: Array, group_shares: Array | None, given: Components, constants: tuple
+) -> tuple[Scenario, Year, dict[str, jax.Array]]:
+    male_share, exposure, newborn_groups = jax.tree.map(
+        lambda x: jnp.repeat(jnp.asarray(x)[None], len(given.asfr), axis=0), constants
+    )
+    by_cohort, levels = lexis.to_cohorts(given.asfr), mortality_levels.tabulate(given.tables)
+    timing = lexis.share_before_birthday(given.asfr)
+    years = Assumptions(by_cohort, timing, male_share, levels, None, exposure, newborn_groups)
+    scenario = Scenario(base, years, group_shares)
+    if given.migrants is not None:
+        closed = Rates(
+            by_cohort,
+            levels.rates,
+            male_share,
+            migrant_exposure=exposure,
+            newborn_groups=newborn_groups,
+        )
+        flows = anchored(scenario.in_groups(base), closed, given.migrants)
+        scenario = scenario._replace(years=years._replace(migration=flows))
+    return scenario, *project(scenario, no_deviations(scenario))
+
+
+def _check_met(
+    inputs: ModelFiles, spec: Spec, paths: Paths, components: Components, indicators: Paths
+) -> None:
+    """Refuse hypotheses that the projection cannot meet, rather than give other results."""
+    asked = {} if spec.adjust.mortality else {x: paths[x] for x in ("e0_male", "e0_female")}
+    if (migrants := components.migrants) is not None:
+        is_net = spec.migration.method == "net"
+        volume = migrants.immigration if is_net else migrants.emigration
+        if volume is not None:
+            in_all = np.reshape(volume, (len(volume), -1)).sum(axis=1)
+            asked["net_migration" if is_net else "emigration"] = in_all
+    for name, wanted in asked.items():
+        is_e0 = name.startswith("e0")
+        tolerance = 0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3
+        if (missed := ~(np.abs(indicators[name] - wanted) <= tolerance)).any():
+            index = int(np.argmax(missed))
+            cause = (
+                "the life tables cannot be moved that far"
+                if is_e0
+                else "more people would leave some cohorts than are in them"
+            )
+            year = spec.base_year + index
+            raise inputs.error(name, f"{number(wanted[index])} in {year} cannot be met: {cause}.")

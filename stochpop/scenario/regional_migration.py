@@ -1,0 +1,76 @@
+"""How the whole's immigration and emigration fall on its regions."""
+
+from typing import Any
+
+import numpy as np
+
+from stochpop.methods import migration, regional
+from stochpop.scenario.hypotheses import years_of
+from stochpop.scenario.regional_history import RegionalHistory
+from stochpop.scenario.schedules import cohort_rates
+
+# The residual leaves no region with less than this part of its proportional share.
+_LEAST_SHARE = 0.05
+
+
+def _observed(past: RegionalHistory, flow: str, expected: np.ndarray) -> np.ndarray | None:
+    years = past.last(past.parts.years(flow), past.parts.hierarchy.section.mean_years)
+    return past.parts.events(flow, years, expected)
+
+
+def _over_expected(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """`[leaf, sex, cohort]`: 1 where a flow has the expected ages, and with the same total."""
+    alike = expected * counts.sum(-1, keepdims=True) / (expected.sum(-1, keepdims=True) + 1e-30)
+    smooth, smooth_alike = (np.asarray(migration.smooth_profile(x)) for x in (counts, alike))
+    return cohort_rates((smooth + 0.1) / (smooth_alike + 0.1))
+
+
+def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[str]) -> Any:
+    """Relative rates `[year, leaf, sex, cohort]`. `emigrants` are the whole's in its first year."""
+    section = past.parts.hierarchy.section
+    expected = (emigrants + 1e-9) * past.base / (past.base.sum(axis=0) + 1e-9)
+    ratios, calendar = np.full(past.base.shape[:2], np.nan), np.ones(past.base.shape)
+    if (counts := _observed(past, "emigration", expected)) is not None:
+        of_all = expected.sum(axis=-1) / expected.sum(axis=(0, 2))
+        ratios = regional.mean_shares(counts.sum(axis=-1) + 1e-9) / (of_all + 1e-30)
+        calendar = _over_expected(counts.sum(axis=0), expected)
+    for leaf, code in enumerate(past.parts.leaves):
+        ratios[leaf] = section.of[code].emigration_ratio or ratios[leaf]
+    if np.isnan(ratios).any():
+        notes.append("Emigration is not given by region, so the national rates stand in.")
+    ahead = years_of(past.spec) - past.spec.base_year
+    first = np.nan_to_num(ratios, nan=1)
+    return (
+        regional.converging_ratio(first, ahead, section.emigration_halved_after)[..., None]
+        * calendar
+    )
+
+
+def immigrant_shares(
+    past: RegionalHistory, immigrants: np.ndarray, lost: np.ndarray, notes: list[str]
+) -> Any:
+    """`[leaf, sex, cohort]`, adding up to 1 over the leaves.
+
+    `immigrants` are the whole's in its first year. `lost[leaf]` is what each then loses by
+    emigration and by moves, which its immigration must make up for to give its past net gain.
+    """
+    expected = np.broadcast_to(immigrants + 1e-9, past.base.shape)
+    proportional = past.people / past.people.sum()
+    residuals = past.net_migration.dropna().tail(past.parts.hierarchy.section.mean_years)
+    if (counts := _observed(past, "immigration", expected)) is not None:
+        by_sex = regional.mean_shares(counts.sum(axis=-1) + 1e-9)
+        shares = by_sex[..., None] * _over_expected(counts.sum(axis=0), expected)
+    elif len(residuals):
+        notes.append(
+            "Immigration is not given by region, so the residual of each region's balance in "
+            f"{residuals.index[0]}-{residuals.index[-1]} stands in for its share."
+        )
+        net = residuals.mean().to_numpy()
+        # After years of net emigration, the residual says more of levels than of shares.
+        implied = net + lost + proportional * max(immigrants.sum() - (net + lost).sum(), 0)
+        least = _LEAST_SHARE * proportional * max(implied.sum(), 1)
+        shares = np.maximum(implied, least)[:, None, None] + 0 * expected
+    else:
+        notes.append("Immigration is not given by region, so its share of the people stands in.")
+        shares = proportional[:, None, None] + 0 * expected
+    return (shares + 1e-30) / (shares + 1e-30).sum(axis=0)

@@ -1,0 +1,165 @@
+"""Each region's fertility and mortality, relative to the whole's."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from stochpop.data import observed
+from stochpop.engine import lexis
+from stochpop.engine.life_tables import LifeTable
+from stochpop.methods import mortality, paths, regional, smoothing
+from stochpop.modelfile.regional_tables import RegionalTables
+from stochpop.scenario import observed_schedules as schedules
+from stochpop.scenario.central import CentralScenario
+from stochpop.scenario.hypotheses import along, years_of
+from stochpop.scenario.regional_history import RegionalHistory
+from stochpop.support.axes import SEXES
+from stochpop.support.errors import StochpopError
+
+_BRASS_YEARS = 3
+
+
+def _trend(series: pd.Series, count: int, years: np.ndarray) -> np.ndarray:
+    """The log-linear trend of the last consecutive years, or the last value if they are few."""
+    known = series.dropna().tail(count)
+    known = known[known.index - np.arange(len(known)) == known.index[-1] - len(known) + 1]
+    if len(known) < paths.LEAST_YEARS:
+        return np.full(len(years), known.iloc[-1])
+    trend = paths.fit_log_linear(known.to_numpy())
+    return np.asarray(paths.log_linear(trend, years - known.index[-1]))
+
+
+def fertility(
+    past: RegionalHistory, parts: RegionalTables, nation: CentralScenario, notes: list[str]
+) -> np.ndarray:
+    """`[year, leaf, cohort]`. `parts` holds the hypotheses too."""
+    spec, section = past.spec, parts.hierarchy.section
+    stated = parts.totals("tfr").loc[spec.base_year :]
+    if stated.notna().any().all():
+        tfr = np.transpose([along(spec, stated[x].dropna().to_dict()) for x in parts.leaves])
+    elif stated.notna().any(axis=None):
+        lacking = stated.columns[stated.isna().all()][0]
+        raise StochpopError(f"Some regions have a TFR from {spec.base_year} on, but not {lacking}.")
+    else:
+        tfr = _ratio_trends(past, notes)
+    shapes: dict[str, Any] = {code: _own_calendar(past, code) for code in parts.hierarchy.codes}
+    whole = nation.asfr / nation.asfr.sum(axis=-1, keepdims=True)
+    nearest = [
+        next((shapes[x] for x in section.lineage(leaf) if shapes[x] is not None), whole)
+        for leaf in parts.leaves
+    ]
+    if count := sum(shape is whole for shape in nearest):
+        notes.append(
+            f"Fertility by age is not given for {count} regions, so the national pattern stands in."
+        )
+    return np.asarray(jax.jit(lexis.to_cohorts)(tfr[..., None] * np.stack(nearest, axis=1)))
+
+
+def _ratio_trends(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+    """Each region's ratio to its parent is carried on, from the top of the hierarchy down."""
+    hierarchy, years = past.parts.hierarchy, years_of(past.spec)
+    if not (past.parts.rows["measure"].isin(["tfr", "births"])).any():
+        notes.append("The regions' fertility is inferred from their populations aged 0.")
+    ratios = np.exp(past.fertility.values / 100)
+
+    def level(code: str | None) -> pd.Series:
+        inside = slice(None) if code is None else hierarchy.leaves_in(code)
+        values = ratios.iloc[:, inside]
+        return values.fillna(0) @ past.people[inside] / (values.notna() @ past.people[inside])
+
+    to_parent = {}
+    for code in hierarchy.codes:
+        series = level(code) / level(hierarchy.section.of[code].parent)
+        known = series.notna().any()
+        to_parent[code] = (
+            _trend(series, hierarchy.section.trend_years, years) if known else 1.0 + 0 * years
+        )
+    chains = [[to_parent[x] for x in hierarchy.section.lineage(leaf)] for leaf in hierarchy.leaves]
+    return np.transpose([np.prod(chain, axis=0) for chain in chains])
+
+
+def _own_calendar(past: RegionalHistory, code: str) -> np.ndarray | None:
+    """`[year, age]`: the last schedule, smoothed, and moved to the trends of its timing."""
+    parts, years = past.parts, years_of(past.spec)
+    rows = parts.rows[
+        (parts.rows["region"].to_numpy() == code) & (parts.rows["age_from"].to_numpy() > 0)
+    ]
+    rows = rows[rows["measure"].isin(["asfr", "births"])]
+    if not len(rows):
+        return None
+    inside = parts.hierarchy.leaves_in(code)
+    found = schedules.stated_fertility(rows)
+    for year in rows["year"].unique():
+        women = dict.fromkeys((year, year + 1), parts.exposure(year)[inside].sum(axis=0))
+        found = observed.rates_from_counts(rows[rows["year"] == year], women)[0] | found
+    found = {year: rates for year, rates in sorted(found.items()) if rates.any()}
+    if not found:
+        return None
+    timings = regional.timing(np.array(list(found.values())))
+    count = parts.hierarchy.section.trend_years
+    wanted = regional.Timing(*(_trend(pd.Series(x, list(found)), count, years) for x in timings))
+    last = found[max(found)]
+    standard = np.maximum(smoothing.smooth_4253h_twice(last), 0) * (last > 0)
+    return np.asarray(regional.relational_gompertz(standard, 1.0, wanted))
+
+
+def death_rates(past: RegionalHistory, nation: CentralScenario, notes: list[str]) -> np.ndarray:
+    """`[year, leaf, sex, cohort]`, by Brass's relations: as stated, or else fitted."""
+    section, leaves = past.parts.hierarchy.section, past.parts.leaves
+    relations = np.full((len(leaves), len(SEXES), 2), np.nan)
+    for leaf, sex in np.ndindex(relations.shape[:2]):
+        chain = [
+            getattr(section.of[x], f"brass_{SEXES[sex]}") for x in section.lineage(leaves[leaf])
+        ]
+        for step, (alpha, beta) in enumerate(filter(None, chain[::-1])):
+            above = relations[leaf, sex] if step else (0, 1)
+            relations[leaf, sex] = alpha + beta * above[0], beta * above[1]
+    if np.isnan(relations).any():
+        relations = np.where(np.isnan(relations), _fitted_relations(past, notes), relations)
+    if (relations[..., 1] <= 0).any():
+        raise StochpopError("Brass's beta must be above zero.")
+    return np.asarray(_cohort_rates(nation.life_tables, relations))
+
+
+@jax.jit
+def _cohort_rates(tables: LifeTable, relations: np.ndarray) -> jax.Array:
+    standard = LifeTable(tables.lx[:, None], tables.Lx[:, None])
+    return regional.brass(
+        standard, regional.Brass(relations[..., 0], relations[..., 1])
+    ).cohort_mortality
+
+
+def _fitted_relations(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+    mx, exposure = _recent_mortality(past, notes), past.base + 1e-9
+    whole = (mx * exposure).sum(axis=0) / exposure.sum(axis=0)
+    own, standard = (np.asarray(jax.jit(mortality.table_from_mx)(x).lx) for x in (mx, whole))
+    return np.stack(regional.fit_brass(own, standard), axis=-1)
+
+
+def _recent_mortality(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+    """`[leaf, sex, age]`: from deaths, else life expectancy, else life tables, else the whole's."""
+    parts, shocks = past.parts, past.spec.history.shock_years
+    years = [year for year in parts.years("deaths") if year not in shocks][-_BRASS_YEARS:]
+    if years:
+        expected = np.sum([parts.exposure(year) for year in years], axis=0) * past.mx
+        if (deaths := parts.events("deaths", years, expected)) is not None:
+            # One expected death at each age steadies the smallest regions.
+            return past.mx * (deaths.sum(axis=0) + 1) / (expected + 1)
+    gaps = [past.e0_gaps(sex).drop(shocks, errors="ignore").tail(_BRASS_YEARS) for sex in SEXES]
+    if all(map(len, gaps)):
+        e0 = past.table.e0 + np.transpose([gap.mean().fillna(0) for gap in gaps])
+        return np.asarray(mortality.mx_of(jax.jit(mortality.moved_to)(past.mx, e0)))
+    rows, own = parts.rows[parts.rows["measure"].isin(["qx", "mx"])], {}
+    for code, of_region in rows[rows["year"] > rows["year"].max() - _BRASS_YEARS].groupby("region"):
+        if tables := schedules.stated_mortality(of_region):
+            own[code] = np.mean(list(tables.values()), axis=0)
+    lineages = map(parts.hierarchy.section.lineage, parts.leaves)
+    nearest = [next((own[x] for x in lineage if x in own), None) for lineage in lineages]
+    if count := sum(x is None for x in nearest):
+        notes.append(
+            f"Nothing is known of mortality in {count} regions, so the national stands in."
+        )
+    others = np.mean(list(own.values()), axis=0) if own else past.mx
+    return np.array([others if x is None else x for x in nearest])

@@ -1,0 +1,59 @@
+"""The base population of a model, and what its age schedules share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.data import cells, observed
+from stochpop.modelfile.files import ModelFiles
+from stochpop.support.axes import AGE_LABELS, SEXES
+
+
+class Schedules(NamedTuple):
+    years: np.ndarray
+    values: np.ndarray  # [year, ...]
+
+    @classmethod
+    def of(cls, by_year: dict[int, np.ndarray]) -> "Schedules":
+        years = sorted(by_year)
+        return cls(np.array(years, float), np.array([by_year[year] for year in years]))
+
+
+def base_population(inputs: ModelFiles) -> np.ndarray:
+    spec, name = inputs.spec, inputs.spec.population.table
+    for table in [inputs.supplied, *([inputs.tables[name]] if name else [])]:
+        counts = observed.pyramids(table[table["year"] == spec.base_year]).get(spec.base_year)
+        if counts is not None and counts.sum() > 0:
+            # What a user supplies is a count in its own right.
+            return counts if table is inputs.supplied else _scaled(inputs, counts)
+    needed = f"the population of 1 January {spec.base_year} by sex and single age up to 100+"
+    if name is None:
+        raise inputs.error("population", f"this model needs {needed}. Give it with --data.")
+    table = inputs.tables[name]
+    rows = table[(table["measure"] == "population") & (table["year"] == spec.base_year)]
+    member = cells.membership(rows)
+    lacking = first_gap(member[member.sum(axis=(1, 2)) == 1].any(axis=0))
+    raise inputs.error("population.table", f"{name} must hold {needed}, and has {lacking}.")
+
+
+def _scaled(inputs: ModelFiles, counts: np.ndarray) -> np.ndarray:
+    target = inputs.spec.population.scale_to
+    if not isinstance(target, str):
+        return counts if target is None else counts * target / counts.sum()
+    rows = inputs.tables[target]
+    rows = rows[(rows["measure"] == "population") & (rows["year"] == inputs.spec.base_year)]
+    if (groups := cells.partition(rows)) is None:
+        raise inputs.error("population.scale_to", f"{target} has no whole base population.")
+    return cells.spread(groups, counts + 1e-12)
+
+
+def cohort_rates(by_age: np.ndarray) -> np.ndarray:
+    """Each cohort's rate is the mean of those at its two ages."""
+    return np.concatenate([by_age[..., :1], (by_age[..., :-1] + by_age[..., 1:]) / 2], axis=-1)
+
+
+def first_gap(covered: np.ndarray | np.bool_) -> str:
+    if covered.all():
+        return "nobody in it, or no open age group"
+    sex, age = np.argwhere(~covered)[0]
+    return f"no row for {SEXES[sex]}, age {AGE_LABELS[age]}"

@@ -1,0 +1,1 @@
+"""What every stage leans on: errors, limits, the cache, progress, threads and Dask."""

@@ -1,0 +1,73 @@
+"""Where stochpop keeps what it can compute again. Deleting the folder is always safe."""
+
+import hashlib
+import os
+import pickle
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from platformdirs import user_cache_path
+
+Result = TypeVar("Result")
+_LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas", "xarray")
+
+
+def folder() -> Path:
+    return Path(os.environ.get("STOCHPOP_CACHE_DIR") or user_cache_path("stochpop"))
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
+
+
+@cache
+def _code_hash() -> bytes:
+    digest = hashlib.sha256(repr(library_versions()).encode())
+    package = Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("report", "cli"):  # nothing of these is kept
+            digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
+    """`compute(*arguments)`, kept by its arguments."""
+    return by_key(compute.__name__.strip("_"), arguments, lambda: compute(*arguments))
+
+
+def digest(key: Any) -> str:
+    """A hash of the tree `key`, the code and the libraries."""
+    import jax  # the command line imports this module before it needs JAX
+
+    leaves, structure = jax.tree.flatten(key)
+    found = hashlib.sha256(_code_hash() + repr(structure).encode())
+    for leaf in leaves:
+        is_array = hasattr(leaf, "tobytes")
+        found.update(
+            repr(leaf.shape).encode() + leaf.tobytes() if is_array else repr(leaf).encode()
+        )
+    return found.hexdigest()[:32]
+
+
+def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
+    """`compute()`, kept by the `digest` of `key`. A cache that does not work only costs time."""
+    path = folder() / "results" / f"{name}-{digest(key)}"
+    with suppress(Exception):  # a damaged pickle can raise anything
+        return pickle.loads(path.read_bytes())
+
+    result = compute()
+    draft = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    with suppress(OSError):
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            draft.write_bytes(pickle.dumps(result))
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return result

@@ -1,0 +1,107 @@
+"""Spreading independent pieces of work over this machine's cores, or over a Dask cluster."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any, TypeVar
+
+from stochpop.support.errors import StochpopError
+from stochpop.support.runtime import cores, double_precision
+from stochpop.support.version import __version__
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PATIENCE_SECONDS = 15
+
+
+def spread(
+    function: Callable[[Any, Item], Result],
+    shared: Any,
+    items: Iterable[Item],
+    scheduler: str | None = None,
+) -> Iterator[Result]:
+    """`function(shared, item)` for each item, in order. Only a few results wait at a time."""
+    if scheduler is not None:
+        yield from _on_cluster(function, shared, iter(items), scheduler)
+        return
+    rest = iter(items)
+    # The first runs alone, so that a compilation is not started once in each thread.
+    yield from (_call(function, shared, item) for item in islice(rest, 1))
+    pool = ThreadPoolExecutor(cores())
+    try:
+        tasks = (pool.submit(_call, function, shared, item) for item in rest)
+        yield from (task.result() for task in _ahead(tasks, cores() + 1))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@double_precision
+def _call(function: Callable[[Any, Item], Result], shared: Any, item: Item) -> Result:
+    return function(shared, item)
+
+
+def _ahead(tasks: Iterator[Any], count: int) -> Iterator[Any]:
+    started = deque(islice(tasks, count))
+    while started:
+        started.extend(islice(tasks, 1))
+        yield started.popleft()
+
+
+class _Parcel:
+    """Keeps Dask from taking the tuples inside for tasks of its own."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _checked(parcel: _Parcel, version: str) -> _Parcel:
+    if version != __version__:
+        raise StochpopError(f"A worker has stochpop {__version__}, and this is {version}.")
+    return parcel
+
+
+def _unpacked(function: Callable, shared: _Parcel, item: _Parcel) -> _Parcel:
+    return _Parcel(_call(function, shared.content, item.content))
+
+
+def _on_cluster(function: Callable, shared: Any, items: Iterator, address: str) -> Iterator:
+    try:
+        import distributed
+    except ImportError:
+        raise StochpopError("A scheduler needs Dask: pip install 'stochpop[cluster]'.") from None
+
+    def submit(*call: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return client.submit(*call, pure=False)
+
+    def result(task: Any) -> Any:
+        while True:
+            try:
+                return task.result(timeout=_PATIENCE_SECONDS).content
+            except TimeoutError:
+                if not client.nthreads():
+                    raise StochpopError(
+                        f"The scheduler at {address} has no workers. Start `dask worker {address}`."
+                    ) from None
+
+    try:
+        with distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False) as client:
+            # As a task, unlike scattered data, this is made again if its worker dies.
+            common = submit(_checked, _Parcel(shared), __version__)
+            tasks = (submit(_unpacked, function, common, _Parcel(item)) for item in items)
+            yield from map(result, _ahead(tasks, 2 * sum(client.nthreads().values()) + 2))
+    except StochpopError:
+        raise
+    except ModuleNotFoundError as error:
+        raise StochpopError(f"The cluster at {address} lacks a package: {error}.") from None
+    except (
+        OSError,
+        ValueError,
+        distributed.KilledWorker,
+        distributed.client.FutureCancelledError,
+    ) as error:
+        raise StochpopError(f"The cluster at {address} failed: {error}") from None

@@ -1,0 +1,1 @@
+"""The paths, their dynamics and priors, and draws of the future."""

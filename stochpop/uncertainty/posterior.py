@@ -1,0 +1,104 @@
+"""The result of sampling, in the groups that ArviZ uses. It is stored as it stands."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochpop.support import netcdf
+from stochpop.support.axes import PATHS
+from stochpop.support.errors import StochpopError
+from stochpop.uncertainty.dynamics import Series
+from stochpop.uncertainty.parameters import PARAMETERS
+
+FORMAT = 1
+SAMPLE = ("chain", "draw")
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MIN_TAIL_ESS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Datasets by group name. docs/results.md lists them."""
+
+    groups: dict[str, xr.Dataset]
+
+    def samples(self, name: str) -> np.ndarray | None:
+        """The draws of one variable, with the chains joined, if this posterior has it."""
+        if name not in self.groups["posterior"]:
+            return None
+        values = self.groups["posterior"][name].to_numpy()
+        return values.reshape(-1, *values.shape[2:])
+
+    def constant(self, name: str) -> np.ndarray:
+        return self.groups["constant_data"][name].to_numpy()
+
+    @property
+    def parameters(self) -> dict[str, np.ndarray]:
+        return {name: self.groups["posterior"][name].to_numpy().ravel() for name in PARAMETERS}
+
+    @property
+    def history(self) -> Series:
+        values, known, noise_sd, breaks = (self.constant(f"history_{x}") for x in Series._fields)
+        return Series(values, known.astype(bool), noise_sd, breaks.astype(bool))
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        return self.groups["diagnostics"].to_dataframe().reset_index()
+
+    @property
+    def divergences(self) -> int:
+        return int(self.groups["sample_stats"]["diverging"].to_numpy().sum())
+
+    def faults(self) -> list[str]:
+        """The ways in which the sampler did not converge. A NaN counts as a fault."""
+        table = self.diagnostics
+        r_hat = table["r_hat"].max(skipna=False)
+        bulk, tail = (table[name].min(skipna=False) for name in ("ess_bulk", "ess_tail"))
+        checks = [
+            (not r_hat <= MAX_R_HAT, f"R-hat is {r_hat:.3f}, above {MAX_R_HAT}"),
+            (not bulk >= MIN_ESS, f"the effective sample size is {bulk:.0f}, below {MIN_ESS}"),
+            (not tail >= MIN_TAIL_ESS, f"that of the tails is {tail:.0f}, below {MIN_TAIL_ESS}"),
+            (self.divergences > 0, f"{self.divergences} transitions diverged"),
+        ]
+        return [text for failed, text in checks if failed and len(table)]
+
+    def with_groups(self, **groups: xr.Dataset) -> "Posterior":
+        return Posterior(self.groups | groups)
+
+    def write(self, path: Path) -> None:
+        root = xr.Dataset(attrs={"stochpop_format": FORMAT})
+        tree = xr.DataTree.from_dict({"/": root, **self.groups})
+        netcdf.write(path, lambda file: tree.to_netcdf(file, engine="h5netcdf"))
+
+    @classmethod
+    def read(cls, path: Path) -> "Posterior":
+        try:
+            with xr.open_datatree(path, engine="h5netcdf") as tree:
+                if tree.attrs["stochpop_format"] > FORMAT:
+                    raise ValueError("it was written by a newer stochpop")
+                kept = (name for name in tree.children if name != "predictions")
+                posterior = cls({name: tree[name].to_dataset().load() for name in kept})
+            posterior.parameters, posterior.history, posterior.faults()
+        except (OSError, KeyError, ValueError) as error:
+            raise StochpopError(f"{path} is not a whole saved fit: {error}.") from None
+        return posterior
+
+
+def constant_data(history: Series, first_year: int, centre: np.ndarray) -> xr.Dataset:
+    """`first_year` is that of `centre`, and `history` ends in the year before."""
+    variables = {
+        f"history_{name}": (("history_year", "path"), np.asarray(values, float))
+        for name, values in history._asdict().items()
+    }
+    return xr.Dataset(
+        variables | {"centre": (("year", "path"), centre)},
+        coords={
+            "history_year": np.arange(first_year - len(history.values), first_year),
+            "year": first_year + np.arange(len(centre)),
+            "path": list(PATHS),
+        },
+    )

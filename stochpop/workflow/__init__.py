@@ -1,1 +1,0 @@
-"""The jobs themselves: setting a model up, fitting it and backtesting it."""
