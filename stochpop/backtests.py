@@ -11,9 +11,9 @@ from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.regions import of_region
 from stochpop.inference import backtesting
+from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.results import storage
-from stochpop.results.scores import calibration
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 
@@ -76,12 +76,12 @@ def backtest(
         tables.refuse(
             table[table["region"] == ""], "names no region, while other rows name several."
         )
-    named = named or [models[0]._state.setup.spec.region if models else _UNNAMED]
+    named = named or [models[0]._state.spec.region if models else _UNNAMED]
     regions = {region: of_region(table, region) for region in named}
 
     official = {}
     for model in models:
-        key = model._state.setup.spec.region, model.base_year
+        key = model._state.spec.region, model.base_year
         if model._state.is_fitted:
             raise StochpopError(
                 f"{model.name} is fitted to later data, so it cannot be backtested."
@@ -102,7 +102,7 @@ def backtest(
         "seed": done.seed,
         "draws": done.draws,
         "data": given.sources,
-        "models": {model.name: model._state.setup.inputs.hashes() for model in models},
+        "models": {model.name: model._state.files.hashes() for model in models},
         "notes": list(dict.fromkeys([*given.notes, *done.notes])),
         "versions": storage.versions(),
     }

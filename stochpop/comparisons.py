@@ -13,7 +13,9 @@ from stochpop.data.regions import of_region
 from stochpop.forecast import Projection
 from stochpop.model import Model, load
 from stochpop.modelfile.parsing import CENTRAL
-from stochpop.results import comparing, storage
+from stochpop.modelfile.shipped import locate
+from stochpop.modelfile.starting import shipped_history
+from stochpop.results import comparing
 from stochpop.results.comparing import OBSERVED, ComparedSource
 from stochpop.support import folders
 from stochpop.support.errors import StochpopError
@@ -103,7 +105,7 @@ def compare(
         name = source.name if source.name not in taken else f"{source.name} ({len(sources) + 1})"
         sources.append(source._replace(name=name))
     given = read_data(observed)
-    history = given.of_region(code) if given.tables else comparing.shipped_history(code)
+    history = given.of_region(code) if given.tables else shipped_history(code)
     origin = ", ".join(x["name"] for x in given.sources) or "INE's figures, as since revised"
     truth = None if history is None else comparing.of_table(OBSERVED, history)
     return Comparison(code, sources, truth and truth._replace(notes=(origin,)))
@@ -126,9 +128,7 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
         item = item.project()
     if isinstance(item, Projection):
         outcome = item._outcome
-        own = outcome.state.setup.inputs.name + f":{outcome.scenario}" * (
-            outcome.scenario != CENTRAL
-        )
+        own = outcome.state.files.name + f":{outcome.scenario}" * (outcome.scenario != CENTRAL)
         return name or own, (item.indicators(), item.population()), item.notes
     if isinstance(item, str | os.PathLike) and not (
         Path(item).is_file() and Path(item).suffix != ".toml"
@@ -136,7 +136,7 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
         model, _, scenario = os.fspath(item).rpartition(":")
         if Path(item).exists() or not model:
             model, scenario = item, ""
-        folder = storage.locate(model)
+        folder = locate(model)
         if scenario or not (folder / folders.RECORD).is_file():
             return _opened(name, load(model).project(scenario=scenario or CENTRAL))
         notes = folders.read_record(folder).get("stand_ins", [])

@@ -1,7 +1,7 @@
 """What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -19,13 +19,10 @@ from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Event
 from stochpop.results import events
 from stochpop.results.outcome import Outcome
-from stochpop.results.places import Places
 from stochpop.scenario import derived
 from stochpop.support import limits
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
-from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.regional_draws import RegionDraws
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,14 +33,12 @@ class Projection:
 
     def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
-        has_regions = outcome.spec.regions is not None and outcome.region is None
-        self._places = Places(outcome) if has_regions else None
 
     def __repr__(self) -> str:
         outcome = self._outcome
         what = outcome.scenario if outcome.ensemble is None else f"{outcome.ensemble.draws:,} draws"
         return (
-            f"<{type(self).__name__} of {outcome.region or outcome.state.setup.inputs.name} to "
+            f"<{type(self).__name__} of {outcome.region or outcome.state.files.name} to "
             f"{outcome.until}: {what}>"
         )
 
@@ -54,11 +49,11 @@ class Projection:
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
-        return self._places.indicators() if self._places else self._outcome.indicators.copy()
+        return self._outcome.with_regions("indicators")
 
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
-        return self._places.population() if self._places else self._outcome.population.copy()
+        return self._outcome.with_regions("population")
 
     def scenarios(self) -> pd.DataFrame:
         """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
@@ -69,7 +64,7 @@ class Projection:
         outcome = self._outcome
         if outcome.spec.regions is None:
             raise StochpopError(f"This model has no regions but {outcome.spec.region} itself.")
-        code = outcome.state.setup.hierarchy.code_of(name)
+        code = outcome.state.hierarchy.code_of(name)
         return type(self)(replace(outcome, region=None if code == outcome.spec.region else code))
 
     def schedules(self, year: int) -> tuple[np.ndarray, LifeTable]:
@@ -132,16 +127,15 @@ class Projection:
         """
         from stochpop.report import result_folder
 
-        result_folder.write(self._whole("Result folders"), Path(folder), lang, self._places)
+        result_folder.write(self._whole("Result folders"), Path(folder), lang)
 
 
 class Forecast(Projection):
     """The result of `Model.forecast`: draws of the future, and their quantiles."""
 
-    @property
-    def _ensemble(self) -> Ensemble | RegionDraws:
-        assert self._outcome.source is not None
-        return self._outcome.source
+    def _populations(self) -> Iterator[np.ndarray]:
+        assert self._outcome.ensemble is not None
+        return self._outcome.ensemble.populations(self._outcome.region)
 
     def explain(self, indicator: str = "population", year: int | None = None) -> Explanation:
         """The sources of an indicator's uncertainty, and its sensitivity in `year` to the rates."""
@@ -164,14 +158,14 @@ class Forecast(Projection):
             raise StochpopError(unknown("sex", sex, (*SEXES, "total")))
         sexes = slice(None) if sex == "total" else [SEXES.index(sex)]
         ages = slice(min_age, None if max_age is None else max_age + 1)
-        counts = [cells[:, sexes, ages].sum(axis=(1, 2)) for cells in self._ensemble.populations()]
+        counts = [cells[:, sexes, ages].sum(axis=(1, 2)) for cells in self._populations()]
         return xr.DataArray(np.stack(counts, axis=1), self._outcome.draws["population"].coords)
 
     def pyramids(self, year: int) -> xr.DataArray:
         """The population of 1 January of `year` by `draw`, `sex` and `age`; 100 is 100+."""
         first = self._outcome.spec.base_year
         limits.check_whole_number("year", year, first, self._outcome.until)
-        cells = next(islice(self._ensemble.populations(), year - first, None))
+        cells = next(islice(self._populations(), year - first, None))
         coords = {"draw": np.arange(len(cells)), "sex": list(SEXES), "age": np.arange(OPEN_AGE + 1)}
         return xr.DataArray(cells, coords)
 

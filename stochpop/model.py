@@ -11,7 +11,6 @@ import xarray as xr
 from pydantic import ValidationError
 
 from stochpop.data.given import Data, read_data
-from stochpop.engine import projection
 from stochpop.engine.arrays import Array
 from stochpop.forecast import Forecast, Projection
 from stochpop.inference.conditioning import Condition
@@ -23,8 +22,9 @@ from stochpop.modelfile.variants import Solved
 from stochpop.results import storage
 from stochpop.results.outcome import Outcome
 from stochpop.support import limits
-from stochpop.support.axes import PATHS
 from stochpop.support.errors import ConvergenceWarning, StochpopError, unknown
+from stochpop.uncertainty.deviations import Deviations, project
+from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import PathPrior
 
 
@@ -49,26 +49,26 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self._state.setup.inputs.name
+        return self._state.files.name
 
     @property
     def base_year(self) -> int:
-        return self._state.setup.spec.base_year
+        return self._state.spec.base_year
 
     @property
     def horizon(self) -> int:
         """The last 1 January that the model reaches."""
-        return self._state.setup.spec.horizon
+        return self._state.spec.horizon
 
     @property
     def scenarios(self) -> dict[str, str]:
         """The names of the model's scenarios, and what each assumes."""
-        return {x: y.description for x, y in self._state.setup.inputs.document.variants.items()}
+        return {x: y.description for x, y in self._state.files.document.variants.items()}
 
     def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
         """The deterministic projection of the central scenario, or of a named one."""
-        setup = self._state.setup
-        (setup.central if setup.spec.regions is None else setup.regional)(scenario)
+        state = self._state
+        (state.central if state.spec.regions is None else state.regional)(scenario)
         return Projection(Outcome(self._state, self._last_year(until), scenario))
 
     def forecast(
@@ -91,8 +91,8 @@ class Model:
         if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(faults)}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        regional = state.regional_ensemble(ensemble, int(seed))
-        return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed), regional))
+        ensemble = state.with_regions(ensemble, int(seed))
+        return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed)))
 
     def fit(self, data: Data, *, seed: int = 0) -> "Model":
         """The model conditioned on one or more tables, besides any that it was fitted to before."""
@@ -210,16 +210,15 @@ class Model:
         for path in deviations.keys() - set(PATHS):
             raise StochpopError(unknown("path", path, PATHS))
         with jax.ensure_compile_time_eval():
-            scenario = self._state.setup.central().scenario
+            scenario = self._state.central().scenario
         years = self.horizon - self.base_year
-        columns = [deviations.get(path, 0.0) for path in PATHS]
-        if any(np.shape(column) not in ((), (years,)) for column in columns):
+        if any(np.shape(x) not in ((), (years,)) for x in deviations.values()):
             raise StochpopError(f"A deviation must be one number, or {years}: one for each year.")
-        paths = jax.numpy.stack([jax.numpy.zeros(years) + column for column in columns], axis=-1)
-        return projection.project(scenario, projection.Deviations(paths))[1]
+        paths = {name: jax.numpy.zeros(years) + x for name, x in deviations.items()}
+        return project(scenario, Deviations(paths))[1]
 
     def _draws(self, draws: int | None) -> int:
-        usual = limits.DRAWS if self._state.setup.spec.regions is None else limits.REGIONAL_DRAWS
+        usual = limits.DRAWS if self._state.spec.regions is None else limits.REGIONAL_DRAWS
         return usual if draws is None else draws
 
     def _last_year(self, until: int | None) -> int:

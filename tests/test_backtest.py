@@ -5,7 +5,7 @@ from helpers import ROOT, spain_totals, stochpop_command
 from scipy import stats
 
 import stochpop
-from stochpop.results import scores
+from stochpop.inference import scores
 
 FORECAST = ["region", "origin", "horizon", "indicator", "q025", "q10", "q50", "q90", "q975"]
 

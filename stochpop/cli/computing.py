@@ -40,4 +40,4 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
 def summarise(result: "stochpop.Projection", out: Path) -> None:
     from stochpop.cli.summaries import show_outcome
 
-    show_outcome(result._outcome, result._places, out)
+    show_outcome(result._outcome, out)

@@ -43,22 +43,21 @@ def new(
             "--region, --base-year and --until go with --data. Edit the copy instead."
         )
     with computing(folder, replace=False):
-        from stochpop.inference.setup import Setup
         from stochpop.inference.state import ModelState
         from stochpop.modelfile import starting
         from stochpop.modelfile.files import MODEL_FILE, write_files
         from stochpop.results.outcome import Outcome
+        from stochpop.scenario import history
 
         if source is not None:
             inputs = starting.copy_of(source)
         else:
             inputs = starting.from_data(list(data or []), folder, region, base_year, until)
+            history.observed((state := ModelState.opened(inputs)).files)  # refuses mixed units
         with folders.writing(folder, None) as draft:
             write_files(inputs.files, draft)
         try:
-            assumed = (
-                Outcome(ModelState(Setup(inputs)), inputs.spec.horizon).stand_ins() if data else []
-            )
+            assumed = Outcome(state, inputs.spec.horizon).stand_ins() if data else []
         except StochpopError as error:
             raise StochpopError(
                 f"{error}\nThe model was written. Edit that key to run it."

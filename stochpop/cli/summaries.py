@@ -12,7 +12,6 @@ from stochpop.report import comparison_page, explanations, findings, fit_checks,
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
 from stochpop.results.outcome import Outcome
-from stochpop.results.places import Places
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest
@@ -34,7 +33,7 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-def show_outcome(outcome: Outcome, places: Places | None, out: Path) -> None:
+def show_outcome(outcome: Outcome, out: Path) -> None:
     console, summary = terminal.console(), findings.summary(outcome)
     what = outcome.central_label
     if outcome.ensemble is not None:
@@ -58,9 +57,9 @@ def show_outcome(outcome: Outcome, places: Places | None, out: Path) -> None:
                 f"{chance(probability):>9}  {event_text(event, outcome.until, outcome.derived)}"
             )
         lines.append("")
-        if places is not None:
-            lines.append(regions.shrinking_sentence(places))
-            lines += [] if places.scores is None else regions.score_sentences(places.scores)
+        if outcome.by_region:
+            lines.append(regions.shrinking_sentence(outcome))
+            lines += [] if outcome.scores is None else regions.score_sentences(outcome.scores)
     if outcome.is_fit:
         lines.append(fit_checks.change_sentence(outcome))
         if count := fit_checks.surprises(outcome.state.checks())[1]:

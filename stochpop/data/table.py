@@ -41,6 +41,7 @@ POSSIBLE = dict.fromkeys(COUNTS, (0.0, 2e10, "persons")) | {
     "qx": (0.0, 1.0, "a probability, not per 1,000"),
     "mx": (0.0, 12.0, "deaths per person-year, not per 1,000"),
 }
+UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 
 
 def build(columns: pd.DataFrame) -> Table:

@@ -20,7 +20,7 @@ _MALE_MINUS_FEMALE = np.array([[0.5], [-0.5]])
 _MORTALITY_PIVOT_AGE = 70
 
 
-class Moves(NamedTuple):
+class PatternShifts(NamedTuple):
     yearly: Array  # [pattern]
     shapes: Array  # [shape, knot], percent
 
@@ -44,27 +44,27 @@ def _reweighted(weights: Array, log_factor: Array) -> jax.Array:
     return moved * ratio(weights.sum(), moved.sum())
 
 
-def move_births(fertility: Array, moves: Moves) -> jax.Array:
+def move_births(fertility: Array, shifts: PatternShifts) -> jax.Array:
     """Change the mean age and the spread of `fertility[cohort]`, to first order."""
     distance, variance = _moments(fertility)
-    tilt = moves.by("birth_timing") * distance + moves.by("birth_spread") / 100 * distance**2
-    return _reweighted(fertility, tilt / variance + moves.log_curve("fertility"))
+    tilt = shifts.by("birth_timing") * distance + shifts.by("birth_spread") / 100 * distance**2
+    return _reweighted(fertility, tilt / variance + shifts.log_curve("fertility"))
 
 
-def move_migrants(profile: Array, moves: Moves, who: str) -> jax.Array:
+def move_migrants(profile: Array, shifts: PatternShifts, who: str) -> jax.Array:
     """Change the mean age and the sex ratio of `profile[sex, cohort]`, to first order."""
     distance, variance = _moments(profile.sum(axis=0))
-    by_age = moves.by(f"{who}_age") * distance / variance + moves.log_curve(f"{who}s")
-    return _reweighted(profile, by_age + moves.by(f"{who}_sex") / 100 * _MALE_MINUS_FEMALE)
+    by_age = shifts.by(f"{who}_age") * distance / variance + shifts.log_curve(f"{who}s")
+    return _reweighted(profile, by_age + shifts.by(f"{who}_sex") / 100 * _MALE_MINUS_FEMALE)
 
 
 def move_mortality(
-    levels: MortalityLevels, deviation: Array, moves: Moves
+    levels: MortalityLevels, deviation: Array, shifts: PatternShifts
 ) -> tuple[jax.Array, ...]:
     """As `mortality_levels.at_deviation`, with the slope and the shape over age changed."""
     decades = (np.arange(levels.rates.shape[-1]) - _MORTALITY_PIVOT_AGE) / 10
-    curves = jnp.stack([moves.log_curve("mortality_male"), moves.log_curve("mortality_female")])
-    factor = jnp.exp(curves + moves.by("mortality_slope") / 100 * decades)
+    curves = jnp.stack([shifts.log_curve("mortality_male"), shifts.log_curve("mortality_female")])
+    factor = jnp.exp(curves + shifts.by("mortality_slope") / 100 * decades)
 
     def moved(level: Array) -> tuple[jax.Array, ...]:
         rates = mortality_levels.at_deviation(levels, level)[0] * factor

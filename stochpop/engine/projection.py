@@ -1,4 +1,4 @@
-"""A whole projection: a central scenario, deviations from it, and the step, year after year.
+"""A whole projection: each year's assumptions, their rates, and the step, year after year.
 
 A scenario may split its people into groups, natives first and foreigners last. Fertility and
 migration then have the group as an axis before their own, and mortality is common.
@@ -16,9 +16,9 @@ from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, Year, step
 from stochpop.engine.mortality_levels import MortalityLevels
-from stochpop.engine.patterns import Moves
+from stochpop.engine.patterns import PatternShifts
 from stochpop.engine.structure import structure_indicators
-from stochpop.support.axes import E0, FEMALE, MALE, NET_MIGRATION, PATHS, TFR, TURNOVER
+from stochpop.support.axes import FEMALE, MALE
 
 Indicators = dict[str, jax.Array]
 
@@ -48,6 +48,7 @@ class Assumptions(NamedTuple):
     migration: GrossMigration | NetMigration | None
     migrant_exposure: Array | None = None
     newborn_groups: Array | None = None
+    e0_deviation: Any = None  # [sex], of the logit of `mortality`
 
 
 class Scenario(NamedTuple):
@@ -61,19 +62,6 @@ class Scenario(NamedTuple):
 
     def first(self, years: int) -> "Scenario":
         return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
-
-
-class Deviations(NamedTuple):
-    """How a draw departs from the central scenario. All zeros give that scenario exactly."""
-
-    paths: Array  # [year, path], on the scales of `links`
-    patterns: Array | None = None  # [year, pattern]
-    shapes: Array | None = None  # [shape, knot]; given together with `patterns`
-    base_population: Array | None = None  # [sex, age], in place of the scenario's
-
-
-def no_deviations(scenario: Scenario) -> Deviations:
-    return Deviations(np.zeros((len(scenario.years.fertility), len(PATHS))))
 
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
@@ -93,37 +81,27 @@ def with_first(first: Any, rest: Any) -> Any:
     return jax.tree.map(lambda one, others: jnp.concatenate([one[None], others]), first, rest)
 
 
-def rates_of_draw(
-    population: Array,
-    central: Assumptions,
-    path: Array,
-    pattern: Array | None,
-    shapes: Array | None,
+def rates_of(
+    population: Array, assumed: Assumptions, shifts: PatternShifts | None = None
 ) -> tuple[Rates, Array, Array]:
-    """One year's rates in one draw, with their e0 and e65."""
-    moves = None if pattern is None or shapes is None else Moves(pattern, shapes)
-    if moves is None:
-        fertility = central.fertility
-        mortality, e0, e65 = mortality_levels.at_deviation(central.mortality, path[E0])
+    """One year's rates, with their e0 and e65."""
+    fertility, levels = assumed.fertility, assumed.mortality
+    if shifts is None:
+        mortality, e0, e65 = mortality_levels.at_deviation(levels, assumed.e0_deviation)
     else:
-        move = jnp.vectorize(lambda one: patterns.move_births(one, moves), signature="(a)->(a)")
-        fertility = move(central.fertility)
-        mortality, e0, e65 = patterns.move_mortality(central.mortality, path[E0], moves)
+        move = jnp.vectorize(lambda one: patterns.move_births(one, shifts), signature="(a)->(a)")
+        fertility = move(fertility)
+        mortality, e0, e65 = patterns.move_mortality(levels, assumed.e0_deviation, shifts)
     rates = Rates(
-        fertility=fertility * links.from_log_percent(path[TFR]),
+        fertility=fertility,
         mortality=mortality,
-        male_share_of_births=central.male_share_of_births,
-        births_before_birthday=central.births_before_birthday,
-        deaths_before_birthday=central.mortality.deaths_before_birthday,
-        migrant_exposure=central.migrant_exposure,
-        newborn_groups=central.newborn_groups,
+        male_share_of_births=assumed.male_share_of_births,
+        births_before_birthday=assumed.births_before_birthday,
+        deaths_before_birthday=assumed.mortality.deaths_before_birthday,
+        migrant_exposure=assumed.migrant_exposure,
+        newborn_groups=assumed.newborn_groups,
     )
-    return _with_migration(rates, population, central.migration, path, moves), e0, e65
-
-
-def advance(population: Array, central: Assumptions, *draw: Any) -> tuple[Year, Indicators]:
-    """One year of one draw, given as to `rates_of_draw`: its events, and their indicators."""
-    return under_rates(population, *rates_of_draw(population, central, *draw))
+    return _with_migration(rates, population, assumed.migration, shifts), e0, e65
 
 
 def under_rates(population: Array, rates: Rates, e0: Array, e65: Array) -> tuple[Year, Indicators]:
@@ -162,41 +140,25 @@ def _with_migration(
     rates: Rates,
     population: Array,
     central: GrossMigration | NetMigration | None,
-    path: Array,
-    moves: Moves | None,
+    shifts: PatternShifts | None,
 ) -> Rates:
     def moved(profile: Array, who: str) -> Array:
-        if moves is None:
+        if shifts is None:
             return profile
-        move = partial(patterns.move_migrants, moves=moves, who=who)
+        move = partial(patterns.move_migrants, shifts=shifts, who=who)
         return jnp.vectorize(move, signature="(s,a)->(s,a)")(profile)
 
     if central is None:
         return rates
-    net = central.net + path[NET_MIGRATION] * central.thousands
     if isinstance(central, NetMigration):
-        return rates._replace(net_migrants=per_cell(net) * moved(central.shares, "immigrant"))
-    mean_flow = central.turnover * links.from_log_percent(path[TURNOVER])
-    immigration, emigration = links.gross_flows(net, mean_flow)
+        return rates._replace(
+            net_migrants=per_cell(central.net) * moved(central.shares, "immigrant")
+        )
+    immigration, emigration = links.gross_flows(central.net, central.turnover)
     immigrants = per_cell(immigration) * moved(central.immigrant_shares, "immigrant")
     calendar = moved(central.emigration_calendar, "emigrant")
     index = emigration * ratio(central.at_risk, emigration_risk(population, immigrants, calendar))
     return rates._replace(immigrants=immigrants, emigration=per_cell(index) * calendar)
-
-
-def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicators]:
-    """One draw, with the year as first axis.
-
-    Populations and their indicators include the base year, so they have one year more than the
-    events. Groups are added up. Under `jit`, whatever the caller does not use is never computed.
-    """
-    own_base = deviations.base_population
-    return through_the_years(
-        scenario,
-        scenario.base_population if own_base is None else own_base,
-        lambda population, inputs: advance(population, *inputs, deviations.shapes),
-        (scenario.years, deviations.paths, deviations.patterns),
-    )
 
 
 def through_the_years(
@@ -205,7 +167,11 @@ def through_the_years(
     one_year: Callable[[Array, Any], tuple[Year, Indicators]],
     inputs: Any,
 ) -> tuple[Year, Indicators]:
-    """As `project`, for any function of a population and one year's `inputs`."""
+    """Apply `one_year` to the population and each year's `inputs`. The year is the first axis.
+
+    Populations and their indicators include the base year, so they have one year more than the
+    events. Groups are added up. Under `jit`, whatever the caller does not use is never computed.
+    """
 
     def everyone(counts: Array) -> Array:
         return counts if scenario.group_shares is None else counts.sum(axis=0)

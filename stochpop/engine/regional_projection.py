@@ -3,6 +3,7 @@
 Arrays here have the sex before the region, as inside `multiregional`.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,14 +12,12 @@ import numpy as np
 
 from stochpop.engine import links
 from stochpop.engine.arrays import Array, ratio, sum_ages
-from stochpop.engine.cohort_component import Rates
+from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.multiregional import Moves, RegionalYear, step_by_sex
 from stochpop.engine.projection import (
-    Deviations,
     Indicators,
     Scenario,
-    advance,
     level_indicators,
     with_first,
 )
@@ -72,9 +71,17 @@ def deviated(
 
 
 def project_regions(
-    nation: Scenario, regions: RegionalScenario, deviations: Deviations, own: Array, sweeps: int
+    nation: Scenario,
+    regions: RegionalScenario,
+    advance: Callable[[Array, tuple], tuple[Year, Indicators]],
+    draw: tuple,
+    own: Array,
+    sweeps: int,
 ) -> tuple[RegionalYear, Indicators]:
     """One draw, with the year as first axis. `own` is `[year, path, region]`.
+
+    `draw` has the nation's base population, if it is not the scenario's, and then whatever
+    `advance` takes for each year after its assumptions.
 
     Populations and their indicators include the base year, so they have one year more than the
     events. Indicators are `[year, region]`, with the larger regions last.
@@ -85,19 +92,19 @@ def project_regions(
 
     def one_year(people: tuple, inputs: tuple) -> tuple[tuple, tuple]:
         of_nation, central, own_now = inputs
-        whole = advance(people[0], *of_nation, deviations.shapes)[0]
+        whole = advance(people[0], of_nation)[0]
         year = step_by_sex(people[1], *deviated(regions, central, own_now), whole, sweeps)
         events = _of_events(regions, year, of_nation[0].mortality.deaths_before_birthday)
         return (whole.population, year.population), (year, stocks_of(year.population), events)
 
     base, parts = jnp.asarray(nation.base_population), jnp.asarray(regions.base_population)
-    if deviations.base_population is not None:
-        recounted = jnp.asarray(deviations.base_population)
+    if draw[0] is not None:
+        recounted = jnp.asarray(draw[0])
         base, parts = (
             recounted,
             recounted[:, None] * ratio(parts, base[:, None], 1 / parts.shape[1]),
         )
-    inputs = (nation.years, deviations.paths, deviations.patterns), regions.years, own
+    inputs = (nation.years, *draw[1:]), regions.years, own
     years, stocks, events = jax.lax.scan(one_year, (base, parts), inputs)[1]
     populations, stocks = with_first((parts, stocks_of(parts)), (years.population, stocks))
     return years._replace(population=populations), stocks | events

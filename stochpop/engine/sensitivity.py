@@ -6,10 +6,10 @@ from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year, step
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.projection import (
+    Assumptions,
     Indicators,
     Scenario,
-    no_deviations,
-    rates_of_draw,
+    rates_of,
     through_the_years,
     under_rates,
 )
@@ -18,16 +18,16 @@ from stochpop.engine.projection import (
 def central_rates(scenario: Scenario) -> Rates:
     """With the year as first axis."""
 
-    def one_year(population: Array, inputs: tuple) -> tuple[Array, Rates]:
-        rates = rates_of_draw(population, inputs[0], inputs[1], None, None)[0]
+    def one_year(population: Array, assumed: Assumptions) -> tuple[Array, Rates]:
+        rates = rates_of(population, assumed)[0]
         return step(population, rates).population, rates
 
     base = scenario.in_groups(jax.numpy.asarray(scenario.base_population))
-    return jax.lax.scan(one_year, base, (scenario.years, no_deviations(scenario).paths))[1]
+    return jax.lax.scan(one_year, base, scenario.years)[1]
 
 
 def project_rates(scenario: Scenario, rates: Rates) -> tuple[Year, Indicators]:
-    """As `project`, but each rate stays as given: emigration is not scaled to meet a volume."""
+    """Each rate stays as given, so emigration is not scaled to meet a volume."""
 
     def one_year(population: Array, now: Rates) -> tuple[Year, Indicators]:
         assert now.deaths_before_birthday is not None

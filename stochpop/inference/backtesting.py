@@ -14,21 +14,19 @@ import pandas as pd
 from stochpop.data.implied import all_indicators
 from stochpop.data.observed import latest_series
 from stochpop.data.table import Table, known_at
-from stochpop.inference import history_fit
+from stochpop.inference import history_fit, scores
 from stochpop.inference.pooling import LEAST_COUNTRIES, pooled_prior
-from stochpop.inference.setup import Setup
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.files import from_files
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.modelfile.writing import priors_section
-from stochpop.results import scores
 from stochpop.support import cluster, progress
-from stochpop.support.axes import TURNOVER
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import forward, series
-from stochpop.uncertainty.dynamics import Series
+from stochpop.uncertainty import forward, path_history
+from stochpop.uncertainty.path_history import PathHistory
+from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import Prior
 
@@ -41,7 +39,7 @@ LEAST_YEARS = 10
 # Scores average over many fits, so each can be shorter than that of a published forecast.
 SAMPLER = Sampler(chains=2, warmup=100, samples=300, extensions=0, target_acceptance=0.8)
 MAX_R_HAT = 1.05
-_SETTINGS = History()
+_SETTINGS, _PATHS = History(), list(PATHS.values())
 
 Draws = dict[str, np.ndarray]  # [draw, horizon] by indicator
 
@@ -86,7 +84,8 @@ class BacktestRun:
         years = origin + 1 + np.arange(-_SETTINGS.years, 0)
         pasts = {region: all_indicators(table) for region, table in known.items()}
         histories = {
-            x: series.of_history(past, years, _SETTINGS.shock_years) for x, past in pasts.items()
+            x: path_history.of_indicators(_PATHS, past, years, _SETTINGS.shock_years)
+            for x, past in pasts.items()
         }
         usable = {region: history for region, history in histories.items() if _scorable(history)}
         prior = pooled_prior(list(usable.values()), f"Origin {origin}: pooling the priors")
@@ -105,7 +104,7 @@ class BacktestRun:
             with progress.listening(None):
                 if official := self.models.get((region, origin)):
                     self.notes.append(
-                        f"{region} from {origin} uses the model {official.setup.inputs.name}."
+                        f"{region} from {origin} uses the model {official.files.name}."
                     )
                     forecasts = self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
                 elif region in usable:
@@ -118,13 +117,16 @@ class BacktestRun:
             yield region, past, forecasts
 
     def _of_paths(
-        self, region: str, origin: int, prior: Prior, history: Series, past: pd.DataFrame
+        self, region: str, origin: int, prior: Prior, history: PathHistory, past: pd.DataFrame
     ) -> Draws:
         posterior = history_fit.fit(prior, history, origin + 1 + np.arange(self.horizon), SAMPLER)
         self._record_fit(region, origin, posterior)
         centre = posterior.constant("centre")
         linked = centre + forward.path_draws(posterior, self.horizon, self.draws, self.seed, [])
-        values = series.from_links(linked, series.expected_thousands(past, centre))
+        net = path_history.by_name(_PATHS, centre)["net_migration"]
+        values = dict(
+            path_history.from_links(_PATHS, linked, path_history.expected_thousands(past, net))
+        )
         values[CUMULATIVE] = values["net_migration"].cumsum(axis=1)
         scorable = _scorable(history)
         if lacking := [name for name in OF_PATHS if name not in scorable]:
@@ -145,17 +147,17 @@ class BacktestRun:
             top = {"title": region, "region": "R", "region_name": region, "horizon": horizon}
             draft.sections["sampler"] = SAMPLER.model_dump()
             files = draft.files(top, priors_section(prior.ranges()))
-            state = ModelState(Setup(from_files(files, region, Path(f"{region} from {origin}"))))
+            state = ModelState.opened(from_files(files, region, Path(f"{region} from {origin}")))
             forecasts = self._through_engine(state, OF_PYRAMIDS, region)
         except StochpopError as error:
             self.notes.append(f"The population of {region} is not scored from {origin}: {error}")
             return {}
-        assumed = " ".join(x for x in state.setup.central().stand_ins if "default centre" not in x)
+        assumed = " ".join(x for x in state.central().stand_ins if "default centre" not in x)
         self.notes.append(f"Stand-ins for the population of {region} from {origin}: {assumed}")
         return forecasts
 
     def _through_engine(self, state: ModelState, names: Sequence[str], region: str = "") -> Draws:
-        spec = state.setup.spec
+        spec = state.spec
         years = min(self.horizon + 1, spec.horizon - spec.base_year)
         indicators = state.ensemble(years, self.draws, self.seed).indicators
         self._record_fit(region or spec.region, spec.base_year, state.posterior)
@@ -176,9 +178,11 @@ def _of_region(settings: tuple[int, int, int], job: tuple) -> tuple[Draws, list,
     return forecasts | alone._of_pyramid(region, origin, prior, known), alone.fits, alone.notes
 
 
-def _scorable(history: Series) -> list[str]:
-    enough = (np.sum(history.known, axis=0) >= LEAST_YEARS) & series.is_current(history)
-    return [name for name, ok in zip(OF_PATHS, enough[:TURNOVER], strict=True) if ok]
+def _scorable(history: PathHistory) -> list[str]:
+    enough = (np.sum(history.known, axis=0) >= LEAST_YEARS) & history.is_current()
+    return [
+        x for x in OF_PATHS if path_history.by_name(_PATHS, enough)[x.removeprefix("cumulative_")]
+    ]
 
 
 def _scored(
@@ -192,11 +196,6 @@ def _scored(
             observed = observed.cumsum()  # a gap makes all later sums unknown
         before = latest_series(past, source)["value"].loc[origin + 1 - _SETTINGS.years :]
         baseline = scores.random_walk(before, years, name in _WITH_DRIFT, name == CUMULATIVE)
-        rows = scores.rows(draws, observed).assign(
-            region=region,
-            origin=origin,
-            horizon=years - origin,
-            indicator=name,
-            crps_baseline=scores.normal_crps(*baseline, observed),
-        )
+        keys = {"region": region, "origin": origin, "horizon": years - origin, "indicator": name}
+        rows = scores.rows(draws, observed, scores.normal_crps(*baseline, observed), **keys)
         yield rows[rows["crps"].notna()]

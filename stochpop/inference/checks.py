@@ -6,9 +6,10 @@ import pandas as pd
 from scipy import special
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.projection import Deviations, Scenario
+from stochpop.engine.projection import Scenario
 from stochpop.inference.measurement import SHARE_DEGREES, ObservationArrays, expected
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.deviations import Deviations
 
 DRAWS = 1000
 

@@ -13,7 +13,7 @@ import numpy as np
 from stochpop.data.table import number
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.parameters import Z_80
+from stochpop.uncertainty.priors import Z_80
 
 REFERENCE_DRAWS = 10_000
 _STREAM = 5  # of random numbers, after the regions'
@@ -51,8 +51,10 @@ def conditioned(
     before, (low, high) = linked(values_in(reference)), linked(ends)
     mean, sd = before.mean(axis=0), before.std(axis=0)
     _check(given, (low + high) / 2 - mean, sd, before)
-    paths = reference.deviations.paths.reshape(reference.draws, -1)
-    slopes = np.linalg.lstsq((before - mean) / sd, paths - paths.mean(axis=0))[0]
+    inverse = np.linalg.pinv((before - mean) / sd)
+    slopes = {
+        name: inverse @ (x - x.mean(axis=0)) for name, x in reference.deviations.paths.items()
+    }
 
     normal = np.random.default_rng([seed, _STREAM]).standard_normal((ensemble.draws, len(given)))
     normal[1::2] = -normal[: ensemble.draws - 1 : 2]
@@ -66,7 +68,7 @@ def conditioned(
             return moved
         step = unmet * np.clip((np.linalg.pinv(response) @ missing[..., None])[..., 0], -4, 4)
         distance += step
-        paths = start + (distance @ slopes).reshape(start.shape)
+        paths = {name: x + distance @ slopes[name] for name, x in start.items()}
         moved = replace(ensemble, deviations=ensemble.deviations._replace(paths=paths))
         earlier, missing = missing, (wanted - linked(values_in(moved))) / sd
         surprise = earlier - missing - (response @ step[..., None])[..., 0]

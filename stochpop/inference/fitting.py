@@ -12,18 +12,20 @@ from stochpop.data import table as tables
 from stochpop.data.given import GivenTables
 from stochpop.data.revision import revise
 from stochpop.data.table import FLOWS, Table, known_at
-from stochpop.inference import checks, diagnostics, evidence, plausibility, sampler
+from stochpop.inference import checks, diagnostics, evidence, plausibility, sampler, scenarios
 from stochpop.inference import regional_fit as regional_fitting
 from stochpop.inference.refit import FitData, FitModel
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.results.tables import indicator_table
+from stochpop.scenario import history
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import base_error, forward, series
+from stochpop.uncertainty import base_error, forward
+from stochpop.uncertainty.path_history import by_name, shock_noise
 from stochpop.uncertainty.posterior import Posterior, constant_data
+from stochpop.uncertainty.tables import indicator_table
 
 STAGE = "Fitting to the data"
 # The sd of the base population when data count it again and the model gives it no error.
@@ -40,7 +42,7 @@ class FitProblem(NamedTuple):
 
 def fit_tables(before: ModelState, given: GivenTables, seed: int) -> ModelState:
     """The nation is fitted first, by NUTS. Any regions are then conditioned under it."""
-    spec = before.setup.spec
+    spec = before.spec
     if spec.regions is None:
         return fit(before, given.of_region(spec.region), seed)
     after = _with_regions(replace(before, notes=()), given.tables)
@@ -57,10 +59,9 @@ def fit_tables(before: ModelState, given: GivenTables, seed: int) -> ModelState:
 @double_precision
 def fit(before: ModelState, new: Table, seed: int) -> ModelState:
     """The state after all the data so far, with `new` revising the earlier ones."""
-    setup = before.setup
-    plausibility.check_years(new, setup.spec)
+    plausibility.check_years(new, before.spec)
     plausibility.check_units(
-        new, setup.spec.base_year, setup.central().indicators, setup.base_population
+        new, before.spec.base_year, before.central().indicators, before.base_population
     )
     observations, revised = revise(before.observations, new)
     notes = [f"{revised:,} values of the earlier fit were revised."] if revised else []
@@ -68,14 +69,16 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
     problem = pose(after, notes)
 
     progress.report(STAGE, 0, 1)
-    target = problem.model.target(problem.data)
+    target, paths = problem.model.target(problem.data), problem.data.prior.paths
     normal = sampler.laplace(target)
     best, central = (sampler.sites_at(target, x) for x in (normal.mode, 0 * normal.mode))
     plausibility.check_agreement(problem.rows, best["expected"])
     notes += plausibility.check_shocks(
-        problem.rows, central["expected"], best["surprises"], setup.spec.base_year
+        problem.rows, central["expected"], by_name(paths, best["surprises"]), before.spec.base_year
     )
-    fixed = constant_data(problem.data.history, setup.spec.base_year, setup.centre)
+    fixed = constant_data(
+        paths, problem.data.history, before.spec.base_year, scenarios.centre(before.files)
+    )
     if problem.recount is not None:
         fixed["base_population"] = ("sex", "age"), problem.recount
 
@@ -85,7 +88,7 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
             draws = draws.assign_coords(series=problem.series_names)
         return diagnostics.assemble(draws, chains.statistics, fixed)
 
-    runs = sampler.nuts(target, normal, setup.spec.sampler, seed, STAGE)
+    runs = sampler.nuts(target, normal, before.spec.sampler, seed, STAGE)
     after = replace(after, stored=diagnostics.first_converged(map(posterior_of, runs)))
     progress.report("Checking the fit", 0, 1)
     posterior = after.posterior.with_groups(
@@ -97,7 +100,7 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
 
 def _with_regions(state: ModelState, new: list[Table]) -> ModelState:
     """The state with the regions' observations among `new`, which revise the earlier ones."""
-    spec, parts = state.setup.spec, RegionalTables(state.setup.hierarchy, new)
+    spec, parts = state.spec, RegionalTables(state.hierarchy, new)
     later = parts.rows[~known_at(parts.rows, spec.base_year)]
     tables.refuse(
         later[later["year"] >= spec.horizon + (later["measure"] == "population")],
@@ -121,9 +124,8 @@ def _with_regions(state: ModelState, new: list[Table]) -> ModelState:
 
 def pose(state: ModelState, notes: list[str]) -> FitProblem:
     """The model and the arrays for the observations of `state`."""
-    setup, spec = state.setup, state.setup.spec
-    history, changed = state.revised_history()
-    indicators = setup.indicators_of(history)
+    spec, files = state.spec, state.files
+    past, changed = state.revised_history()
     notes += _history_notes(state, changed)
 
     later = state.observations[state.observations["year"] >= spec.base_year]
@@ -131,7 +133,7 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
     recount = None
     if later.loc[of_base, "sd"].isna().all():
         recount = observed.pyramids(later[of_base]).get(spec.base_year)
-    rows = evidence.prepare(later, spec, setup.base_population.sum() / 1000, notes)
+    rows = evidence.prepare(later, spec, state.base_population.sum() / 1000, notes)
     if not len(rows) and len(later) == len(state.observations):
         tables.refuse(
             later, "is not something that this model computes, so there is nothing to fit."
@@ -148,7 +150,7 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
             f"taken as uncertain, with a standard deviation of {level:g}%."
         )
 
-    latest = history.sort_values("year", kind="stable").drop_duplicates("measure", keep="last")
+    latest = past.sort_values("year", kind="stable").drop_duplicates("measure", keep="last")
     own = {"population": "", **dict(zip(latest["measure"], latest["series"], strict=True))}
     numbers, series_names = evidence.series_numbers(rows, own)
     if series_names:
@@ -158,14 +160,14 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
         )
     arrays = evidence.as_arrays(rows, spec.base_year, numbers)
     years = int(np.max(arrays.year + (rows["measure"] != "population").to_numpy(), initial=1))
-    scenario = setup.central().scenario.first(years)
+    scenario = state.central().scenario.first(years)
     by_age_measures = set(rows.loc[(arrays.group >= 0) & ~cells.is_all_ages(rows), "measure"])
     data = FitData(
-        prior=setup.prior,
-        history=setup.series_of(indicators),
-        centre=setup.centre[:years],
-        shock_noise=series.shock_noise(setup.years[:years], spec.history.shock_years),
-        spreads=np.array(spec.priors.spreads()),
+        prior=spec.prior,
+        history=history.of_paths(files, history.indicators_of(files, past)),
+        centre=scenarios.centre(files)[:years],
+        shock_noise=shock_noise(spec.prior.paths, state.years[:years], spec.history.shock_years),
+        spreads=spec.priors.spreads(),
         scenario=scenario if recount is None else scenario._replace(base_population=recount),
         rows=arrays,
         pattern_sd=None if arrays.groups is None else np.array(spec.priors.patterns.yearly_sd()),
@@ -178,7 +180,7 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
 
 
 def _history_notes(state: ModelState, changed: int) -> list[str]:
-    spec, old = state.setup.spec, state.setup.history
+    spec, old = state.spec, history.rows(state.files)
     earlier = state.observations[state.observations["year"] < spec.base_year]
     if not len(earlier):
         return []
@@ -216,7 +218,7 @@ def _checked_rows(
     }
     if (fitted := after.posterior.samples("series_levels")) is not None:
         levels["after"] = fitted[forward.sample_indices(after.posterior, checks.DRAWS, seed)]
-    scenario = before.setup.central().scenario.first(len(data.centre))
+    scenario = before.central().scenario.first(len(data.centre))
     named = tables.public(problem.rows).assign(series=problem.rows["series"], sd=problem.rows["sd"])
     columns = [named.drop(columns="region")]
     for label, state in (("before", before), ("after", after)):
@@ -227,10 +229,10 @@ def _checked_rows(
 
 
 def _fan(state: ModelState, seed: int) -> xr.Dataset:
-    spec = state.setup.spec
-    ensemble = state.ensemble(len(state.setup.years), 4 * checks.DRAWS, seed)
+    spec = state.spec
+    ensemble = state.ensemble(len(state.years), 4 * checks.DRAWS, seed)
     years = np.arange(spec.base_year, spec.horizon + 1)
-    table = indicator_table(spec.region, years, state.setup.central().indicators, ensemble)
+    table = indicator_table(spec.region, years, state.central().indicators, ensemble.indicators)
     return _as_dataset(table.drop(columns=["region", "central"]))
 
 

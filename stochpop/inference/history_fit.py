@@ -10,29 +10,27 @@ import xarray as xr
 from stochpop.inference import diagnostics, sampler
 from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
-from stochpop.support.axes import PATHS
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import dynamics
-from stochpop.uncertainty.dynamics import Dynamics, Series
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.dynamics import Process
+from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import SAMPLE, Posterior, constant_data
 from stochpop.uncertainty.priors import Parameters, Prior
 
 STAGE = "Learning from the history"
 
 
-def sample_dynamics(prior: Prior) -> Dynamics:
-    standardised = numpyro.sample("parameters", dist.Normal().expand([len(PARAMETERS)]).to_event())
-    return dynamics.from_parameters(prior.parameters(standardised))
+def sample_process(prior: Prior) -> Process:
+    standardised = numpyro.sample("parameters", dist.Normal().expand([len(prior.names)]).to_event())
+    return Process(prior.parameters(standardised))
 
 
-def _model(data: tuple[Prior, Series]) -> None:
+def _model(data: tuple[Prior, PathHistory]) -> None:
     prior, history = data
-    numpyro.factor("history", dynamics.condition(sample_dynamics(prior), history)[1])
+    numpyro.factor("history", sample_process(prior).log_density(history))
 
 
-def target(prior: Prior, history: Series) -> sampler.Target:
-    return sampler.Target(_model, (prior, history), {"parameters": np.zeros(len(PARAMETERS))})
+def target(prior: Prior, history: PathHistory) -> sampler.Target:
+    return sampler.Target(_model, (prior, history), {"parameters": np.zeros(len(prior.names))})
 
 
 natural_units = jax.jit(Prior.parameters)
@@ -40,30 +38,30 @@ natural_units = jax.jit(Prior.parameters)
 
 def parameter_draws(prior: Prior, chains: sampler.Chains) -> xr.Dataset:
     values = natural_units(prior, chains.sites["parameters"])
-    return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in PARAMETERS})
+    return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in prior.names})
 
 
 @jax.jit
-def _centre(parameters: Parameters, history: Series, no_noise: jax.Array) -> jax.Array:
+def _centre(parameters: Parameters, history: PathHistory, no_noise: jax.Array) -> jax.Array:
     def without_surprises(one: Parameters) -> jax.Array:
-        d = dynamics.from_parameters(one)
-        return dynamics.simulate(d, dynamics.condition(d, history)[0], no_noise)
+        process = Process(one)
+        return process.simulate(process.surprises(history)[0], no_noise)
 
     return jnp.mean(jax.vmap(without_surprises)(parameters), axis=0)
 
 
 @double_precision
-def fit(prior: Prior, history: Series, years: np.ndarray, settings: Sampler) -> Posterior:
+def fit(prior: Prior, history: PathHistory, years: np.ndarray, settings: Sampler) -> Posterior:
     """The posterior, with its centre for `years`: the mean path if no surprise ever came."""
     progress.report(STAGE, 0, 1)
     problem = target(prior, history)
 
     def posterior_of(chains: sampler.Chains) -> Posterior:
         draws = parameter_draws(prior, chains)
-        flat = {name: draws[name].to_numpy().ravel() for name in PARAMETERS}
-        centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(PATHS)))))
+        flat = {name: draws[name].to_numpy().ravel() for name in prior.names}
+        centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(prior.paths)))))
         return diagnostics.assemble(
-            draws, chains.statistics, constant_data(history, years[0], centre)
+            draws, chains.statistics, constant_data(prior.paths, history, years[0], centre)
         )
 
     # The seed is fixed, so that one posterior serves the forecasts of every seed.

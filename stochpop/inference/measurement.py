@@ -9,7 +9,8 @@ import numpyro.distributions as dist
 
 from stochpop.engine import links
 from stochpop.engine.arrays import Array, ratio
-from stochpop.engine.projection import Deviations, Scenario, project
+from stochpop.engine.projection import Scenario
+from stochpop.uncertainty.deviations import Deviations, project
 
 COUNTED = ("population", "births", "deaths", "immigration", "emigration", "net_migration")
 QUANTITIES = (

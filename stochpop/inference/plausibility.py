@@ -6,24 +6,17 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells
-from stochpop.data.table import FLOWS, NO_LIMIT, Table, describe, number, refuse
+from stochpop.data.table import FLOWS, NO_LIMIT, UNIT_HINT, Table, describe, number, refuse
 from stochpop.modelfile.schema import Spec
-from stochpop.support.axes import PATHS
 from stochpop.support.errors import WARNING, StochpopError
 
 # A count is refused if it is this many times the scenario's, or that part of it.
 _MOST_TIMES = {"population": 8.0, "births": 30.0, "deaths": 30.0, **dict.fromkeys(FLOWS, 250.0)}
 _MOST_TIMES_OF_PART = 300.0
 _LEAST_NET_SHARE, _MOST_NET_SHARE = 4e-5, 0.3  # of the population
-_SHARE_OF_BASE = {
-    "population": (0.02, 10.0),
-    **dict.fromkeys(["births", "deaths"], (1e-4, 0.3)),
-    **dict.fromkeys([*FLOWS, "net_migration"], (0.0, 1.0)),
-}
 _CONTRADICTION_SDS = 8.0
 # In scales of a yearly surprise. Spain's largest, net migration in 2002 and 2022, are about 7.
 _DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 10.0, 30.0
-_UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 
 
 def check_years(table: Table, spec: Spec) -> None:
@@ -48,20 +41,20 @@ def check_units(
         elif measure == "population":
             of_base = (cells.membership(rows) * base).sum(axis=(1, 2))
             off = _times_off(rows["value"], of_base) > _MOST_TIMES_OF_PART
-            refuse(rows[off & (of_base > 1000)], f"is far from the base year's. {_UNIT_HINT}")
+            refuse(rows[off & (of_base > 1000)], f"is far from the base year's. {UNIT_HINT}")
         too_large = rows["value"] > usual * _MOST_TIMES[measure]
         off = pd.concat(
             [totals[_times_off(totals["value"], usual) > _MOST_TIMES[measure]], rows[too_large]]
         )
         if usual > 100:
-            refuse(off[:1], f"is nowhere near the {number(usual)} expected. {_UNIT_HINT}")
+            refuse(off[:1], f"is nowhere near the {number(usual)} expected. {UNIT_HINT}")
 
     net = table[(table["measure"] == "net_migration") & cells.is_whole(table)]
     share = net["value"].abs() / base.sum()
-    refuse(net[share > _MOST_NET_SHARE], f"is a large part of the population. {_UNIT_HINT}")
+    refuse(net[share > _MOST_NET_SHARE], f"is a large part of the population. {UNIT_HINT}")
     usually_large = np.abs(central["net_migration"]).mean() / base.sum() > 20 * _LEAST_NET_SHARE
     if usually_large and 0 < share.max() < _LEAST_NET_SHARE and net["sd"].isna().all():
-        refuse(net, f"is tiny for this population. {_UNIT_HINT} If it is right, give it an sd.")
+        refuse(net, f"is tiny for this population. {UNIT_HINT} If it is right, give it an sd.")
 
 
 def _times_off(values: pd.Series, usual: np.ndarray | float) -> pd.Series:
@@ -87,14 +80,14 @@ def check_agreement(rows: Table, best_fit: np.ndarray) -> None:
 
 
 def check_shocks(
-    rows: Table, central: np.ndarray, surprises: np.ndarray, base_year: int
+    rows: Table, central: np.ndarray, surprises: Mapping[str, np.ndarray], base_year: int
 ) -> list[str]:
     """Warn of, or refuse, data that only a shock far beyond the history's can explain.
 
     Heavy tails let a path reach any value, so a mistyped row can be fitted perfectly.
     """
-    index, path = np.unravel_index(np.abs(surprises).argmax(), surprises.shape)
-    size, year = abs(surprises[index, path]), base_year + int(index)
+    path = max(surprises, key=lambda name: np.abs(surprises[name]).max())
+    size, year = np.abs(surprises[path]).max(), base_year + int(np.abs(surprises[path]).argmax())
     if size < _DOUBTFUL_SHOCK or not len(rows):
         return []
     miss = (np.abs(rows["value"] - central) / rows["sd"]).where(rows["out_of"] == 0, 0)
@@ -102,7 +95,7 @@ def check_shocks(
     distance = (rows["year"] - (rows["measure"] == "population") - year).abs()
     row = rows.loc[(miss / (1 + distance) ** 3).idxmax()]
     finding = (
-        f"{describe(row)}, {number(row.value)}, takes a change of {PATHS[path]} in {year} that is "
+        f"{describe(row)}, {number(row.value)}, takes a change of {path} in {year} that is "
         f"{size:.0f} times the usual size"
     )
     if size > _IMPOSSIBLE_SHOCK:
@@ -111,14 +104,3 @@ def check_shocks(
             "right, the model needs wider priors, or migration where it has none."
         )
     return [f"{WARNING}{finding}. The whole forecast follows it, so check that row."]
-
-
-def check_history(table: Table, totals: pd.DataFrame, base: float) -> None:
-    """Refuse totals (rows of `Observation`) that do not go with a base population of this size."""
-    for measure, (least, most) in _SHARE_OF_BASE.items():
-        found = totals[totals["indicator"] == measure]
-        wrong = found[~(found["value"].abs() + 10).between(least * base, most * base + 10)]
-        if len(wrong):
-            rows = table[(table["measure"] == measure) & (table["year"] == wrong["year"].iloc[0])]
-            cause = f"does not go with a base population of {number(base)}. {_UNIT_HINT}"
-            refuse(rows[:1], cause)

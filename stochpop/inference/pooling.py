@@ -11,8 +11,8 @@ import numpy as np
 from stochpop.inference import history_fit, sampler
 from stochpop.support import progress
 from stochpop.support.runtime import parallel_map
-from stochpop.uncertainty.dynamics import Series
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.path_history import PathHistory
+from stochpop.uncertainty.paths import PARAMETERS
 from stochpop.uncertainty.priors import Prior
 
 LEAST_COUNTRIES = 3
@@ -21,7 +21,7 @@ _ITERATIONS = 4
 _DEFAULT_WEIGHT = 2
 
 
-def pooled_prior(histories: Sequence[Series], stage: str) -> Prior:
+def pooled_prior(histories: Sequence[PathHistory], stage: str) -> Prior:
     default = prior = Prior.from_ranges({})
     if len(histories) < LEAST_COUNTRIES:
         return default
@@ -37,6 +37,7 @@ def pooled_prior(histories: Sequence[Series], stage: str) -> Prior:
         mean = (means.sum(axis=0) + _DEFAULT_WEIGHT * default.mean) / weight
         scatter = ((means - mean) ** 2 + variances).sum(axis=0) + _DEFAULT_WEIGHT * default.sd**2
         prior = Prior(
+            default.names,
             np.where(learned, mean, default.mean),
             np.where(learned, np.sqrt(scatter / weight), default.sd),
         )

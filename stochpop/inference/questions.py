@@ -13,9 +13,10 @@ from stochpop.engine.sensitivity import central_rates, project_rates
 from stochpop.modelfile.derived import Derived
 from stochpop.scenario import derived
 from stochpop.support import limits
-from stochpop.support.axes import FLOW_INDICATORS, GROUPS, OPEN_AGE, SEXES
+from stochpop.support.axes import GROUPS, OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.indicators import FLOW_INDICATORS
 
 # The fields of `Rates` that results are sensitive to, and their names in tables.
 RATES = {

@@ -14,15 +14,14 @@ import numpyro.distributions as dist
 import xarray as xr
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.projection import Deviations, Scenario
+from stochpop.engine.projection import Scenario
 from stochpop.inference import history_fit, measurement, sampler
 from stochpop.inference.measurement import ObservationArrays
 from stochpop.inference.sampler import Sites
-from stochpop.support.axes import PATHS, PATTERNS, SHAPE_AGES, SHAPES
-from stochpop.uncertainty import base_error, dynamics, own_priors
-from stochpop.uncertainty.dynamics import Series
-from stochpop.uncertainty.forward import continued
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.support.axes import PATTERNS, SHAPE_AGES, SHAPES
+from stochpop.uncertainty import base_error, own_priors
+from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import SAMPLE
 from stochpop.uncertainty.priors import PathPrior, Prior
 
@@ -34,10 +33,10 @@ class FitData(NamedTuple):
     """All that the model depends on. The years are those that the observations reach."""
 
     prior: Prior
-    history: Series
+    history: PathHistory
     centre: Array  # [year, path]
     shock_noise: Array  # [year, path]
-    spreads: Array  # [path]
+    spreads: dict[str, float]
     scenario: Scenario
     rows: ObservationArrays
     pattern_sd: Array | None  # [pattern]; None keeps the patterns fixed
@@ -58,18 +57,18 @@ class FitModel:
     own: tuple[tuple[str, PathPrior], ...] = ()
 
     def __call__(self, data: FitData) -> None:
-        d = history_fit.sample_dynamics(data.prior)
+        process = history_fit.sample_process(data.prior)
         # The paths get their prior from the filter, which goes on from the history.
         flat = dist.ImproperUniform(dist.constraints.real, (), data.centre.shape)
         paths = numpyro.sample("paths", flat)
-        series = continued(data.history, data.centre + paths, data.shock_noise)
-        numpyro.factor("dynamics", dynamics.condition(d, series)[1])
-        numpyro.deterministic("surprises", dynamics.surprises(d, series)[1][-len(paths) :])
+        history = data.history.continued(data.centre + paths, data.shock_noise)
+        numpyro.factor("dynamics", process.log_density(history))
+        numpyro.deterministic("surprises", process.surprises(history)[1][-len(paths) :])
 
-        deviations = Deviations(paths * data.spreads)
+        named = {x: data.spreads[x] * y for x, y in by_name(process.paths, paths).items()}
         for name, function in self.own:
-            own = own_priors.sample(name, function, np.array(self.all_years))[: len(paths)]
-            deviations = Deviations(jnp.asarray(deviations.paths).at[:, PATHS.index(name)].set(own))
+            named[name] = own_priors.sample(name, function, np.array(self.all_years))[: len(paths)]
+        deviations = Deviations(named)
         normal = {
             name: numpyro.sample(name, dist.Normal().expand(shape).to_event())
             for name, shape in self._normal_sites(data).items()
@@ -99,7 +98,7 @@ class FitModel:
         return {name: shape for name, shape in shapes.items() if shape is not None}
 
     def target(self, data: FitData) -> sampler.Target:
-        shapes = {"parameters": (len(PARAMETERS),), "paths": data.centre.shape}
+        shapes = {"parameters": (len(data.prior.names),), "paths": data.centre.shape}
         start: Sites = {
             name: np.zeros(x) for name, x in (shapes | self._normal_sites(data)).items()
         }
@@ -113,7 +112,8 @@ class FitModel:
         draws = history_fit.parameter_draws(data.prior, chains)
         draws["paths"] = (*SAMPLE, "fitted_year", "path"), sites["paths"]
         draws = draws.assign_coords(
-            fitted_year=self.all_years[: len(data.centre)], path=list(PATHS)
+            fitted_year=self.all_years[: len(data.centre)],
+            path=[path.name for path in data.prior.paths],
         )
         if data.pattern_sd is not None:
             patterns = np.asarray(_patterns(data.pattern_sd, sites["patterns"]))

@@ -1,7 +1,6 @@
 """The regions' deviations, learned from their history and conditioned on later observations."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,27 +9,26 @@ import pandas as pd
 from stochpop.data.table import number
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario.regional_history import PERCENT_PER_YEAR_OF_LIFE
-from stochpop.scenario.regions import RegionalCentral, projected
-from stochpop.support.axes import FLOW_INDICATORS, REGIONAL_PATHS
+from stochpop.scenario.regions import RegionalCentral
+from stochpop.support.axes import REGIONAL_PATHS
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import regional_paths
 from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.indicators import FLOW_INDICATORS
+from stochpop.uncertainty.regional_draws import projected
+from stochpop.uncertainty.regional_observations import (
+    PATH_OF,
+    RegionalObservation,
+    of_path,
+    on_scale,
+    unexplained,
+)
 from stochpop.uncertainty.regional_paths import UNSEEN, LinearObservations, RegionalPosterior
 
 MEASURES = ("population", "births", "deaths", "tfr", "e0", "net_migration")
 # The prior's yearly shock of each path, for a region of middling size.
 _TYPICAL = {"fertility": 1.5, "mortality": 1.0, "migration": 2.5}
-_PATH_OF = {
-    "births": "fertility",
-    "tfr": "fertility",
-    "deaths": "mortality",
-    "e0_male": "mortality",
-    "e0_female": "mortality",
-    "population": "migration",
-    "net_migration": "migration",
-}
 _ROUNDING_SD = 0.2
 _ROUNDS, _MOST_SDS = 7, 8
 _MOST_TIMES = 3
@@ -59,23 +57,9 @@ def from_history(central: RegionalCentral) -> list[RegionalPosterior]:
     return [_pooled(central, path) for path in range(len(REGIONAL_PATHS))]
 
 
-class RegionalObservation(NamedTuple):
-    """One indicator in one year, for each leaf."""
-
-    indicator: str
-    year: int  # from the base year
-    values: np.ndarray
-    sd: np.ndarray
-
-    @property
-    def partial(self) -> bool:
-        """Whether some leaves are missing, so that the nation was not fitted to their sum."""
-        return bool(np.isnan(self.values).any())
-
-
 def rows_of(spec: Spec, parts: RegionalTables) -> Iterator[RegionalObservation]:
     errors = spec.observations
-    for name in _PATH_OF:
+    for name in PATH_OF:
         measure, sex = ("e0", name[3:]) if name.startswith("e0") else (name, "total")
         values = parts.totals(measure, sex).dropna(how="all")
         stated = parts.totals(measure, sex, "sd").reindex(values.index)
@@ -88,52 +72,6 @@ def rows_of(spec: Spec, parts: RegionalTables) -> Iterator[RegionalObservation]:
         for year in values.index[values.index >= spec.base_year + (name not in FLOW_INDICATORS)]:
             sd = stated.fillna(usual).loc[year].to_numpy(float)
             yield RegionalObservation(name, year - spec.base_year, values.loc[year].to_numpy(), sd)
-
-
-def _on_scale(name: str, values: np.ndarray, people: np.ndarray) -> np.ndarray:
-    """An indicator in the units of the path that moves it."""
-    if name.startswith("e0"):
-        return -PERCENT_PER_YEAR_OF_LIFE * values
-    if name == "net_migration":
-        return 1000 * values / (people + 1)
-    return (1000 if name == "population" else 100) * np.log(values + 0.5 * (name != "tfr"))
-
-
-def _left(row: RegionalObservation, found: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """What a projection leaves unexplained in each leaf, and the observation's error."""
-    people, expected = (found[x][row.year, : len(row.sd)] for x in ("population", row.indicator))
-    seen = _on_scale(row.indicator, row.values, people)
-    left = seen - _on_scale(row.indicator, expected, people)
-    sd = np.abs(_on_scale(row.indicator, row.values + row.sd, people) - seen)
-    if not row.partial:  # what all regions share is the nation's to explain
-        left = left - np.average(left, weights=people + 1)
-    return np.nan_to_num(left), np.where(np.isnan(left), UNSEEN, sd)
-
-
-def _of_path(rows: list[RegionalObservation], path: int) -> list[RegionalObservation]:
-    return [row for row in rows if _PATH_OF[row.indicator] == REGIONAL_PATHS[path]]
-
-
-def for_draw(
-    pooled: list[RegionalPosterior],
-    rows: list[RegionalObservation],
-    found: dict[str, np.ndarray],
-    own: np.ndarray,
-) -> list[RegionalPosterior]:
-    """Make the regions meet their data under one draw of the nation.
-
-    `found` is what that draw gave with the regions' deviations `own`.
-    """
-    met = list(pooled)
-    for path, seen in enumerate(x.seen for x in pooled):
-        if seen is not None:
-            values, sd = seen.values.copy(), seen.sd.copy()
-            for index, row in enumerate(_of_path(rows, path)):
-                if row.year < len(own) + (row.indicator not in FLOW_INDICATORS):
-                    left, sd[:, index] = _left(row, found)
-                    values[:, index] = left + seen.design[index, : len(own)] @ own[:, path]
-            met[path] = pooled[path]._replace(seen=LinearObservations(seen.design, values, sd))
-    return met
 
 
 @double_precision
@@ -153,11 +91,11 @@ def from_observations(
     def misfit(
         row: RegionalObservation, found: dict[str, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        left, sd = _left(row, found)
+        left, sd = unexplained(row, found)
         if row.partial:  # the nation's own uncertainty could explain part of it
             of_nation, people = whole.indicators[row.indicator][:, row.year], found["population"]
             sd = np.hypot(
-                sd, _on_scale(row.indicator, of_nation, people[row.year, :leaves].sum()).std()
+                sd, on_scale(row.indicator, of_nation, people[row.year, :leaves].sum()).std()
             )
         return left, sd
 
@@ -168,7 +106,7 @@ def from_observations(
         if not attempt:
             _check_units(spec, parts, rows, found)
         for path in range(len(REGIONAL_PATHS)):
-            if some := _of_path(rows, path):
+            if some := of_path(rows, path):
                 time = np.arange(years)
                 design = np.array(
                     [
@@ -186,7 +124,7 @@ def from_observations(
                 own[:, path] = regional_paths.likeliest(pooled[path], seen).T
     for row in rows:
         left, sd = misfit(row, found)
-        chance = central.history[REGIONAL_PATHS.index(_PATH_OF[row.indicator])].chance_sd
+        chance = central.history[REGIONAL_PATHS.index(PATH_OF[row.indicator])].chance_sd
         for leaf in np.flatnonzero(np.abs(left) > _MOST_SDS * np.hypot(sd, 2 * chance)):
             raise _refusal(spec, parts, row, leaf, "cannot be reconciled with the other data")
     return pooled

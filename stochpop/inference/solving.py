@@ -12,16 +12,16 @@ import tomlkit
 
 from stochpop.data.reading import decode_text
 from stochpop.data.table import number
+from stochpop.inference import scenarios
 from stochpop.inference.questions import Question, checked_year
-from stochpop.inference.setup import Setup
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
 from stochpop.modelfile.files import MODEL_FILE, from_files
 from stochpop.modelfile.variants import Solved
-from stochpop.results.outcome import Outcome
 from stochpop.scenario import central, derived
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.indicators import INDICATORS
 
 RETIREMENT_AGE = "retirement-age"
 # Where each lever is sought. Flows are parts of the base population.
@@ -62,7 +62,7 @@ def solve(
     state: ModelState, asked: Solved, start: int | None, phase_in: int, draws: int, seed: int
 ) -> tuple[ModelState, Solved]:
     """The state of the model with the solution in its file, and the question as it was answered."""
-    spec = state.setup.spec
+    spec = state.spec
     if asked.lever not in _RANGES:
         raise StochpopError(unknown("lever", asked.lever, _RANGES))
     if state.conditions:
@@ -80,18 +80,19 @@ def solve(
         raise StochpopError(
             f"A lever can start from {spec.base_year + state.fitted_years} to {spec.horizon - 1}."
         )
-    outcome = Outcome(state, spec.horizon)
-    year = checked_year(asked.indicator, asked.year, list(outcome.lines), outcome.years)
-    question = Question(asked.indicator, year, outcome.years, outcome.derived, spec.retirement_age)
+    years = np.arange(spec.base_year, spec.horizon + 1)
+    known = [*(x for x in INDICATORS if x in state.central().indicators), *spec.derived]
+    year = checked_year(asked.indicator, asked.year, known, years)
+    question = Question(asked.indicator, year, years, spec.derived, spec.retirement_age)
     timing = {"from_year": first, "phase_in_years": phase_in}
 
     low, high = _RANGES[asked.lever]
     if asked.lever == RETIREMENT_AGE:
-        response = _of_retirement_age(outcome, question, asked, timing, draws, seed)
+        response = _of_retirement_age(state, question, asked, timing, draws, seed)
     else:
-        people = 1 if asked.lever == "tfr" else state.setup.base_population.sum()
+        people = 1 if asked.lever == "tfr" else state.base_population.sum()
         low, high = low * people, high * people
-        response = _of_path(outcome, question, asked, timing, draws, seed)
+        response = _of_path(state, question, asked, timing, draws, seed)
     level = float(f"{_root(response, asked, year, low, high):.9g}")
     answered = asked.model_copy(update={"year": year, "level": level})
 
@@ -105,7 +106,7 @@ def solve(
 
     solved = _edited(state, write)
     try:
-        solved.setup.central()
+        solved.central()
     except StochpopError as error:
         cause = str(error).rpartition(": ")[2]
         raise _unreachable(
@@ -115,14 +116,14 @@ def solve(
 
 
 def _edited(state: ModelState, edit: Callable[[Any], None]) -> ModelState:
-    inputs = state.setup.inputs
+    inputs = state.files
     file = tomlkit.parse(decode_text(inputs.files[MODEL_FILE], inputs.place))
     edit(file)
     files = inputs.files | {MODEL_FILE: tomlkit.dumps(file).encode()}
     fresh = from_files(files, inputs.name, Path(inputs.place).parent)
-    fresh = replace(fresh, supplied=inputs.supplied, supplied_detail=inputs.supplied_detail)
     centre = None if state.stored is None else state.stored.constant("centre")
-    return replace(state, setup=Setup(fresh, centre))
+    kept = {"supplied": inputs.supplied, "supplied_detail": inputs.supplied_detail}
+    return replace(state, files=replace(fresh, stored_centre=centre, **kept))
 
 
 def _bound_of(values: np.ndarray, asked: Solved) -> float:
@@ -139,17 +140,17 @@ def _ages(question: Question, level: float, timing: dict[str, int]) -> dict[int,
 
 
 def _of_retirement_age(
-    outcome: Outcome, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: dict, draws: int, seed: int
 ) -> Response:
     if question.indicator not in question.derived:
         raise StochpopError(
             f"{question.indicator} does not depend on the retirement age. Aim at "
             "old_age_dependency, or at a derived indicator that uses the retirement age."
         )
-    offset = question.year - int(outcome.years[0])
-    people = np.asarray(outcome.central.years.population)[None, offset]
+    offset = question.year - int(question.years[0])
+    people = np.asarray(state.central().years.population)[None, offset]
     if asked.chance is not None:
-        ensemble = outcome.state.ensemble(len(outcome.years) - 1, draws, seed)
+        ensemble = state.ensemble(len(question.years) - 1, draws, seed)
         people = next(islice(ensemble.populations(), offset, None))
 
     def response(level: float) -> tuple[float, None]:
@@ -165,15 +166,15 @@ def _of_retirement_age(
 
 
 def _of_path(
-    outcome: Outcome, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: dict, draws: int, seed: int
 ) -> Response:
-    state, name = outcome.state, asked.lever.replace("-", "_")
-    inputs, spec = state.setup.inputs, state.setup.spec
+    name = asked.lever.replace("-", "_")
+    inputs, spec = state.files, state.spec
     if name != "tfr" and name not in spec.migration.volumes():
         has = ", ".join(("tfr", *spec.migration.volumes(), RETIREMENT_AGE)).replace("_", "-")
         raise StochpopError(f"This model has no lever {asked.lever}, only {has}.")
     spec = spec.model_copy(update={"levers": spec.levers.model_copy(update=timing)})
-    recipe = central.recipe_of(inputs, spec, state.setup.hypotheses(spec)[0])
+    recipe = central.recipe_of(inputs, spec, scenarios.hypotheses(inputs, spec)[0])
 
     def made(level: Any) -> tuple:
         return central.cooked(inputs, spec, recipe, spec.levers.levels() | {name: level})
@@ -185,12 +186,15 @@ def _of_path(
     if asked.chance is None:
         with_slope = jax.jit(lambda level: jax.jvp(answer, (level,), (1.0,)))
         return lambda level: tuple(map(float, with_slope(float(level))))  # type: ignore[return-value]
-    ensemble, scenario_at = state.ensemble(len(outcome.years) - 1, draws, seed), jax.jit(made)
+    ensemble, scenario_at = state.ensemble(len(question.years) - 1, draws, seed), jax.jit(made)
 
     def response(level: float) -> tuple[float, None]:
         moved = replace(ensemble, scenario=scenario_at(float(level))[1])
-        values = replace(outcome, ensemble=moved).draws_by_name[question.indicator]
-        return _bound_of(values[:, question.year - outcome.years[0]], asked), None
+        found = derived.evaluate(
+            question.derived, question.years, question.retirement_age, moved.weighted
+        )
+        values = (found if question.indicator in found else moved.indicators)[question.indicator]
+        return _bound_of(values[:, question.year - question.years[0]], asked), None
 
     return response
 

@@ -1,26 +1,37 @@
-"""What a model knows: its set-up, users' own priors and, after a fit, its data and posterior."""
+"""What a model knows: its files, users' own priors and, after a fit, its data and posterior."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import Table, known_at
-from stochpop.engine.projection import Deviations
-from stochpop.inference import regional_fit
+from stochpop.inference import regional_fit, scenarios
 from stochpop.inference.conditioning import REFERENCE_DRAWS, Condition, conditioned
-from stochpop.inference.setup import Setup
+from stochpop.modelfile import supplies
+from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.hierarchy import Hierarchy
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.regional_tables import RegionalTables
+from stochpop.modelfile.schema import Spec
+from stochpop.scenario import history
+from stochpop.scenario.central import CentralScenario, stated_paths
+from stochpop.scenario.hypotheses import years_of
+from stochpop.scenario.regions import RegionalCentral
+from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty import forward
+from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import PathPrior
-from stochpop.uncertainty.regional_draws import Job, RegionalEnsemble
+from stochpop.uncertainty.regional_draws import RegionalUncertainty
 from stochpop.uncertainty.regional_paths import RegionalPosterior
 
 _DRAWS_OF_NATION = 1000
@@ -28,7 +39,7 @@ _DRAWS_OF_NATION = 1000
 
 @dataclass(frozen=True, eq=False)
 class ModelState:
-    setup: Setup
+    files: ModelFiles
     # None where a result folder used a function, which cannot be saved.
     own_priors: Mapping[str, PathPrior | None] = field(default_factory=dict)
     observations: Table = field(default_factory=tables.empty)
@@ -37,6 +48,35 @@ class ModelState:
     sources: tuple[dict[str, str], ...] = ()  # the name and hash of each table given as data
     regional_observations: Table = field(default_factory=tables.empty)
     conditions: tuple[Condition, ...] = ()
+
+    @classmethod
+    def opened(cls, files: ModelFiles, **fields: Any) -> "ModelState":
+        """Mistakes in the base population or the hypotheses come to light here."""
+        files = supplies.with_whole_base(files)
+        base_population(files), stated_paths(files, files.spec)
+        return cls(files, **fields)
+
+    @property
+    def spec(self) -> Spec:
+        return self.files.spec
+
+    @property
+    def years(self) -> np.ndarray:
+        return years_of(self.spec)
+
+    @property
+    def base_population(self) -> np.ndarray:
+        return base_population(self.files)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return supplies.hierarchy_of(self.files)
+
+    def central(self, scenario: str = CENTRAL) -> CentralScenario:
+        return scenarios.of_whole(self.files, scenario)
+
+    def regional(self, scenario: str = CENTRAL) -> RegionalCentral:
+        return scenarios.of_regions(self.files, scenario)
 
     @property
     def is_fitted(self) -> bool:
@@ -53,7 +93,7 @@ class ModelState:
 
     @property
     def posterior(self) -> Posterior:
-        return self.stored or self.setup.history_posterior
+        return self.stored or scenarios.history_posterior(self.files)
 
     def own_functions(self) -> dict[str, PathPrior]:
         for name, function in self.own_priors.items():
@@ -72,60 +112,69 @@ class ModelState:
 
     def revised_history(self) -> tuple[Table, int]:
         """The history with the earlier observations in it, and how many values they changed."""
-        earlier = self.observations[known_at(self.observations, self.setup.spec.base_year)]
-        return revise(self.setup.history, in_series_of(self.setup.history, earlier))
+        earlier = self.observations[known_at(self.observations, self.spec.base_year)]
+        return revise(history.rows(self.files), in_series_of(history.rows(self.files), earlier))
 
     @cached_property
     def observed(self) -> pd.DataFrame:
         """Every indicator that was observed, before the base year or since."""
         if not self.is_fitted:
-            return self.setup.observed
-        later = self.observations[~known_at(self.observations, self.setup.spec.base_year)]
-        return self.setup.indicators_of(pd.concat([self.revised_history()[0], later]))
+            return history.observed(self.files)
+        later = self.observations[~known_at(self.observations, self.spec.base_year)]
+        return history.indicators_of(self.files, pd.concat([self.revised_history()[0], later]))
 
     def deviations(self, years: int, draws: int, seed: int) -> Deviations:
-        spec, base = self.setup.spec, self.setup.base_population
+        spec, priors = self.spec, self.spec.priors
+        settings = forward.DrawSettings(
+            spec.history.shock_years,
+            priors.spreads(),
+            priors.patterns.yearly_sd(),
+            spec.population.error_percent,
+        )
         functions = {} if self.is_fitted else self.own_functions()  # a fit holds their draws
-        return forward.deviations(self.posterior, spec, base, functions, years, draws, seed)
+        return forward.deviations(
+            self.posterior, settings, self.base_population, functions, years, draws, seed
+        )
 
     def ensemble(self, years: int, draws: int, seed: int, scheduler: str | None = None) -> Ensemble:
-        scenario = self.setup.central().scenario
+        """Of the whole alone. `with_regions` adds the rest."""
+        scenario = self.central().scenario.first(years)
         if not self.conditions:
-            return Ensemble(scenario.first(years), self.deviations(years, draws, seed), scheduler)
+            return Ensemble(scenario, self.deviations(years, draws, seed), scheduler)
         free = replace(self, conditions=())
-        all_years, base_year = len(self.setup.years), self.setup.spec.base_year
         found, reference = (
-            free.ensemble(all_years, *x) for x in ((draws, seed), (REFERENCE_DRAWS, 0))
+            free.ensemble(len(self.years), *x) for x in ((draws, seed), (REFERENCE_DRAWS, 0))
         )
-        found = conditioned(found, reference, self.conditions, base_year, seed)
-        return replace(found.first_years(years), scheduler=scheduler)
+        found = conditioned(found, reference, self.conditions, self.spec.base_year, seed)
+        return Ensemble(scenario, found.deviations.in_years(slice(years)), scheduler)
 
-    def regional_ensemble(self, nation: Ensemble, seed: int) -> RegionalEnsemble | None:
-        setup, section = self.setup, self.setup.spec.regions
-        if section is None:
-            return None
-        central = setup.regional()
-        regions = central.regions.first(nation.deviations.paths.shape[1])
-        sizes = len(setup.years), section.spread, seed
-        rows = (
-            list(regional_fit.rows_of(setup.spec, self.fitted_parts))
-            if len(self.regional_observations)
-            else []
+    def with_regions(self, whole: Ensemble, seed: int) -> Ensemble:
+        if self.spec.regions is None:
+            return whole
+        is_fitted = len(self.regional_observations)
+        regions = RegionalUncertainty(
+            leaves_in={code: self.hierarchy.leaves_in(code) for code in self.hierarchy.codes},
+            scenario=self.regional().regions.first(len(whole.scenario.years.fertility)),
+            sweeps=self.regional().sweeps,
+            posteriors=self.pooled,
+            fitted=list(regional_fit.rows_of(self.spec, self.fitted_parts)) if is_fitted else [],
+            all_years=len(self.years),
+            spread=self.spec.regions.spread,
+            seed=seed,
         )
-        job = Job(nation.scenario, regions, central.sweeps, self.pooled, rows, *sizes)
-        return RegionalEnsemble(setup.hierarchy, job, nation)
+        return replace(whole, regions=regions)
 
     @cached_property
     def fitted_parts(self) -> RegionalTables:
-        return RegionalTables(self.setup.hierarchy, [self.regional_observations])
+        return RegionalTables(self.hierarchy, [self.regional_observations])
 
     @cached_property
     def pooled(self) -> list[RegionalPosterior]:
         """How far the regions stray from the nation, by path."""
-        setup, central = self.setup, self.setup.regional()
+        central = self.regional()
         if not len(self.regional_observations):
             return cache.by_key(
-                "pooled", setup.inputs.fingerprint, lambda: regional_fit.from_history(central)
+                "pooled", self.files.fingerprint, lambda: regional_fit.from_history(central)
             )
-        nation = replace(self, conditions=()).ensemble(len(setup.years), _DRAWS_OF_NATION, 0)
-        return regional_fit.from_observations(setup.spec, self.fitted_parts, central, nation)
+        nation = replace(self, conditions=()).ensemble(len(self.years), _DRAWS_OF_NATION, 0)
+        return regional_fit.from_observations(self.spec, self.fitted_parts, central, nation)

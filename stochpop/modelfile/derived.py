@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from stochpop.modelfile.fields import Section, by_year, is_number
-from stochpop.support.axes import INDICATORS, OPEN_AGE, SEXES
+from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import unknown
+from stochpop.uncertainty.indicators import INDICATORS
 
 RETIREMENT = "retirement"
 _FIRST_YEAR = 1800  # keys from here on are years, and not ages

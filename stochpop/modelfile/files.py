@@ -2,12 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path, PurePosixPath
+from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from stochpop.data.reading import decode_text, load_bytes, parse_table
@@ -18,6 +20,8 @@ from stochpop.modelfile.parsing import CENTRAL, Document
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.support.errors import StochpopError
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class ModelFiles:
     # In the view that natives or foreigners have of the model.
     group: str = ""
     of_everyone: "ModelFiles | None" = None
+    stored_centre: np.ndarray | None = None  # the default centre, as a result folder recorded it
+    computed: dict = field(default_factory=dict, init=False)  # see `once`
 
     @property
     def spec(self) -> Spec:
@@ -75,6 +81,18 @@ class ModelFiles:
             if str(error).startswith(self.place):
                 raise
             raise self.error(key, str(error)) from None
+
+
+def once(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Keep the results of `function(files, ...)` for as long as those files are in use."""
+
+    @wraps(function)
+    def remembering(files: ModelFiles, *arguments: str) -> Result:
+        if (key := (function.__qualname__, *arguments)) not in files.computed:
+            files.computed[key] = function(files, *arguments)
+        return files.computed[key]
+
+    return remembering
 
 
 def read_folder(folder: Path, name: str) -> ModelFiles:

@@ -11,11 +11,13 @@ from stochpop.support.errors import StochpopError, unknown
 
 
 class Hierarchy:
-    """`leaves` are projected. Each of `larger` is a sum of them, and so is the whole."""
+    """`leaves` are projected. Each of `larger` is a sum of them, and so is the whole.
+
+    A nation without regions has neither.
+    """
 
     def __init__(self, whole: str, section: RegionsSection | None) -> None:
-        assert section is not None
-        self.whole, self.section = whole, section
+        self.whole, self.section = whole, section or RegionsSection.model_construct(of={})
         parents = {region.parent for region in self.section.of.values()}
         self.leaves = [code for code in self.section.of if code not in parents]
         self.larger = [code for code in self.section.of if code in parents]

@@ -19,9 +19,12 @@ from stochpop.modelfile.mortality import Mortality
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
 from stochpop.support import limits
-from stochpop.support.axes import INDICATORS, PATTERNS
+from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
-from stochpop.uncertainty.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
+from stochpop.uncertainty.indicators import INDICATORS
+from stochpop.uncertainty.path import BOUNDS, Parameter
+from stochpop.uncertainty.paths import PARAMETERS, PATHS
+from stochpop.uncertainty.priors import Prior
 
 FORMAT = 1
 
@@ -156,12 +159,11 @@ class _Priors(Section):
             for group, key in (name.split(".") for name in PARAMETERS)
         }
 
-    def spreads(self) -> list[float]:
-        """By path."""
-        return [getattr(self, group).spread for group in GROUP_OF_PATH]
+    def spreads(self) -> dict[str, float]:
+        return {name: getattr(self, path.section).spread for name, path in PATHS.items()}
 
 
-_groups = {group: _prior_section(group) for group in dict.fromkeys(GROUP_OF_PATH)}
+_groups = {path.section: _prior_section(path.section) for path in PATHS.values()}
 _group_fields: dict[str, Any] = {name: (type(value), value) for name, value in _groups.items()}
 Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
@@ -221,6 +223,10 @@ class Spec(Section):
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
         return self
+
+    @property
+    def prior(self) -> Prior:
+        return Prior.from_ranges(self.priors.ranges())
 
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""

@@ -10,7 +10,6 @@ from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region, region_name
 from stochpop.data.revision import revise
 from stochpop.data.table import Table, known_at
-from stochpop.inference.setup import Setup
 from stochpop.modelfile import files as model_files
 from stochpop.modelfile import supplies
 from stochpop.modelfile.draft import Draft
@@ -19,9 +18,8 @@ from stochpop.modelfile.files import MODEL_FILE, ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.regions import RegionsSection
+from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.modelfile.writing import priors_section
-from stochpop.results import storage
-from stochpop.results.comparing import shipped_history
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 
@@ -35,10 +33,19 @@ _UNNAMED = "region"
 
 
 def copy_of(model: str) -> ModelFiles:
-    folder = storage.locate(model)
+    folder = locate(model)
     return model_files.read_folder(
-        folder if (folder / MODEL_FILE).is_file() else folder / storage.MODEL_FOLDER, model
+        folder if (folder / MODEL_FILE).is_file() else folder / MODEL_FOLDER, model
     )
+
+
+def shipped_history(region: str) -> Table | None:
+    """The longest history of `region` that stochpop ships."""
+    if region != "ES":
+        return None
+    inputs = copy_of("ine-2026")
+    base = inputs.tables[str(inputs.spec.population.table)]
+    return revise(inputs.history(), base)[0]
 
 
 def from_data(
@@ -106,9 +113,7 @@ def from_data(
         ],
     }
     priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
-    inputs = model_files.from_files(draft.files(top, priors), folder.name, folder)
-    Setup(inputs).observed  # noqa: B018  # refuses data in mixed units
-    return inputs
+    return model_files.from_files(draft.files(top, priors), folder.name, folder)
 
 
 def _provinces() -> RegionsSection:

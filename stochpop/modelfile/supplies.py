@@ -10,7 +10,7 @@ from stochpop.data import rows as array_rows
 from stochpop.data.regions import of_region
 from stochpop.data.revision import revise
 from stochpop.data.table import Table, combine, known_at
-from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.files import ModelFiles, once
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
@@ -19,13 +19,12 @@ from stochpop.support import cache
 HISTORY_YEARS = 25
 
 
+@once
 def parts_of(inputs: ModelFiles) -> RegionalTables:
     """The model's own tables, as revised by the supplied ones."""
     assert inputs.spec.regions is not None
     own = [inputs.detailed_tables[name] for name in inputs.spec.regions.tables]
-    return RegionalTables(
-        Hierarchy(inputs.spec.region, inputs.spec.regions), [*own, inputs.supplied_detail]
-    )
+    return RegionalTables(hierarchy_of(inputs), [*own, inputs.supplied_detail])
 
 
 def of_whole(spec: Spec, tables: Sequence[Table]) -> Table:
@@ -56,8 +55,21 @@ def worth_keeping(parts: RegionalTables, base_year: int, horizon: int) -> Table:
     return pd.concat([rows[keep], later], ignore_index=True)
 
 
+@once
+def hierarchy_of(inputs: ModelFiles) -> Hierarchy:
+    return Hierarchy(inputs.spec.region, inputs.spec.regions)
+
+
+@once
+def populations(inputs: ModelFiles) -> pd.DataFrame:
+    """By year and leaf. It may reach beyond the base year, and the model never looks there."""
+    return cache.by_key("regional-totals", inputs.fingerprint, lambda: parts_of(inputs).population)
+
+
 def with_whole_base(inputs: ModelFiles) -> ModelFiles:
     """The model with the sum of its regions as its base population. It must lack no table."""
+    if inputs.spec.regions is None:
+        return inputs
     base = cache.by_key(
         "regional-base", inputs.fingerprint, lambda: _base(inputs, parts_of(inputs))
     )

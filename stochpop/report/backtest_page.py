@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.inference.backtesting import MAX_R_HAT, BacktestRun
+from stochpop.inference.scores import calibration
 from stochpop.report import html, style
 from stochpop.report.files import write_csv
 from stochpop.report.language import figure, percent, say, speaking
 from stochpop.report.wording import amount, between, label_of, scale_of
-from stochpop.results.scores import calibration
 from stochpop.support import folders
 
 _MOST_FANS = 6

@@ -11,11 +11,10 @@ from stochpop.report import explanations, fans, findings, fit_checks, html, regi
 from stochpop.report.language import say
 from stochpop.report.wording import amount, event_text, label_of
 from stochpop.results.outcome import Outcome
-from stochpop.results.places import Places
-from stochpop.support.axes import PATHS
+from stochpop.uncertainty.indicators import OF_PATHS
 
 _AGEING = ("share_65_plus", "old_age_dependency")
-_NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")
+_NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths", *OF_PATHS)
 _MIGRATION = ("net_migration", "immigration", "emigration")
 _FOREIGN = ("foreign_population", "share_foreign")
 
@@ -60,9 +59,7 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "parameters": [(name, priors[name], fitted[name]) for name in priors],
         "variance": explanations.table(outcome),
         "own_priors": list(outcome.state.own_priors),
-        "spreads": {
-            x: by for x, by in zip(PATHS, outcome.spec.priors.spreads(), strict=True) if by != 1
-        },
+        "spreads": {x: by for x, by in outcome.spec.priors.spreads().items() if by != 1},
         "events": [
             (event_text(e, outcome.until, outcome.derived), p)
             for e, p in outcome.event_probabilities()
@@ -82,11 +79,11 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def write(outcome: Outcome, places: Places | None, folder: Path) -> None:
+def write(outcome: Outcome, folder: Path) -> None:
     html.write_page(
         "outcome.html",
         folder,
-        regions=places and regions.section(places),
+        regions=outcome.by_region and regions.section(outcome),
         premises=findings.premises(outcome),
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stochpop.inference import regional_fit
+from stochpop.inference.scores import relative_errors
 from stochpop.report import small_charts
 from stochpop.report.language import figure, percent, say
 from stochpop.report.wording import amount, between, chance
-from stochpop.results import scoring
-from stochpop.results.places import Places
+from stochpop.results.outcome import Outcome
 
 _YEARS_OF_HISTORY = 10
 _GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
@@ -26,9 +26,9 @@ def _colours(shrinking: float) -> str:
     return "background: rgb({:.0f} {:.0f} {:.0f}); ".format(*mixed) + f"color: {ink}"
 
 
-def _region(places: Places, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
-    outcome, section = places.outcome, places.hierarchy.section.of[code]
-    indicators, population, shrinks = places.by_code[code]
+def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
+    section = outcome.state.hierarchy.section.of[code]
+    indicators, population, shrinks = outcome.by_region[code]
     people, old = (
         indicators[indicators["indicator"] == x].set_index("year")
         for x in ("population", "share_65_plus")
@@ -68,7 +68,7 @@ def _region(places: Places, code: str, shocks: pd.DataFrame | None) -> dict[str,
 
 
 def score_sentences(scores: pd.DataFrame) -> list[str]:
-    table = scoring.summary(scores).set_index(["indicator", "last"])
+    table = relative_errors(scores).set_index(["indicator", "last"])
     first, last = (int(scores["origin"].iloc[0] + x) for x in scores["horizon"].agg(["min", "max"]))
     people, shares = (table.loc[x, False] for x in ("population", "population_share"))
     at_end = table.loc["population_share", True]
@@ -95,27 +95,29 @@ def score_sentences(scores: pd.DataFrame) -> list[str]:
     ]
 
 
-def shrinking_sentence(places: Places) -> str:
-    chances = [places.by_code[code][2] for code in places.hierarchy.leaves]
+def shrinking_sentence(outcome: Outcome) -> str:
+    chances = [
+        outcome.by_region[code].chance_of_shrinking for code in outcome.state.hierarchy.leaves
+    ]
     return say(
         "{count} of the {regions} regions are more likely than not to be smaller in {last} than "
         "in {first}.",
         count=sum(x > 0.5 for x in chances),
         regions=len(chances),
-        last=places.outcome.until,
-        first=places.outcome.key_years[0],
+        last=outcome.until,
+        first=outcome.key_years[0],
     )
 
 
-def section(places: Places) -> dict[str, Any]:
-    outcome, hierarchy = places.outcome, places.hierarchy
+def section(outcome: Outcome) -> dict[str, Any]:
+    hierarchy = outcome.state.hierarchy
     shocks = (
         None
         if outcome.ensemble is None
         else regional_fit.summary(outcome.state.pooled, hierarchy.leaves)
     )
     leaves, larger = (
-        [_region(places, x, shocks) for x in codes]
+        [_region(outcome, x, shocks) for x in codes]
         for codes in (hierarchy.leaves, hierarchy.larger)
     )
     is_mapped = all(region["tile"] for region in leaves)
@@ -134,6 +136,6 @@ def section(places: Places) -> dict[str, Any]:
         "shocks": None
         if shocks is None
         else {hierarchy.name(x): row.tolist() for x, row in shocks.iterrows()},
-        "sentences": [] if shocks is None else [shrinking_sentence(places)],
-        "scores": [] if places.scores is None else score_sentences(places.scores),
+        "sentences": [] if shocks is None else [shrinking_sentence(outcome)],
+        "scores": [] if outcome.scores is None else score_sentences(outcome.scores),
     }

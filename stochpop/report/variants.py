@@ -37,7 +37,7 @@ def listing(outcome: Outcome) -> ScenarioListing | None:
     years = sorted({outcome.key_years[1], outcome.until})
     columns = [*(("population", year) for year in years), ("share_65_plus", outcome.until)]
     table = outcome.scenarios.set_index(["scenario", "indicator", "year"])
-    described = outcome.state.setup.inputs.document.variants
+    described = outcome.state.files.document.variants
 
     def row(name: str) -> ScenarioRow:
         found = [(x, table.loc[name, x, year]) for x, year in columns]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.schema import Event
 from stochpop.report.language import figure, percent, retold, say
-from stochpop.support.axes import FLOW_INDICATORS
+from stochpop.uncertainty.indicators import FLOW_INDICATORS
 
 
 class Label(NamedTuple):

@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import graduation, implied, observed
-from stochpop.data.revision import revise
 from stochpop.data.table import Table
-from stochpop.modelfile import files as model_files
-from stochpop.modelfile.shipped import shipped_folder
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 
@@ -80,15 +77,6 @@ def of_outside(name: str, table: Table) -> Iterator[ComparedSource]:
     """Each `series` of an outside projection is a variant of its own."""
     for series, rows in table.groupby("series", sort=False):
         yield of_table(f"{name}: {series}" if series else name, rows)
-
-
-def shipped_history(region: str) -> Table | None:
-    """The longest history of `region` that stochpop ships."""
-    if region != "ES":
-        return None
-    inputs = model_files.read_folder(shipped_folder() / "ine-2026", "ine-2026")
-    base = inputs.tables[str(inputs.spec.population.table)]
-    return revise(inputs.history(), base)[0]
 
 
 def stacked(

@@ -2,27 +2,45 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stochpop.inference import questions
+from stochpop.inference import questions, scores
 from stochpop.inference.state import ModelState
+from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Event, Spec
-from stochpop.results import events, tables, variance
-from stochpop.scenario import derived
+from stochpop.results import events, variance
+from stochpop.scenario import derived, history
 from stochpop.scenario.central import CentralScenario
-from stochpop.support.axes import INDICATORS
+from stochpop.support import cluster, progress
+from stochpop.support.axes import SEXES
 from stochpop.support.errors import WARNING, StochpopError
+from stochpop.uncertainty import tables
 from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.regional_draws import RegionalEnsemble, RegionDraws
+from stochpop.uncertainty.indicators import INDICATORS
 
 BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
 _DRAWS_FOR_A_GLANCE = 2000
+
+
+class RegionSummary(NamedTuple):
+    indicators: pd.DataFrame
+    population: pd.DataFrame
+    chance_of_shrinking: float
+
+
+def _summary(outcome: "Outcome", code: str) -> RegionSummary:
+    view, shrinks = replace(outcome, region=code), np.nan
+    if view.ensemble is not None:
+        people = view.draws_by_name["population"]
+        shrinks = float(np.mean(people[:, -1] < people[:, view.first_offset]))
+    return RegionSummary(view.indicators, view.population, shrinks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +52,7 @@ class Outcome:
     seed: int | None = None
     # Beside those of the model file.
     own_derived: Mapping[str, Derived] = field(default_factory=dict, kw_only=True)
-    # Of a multiregional model: the regions' draws, and the one region to look at, if any.
-    regional: RegionalEnsemble | None = None
-    region: str | None = None
+    region: str | None = None  # the one to look at, in place of the whole
     explained: tuple[str, int] | None = None  # an indicator and a year
 
     @property
@@ -45,36 +61,27 @@ class Outcome:
 
     @property
     def region_name(self) -> str:
-        return (
-            self.state.setup.hierarchy.name(self.region) if self.region else self.spec.region_name
-        )
-
-    @cached_property
-    def source(self) -> Ensemble | RegionDraws | None:
-        """The draws of the place that is looked at."""
-        if self.region is None or self.regional is None:
-            return self.ensemble
-        return RegionDraws(self.regional, self.region)
+        return self.state.hierarchy.name(self.region) if self.region else self.spec.region_name
 
     @property
     def observed(self) -> pd.DataFrame:
         """Rows of `Observation`. Of a region, only its population is kept."""
         if self.region is None:
             return self.state.observed
-        setup, people = self.state.setup, self.state.setup.regional_population
+        people = supplies.populations(self.state.files)
         if len(self.state.regional_observations):
             people = self.state.fitted_parts.population.combine_first(people)[people.columns]
-        total = people.iloc[:, setup.hierarchy.leaves_in(self.region)].dropna().sum(axis=1)
+        total = people.iloc[:, self.state.hierarchy.leaves_in(self.region)].dropna().sum(axis=1)
         columns = {"indicator": "population", "year": total.index, "series": ""}
         return pd.DataFrame(columns | {"value": total.to_numpy()})
 
     @property
     def spec(self) -> Spec:
-        return self.state.setup.spec
+        return self.state.spec
 
     @property
     def scenario_spec(self) -> Spec:
-        return self.state.setup.inputs.document.scenario(self.scenario)
+        return self.state.files.document.scenario(self.scenario)
 
     @property
     def derived(self) -> dict[str, Derived]:
@@ -82,7 +89,7 @@ class Outcome:
 
     @property
     def central(self) -> CentralScenario:
-        return self.state.setup.central(self.scenario)
+        return self.state.central(self.scenario)
 
     @property
     def central_label(self) -> str:
@@ -112,16 +119,18 @@ class Outcome:
     @cached_property
     def indicators(self) -> pd.DataFrame:
         draws = None if self.ensemble is None else self.draws_by_name
-        return tables.table_of(self.code, self.years, self.lines, draws)
+        return tables.indicator_table(self.code, self.years, self.lines, draws)
 
     def _projected(self, scenario: str) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
         """A scenario's population `[year, sex, age]` and indicators, in the place looked at."""
-        setup = self.state.setup
         if self.region is None:
-            central = setup.central(scenario)
+            central = self.state.central(scenario)
             return np.asarray(central.years.population), central.indicators
-        regions, index = setup.regional(scenario), setup.hierarchy.codes.index(self.region)
-        people = regions.population[:, setup.hierarchy.leaves_in(self.region)].sum(axis=1)
+        regions, index = (
+            self.state.regional(scenario),
+            self.state.hierarchy.codes.index(self.region),
+        )
+        people = regions.population[:, self.state.hierarchy.leaves_in(self.region)].sum(axis=1)
         return people, {name: values[:, index] for name, values in regions.indicators.items()}
 
     @property
@@ -143,19 +152,20 @@ class Outcome:
 
     @cached_property
     def draws_by_name(self) -> dict[str, np.ndarray]:
-        assert self.source is not None
-        return self.source.indicators | self._derive(self.source.weighted)
+        assert self.ensemble is not None
+        weigh = partial(self.ensemble.weighted, region=self.region)
+        return self.ensemble.indicators_of(self.region) | self._derive(weigh)
 
     @cached_property
     def _variants(self) -> tuple[list[str], list[str]]:
         """The named scenarios that can be computed, and why the others cannot."""
         found, failures = [], []
-        for name in self.state.setup.inputs.document.variants:
+        for name in self.state.files.document.variants:
             try:
-                self.state.setup.central(name)
+                self.state.central(name)
                 found.append(name)
             except StochpopError as error:
-                cause = str(error).removeprefix(f"{self.state.setup.inputs.place}: ")
+                cause = str(error).removeprefix(f"{self.state.files.place}: ")
                 failures.append(f"The scenario {name} is left out: {cause}")
         return found, failures
 
@@ -168,8 +178,41 @@ class Outcome:
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        draws = None if self.source is None else self.source.populations()
+        draws = None if self.ensemble is None else self.ensemble.populations(self.region)
         return tables.population_table(self.code, self.years, self.pyramids, draws)
+
+    @cached_property
+    def by_region(self) -> dict[str, RegionSummary]:
+        """Of the regions within the place looked at. Each is summarised alone, to spare memory."""
+        codes = [] if self.region else list(self.state.hierarchy.section.of)
+        if codes and self.ensemble is not None:
+            self.ensemble.store  # noqa: B018  # filled here, and not by each thread
+        found: dict[str, RegionSummary] = {}
+        for code, summary in zip(codes, cluster.spread(_summary, self, codes), strict=True):
+            progress.report("Summarising each region", len(found), len(codes))
+            found[code] = summary
+        return found
+
+    def with_regions(self, table: Literal["indicators", "population"]) -> pd.DataFrame:
+        places = self, *self.by_region.values()
+        return pd.concat([getattr(place, table) for place in places], ignore_index=True)
+
+    def moves(self) -> pd.DataFrame:
+        """The central scenario's moves as a tidy table, in which `region` is the destination."""
+        leaves = self.state.hierarchy.leaves
+        counts = self.state.regional(self.scenario).moves[: len(self.years) - 1].ravel()
+        axes = {"year": self.years[:-1], "sex": SEXES, "origin": leaves, "region": leaves}
+        rows = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
+        rows = rows.assign(measure="moves", value=counts)[counts > 1e-6]
+        return rows[["measure", "region", "year", "sex", "origin", "value"]]
+
+    @cached_property
+    def scores(self) -> pd.DataFrame | None:
+        """Against the regions' later populations, if those were given as data and not fitted."""
+        if self.ensemble is None or self.ensemble.regions is None or self.state.has_data:
+            return None
+        later = supplies.populations(self.state.files).reindex(self.years[1:]).dropna()
+        return scores.of_regions(self.ensemble, later, self.spec.base_year) if len(later) else None
 
     @cached_property
     def variance_shares(self) -> pd.DataFrame:
@@ -210,7 +253,7 @@ class Outcome:
         listed = self.spec.events or [
             Event(
                 indicator="population",
-                below=self.state.setup.base_population.sum(),
+                below=self.state.base_population.sum(),
                 year=self.until,
             ),
             Event(indicator="share_65_plus", above=30),
@@ -232,9 +275,9 @@ class Outcome:
     def stand_ins(self) -> list[str]:
         notes = list(self.central.stand_ins)
         if self.spec.regions is not None:
-            notes += self.state.setup.regional(self.scenario).stand_ins
+            notes += self.state.regional(self.scenario).stand_ins
         if self.ensemble is not None:
-            if unlearned := self.state.setup.unlearned_paths(self.state.observed):
+            if unlearned := history.unlearned_paths(self.state.files, self.state.observed):
                 notes.append(
                     f"There is little or no history of {', '.join(unlearned)}, so the priors "
                     "stand in for what it would show of their uncertainty."

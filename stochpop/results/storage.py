@@ -14,38 +14,22 @@ from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table, known_at
 from stochpop.inference.conditioning import Condition
-from stochpop.inference.setup import Setup
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import files as model_files
 from stochpop.modelfile import supplies
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.modelfile.shipped import shipped_folder, shipped_names
+from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.results import archive
 from stochpop.results.outcome import Outcome
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty.posterior import Posterior
 
-MODEL_FOLDER, DRAWS = "model", "draws.nc"
+DRAWS = "draws.nc"
 SUPPLIED, DETAIL, OBSERVATIONS = "supplied.csv", "supplied_detail.csv", "observations.csv"
 OF_REGIONS, REGIONAL_DRAWS = "regional_observations.csv", "regions.nc"
-
-
-def locate(model: str | os.PathLike[str]) -> Path:
-    """A shipped name wins over a folder of that name, which `./name` reaches."""
-    if not isinstance(model, str | os.PathLike):
-        raise StochpopError(f"A model is a name or a folder, not {model!r}.")
-    shipped = shipped_names()
-    if isinstance(model, str) and model in shipped:
-        return shipped_folder() / model
-    path = Path(model)
-    folder = path.parent if path.name == MODEL_FILE and path.is_file() else path
-    if (folder / MODEL_FILE).is_file() or (folder / folders.RECORD).is_file():
-        return folder
-    cause = f"has no {MODEL_FILE}" if folder.is_dir() else "is neither a folder nor a shipped model"
-    raise StochpopError(f"{os.fspath(model)!r} {cause}. The shipped ones are {', '.join(shipped)}.")
 
 
 def load(model: str | os.PathLike[str], data: Data) -> ModelState:
@@ -56,7 +40,7 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
             return state
         if state.has_data:
             raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
-        inputs = state.setup.inputs
+        inputs = state.files
     else:
         inputs = model_files.read_folder(folder, folder.resolve().name)
     rows, detail, notes = _sorted(inputs, given)
@@ -72,8 +56,8 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
         )
     supplied = tables.combine([inputs.supplied, rows[known]])
     detail = tables.combine([inputs.supplied_detail, detail])
-    setup = Setup(replace(inputs, supplied=supplied, supplied_detail=detail))
-    return ModelState(setup, notes=tuple(notes), sources=given.sources)
+    inputs = replace(inputs, supplied=supplied, supplied_detail=detail, stored_centre=None)
+    return ModelState.opened(inputs, notes=tuple(notes), sources=given.sources)
 
 
 def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[str]]:
@@ -104,9 +88,9 @@ def load_for_fit(model: str | os.PathLike[str], data: Data) -> ModelState:
         inputs = model_files.read_folder(folder, folder.resolve().name)
         if inputs.spec.regions is not None:
             with suppress(StochpopError):  # it lacks tables, which `data` may have
-                return ModelState(Setup(inputs))
+                return ModelState.opened(inputs)
         elif inputs.spec.population.table is not None:
-            return ModelState(Setup(inputs))
+            return ModelState.opened(inputs)
         return replace(load(model, data), notes=(), sources=())
     return _load_result(folder)
 
@@ -133,17 +117,23 @@ def _load_result(folder: Path) -> ModelState:
 
     inputs = replace(inputs, supplied=stored_table(SUPPLIED), supplied_detail=stored_table(DETAIL))
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
-    setup = Setup(inputs, None if posterior is None else posterior.constant("centre"))
-    lost = dict.fromkeys(record.get("own_priors", []))
-    of_nation, of_regions = stored_table(OBSERVATIONS), stored_table(OF_REGIONS)
-    return ModelState(setup, lost, of_nation, posterior, notes, sources, of_regions, conditions)
+    return ModelState.opened(
+        replace(inputs, stored_centre=None if posterior is None else posterior.constant("centre")),
+        own_priors=dict.fromkeys(record.get("own_priors", [])),
+        observations=stored_table(OBSERVATIONS),
+        stored=posterior,
+        notes=notes,
+        sources=sources,
+        regional_observations=stored_table(OF_REGIONS),
+        conditions=conditions,
+    )
 
 
 def record(outcome: Outcome) -> dict[str, Any]:
     state, ensemble = outcome.state, outcome.ensemble
     entries: dict[str, Any] = {
         "kind": "projection" if ensemble is None else "fit" if state.has_data else "forecast",
-        "model": {"name": state.setup.inputs.name, "sha256": state.setup.inputs.hashes()},
+        "model": {"name": state.files.name, "sha256": state.files.hashes()},
         "scenario": outcome.scenario,
         "until": outcome.until,
         "seed": outcome.seed,
@@ -173,10 +163,10 @@ def versions() -> dict[str, str]:
 def write_model(outcome: Outcome, folder: Path) -> None:
     """Write what `load` needs, and the draws."""
     state = outcome.state
-    model_files.write_files(state.setup.inputs.files, folder / MODEL_FOLDER)
+    model_files.write_files(state.files.files, folder / MODEL_FOLDER)
     for file, table in (
-        (SUPPLIED, state.setup.inputs.supplied),
-        (DETAIL, state.setup.inputs.supplied_detail),
+        (SUPPLIED, state.files.supplied),
+        (DETAIL, state.files.supplied_detail),
         (OBSERVATIONS, state.observations),
         (OF_REGIONS, state.regional_observations),
     ):
@@ -185,7 +175,7 @@ def write_model(outcome: Outcome, folder: Path) -> None:
     if outcome.ensemble is not None:
         predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
         state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
-        if outcome.regional is not None:
-            archive.write(outcome.regional, outcome.years, folder / REGIONAL_DRAWS)
+        if outcome.ensemble.regions is not None:
+            archive.write(outcome.ensemble, state.hierarchy, outcome.years, folder / REGIONAL_DRAWS)
     elif state.stored is not None:
         state.stored.write(folder / DRAWS)

@@ -7,14 +7,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from stochpop.support.axes import PATHS
 from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.paths import PATHS
 
-SOURCES = {
-    "fertility": ("tfr",),
-    "mortality": ("e0_male", "e0_female"),
-    "migration": ("net_migration", "turnover"),
-}
+SOURCES = tuple(dict.fromkeys(path.source for path in PATHS.values()))
 REST = "rest"
 
 
@@ -29,11 +25,13 @@ def shares(
     deviations = ensemble.deviations
     middle = jax.tree.map(lambda x: np.broadcast_to(x.mean(axis=0), x.shape), deviations)
 
-    def alone(paths: tuple[str, ...]) -> Mapping[str, np.ndarray]:
-        own = np.where(np.isin(PATHS, paths), deviations.paths, middle.paths)
+    def alone(source: str) -> Mapping[str, np.ndarray]:
+        own = middle.paths | {
+            x: y for x, y in deviations.paths.items() if PATHS[x].source == source
+        }
         return results(replace(ensemble, deviations=middle._replace(paths=own)))
 
-    by_source, found = [alone(paths) for paths in SOURCES.values()], []
+    by_source, found = list(map(alone, SOURCES)), []
     for name, values in results(ensemble).items():
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             varies = values.std(axis=0) > 1e-9 * np.abs(values[0])

@@ -13,7 +13,7 @@ from stochpop.engine.anchoring import anchored
 from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.life_tables import LifeTable
-from stochpop.engine.projection import Assumptions, Scenario, no_deviations, project
+from stochpop.engine.projection import Assumptions, Scenario
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.variants import Adjust, Levers
@@ -23,6 +23,7 @@ from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
 from stochpop.support.axes import FEMALE, GROUPS
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.deviations import Deviations, project
 
 _MIGRANT_EXPOSURE = {"mid-year": None, "survival-ratio": 1.0}
 
@@ -160,7 +161,9 @@ def _assemble(
     )
     by_cohort, levels = lexis.to_cohorts(given.asfr), mortality_levels.tabulate(given.tables)
     timing = lexis.share_before_birthday(given.asfr)
-    years = Assumptions(by_cohort, timing, male_share, levels, None, exposure, newborn_groups)
+    years = Assumptions(
+        by_cohort, timing, male_share, levels, None, exposure, newborn_groups, 0 * levels.e0_logit
+    )
     scenario = Scenario(base, years, group_shares)
     if given.migrants is not None:
         closed = Rates(
@@ -172,7 +175,7 @@ def _assemble(
         )
         flows = anchored(scenario.in_groups(base), closed, given.migrants)
         scenario = scenario._replace(years=years._replace(migration=flows))
-    return scenario, *project(scenario, no_deviations(scenario))
+    return scenario, *project(scenario, Deviations())
 
 
 def _check_met(

@@ -13,9 +13,8 @@ from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
 from stochpop.scenario.central import CentralScenario
 from stochpop.support.axes import FEMALE, SEXES
+from stochpop.uncertainty.regional_observations import PERCENT_PER_YEAR_OF_LIFE
 
-# In low-mortality tables, a year of life expectancy is about this much mortality.
-PERCENT_PER_YEAR_OF_LIFE = 10.5
 # Life expectancy is noisier than a count of deaths, since the few young deaths weigh more in it.
 _E0_NOISE = 1.3
 

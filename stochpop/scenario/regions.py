@@ -6,11 +6,10 @@ import jax
 import numpy as np
 
 from stochpop.engine.multiregional import RegionalYear, swapped, sweeps_for
-from stochpop.engine.projection import Scenario, no_deviations
+from stochpop.engine.projection import Scenario
 from stochpop.engine.regional_projection import (
     RegionalAssumptions,
     RegionalScenario,
-    project_regions,
 )
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
@@ -22,12 +21,12 @@ from stochpop.scenario.regional_history import RegionalDifferences, RegionalHist
 from stochpop.support.axes import AGE_LABELS, REGIONAL_PATHS, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.regional_draws import projected
 
 # Even a region that nobody enters or leaves in the scenario may deviate through this much.
 _LEAST_GROSS_PER_1000 = 5.0
 _LEAST_HISTORY = 3
-
-projected = jax.jit(project_regions, static_argnames="sweeps")
 
 
 class RegionalCentral(NamedTuple):
@@ -71,9 +70,8 @@ def build(
 
 
 def _project(nation: Scenario, regions: RegionalScenario, sweeps: int) -> tuple[RegionalYear, dict]:
-    paths = no_deviations(nation)
-    own = np.zeros((len(paths.paths), len(REGIONAL_PATHS), len(regions.gross_per_1000)))
-    return jax.tree.map(np.asarray, projected(nation, regions, paths, own, sweeps))
+    own = np.zeros((len(nation.years.fertility), len(REGIONAL_PATHS), len(regions.gross_per_1000)))
+    return jax.tree.map(np.asarray, projected(nation, regions, Deviations(), own, sweeps))
 
 
 def _regions(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochpop.data import cells, observed
-from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.files import ModelFiles, once
 from stochpop.support.axes import AGE_LABELS, SEXES
 
 
@@ -19,6 +19,7 @@ class Schedules(NamedTuple):
         return cls(np.array(years, float), np.array([by_year[year] for year in years]))
 
 
+@once
 def base_population(inputs: ModelFiles) -> np.ndarray:
     spec, name = inputs.spec, inputs.spec.population.table
     for table in [inputs.supplied, *([inputs.tables[name]] if name else [])]:

@@ -2,6 +2,7 @@
 
 Indicators are kept for every draw and year. Populations by age are not: they are computed
 again when asked for, one year at a time, so that memory never grows by draws x ages x years.
+Those of regions take too long for that, and are read back from a `Store`.
 """
 
 from collections.abc import Iterator
@@ -13,11 +14,14 @@ import jax
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.projection import Assumptions, Deviations, Scenario, advance, project
+from stochpop.engine.projection import Assumptions, Scenario
 from stochpop.support import cluster, progress
-from stochpop.support.axes import INDICATORS
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import concurrent_map, double_precision, parallel_map
+from stochpop.uncertainty.deviations import Deviations, advance, project
+from stochpop.uncertainty.indicators import INDICATORS, REGIONAL_INDICATORS
+from stochpop.uncertainty.regional_draws import RegionalUncertainty, filled_store
+from stochpop.uncertainty.store import Store
 
 BLOCK = 125
 _BLOCKS_BETWEEN_REPORTS = 160
@@ -39,8 +43,9 @@ def _block_totals(scenario: Scenario, deviations: Deviations, weights: Array) ->
 
 @jax.jit
 def _advance_draws(central: Assumptions, by_draw: tuple) -> Array:
-    def one(draw: tuple) -> Array:
-        return advance(draw[0], central, *draw[1:])[0].population
+    def one(draw: tuple[Array, Deviations]) -> Array:
+        population, (paths, patterns, shapes, _) = draw
+        return advance(shapes, population, (central, paths, patterns))[0].population
 
     return jax.lax.map(one, by_draw, batch_size=BLOCK)
 
@@ -59,33 +64,40 @@ def _indicators_of(scenario: Scenario, deviations: Deviations) -> dict[str, np.n
     return Ensemble(scenario, deviations).indicators
 
 
-def _by_name(parts: Iterator[dict[str, np.ndarray]]) -> dict[str, list[np.ndarray]]:
-    found: dict[str, list[np.ndarray]] = {}
-    for part in parts:
-        for name, values in part.items():
-            found.setdefault(name, []).append(values)
-    return found
-
-
 @dataclass(frozen=True, eq=False)
 class Ensemble:
+    """Methods take the code of a region, or None for the whole, which is all that a nation has."""
+
     scenario: Scenario
     deviations: Deviations  # with the draw as first axis
     scheduler: str | None = None  # the address of a Dask cluster
+    regions: RegionalUncertainty | None = None
 
     @property
     def draws(self) -> int:
-        return len(self.deviations.paths)
+        return len(jax.tree.leaves(self.deviations)[0])
+
+    @cached_property
+    def store(self) -> Store:
+        assert self.regions is not None
+        return filled_store(self.regions, self.scenario, self.deviations, self.scheduler)
+
+    def indicators_of(self, region: str | None) -> dict[str, np.ndarray]:
+        if region is None or self.regions is None:
+            return self.indicators
+        index, blocks = list(self.regions.leaves_in).index(region), range(len(self.store.blocks))
+        values = np.concatenate([self.store.indicators(x, index, 1)[0] for x in blocks], axis=1)
+        return dict(zip(REGIONAL_INDICATORS, values.T, strict=True))
 
     @cached_property
     @double_precision
     def indicators(self) -> dict[str, np.ndarray]:
-        """`[draw, year]` by name. Nothing happens during the last year, so its flows are NaN."""
+        """The whole's `[draw, year]` by name. The last year has no flows, so they are NaN."""
         if self.scheduler is not None:
             firsts = range(0, self.draws, _DRAWS_PER_TASK)
             pieces = (self._part(slice(x, x + _DRAWS_PER_TASK)) for x in firsts)
-            parts = cluster.spread(_indicators_of, self.scenario, pieces, self.scheduler)
-            return {name: np.concatenate(x) for name, x in _by_name(parts).items()}
+            parts = list(cluster.spread(_indicators_of, self.scenario, pieces, self.scheduler))
+            return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
         scenario = jax.device_put(self.scenario)
         first_block = _block_indicators(scenario, _block(self.deviations, 0))
         shape = self.draws, first_block["population"].shape[1]
@@ -114,25 +126,26 @@ class Ensemble:
     def first_draws(self, count: int) -> "Ensemble":
         return self if count >= self.draws else Ensemble(self.scenario, self._part(slice(count)))
 
-    def first_years(self, years: int) -> "Ensemble":
-        paths, patterns = jax.tree.map(lambda values: values[:, :years], self.deviations[:2])
-        deviations = self.deviations._replace(paths=paths, patterns=patterns)
-        return Ensemble(self.scenario.first(years), deviations, self.scheduler)
-
-    def populations(self) -> Iterator[np.ndarray]:
+    def populations(self, region: str | None = None) -> Iterator[np.ndarray]:
         """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""
+        if region is not None and self.regions is not None:
+            yield from self.store.populations(self.regions.leaves_in[region])
+            return
         base = self.deviations.base_population
         base = self.scenario.base_population if base is None else base
         base = np.broadcast_to(base, (self.draws, *base.shape[-2:]))
         population = np.array(self.scenario.in_groups(base))
-        for year in range(-1, self.deviations.paths.shape[1]):
+        for year in range(-1, len(self.scenario.years.fertility)):
             if year >= 0:
                 self._advance(population, year)
             yield population if self.scenario.group_shares is None else population.sum(axis=1)
 
     @double_precision
-    def weighted(self, weights: np.ndarray) -> np.ndarray:
+    def weighted(self, weights: np.ndarray, region: str | None = None) -> np.ndarray:
         """`[draw, year, total]`: each 1 January's people times `weights[year, total, sex, age]`."""
+        if region is not None:
+            pairs = zip(self.populations(region), weights, strict=True)
+            return np.stack([np.tensordot(x, y, ([1, 2], [1, 2])) for x, y in pairs], axis=1)
         scenario, on_device = jax.device_put((self.scenario, weights))
 
         def of_block(first: int) -> np.ndarray:
@@ -143,9 +156,7 @@ class Ensemble:
     @double_precision
     def _advance(self, population: np.ndarray, year: int) -> None:
         central = jax.device_put(jax.tree.map(lambda values: values[year], self.scenario.years))
-        of_year = jax.tree.map(lambda values: values[:, year], self.deviations[:2])
-        by_draw = population, *of_year, self.deviations.shapes
-
+        by_draw = population, self.deviations.in_years(year)._replace(base_population=None)
         size = _DRAWS_PER_YEARLY_CALL
 
         def move(first: int) -> None:

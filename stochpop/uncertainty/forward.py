@@ -1,21 +1,19 @@
 """Sampling the future forward from a posterior. Only observed years ever go through NUTS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.projection import Deviations
-from stochpop.modelfile.schema import Spec
-from stochpop.support.axes import PATHS, PATTERNS
 from stochpop.support.runtime import double_precision, parallel_map
-from stochpop.uncertainty import base_error, dynamics
-from stochpop.uncertainty.dynamics import Dynamics, FilterState, Series
+from stochpop.uncertainty import base_error
+from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.dynamics import FilterState, Process
+from stochpop.uncertainty.path_history import PathHistory, by_name, shock_noise
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import Parameters, PathPrior
-from stochpop.uncertainty.series import shock_noise
 
 # Random numbers are keyed by blocks of this many draws, and within a block come year by year.
 # So a draw is the same however many draws, years and cores there are.
@@ -23,24 +21,27 @@ _BLOCK = 250
 _ORDER, _PATHS, _PATTERNS, _BASE = range(4)
 
 
-def continued(history: Series, values: Array, noise_sd: Array) -> Series:
-    """`history`, and then years in which every path is known."""
-    later = Series(values, np.ones(values.shape, bool), noise_sd, np.zeros(values.shape, bool))
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), history, later)
+class DrawSettings(NamedTuple):
+    """What a model file says of its draws, beside the priors."""
+
+    shock_years: Sequence[int]
+    spreads: Mapping[str, float]  # by path
+    pattern_sd: Sequence[float]
+    base_error_percent: float
 
 
 @jax.jit
 def _starts(
-    parameters: Parameters, history: Series, fitted: Array, noise_sd: Array
-) -> tuple[Dynamics, FilterState]:
-    def start(one: Parameters, values: Array) -> tuple[Dynamics, FilterState]:
-        d = dynamics.from_parameters(one)
-        return d, dynamics.condition(d, continued(history, values, noise_sd))[0]
+    parameters: Parameters, history: PathHistory, fitted: Array, noise_sd: Array
+) -> tuple[jax.Array, FilterState]:
+    def start(one: Parameters, values: Array) -> tuple[jax.Array, FilterState]:
+        process = Process(one)
+        return process.d.degrees, process.surprises(history.continued(values, noise_sd))[0]
 
     return jax.vmap(start)(parameters, fitted)
 
 
-_simulate = jax.jit(jax.vmap(dynamics.simulate, in_axes=(0, 0, 1)))
+_simulate = jax.jit(jax.vmap(lambda one, *draw: Process(one).simulate(*draw), in_axes=(0, 0, 1)))
 
 
 def sample_indices(posterior: Posterior, draws: int, seed: int) -> np.ndarray:
@@ -60,28 +61,28 @@ def _by_blocks(
 
 @double_precision
 def path_draws(
-    posterior: Posterior, years: int, draws: int, seed: int, shock_years: list[int]
+    posterior: Posterior, years: int, draws: int, seed: int, shock_years: Sequence[int]
 ) -> np.ndarray:
     """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated."""
     parameters, centre = posterior.parameters, posterior.constant("centre")
     fitted = posterior.samples("paths")
     if fitted is None:
-        fitted = np.zeros((len(next(iter(parameters.values()))), 0, len(PATHS)))
+        fitted = np.zeros((len(next(iter(parameters.values()))), 0, centre.shape[1]))
     known = fitted.shape[1]
     chosen = sample_indices(posterior, draws + _BLOCK, seed)
     if years <= known:
         return fitted[chosen[:draws], :years]
-    noise_sd = shock_noise(posterior.constant("year")[:known], shock_years)
+    noise_sd = shock_noise(posterior.paths, posterior.constant("year")[:known], shock_years)
     starts = _starts(parameters, posterior.history, fitted + centre[:known], noise_sd)
-    starts = jax.tree.map(np.asarray, starts)
+    starts = jax.tree.map(np.asarray, (parameters, *starts))
 
     def sample(random: np.random.Generator, block: slice) -> np.ndarray:
-        d, state = jax.tree.map(lambda values: values[chosen[block]], starts)
+        some, degrees, state = jax.tree.map(lambda values: values[chosen[block]], starts)
         # The two draws of a pair get opposite shocks, which steadies the median.
-        noise = random.standard_t(d.degrees[::2], (years - known, _BLOCK // 2, len(PATHS)))
+        noise = random.standard_t(degrees[::2], (years - known, _BLOCK // 2, centre.shape[1]))
         noise = noise.repeat(2, axis=1)
         noise[:, 1::2] *= -1
-        future = np.asarray(_simulate(d, state, noise)) - centre[known:years]
+        future = np.asarray(_simulate(some, state, noise)) - centre[known:years]
         return np.concatenate([fitted[chosen[block]], future], axis=1)
 
     return _by_blocks(sample, draws, seed, _PATHS)
@@ -90,7 +91,7 @@ def path_draws(
 @double_precision
 def deviations(
     posterior: Posterior,
-    spec: Spec,
+    settings: DrawSettings,
     base: np.ndarray,
     own_priors: Mapping[str, PathPrior],
     years: int,
@@ -98,27 +99,25 @@ def deviations(
     seed: int,
 ) -> Deviations:
     """What the engine needs for each draw, with the draw as first axis."""
-    paths = path_draws(posterior, years, draws, seed, spec.history.shock_years)
-    paths *= spec.priors.spreads()
+    drawn = path_draws(posterior, years, draws, seed, settings.shock_years)
+    paths = {x: settings.spreads[x] * y for x, y in by_name(posterior.paths, drawn).items()}
     chosen = sample_indices(posterior, draws + _BLOCK, seed)
-    for index, name in enumerate(PATHS):
+    for name in paths:
         if (own := posterior.samples(f"own_{name}")) is not None:
-            paths[..., index] = own[chosen[:draws], :years]
+            paths[name] = own[chosen[:draws], :years]
         elif name in own_priors:
             from stochpop.uncertainty.own_priors import prior_draws  # NumPyro is slow to import
 
-            all_years = posterior.constant("year")
-            paths[..., index] = prior_draws(name, own_priors[name], all_years, draws, seed)[
-                :, :years
-            ]
+            own = prior_draws(name, own_priors[name], posterior.constant("year"), draws, seed)
+            paths[name] = own[:, :years]
 
     patterns = shapes = None
     if (fitted := posterior.samples("patterns")) is not None:
-        yearly_sd = np.array(spec.priors.patterns.yearly_sd())
+        yearly_sd = np.array(settings.pattern_sd)
 
         def walk_on(random: np.random.Generator, block: slice) -> np.ndarray:
             past = fitted[chosen[block]]
-            shape = (max(years - past.shape[1], 0), _BLOCK, len(PATTERNS))
+            shape = (max(years - past.shape[1], 0), _BLOCK, len(yearly_sd))
             future = past[:, -1] + np.cumsum(yearly_sd * random.standard_normal(shape), axis=0)
             return np.concatenate([past, future.swapaxes(0, 1)], axis=1)[:, :years]
 
@@ -126,19 +125,19 @@ def deviations(
     if (fitted_shapes := posterior.samples("shapes")) is not None:
         shapes = fitted_shapes[chosen[:draws]]
     return Deviations(
-        paths, patterns, shapes, _base_draws(posterior, spec, base, chosen[:draws], seed)
+        paths, patterns, shapes, _base_draws(posterior, settings, base, chosen[:draws], seed)
     )
 
 
 def _base_draws(
-    posterior: Posterior, spec: Spec, base: np.ndarray, chosen: np.ndarray, seed: int
+    posterior: Posterior, settings: DrawSettings, base: np.ndarray, chosen: np.ndarray, seed: int
 ) -> np.ndarray | None:
     recounted = "base_population" in posterior.groups["constant_data"]
     if recounted:
         base = posterior.constant("base_population")
     if (fitted := posterior.samples("base_error")) is not None:
         return np.asarray(base_error.apply(base, fitted[chosen]))
-    if percent := spec.population.error_percent:
+    if percent := settings.base_error_percent:
         normal = np.random.default_rng([seed, _BASE]).standard_normal(
             (len(chosen), base_error.TERMS)
         )

@@ -1,6 +1,7 @@
 """Users' own NumPyro functions as priors on a path's deviations."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +11,11 @@ from numpyro import handlers
 from numpyro.infer import init_to_median
 from numpyro.infer.util import constrain_fn, unconstrain_fn
 
-from stochpop.inference.sampler import Sites
-from stochpop.support.axes import PATHS
 from stochpop.support.errors import StochpopError
+from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import PathPrior
+
+Sites = dict[str, Any]
 
 
 def sample(path: str, function: PathPrior, years: np.ndarray) -> jax.Array:
@@ -31,7 +33,7 @@ def sample(path: str, function: PathPrior, years: np.ndarray) -> jax.Array:
 def prior_draws(
     path: str, function: PathPrior, years: np.ndarray, draws: int, seed: int
 ) -> np.ndarray:
-    key = jax.random.fold_in(jax.random.key(seed), PATHS.index(path))
+    key = jax.random.fold_in(jax.random.key(seed), list(PATHS).index(path))
 
     def one(index: jax.Array) -> jax.Array:
         return handlers.seed(sample, jax.random.fold_in(key, index))(path, function, years)

@@ -1,17 +1,20 @@
 """The result of sampling, in the groups that ArviZ uses. It is stored as it stands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stochpop.support import netcdf
-from stochpop.support.axes import PATHS
 from stochpop.support.errors import StochpopError
-from stochpop.uncertainty.dynamics import Series
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.dynamics import Process
+from stochpop.uncertainty.path import UncertainPath
+from stochpop.uncertainty.path_history import PathHistory
+from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
 FORMAT = 1
 SAMPLE = ("chain", "draw")
@@ -38,12 +41,19 @@ class Posterior:
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        return {name: self.groups["posterior"][name].to_numpy().ravel() for name in PARAMETERS}
+        found = self.groups["posterior"]
+        return {name: found[name].to_numpy().ravel() for name in PARAMETERS if name in found}
 
     @property
-    def history(self) -> Series:
-        values, known, noise_sd, breaks = (self.constant(f"history_{x}") for x in Series._fields)
-        return Series(values, known.astype(bool), noise_sd, breaks.astype(bool))
+    def paths(self) -> list[UncertainPath]:
+        return paths_of(self.parameters)
+
+    @property
+    def history(self) -> PathHistory:
+        values, known, noise_sd, breaks = (
+            self.constant(f"history_{x}") for x in PathHistory._fields
+        )
+        return PathHistory(values, known.astype(bool), noise_sd, breaks.astype(bool))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -82,13 +92,18 @@ class Posterior:
                     raise ValueError("it was written by a newer stochpop")
                 kept = (name for name in tree.children if name != "predictions")
                 posterior = cls({name: tree[name].to_dataset().load() for name in kept})
-            posterior.parameters, posterior.history, posterior.faults()
+            if [x.name for x in posterior.paths] != list(posterior.constant("path")):
+                raise ValueError("its paths are not those of its parameters")
+            jax.eval_shape(jax.vmap(lambda x: Process(x).d), posterior.parameters)
+            posterior.history, posterior.faults()
         except (OSError, KeyError, ValueError) as error:
             raise StochpopError(f"{path} is not a whole saved fit: {error}.") from None
         return posterior
 
 
-def constant_data(history: Series, first_year: int, centre: np.ndarray) -> xr.Dataset:
+def constant_data(
+    paths: Sequence[UncertainPath], history: PathHistory, first_year: int, centre: np.ndarray
+) -> xr.Dataset:
     """`first_year` is that of `centre`, and `history` ends in the year before."""
     variables = {
         f"history_{name}": (("history_year", "path"), np.asarray(values, float))
@@ -99,6 +114,6 @@ def constant_data(history: Series, first_year: int, centre: np.ndarray) -> xr.Da
         coords={
             "history_year": np.arange(first_year - len(history.values), first_year),
             "year": first_year + np.arange(len(centre)),
-            "path": list(PATHS),
+            "path": [x.name for x in paths],
         },
     )

@@ -1,31 +1,39 @@
-"""Draws on disk, a block to a file, so that memory stays bounded and a run can resume."""
+"""The regions' draws on disk, in blocks, so that memory stays bounded and a run can resume."""
 
 import shutil
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from stochpop.support import cache
+from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.uncertainty.indicators import REGIONAL_INDICATORS
 
 _KEPT_SECONDS = 7 * 24 * 3600
 _ITEM_BYTES = np.dtype(float).itemsize
+_CELLS = len(SEXES) * (OPEN_AGE + 1)
+_BLOCK_VALUES, _MOST_IN_BLOCK, _READ_VALUES = 6_000_000, 50, 4_000_000
 
 
 class Store:
-    """Blocks of `[row, draw, column]` doubles. Whoever opens the same `key` finds what was written.
+    """Each block has cells `[leaf, year, draw, sex, age]`, then `[region, year, draw, indicator]`.
 
-    The files are removed with this object once `finish` has been called, and otherwise stay for a
-    week. A store that is in use is locked, and another run then takes one of its own.
+    Whoever opens the same `key` finds what was written. The files go with this object once `finish`
+    has been called, and otherwise stay for a week. Another run leaves a store in use alone.
     """
 
-    def __init__(self, key: str) -> None:
+    def __init__(self, key: str, leaves: int, regions: int, years: int, draws: int) -> None:
+        self.years, self.draws, self._cells = years, draws, leaves * years * _CELLS
+        self._draw_bytes = _ITEM_BYTES * (self._cells + regions * years * len(REGIONAL_INDICATORS))
+        size = min(max(_BLOCK_VALUES // self._cells, 1), _MOST_IN_BLOCK)
+        self.blocks = [range(first, min(first + size, draws)) for first in range(0, draws, size)]
         root = cache.folder() / "draws"
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -40,17 +48,15 @@ class Store:
         except OSError as error:
             raise _cannot_write(root, error.strerror) from None
         _remove_abandoned(root)
-
-    def reserve(self, needed_bytes: int) -> None:
+        needed_bytes = self._draw_bytes * draws
         there = sum(path.stat().st_size for path in self.folder.iterdir())
         if needed_bytes - there > (free := shutil.disk_usage(self.folder).free):
             cause = f"they need {needed_bytes / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
             raise _cannot_write(self.folder.parent, cause)
 
-    def has(self, block: int, size: int) -> bool:
-        """Whether the block is there whole, with its `size` values."""
+    def has(self, block: int) -> bool:
         path = self._path(block)
-        return path.exists() and path.stat().st_size == size * _ITEM_BYTES
+        return path.exists() and path.stat().st_size == self._draw_bytes * len(self.blocks[block])
 
     def write(self, block: int, values: np.ndarray) -> None:
         draft = self._path(block).with_suffix(".partial")
@@ -60,12 +66,31 @@ class Store:
         except OSError as error:
             raise _cannot_write(self.folder.parent, error.strerror) from None
 
-    def read(self, block: int, first: int, into: np.ndarray) -> None:
-        """Fill `into` with the block's values from the position `first`."""
+    def _read(self, block: int, before: int, row: int, rows: int, columns: int) -> np.ndarray:
+        """`[row, draw, column]`, of the part that starts `before` values a draw into a block."""
+        values = np.empty((rows, len(self.blocks[block]), columns))
         with self._path(block).open("rb", buffering=0) as file:
-            file.seek(first * _ITEM_BYTES)
-            if file.readinto(into.data) != into.nbytes:
+            file.seek((before + row * columns) * values.shape[1] * _ITEM_BYTES)
+            if file.readinto(values.data) != values.nbytes:
                 raise StochpopError(f"{file.name} was cut short while in use. Run again.")
+        return values
+
+    def indicators(self, block: int, first_region: int, count: int) -> np.ndarray:
+        """`[region, year, draw, indicator]` of one block."""
+        rows, columns = (first_region * self.years, count * self.years), len(REGIONAL_INDICATORS)
+        return self._read(block, self._cells, *rows, columns).reshape(
+            count, self.years, -1, columns
+        )
+
+    def populations(self, leaves: Sequence[int]) -> Iterator[np.ndarray]:
+        """The sum of these leaves, `[draw, sex, age]`, on each 1 January."""
+        at_once = max(_READ_VALUES // (self.draws * _CELLS), 1)
+        for first in range(0, self.years, at_once):
+            total = np.zeros((min(at_once, self.years - first), self.draws, _CELLS))
+            for leaf, (block, draws) in product(leaves, enumerate(self.blocks)):
+                row = leaf * self.years + first
+                total[:, draws.start : draws.stop] += self._read(block, 0, row, len(total), _CELLS)
+            yield from total.reshape(len(total), self.draws, len(SEXES), -1)
 
     def finish(self) -> None:
         self._removal = weakref.finalize(self, _remove, self.folder, self._lock)

@@ -1,4 +1,4 @@
-"""The tables of a result: `indicators.csv` and `population.csv`."""
+"""Draws as tables of their quantiles, beside the central scenario."""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stochpop.support import progress
-from stochpop.support.axes import AGE_LABELS, FLOW_INDICATORS, INDICATORS, SEXES
-from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.support.axes import AGE_LABELS, SEXES
+from stochpop.uncertainty.indicators import FLOW_INDICATORS, INDICATORS
 from stochpop.uncertainty.quantiles import LEVELS, percentiles, quantiles
 
 
@@ -20,20 +20,14 @@ def _with_values(
 
 
 def indicator_table(
-    region: str, years: np.ndarray, central: Mapping[str, np.ndarray], ensemble: Ensemble | None
-) -> pd.DataFrame:
-    """`years` are those of the stocks. Nothing happens during the last, so it has no flows."""
-    in_order = {name: central[name] for name in INDICATORS if name in central}
-    return table_of(region, years, in_order, None if ensemble is None else ensemble.indicators)
-
-
-def table_of(
     region: str,
     years: np.ndarray,
     central: Mapping[str, np.ndarray],
     draws: Mapping[str, np.ndarray] | None,
 ) -> pd.DataFrame:
-    counts = {name: len(years) - (name in FLOW_INDICATORS) for name in central}
+    """`years` are those of the stocks. Nothing happens during the last, so it has no flows."""
+    names = [*(x for x in INDICATORS if x in central), *(x for x in central if x not in INDICATORS)]
+    counts = {name: len(years) - (name in FLOW_INDICATORS) for name in names}
     keys = pd.DataFrame(
         {
             "region": region,
@@ -70,7 +64,9 @@ def scenario_table(
     draws: Mapping[str, np.ndarray],
 ) -> pd.DataFrame:
     """`lines[scenario][indicator]`, each with the percentage of `draws` that lie below it."""
-    parts = [table_of(region, years, x, None).assign(scenario=name) for name, x in lines.items()]
+    parts = [
+        indicator_table(region, years, x, None).assign(scenario=name) for name, x in lines.items()
+    ]
     table = pd.concat(parts, ignore_index=True).rename(columns={"central": "value"})
     values, offsets = table["value"].to_numpy(), table["year"].to_numpy() - years[0]
     percentile = np.full(len(table), np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 COLUMNS = ["region", "origin", "horizon", "indicator", "observed"]
@@ -16,11 +17,33 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.abs(draws - observed).mean(axis=0) - weights @ np.sort(draws, axis=0)
 
 
-def rows(draws: np.ndarray, observed: np.ndarray) -> pd.DataFrame:
-    """The quantiles and scores of each column of `draws[draw, case]`."""
-    return pd.DataFrame(quantiles(draws), columns=list(LEVELS)).assign(
-        observed=observed, crps=crps(draws, observed), pit=(draws < observed).mean(axis=0)
-    )
+def rows(
+    draws: np.ndarray, observed: np.ndarray, crps_baseline: np.ndarray, **keys: object
+) -> pd.DataFrame:
+    """The `COLUMNS` for each column of `draws[draw, case]`. `keys` say which cases they are."""
+    scored = {"crps": crps(draws, observed), "pit": (draws < observed).mean(axis=0)}
+    table = pd.DataFrame(quantiles(draws), columns=list(LEVELS))
+    return table.assign(observed=observed, crps_baseline=crps_baseline, **scored, **keys)[COLUMNS]
+
+
+def of_regions(ensemble: Ensemble, later: pd.DataFrame, base_year: int) -> pd.DataFrame:
+    """The regions' populations and shares, against `later[year, leaf]`.
+
+    The baseline holds each region's share of the base year: in the whole's own draws for the
+    population, so that only the regional part of the model is compared.
+    """
+    ahead, whole, found = later.index.to_numpy() - base_year, ensemble.indicators["population"], []
+    for code, people in later.items():
+        share = 100 * ensemble.indicators_of(code)["population"] / whole
+        cases = {
+            "population": (whole[:, ahead] / 100, people),
+            "population_share": (np.ones(len(ahead)), 100 * people / later.sum(axis=1)),
+        }
+        for name, (times, outcome) in cases.items():
+            keys = {"region": code, "origin": base_year, "horizon": ahead, "indicator": name}
+            baseline = crps(share[:, :1] * times, outcome.to_numpy())
+            found.append(rows(share[:, ahead] * times, outcome.to_numpy(), baseline, **keys))
+    return pd.concat(found, ignore_index=True)
 
 
 def normal_crps(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -61,3 +84,16 @@ def calibration(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     table = groups[["coverage_80", "coverage_95", "crps", "crps_baseline"]].mean()
     table.insert(0, "forecasts", groups.size())
     return table.assign(crps_ratio=table["crps"] / table["crps_baseline"]).reset_index()
+
+
+def relative_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """By indicator, over all years and in the last: coverage, and mean errors in percent."""
+    last = table[table["horizon"] == table["horizon"].max()]
+    both = pd.concat([table.assign(last=False), last.assign(last=True)])
+    percent = 100 / both["observed"].clip(lower=1e-9)
+    relative = both.assign(
+        crps=both["crps"] * percent, crps_baseline=both["crps_baseline"] * percent
+    )
+    errors = relative.assign(error=(both["q50"] - both["observed"]).abs() * percent)
+    by = ["indicator", "last"]
+    return calibration(relative, by).merge(errors.groupby(by)["error"].mean().reset_index())

@@ -1,0 +1,62 @@
+"""A model's scenarios. Where one leaves a path to the history, that must be fitted first."""
+
+from typing import Any
+
+import numpy as np
+
+from stochpop.modelfile import supplies
+from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.schema import Spec
+from stochpop.scenario import central, history, mortality, regions
+from stochpop.scenario.central import CentralScenario
+from stochpop.scenario.hypotheses import Paths, years_of
+from stochpop.scenario.regions import RegionalCentral
+from stochpop.support import cache
+from stochpop.uncertainty.posterior import Posterior
+
+
+def _fit_history(*arguments: Any) -> Posterior:
+    from stochpop.inference import history_fit  # NumPyro and ArviZ take seconds to import
+
+    return history_fit.fit(*arguments)
+
+
+@once
+def history_posterior(files: ModelFiles) -> Posterior:
+    spec, past = files.spec, history.of_paths(files, history.observed(files))
+    return cache.remembered(_fit_history, spec.prior, past, years_of(spec), spec.sampler)
+
+
+def centre(files: ModelFiles) -> np.ndarray:
+    stored = files.stored_centre
+    return history_posterior(files).constant("centre") if stored is None else stored
+
+
+def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
+    """Every path of one of the model's scenarios, and what stood in for what."""
+    history.observed(files)  # a wrong unit is best named before it spoils a hypothesis
+    paths, notes = central.stated_paths(files, spec)
+    if left := [path for path in spec.hypotheses() if path not in paths]:
+        defaults = history.default_paths(files, lambda: centre(files), left)
+        paths |= defaults | mortality.with_shocks(spec, defaults)
+        notes.append(
+            f"No scenario is given for {', '.join(left)}, so the default centre stands "
+            "in: the history continued without surprises."
+        )
+    return paths, notes
+
+
+@once
+def of_whole(files: ModelFiles, name: str) -> CentralScenario:
+    spec = files.document.scenario(name)
+    return central.build(files, spec, *hypotheses(files, spec))
+
+
+@once
+def of_regions(files: ModelFiles, name: str) -> RegionalCentral:
+    whole = of_whole(files, name)
+    return cache.by_key(
+        "regions",
+        (files.fingerprint, whole.scenario),
+        lambda: regions.build(files, files.spec, supplies.parts_of(files), whole),
+    )

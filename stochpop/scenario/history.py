@@ -1,0 +1,90 @@
+"""What a model knows of the years before its base year, and the scenario that follows from it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import implied
+from stochpop.data.observed import Observation, latest_series
+from stochpop.data.table import FLOWS, UNIT_HINT, Table, known_at, number, refuse
+from stochpop.modelfile.files import ModelFiles, once
+from stochpop.scenario import central
+from stochpop.scenario.hypotheses import Paths
+from stochpop.scenario.schedules import base_population
+from stochpop.uncertainty import path_history
+from stochpop.uncertainty.path_history import PathHistory
+
+_LEAST_YEARS_TO_LEARN = 5
+_SHARE_OF_BASE = {
+    "population": (0.02, 10.0),
+    **dict.fromkeys(["births", "deaths"], (1e-4, 0.3)),
+    **dict.fromkeys([*FLOWS, "net_migration"], (0.0, 1.0)),
+}
+
+
+@once
+def rows(files: ModelFiles) -> Table:
+    table = files.history()
+    return table[known_at(table, files.spec.base_year)]
+
+
+@once
+def observed(files: ModelFiles) -> pd.DataFrame:
+    """Rows of `Observation`. Totals that do not go with the base population are refused."""
+    table, base = rows(files), base_population(files).sum()
+    totals = indicators_of(files, table)
+    fitted = totals[totals["year"] >= files.spec.base_year - files.spec.history.years]
+    for measure, (least, most) in _SHARE_OF_BASE.items():
+        found = fitted[fitted["indicator"] == measure]
+        wrong = found[~(found["value"].abs() + 10).between(least * base, most * base + 10)]
+        if len(wrong):
+            first = table[(table["measure"] == measure) & (table["year"] == wrong["year"].iloc[0])]
+            cause = f"does not go with a base population of {number(base)}. {UNIT_HINT}"
+            refuse(first[:1], cause)
+    return totals
+
+
+def indicators_of(files: ModelFiles, table: Table) -> pd.DataFrame:
+    base = Observation("population", files.spec.base_year, "", base_population(files).sum())
+    return implied.all_indicators(table, [base])
+
+
+def _unanchored(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
+    spec = files.spec
+    years = np.arange(spec.base_year - spec.history.years, spec.base_year)
+    return path_history.of_indicators(spec.prior.paths, indicators, years, spec.history.shock_years)
+
+
+def of_paths(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
+    paths, stated = files.spec.prior.paths, central.stated_paths(files, files.spec)[0]
+    thousands = np.array([base_population(files).sum() / 1000])
+    first = path_history.to_links(paths, {name: x[:1] for name, x in stated.items()}, thousands)
+    return _unanchored(files, indicators).anchored(paths, first[0])
+
+
+def unlearned_paths(files: ModelFiles, indicators: pd.DataFrame) -> list[str]:
+    """The paths in use for which the history has too little to say."""
+    counts = np.sum(_unanchored(files, indicators).known, axis=0)
+    return [
+        path.name
+        for path, count in zip(files.spec.prior.paths, counts, strict=True)
+        if count < _LEAST_YEARS_TO_LEARN and files.spec.migration.method in path.migration_methods
+    ]
+
+
+def default_paths(
+    files: ModelFiles, centre: Callable[[], np.ndarray], names: Sequence[str]
+) -> Paths:
+    """The hypotheses `names` as the history continues them, from the centre `[year, path]`."""
+    past, paths = observed(files), files.spec.prior.paths
+    current = zip(paths, _unanchored(files, past).is_current(), strict=True)
+    for name in (x for path, ok in current if not ok for x in path.observed if x in names):
+        years = latest_series(past, name).index
+        found = f"its last year is {years.max()}" if len(years) else "there is none"
+        raise files.error(name, f"'from-history' needs a recent history; {found}.")
+    net = path_history.by_name(paths, centre())["net_migration"]
+    found_paths = path_history.from_links(
+        paths, centre(), path_history.expected_thousands(past, net)
+    )
+    return {name: found_paths[name] for name in names}

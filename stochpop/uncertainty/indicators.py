@@ -1,0 +1,16 @@
+"""The indicators that a projection reports, in the order of its tables."""
+
+from stochpop.uncertainty.paths import PATHS
+
+OF_PATHS = tuple(name for name, path in PATHS.items() if path.indicator is not None)
+# These happen during a year, and so have one year fewer than the stocks of each 1 January.
+FLOW_INDICATORS = (
+    *("births", "deaths", "immigration", "emigration", "net_migration", "net_moves"),
+    *("tfr", "mean_age_at_childbearing", "e0_male", "e0_female", "e65_male", "e65_female"),
+    *OF_PATHS,
+)
+INDICATORS = (
+    *("population", "mean_age", "median_age", "share_65_plus", "ageing_index"),
+    *("old_age_dependency", *FLOW_INDICATORS, "foreign_population", "share_foreign"),
+)
+REGIONAL_INDICATORS = [x for x in INDICATORS if "foreign" not in x and x not in OF_PATHS]

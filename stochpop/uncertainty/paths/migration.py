@@ -1,0 +1,108 @@
+"""Net migration per 1,000 inhabitants, and the turnover that makes two flows of it.
+
+Booms fade towards a level that wanders. A break in the statistics moves the turnover, and hardly
+the net flow.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.engine import links
+from stochpop.engine.projection import Assumptions, GrossMigration
+from stochpop.uncertainty.path import ByName, Dynamics, Label, Parameter, UncertainPath, persistence
+
+_FLOWS = ("immigration", "emigration")
+
+
+def _enter_net(year: Assumptions, per_1000: Any) -> Assumptions:
+    if (flows := year.migration) is None:
+        return year
+    return year._replace(migration=flows._replace(net=flows.net + per_1000 * flows.thousands))
+
+
+def _enter_turnover(year: Assumptions, percent: Any) -> Assumptions:
+    if not isinstance(flows := year.migration, GrossMigration):
+        return year
+    turnover = flows.turnover * links.from_log_percent(percent)
+    return year._replace(migration=flows._replace(turnover=turnover))
+
+
+def _net_rate(values: ByName, thousands: Any) -> Any:
+    net, (arrive, leave) = values["net_migration"], (values[flow] for flow in _FLOWS)
+    return np.where(np.isnan(net), arrive - leave, net) / thousands
+
+
+def _flows(linked: ByName, thousands: Any) -> ByName:
+    turnover = links.from_log_percent(linked["turnover"]) * thousands
+    flows = links.gross_flows(linked["net_migration"] * thousands, turnover)
+    return dict(zip(_FLOWS, flows, strict=True))
+
+
+PATHS = [
+    UncertainPath(
+        name="net_migration",
+        label=Label("Net migration", "a year", None),
+        source="migration",
+        section="net_migration",
+        parameters={
+            "shock_per_1000": Parameter("positive", (0.5, 3.0)),
+            # Much of the recorded history of migration is interpolated between censuses, and too
+            # smooth to learn these three from.
+            "common_shock_per_1000": Parameter("positive", (1.2, 1.2), pooled=False),
+            "half_life_years": Parameter("positive", (2.7, 4.5), pooled=False),
+            "long_run_shock_per_1000": Parameter("positive", (0.3, 0.5), pooled=False),
+            "long_run_per_1000": Parameter("real", (-2.0, 5.0)),
+            "one_year_shock_per_1000": Parameter("positive", (0.3, 1.2)),
+            "tail_degrees": Parameter("degrees", (3.5, 10.0)),
+        },
+        dynamics=lambda p: Dynamics(
+            first_level=p["long_run_per_1000"],
+            rho=persistence(p["half_life_years"]),
+            level_sd=p["long_run_shock_per_1000"],
+            gap_sd=jnp.hypot(p["shock_per_1000"], p["common_shock_per_1000"]),
+            noise_sd=p["one_year_shock_per_1000"],
+            degrees=p["tail_degrees"],
+        ),
+        enter=_enter_net,
+        observed=("net_migration",),
+        link=_net_rate,
+        unlink=lambda linked, thousands: {"net_migration": linked["net_migration"] * thousands},
+        migration_methods=("gross", "net"),
+    ),
+    UncertainPath(
+        name="turnover",
+        label=Label("Migration turnover", "a year", None),
+        source="migration",
+        section="turnover",
+        parameters={
+            "shock_percent": Parameter("positive", (4.0, 16.0)),
+            "half_life_years": Parameter("positive", (1.0, 7.0)),
+            "long_run_shock_percent": Parameter("positive", (1.0, 5.0)),
+            "percent_after_arrivals": Parameter("real", (0.0, 1.0)),
+            "tail_degrees": Parameter("degrees", (4.0, 20.0)),
+            "correlation_with_migration": Parameter("correlation", (-0.4, 0.4)),
+        },
+        dynamics=lambda p: Dynamics(
+            level_is_unknown=True,
+            rho=persistence(p["half_life_years"]),
+            level_sd=p["long_run_shock_percent"],
+            gap_sd=p["shock_percent"],
+            correlation=p["correlation_with_migration"],
+            degrees=p["tail_degrees"],
+        ),
+        enter=_enter_turnover,
+        observed=_FLOWS,
+        link=lambda x, thousands: links.log_percent(
+            links.turnover(*(x[y] for y in _FLOWS)) / thousands
+        ),
+        unlink=_flows,
+        follows="net_migration",
+        # Departures follow arrivals: high net migration raises both flows in the years after.
+        push=lambda p, gaps: p["percent_after_arrivals"] * gaps["net_migration"],
+        restarts_with_series=True,
+        restarts_with_scenario=True,
+        migration_methods=("gross",),
+    ),
+]

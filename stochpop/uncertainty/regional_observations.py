@@ -1,0 +1,83 @@
+"""Observations of the regions, each of which is nearly linear in one path of its own region."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochpop.support.axes import REGIONAL_PATHS
+from stochpop.uncertainty.indicators import FLOW_INDICATORS
+from stochpop.uncertainty.regional_paths import UNSEEN, LinearObservations, RegionalPosterior
+
+# In low-mortality tables, a year of life expectancy is about this much mortality.
+PERCENT_PER_YEAR_OF_LIFE = 10.5
+PATH_OF = {
+    "births": "fertility",
+    "tfr": "fertility",
+    "deaths": "mortality",
+    "e0_male": "mortality",
+    "e0_female": "mortality",
+    "population": "migration",
+    "net_migration": "migration",
+}
+
+
+class RegionalObservation(NamedTuple):
+    """One indicator in one year, for each leaf."""
+
+    indicator: str
+    year: int  # from the base year
+    values: np.ndarray
+    sd: np.ndarray
+
+    @property
+    def partial(self) -> bool:
+        """Whether some leaves are missing, so that the nation was not fitted to their sum."""
+        return bool(np.isnan(self.values).any())
+
+
+def on_scale(name: str, values: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """An indicator in the units of the path that moves it."""
+    if name.startswith("e0"):
+        return -PERCENT_PER_YEAR_OF_LIFE * values
+    if name == "net_migration":
+        return 1000 * values / (people + 1)
+    return (1000 if name == "population" else 100) * np.log(values + 0.5 * (name != "tfr"))
+
+
+def unexplained(
+    row: RegionalObservation, found: dict[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a projection leaves unexplained in each leaf, and the observation's error."""
+    people, expected = (found[x][row.year, : len(row.sd)] for x in ("population", row.indicator))
+    seen = on_scale(row.indicator, row.values, people)
+    left = seen - on_scale(row.indicator, expected, people)
+    sd = np.abs(on_scale(row.indicator, row.values + row.sd, people) - seen)
+    if not row.partial:  # what all regions share is the nation's to explain
+        left = left - np.average(left, weights=people + 1)
+    return np.nan_to_num(left), np.where(np.isnan(left), UNSEEN, sd)
+
+
+def of_path(rows: list[RegionalObservation], path: int) -> list[RegionalObservation]:
+    return [row for row in rows if PATH_OF[row.indicator] == REGIONAL_PATHS[path]]
+
+
+def met_in_draw(
+    pooled: list[RegionalPosterior],
+    rows: list[RegionalObservation],
+    found: dict[str, np.ndarray],
+    own: np.ndarray,
+) -> list[RegionalPosterior]:
+    """Make the regions meet their data under one draw of the nation.
+
+    `found` is what that draw gave with the regions' deviations `own`.
+    """
+    met = list(pooled)
+    for path, seen in enumerate(x.seen for x in pooled):
+        if seen is not None:
+            values, sd = seen.values.copy(), seen.sd.copy()
+            for index, row in enumerate(of_path(rows, path)):
+                if row.year < len(own) + (row.indicator not in FLOW_INDICATORS):
+                    left, sd[:, index] = unexplained(row, found)
+                    values[:, index] = left + seen.design[index, : len(own)] @ own[:, path]
+            met[path] = pooled[path]._replace(seen=LinearObservations(seen.design, values, sd))
+    return met
