@@ -40,7 +40,11 @@ class Backtest:
         return calibration(self.scores(), ["indicator"])
 
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
-        """Write the result folder, whole or not at all."""
+        """Write the result folder, whole or not at all.
+
+        folder: the path to write.
+        lang: the report's language, "en" or "es".
+        """
         from stochpop.report import backtest_page
 
         backtest_page.write(self._done, self._record, Path(folder), lang)
@@ -58,8 +62,14 @@ def backtest(
 ) -> Backtest:
     """Forecast each region from each origin with the years up to it, and score what followed.
 
-    Each of `models` gives the official scenario for its own region, from its own base year.
-    `scheduler` is the address of a Dask cluster to spread the fits over.
+    data: the history of one or more regions: a path or a pandas table, or a list of them.
+    origins: the last calendar year that each forecast knows.
+    models: unfitted models, each the official scenario of its region from its base year.
+    horizon: the most years ahead to score.
+    draws: how many for each forecast.
+    seed: a whole number that fixes the sampling.
+    scheduler: the address of a Dask cluster to spread the fits over.
+    Returns the `Backtest`.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
     limits.check_sampling(draws, seed, horizon)

@@ -45,7 +45,12 @@ class Comparison:
         return table
 
     def plot(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw one indicator of every source, on `ax` or on a new pyplot figure."""
+        """Draw one indicator of every source.
+
+        indicator: its name, such as "population".
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import comparison_figures, style
 
         return comparison_figures.lines(
@@ -53,13 +58,22 @@ class Comparison:
         )
 
     def plot_pyramids(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the sources' pyramids of `year` over one another."""
+        """Draw the sources' pyramids over one another.
+
+        year: the year, on whose 1 January they are counted.
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import comparison_figures, style
 
         return comparison_figures.pyramids(self._sources, self._truth, year, ax, style.pyplot_axes)
 
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
-        """Write the result folder, whole or not at all."""
+        """Write the result folder, whole or not at all.
+
+        folder: the path to write.
+        lang: the report's language, "en" or "es".
+        """
         from stochpop.report import comparison_page
 
         tables = self.indicators(), self.errors()
@@ -69,11 +83,15 @@ class Comparison:
 def compare(
     items: Sequence[Any] | Mapping[str, Any], *, observed: Data = (), region: str | None = None
 ) -> Comparison:
-    """Set projections side by side. A mapping gives them names.
+    """Set projections side by side.
 
     An item is a model, a projection or a forecast; a model's name or folder, with `:SCENARIO` after
-    it if wanted; a result folder; or a table from elsewhere. Without `observed`, Spain is compared
-    with the history that stochpop ships.
+    it if wanted; a result folder; or a table from elsewhere.
+
+    items: a list of them, or a mapping from the names to show.
+    observed: what happened, as paths or pandas tables; for Spain, by default the shipped history.
+    region: the code or name of the region to compare; by default that of the first result.
+    Returns the `Comparison`.
     """
     if isinstance(items, str | os.PathLike | pd.DataFrame) or not len(items):
         raise StochpopError("Give a list of the projections to compare.")

@@ -27,19 +27,32 @@ class Explanation:
         return self._outcome.sensitivities.copy()
 
     def plot_shares(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the variance shares by year, on `ax` or on a new pyplot figure."""
+        """Draw the variance shares by year.
+
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import explanations, style
 
         return explanations.shares(self._outcome, ax, style.pyplot_axes)
 
     def plot_sensitivity(self, rate: str, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw a heat map of what 1% more of `rate` at each age and year would add."""
+        """Draw a heat map of what 1% more of a rate at each age and year would add.
+
+        rate: one of the rates in `sensitivities()`, such as "fertility".
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import explanations, style
 
         return explanations.heat_map(self._outcome, rate, ax, style.pyplot_axes)
 
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
-        """Write the forecast's result folder, with these tables and figures in it."""
+        """Write the forecast's result folder, with these tables and figures in it.
+
+        folder: the path to write.
+        lang: the report's language, "en" or "es".
+        """
         from stochpop.report import result_folder
 
         result_folder.write(self._outcome, Path(folder), lang)

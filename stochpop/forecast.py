@@ -65,7 +65,11 @@ class Projection:
         return self._outcome.scenarios.copy()
 
     def region(self, name: str) -> Self:
-        """This result for one region of a multiregional model, by its code or its name."""
+        """Narrow a multiregional result to one region.
+
+        name: the region's code or name.
+        Returns the same kind of result, for that region.
+        """
         outcome = self._outcome
         if outcome.spec.regions is None:
             raise StochpopError(f"This model has no regions but {outcome.spec.region} itself.")
@@ -73,7 +77,11 @@ class Projection:
         return type(self)(replace(outcome, region=None if code == outcome.spec.region else code))
 
     def schedules(self, year: int) -> tuple[np.ndarray, LifeTable]:
-        """The scenario's fertility by age and life tables in `year`, for `stochpop.methods`."""
+        """The scenario's rates in one year, for `stochpop.methods`.
+
+        year: a calendar year, from the base year to the last but one.
+        Returns births per woman `[age]`, by group if there are groups, and tables `[sex, age]`.
+        """
         outcome = self._whole("Schedules")
         limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
         at, central = year - outcome.spec.base_year, outcome.central
@@ -96,12 +104,20 @@ class Projection:
         title: str = "",
         unit: str = "",
     ) -> Self:
-        """This result with one more indicator: a weighted count of people, or a ratio of two.
+        """Add an indicator, as `[derived.NAME]` does: a weighted count of people, or a ratio.
 
             forecast.derive("workers", weights={"16-24": 0.3, "25+": 0.75}, below_age=67)
 
-        The arguments are the keys of `[derived.NAME]` in a model file. `weights` may also be a
-        pandas table with the columns `age` and `value`, and optionally `sex` and `year`.
+        name: the new indicator's name.
+        weights: a number, mappings by year, sex and age, or a table of `age`, `value` and
+            optionally `sex` and `year`.
+        from_age: the age from which people count: in years, by calendar year, or "retirement".
+        below_age: the age below which they count, likewise.
+        ratio: in place of those three, the names of two earlier counts or "population".
+        per: a factor on the ratio, such as 100 for percent.
+        title: the title in figures.
+        unit: the unit in figures.
+        Returns this result with the indicator added.
         """
         keys = {"weights": weights, "from_age": from_age, "below_age": below_age, "ratio": ratio}
         definition = derived.define(
@@ -114,13 +130,23 @@ class Projection:
         return type(self)(outcome)
 
     def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw one indicator with its history, on `ax` or on a new pyplot figure."""
+        """Draw one indicator with its history.
+
+        indicator: its name, such as "population".
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import fans, style
 
         return fans.fan(self._outcome, indicator, ax, make_axes=style.pyplot_axes)
 
     def plot_pyramid(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the population of 1 January of `year`, on `ax` or on a new pyplot figure."""
+        """Draw the population by sex and age.
+
+        year: the year, on whose 1 January it is counted.
+        ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        Returns the axes.
+        """
         from stochpop.report import fans, style
 
         return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
@@ -128,7 +154,8 @@ class Projection:
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
         """Write the result folder, whole or not at all. `stochpop.load` opens it again.
 
-        The report is in English, or with `lang="es"` in Spanish.
+        folder: the path to write.
+        lang: the report's language, "en" or "es".
         """
         from stochpop.report import result_folder
 
@@ -144,7 +171,12 @@ class Forecast(Projection):
         return self._outcome.source
 
     def explain(self, indicator: str = "population", year: int | None = None) -> Explanation:
-        """The sources of an indicator's uncertainty, and its sensitivity in `year` to the rates."""
+        """Find the sources of an indicator's uncertainty, and its sensitivity to the rates.
+
+        indicator: the name of a built-in or derived indicator.
+        year: the year whose value the sensitivities are of; by default the indicator's last.
+        Returns the `Explanation`.
+        """
         outcome = self._whole("Explanations")
         year = checked_year(indicator, year, list(outcome.lines), outcome.years)
         return Explanation(replace(outcome, explained=(indicator, year)))
@@ -156,7 +188,13 @@ class Forecast(Projection):
     def headcount(
         self, min_age: int = 0, max_age: int | None = None, *, sex: str = "total"
     ) -> xr.DataArray:
-        """The people aged `min_age` to `max_age`, or older without it, by `draw` and `year`."""
+        """Count an age group on each 1 January.
+
+        min_age: its youngest age, in completed years.
+        max_age: its oldest, up to 99; by default there is no limit.
+        sex: "male", "female" or "total".
+        Returns persons by `draw` and `year`.
+        """
         limits.check_whole_number("min_age", min_age, 0, OPEN_AGE)
         if max_age is not None:
             limits.check_whole_number("max_age", max_age, min_age, OPEN_AGE - 1)
@@ -168,7 +206,11 @@ class Forecast(Projection):
         return xr.DataArray(np.stack(counts, axis=1), self._outcome.draws["population"].coords)
 
     def pyramids(self, year: int) -> xr.DataArray:
-        """The population of 1 January of `year` by `draw`, `sex` and `age`; 100 is 100+."""
+        """The population of every draw in one year.
+
+        year: the year, on whose 1 January it is counted.
+        Returns persons by `draw`, `sex` and `age`; 100 is 100+.
+        """
         first = self._outcome.spec.base_year
         limits.check_whole_number("year", year, first, self._outcome.until)
         cells = next(islice(self._ensemble.populations(), year - first, None))
@@ -186,16 +228,16 @@ class Forecast(Projection):
     ) -> Any:
         """The share of draws in which an event happens.
 
-        Name an indicator and bound it; without `year`, the bound may be passed in any year:
-
             forecast.probability("population", above=55e6, year=2050)
             forecast.probability("population", peak_before=2060)
-
-        Or give any condition, as booleans by `draw` or as a function of `to_xarray()`:
-
             forecast.probability(lambda d: (d.births > d.deaths).any("year"))
 
-        The result is a float, or a DataArray if the condition has other dimensions than `draw`.
+        event: an indicator's name, booleans by `draw`, or a function from `to_xarray()` to them.
+        above: a value that the named indicator must exceed, in its unit.
+        below: a value that it must be under.
+        year: the year in which those bounds apply; by default any one.
+        peak_before: in place of bounds, a year before which it has its highest value.
+        Returns a float from 0 to 1, or a DataArray if the booleans have further dimensions.
         """
         draws = self._outcome.draws
         bounds = {"above": above, "below": below, "year": year, "peak_before": peak_before}

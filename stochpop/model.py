@@ -29,9 +29,11 @@ from stochpop.uncertainty.priors import PathPrior
 
 
 def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Model":
-    """Open a shipped model by name, a model folder, or a result folder such as a saved fit.
+    """Open a model.
 
-    `data` supplies a base population or history that the model lacks, or revises its own.
+    model: a shipped model's name, a model folder, or a result folder such as a saved fit.
+    data: paths or pandas tables that supply or revise its base population or history.
+    Returns the `Model`.
     """
     return Model(storage.load(model, data))
 
@@ -49,10 +51,12 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The model's name, as results and reports give it."""
         return self._state.setup.inputs.name
 
     @property
     def base_year(self) -> int:
+        """The year on whose 1 January the projection starts."""
         return self._state.setup.spec.base_year
 
     @property
@@ -66,7 +70,12 @@ class Model:
         return {x: y.description for x, y in self._state.setup.inputs.document.variants.items()}
 
     def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
-        """The deterministic projection of the central scenario, or of a named one."""
+        """Project one scenario, without uncertainty.
+
+        scenario: "central", or a name from `scenarios`.
+        until: the year of the last 1 January; by default the horizon.
+        Returns the `Projection`.
+        """
         setup = self._state.setup
         (setup.central if setup.spec.regions is None else setup.regional)(scenario)
         return Projection(Outcome(self._state, self._last_year(until), scenario))
@@ -79,10 +88,13 @@ class Model:
         until: int | None = None,
         scheduler: str | None = None,
     ) -> Forecast:
-        """Draw futures: 10,000, or 1,000 for regions, unless you say how many.
+        """Draw futures around the central scenario.
 
-        One seed gives one result, and more draws or years only add to it. `scheduler` is the
-        address of a Dask cluster to spread the draws over.
+        draws: how many; by default 10,000, or 1,000 with regions.
+        seed: a whole number. One seed gives one result, and more draws or years only add to it.
+        until: the year of the last 1 January; by default the horizon.
+        scheduler: the address of a Dask cluster to spread the draws over.
+        Returns the `Forecast`.
         """
         state, until = self._state, self._last_year(until)
         years, draws = until - self.base_year, self._draws(draws)
@@ -95,7 +107,12 @@ class Model:
         return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed), regional))
 
     def fit(self, data: Data, *, seed: int = 0) -> "Model":
-        """The model conditioned on one or more tables, besides any that it was fitted to before."""
+        """Condition the model on data, besides any that it was fitted to before.
+
+        data: a path or a pandas table, or a list of them.
+        seed: a whole number that fixes the sampling.
+        Returns the fitted `Model`.
+        """
         limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
         given = read_data(data)
         if not given.tables:
@@ -108,10 +125,12 @@ class Model:
         return Model(replace(state, notes=notes, sources=sources))
 
     def given(self, indicator: str, year: int, value: float | tuple[float, float]) -> "Model":
-        """The model whose forecasts take an indicator's value in one year as known.
+        """Take an indicator's value in one year as known. Call this again to add a condition.
 
-        A pair is an expert's 80% range for it. The other years and paths respond as they are
-        correlated with it. Call this again to add a condition.
+        indicator: the name of a built-in indicator, such as "tfr".
+        year: the calendar year.
+        value: a number in the indicator's unit, or a pair: an expert's 80% range for it.
+        Returns the `Model` in whose forecasts other years and paths respond as they are correlated.
         """
         outcome = Outcome(self._state, self.horizon)
         year = checked_year(indicator, year, list(outcome.central.indicators), outcome.years)
@@ -136,12 +155,19 @@ class Model:
         draws: int | None = None,
         seed: int = 0,
     ) -> "Solution":
-        """The level of a lever at which an indicator meets `value` in `year`.
+        """Find the level of a lever at which an indicator meets a target.
 
-        The lever is "tfr", "immigration", "emigration", "net-migration" or "retirement-age". It
-        holds that level from `from_year`, or reaches it `phase_in_years` later. The central path
-        meets the target; or, with a `chance`, that share of the draws is on its `side`, "at-least"
-        or "at-most".
+        indicator: the name of a built-in or derived indicator.
+        value: the target, in the indicator's unit.
+        year: the year of the target; by default the indicator's last.
+        lever: "tfr", "immigration", "emigration", "net-migration" or "retirement-age".
+        chance: the share of draws to be on `side`, 0.01 to 0.99; without it, the central path.
+        side: "at-least" or "at-most", with `chance`; by default the indicator's good side.
+        from_year: when the lever starts; by default the base year, or when a fit's data end.
+        phase_in_years: the years that the lever takes to reach its level, which it then holds.
+        draws: how many to judge `chance` by; by default as in `forecast`.
+        seed: a whole number that fixes those draws.
+        Returns the `Solution`: the level, and the model that has it.
         """
         from stochpop.inference import solving
 
@@ -170,11 +196,14 @@ class Model:
         return Solution(answered.level, answered.lever, answered.indicator, Model(state))
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":
-        """The model with a NumPyro function as the prior of one path.
+        """Replace the prior of one path by a NumPyro function. Do so before fitting.
 
-        `function(years)` returns that path's deviation from the central scenario in each year:
-        percent for `tfr` and `turnover`, about years for `e0_male` and `e0_female`, and per 1,000
-        inhabitants for `net_migration`. Set it before fitting.
+        Deviations are in percent for `tfr` and `turnover`, about years for `e0_male` and
+        `e0_female`, and per 1,000 inhabitants for `net_migration`.
+
+        path: one of those five names.
+        function: from calendar years `[year]` to the deviation from the central scenario in each.
+        Returns the `Model` with that prior.
         """
         if path not in PATHS:
             raise StochpopError(unknown("path", path, PATHS))
@@ -198,14 +227,19 @@ class Model:
         return self._state.checks()
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write a result folder of 1,000 draws, which `stochpop.load` opens as this model."""
+        """Write a result folder of 1,000 draws, which `stochpop.load` opens as this model.
+
+        folder: the path to write.
+        """
         self.forecast(1000).save(folder)
 
     def simulate(self, **deviations: Array | float) -> dict[str, jax.Array]:
-        """The indicators by year when paths deviate from the central scenario, as a JAX function.
+        """Project paths that deviate from the central scenario, as a JAX function.
 
-        Each deviation is one number or one for each year, in the units of `with_prior`. It works
-        under `jit`, `vmap` and `grad`; call it inside `with jax.enable_x64(True):`.
+        It works under `jit`, `vmap` and `grad`; call it inside `with jax.enable_x64(True):`.
+
+        deviations: by path, one number or one for each year, in the units of `with_prior`.
+        Returns each indicator by name, `[year]`.
         """
         for path in deviations.keys() - set(PATHS):
             raise StochpopError(unknown("path", path, PATHS))
@@ -237,7 +271,10 @@ class Model:
 
 @dataclass(frozen=True)
 class Solution:
-    """What `Model.solve` returns. `model` has the lever at that `level`."""
+    """What `Model.solve` returns. `model` has the `lever` at that `level`.
+
+    The level is in children per woman, persons a year, or years of age.
+    """
 
     level: float
     lever: str

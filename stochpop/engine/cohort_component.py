@@ -19,7 +19,7 @@ class Rates(NamedTuple):
 
     fertility: Array  # [..., cohort]; that of the newborn cohort is ignored
     mortality: Array  # [..., sex, cohort]
-    male_share_of_births: Array | float
+    male_share_of_births: Array | float  # [...], from 0 to 1
     immigrants: Array | None = None  # [..., sex, cohort], persons
     emigration: Array | None = None  # [..., sex, cohort]
     net_migrants: Array | None = None  # [..., sex, cohort], persons of either sign
@@ -37,15 +37,15 @@ class Flows(NamedTuple):
 
     births: jax.Array  # [..., sex of the child, cohort or age of the mother]
     deaths: jax.Array  # [..., sex, cohort or age]
-    immigrants: jax.Array
-    emigrants: jax.Array
+    immigrants: jax.Array  # as deaths
+    emigrants: jax.Array  # as deaths
 
 
 class Year(NamedTuple):
     """What `step` returns."""
 
     population: jax.Array  # [..., sex, age] on the next 1 January
-    by_cohort: Flows
+    by_cohort: Flows  # by age on 31 December
     by_age: Flows  # by age at the event
 
 
@@ -81,7 +81,7 @@ def live_through_year(
 
 
 def step(population: Array, rates: Rates) -> Year:
-    """Move `population[..., sex, age]` from one 1 January to the next.
+    """Move a population from one 1 January to the next (INE 2008 §1).
 
     A cohort that starts with P people, receives I and has death and emigration rates m and e
     ends with
@@ -92,6 +92,10 @@ def step(population: Array, rates: Rates) -> Year:
     from the year's births. The balance closes and no count is negative, whatever the rates.
 
     With a `migrant_exposure` of 1 this becomes P' = (P + net migration) x survival ratio.
+
+    population: persons, `[..., sex, age]`, with men first and the last age open.
+    rates: the year's rates and migrants, by cohort.
+    Returns the next population and the year's events, in persons.
     """
     start = lexis.starting_cohorts(population)
     nobody = jnp.zeros_like(start)

@@ -16,12 +16,13 @@ class LifeTable(NamedTuple):
 
     @property
     def ex(self) -> jax.Array:
-        """Life expectancy at each birthday."""
+        """Life expectancy at each birthday in years, `[..., age]`."""
         remaining = jnp.flip(jnp.cumsum(jnp.flip(self.Lx, -1), axis=-1), -1)
         return ratio(remaining, self.lx)
 
     @property
     def e0(self) -> jax.Array:
+        """Life expectancy at birth in years, `[...]`."""
         return self.Lx.sum(axis=-1)
 
     @property
@@ -44,10 +45,12 @@ class LifeTable(NamedTuple):
 
 
 def life_table(qx: Array, open_ex: Array | float, a0: Array | float = 0.5) -> LifeTable:
-    """The life table of `qx[..., age]`, given for the closed ages.
+    """A period life table, in which those who die live half the year, infants apart.
 
-    `open_ex` is the life expectancy on entering the open group. Those who die live half the
-    year, except infants, who live `a0` of it.
+    qx: probabilities of dying at the closed ages, `[..., age]`.
+    open_ex: life expectancy on entering the open group in years, `[...]`.
+    a0: the part of the year that infants who die live, `[...]`.
+    Returns the table, with one more age than `qx`: the open group.
     """
     lx = jnp.concatenate([jnp.ones_like(qx[..., :1]), jnp.cumprod(1 - qx, axis=-1)], axis=-1)
     ax = jnp.full_like(qx, 0.5).at[..., 0].set(a0)

@@ -33,10 +33,10 @@ class Moves(NamedTuple):
 class RegionalYear(NamedTuple):
     """What `regional_step` returns. Immigrants and emigrants are those from and to abroad."""
 
-    population: jax.Array
-    by_cohort: Flows
-    moves_out: jax.Array
-    moves_in: jax.Array
+    population: jax.Array  # [region, sex, age] on the next 1 January
+    by_cohort: Flows  # with the region first
+    moves_out: jax.Array  # [region, sex, cohort], persons who leave for other regions
+    moves_in: jax.Array  # likewise, those who come from them
     exposure: jax.Array  # person-years
 
 
@@ -101,15 +101,21 @@ def swapped(tree: Any) -> Any:
 def regional_step(
     population: Array, rates: Rates, moves: Moves, nation: Year | None = None, sweeps: int = 12
 ) -> RegionalYear:
-    """Move `population[region, sex, age]` a year on, as `step` does, with moves between regions.
+    """Move regions a year on, as `step` does, with moves between them (INE 2008 §1 B).
 
     Moves are a rate times the origin's person-years, which depend on the moves into it. So each
-    cohort is a linear system. It is solved by sweeps, each of which shrinks the error by about
-    half the rate of moving.
+    cohort is a linear system, which is solved by sweeps.
 
-    `nation` is the `step` of the regions' sum. With it, each cohort's fertility, mortality,
-    emigration and immigrants are scaled by one factor in all regions, so that every flow and stock
-    adds up to the nation's. Only the regions' rates relative to one another then matter.
+    With `nation`, each cohort's fertility, mortality, emigration and immigrants are scaled by one
+    factor in all regions, so that every flow and stock adds up to the nation's. Only the regions'
+    rates relative to one another then matter.
+
+    population: persons on 1 January, `[region, sex, age]`.
+    rates: as for `step` with the region first, without `net_migrants` or `migrant_exposure`.
+    moves: the rates of moving out, and where to.
+    nation: the `step` of the regions' sum, if they are to add up to it.
+    sweeps: how many to make. Each shrinks the error by about half the rate of moving.
+    Returns each region's next population, and its events and moves in persons.
     """
     if rates.net_migrants is not None or rates.migrant_exposure is not None:
         raise StochpopError("regional_step takes immigrants and emigration, for half the year.")

@@ -66,14 +66,18 @@ def _check_rates(asfr: Array) -> None:
 
 
 class Moments(NamedTuple):
-    tfr: Array | float
-    mean_age: Array | float
-    variance: Array | float
+    tfr: Array | float  # children per woman
+    mean_age: Array | float  # at childbearing, in years
+    variance: Array | float  # of that age, in years squared
 
 
 @public
 def moments(asfr: Array) -> Moments:
-    """The TFR, and the mean and variance of the age at childbearing: the fit of `beta_curve`."""
+    """The moments of a schedule, which are the fit of `beta_curve` (Thesis §3.2.2).
+
+    asfr: births per woman, `[..., age]`.
+    Returns the TFR, and the mean and variance of the age at childbearing, each `[...]`.
+    """
     _check_rates(asfr)
     age, tfr = np.arange(asfr.shape[-1]) + 0.5, asfr.sum(axis=-1)
     require(tfr > 0, "A schedule without births has no mean age.")
@@ -83,7 +87,13 @@ def moments(asfr: Array) -> Moments:
 
 @public
 def beta_curve(tfr: Array | float, mean_age: Array | float, variance: Array | float) -> jax.Array:
-    """Rates `[..., age]` from the Beta density at the middle of each age from 15 to 49."""
+    """The Beta density at the middle of each age from 15 to 49 (Thesis §3.2.2).
+
+    tfr: children per woman, `[...]`.
+    mean_age: the mean age at childbearing in years, `[...]`.
+    variance: the variance of that age in years squared, `[...]`.
+    Returns births per woman, `[..., age]`.
+    """
     require(jnp.asarray(tfr) >= 0, "The TFR cannot be negative.")
     a, b = beta_shape(jnp.asarray(mean_age), jnp.asarray(variance))
     require(
@@ -99,8 +109,8 @@ class TwoPeaks(NamedTuple):
     """Two normal densities of completed age. A weight is that peak's children per woman."""
 
     early_weight: Array | float
-    early_age: Array | float
-    early_sd: Array | float
+    early_age: Array | float  # where the peak is, in years
+    early_sd: Array | float  # its width, in years
     late_weight: Array | float
     late_age: Array | float
     late_sd: Array | float
@@ -109,10 +119,10 @@ class TwoPeaks(NamedTuple):
 class GeneralisedLogistic(NamedTuple):
     """height f / (1 + f)^asymmetry, with f = exp(-(age - centre) / spread). 2 is symmetric."""
 
-    height: Array | float
-    centre: Array | float
-    spread: Array | float
-    asymmetry: Array | float
+    height: Array | float  # births per woman; four times the peak if symmetric
+    centre: Array | float  # an age in years; that of the peak if symmetric
+    spread: Array | float  # years
+    asymmetry: Array | float  # above 1
 
 
 def _by_age(curve: Curve) -> Curve:
@@ -121,7 +131,11 @@ def _by_age(curve: Curve) -> Curve:
 
 @public
 def two_peaks(curve: TwoPeaks) -> jax.Array:
-    """Rates `[..., age]` at ages 15 to 49: González Calvet's 1.22, with the sd outside the root."""
+    """The sum of two normal peaks at ages 15 to 49 (Calvet eq. 1.22, with the sd outside the root).
+
+    curve: the parameters, each a number or `[...]`.
+    Returns births per woman, `[..., age]`.
+    """
     c = _by_age(curve)
     require((c.early_sd > 0) & (c.late_sd > 0), "The sd of a peak must be above zero.")
     require((c.early_weight >= 0) & (c.late_weight >= 0), "A peak's weight cannot be negative.")
@@ -134,7 +148,11 @@ def two_peaks(curve: TwoPeaks) -> jax.Array:
 
 @public
 def generalised_logistic(curve: GeneralisedLogistic) -> jax.Array:
-    """Rates `[..., age]` at ages 15 to 49: González Calvet's 1.20."""
+    """The generalised logistic curve at ages 15 to 49 (Calvet eq. 1.20).
+
+    curve: the parameters, each a number or `[...]`.
+    Returns births per woman, `[..., age]`.
+    """
     c = _by_age(curve)
     require((c.height >= 0) & (c.spread > 0), "The height and the spread must be above zero.")
     require(jnp.asarray(c.asymmetry) > 1, "With an asymmetry of 1 or less, the curve has no peak.")
@@ -157,7 +175,11 @@ def _moments_to_fit(asfr: Array) -> Moments:
 
 @public
 def fit_two_peaks(asfr: Array) -> TwoPeaks:
-    """The least-squares curve for `asfr[age]`."""
+    """Fit `two_peaks` by least squares (Calvet §1.5).
+
+    asfr: births per woman, `[age]` from 0 to at least 49.
+    Returns the parameters, with the younger peak as the early one.
+    """
     tfr, age, _ = _moments_to_fit(asfr)
     starts = [np.array([x * tfr, age - 8, 3, (1 - x) * tfr, age + x * 8, 4.5]) for x in (0.1, 0.5)]
     bounds = np.array([0, 12, 1] * 2), np.array([12, 45, 15] * 2)
@@ -167,7 +189,11 @@ def fit_two_peaks(asfr: Array) -> TwoPeaks:
 
 @public
 def fit_generalised_logistic(asfr: Array) -> GeneralisedLogistic:
-    """The least-squares curve for `asfr[age]`."""
+    """Fit `generalised_logistic` by least squares (Calvet §1.5).
+
+    asfr: births per woman, `[age]` from 0 to at least 49.
+    Returns the parameters.
+    """
     start = np.array([4 * asfr.max(), _moments_to_fit(asfr).mean_age, 3, 2])
     bounds = np.array([0, 0, 0.3, 1.01]), np.array([1e3, 70, 30, 50])
     what = "the generalised logistic"
@@ -178,7 +204,13 @@ def fit_generalised_logistic(asfr: Array) -> GeneralisedLogistic:
 
 @public
 def foreign_women_growth(share: float, yearly_change: float, fertility_ratio: float) -> jax.Array:
-    """The TFR's yearly growth as foreign women's `share` of women changes: the pilot's 4."""
+    """How the TFR grows as the share of foreign women changes (INE 2007 §3.2, eq. 4).
+
+    share: foreign women's share of all women, from 0 to 1.
+    yearly_change: what a year adds to that share.
+    fertility_ratio: their fertility over that of natives.
+    Returns the TFR's growth in a year, as a fraction.
+    """
     require((share >= 0) & (share <= 1), "The share of foreign women is from 0 to 1.")
     require(fertility_ratio > 0, "The ratio of their fertility to natives' must be above zero.")
     excess = jnp.asarray(fertility_ratio - 1)
@@ -187,10 +219,15 @@ def foreign_women_growth(share: float, yearly_change: float, fertility_ratio: fl
 
 @public
 def foreign_women_factor(years_ahead: Array, growth: float = 0.0125, years: int = 30) -> jax.Array:
-    """(1 + growth (1 - (t - 1) / years))^t, with t = 1 in the last observed year.
+    """(1 + growth (1 - (t - 1) / years))^t, with t = 1 in the last observed year (INE 2007 §3.2).
 
-    It is 1 from `years` ahead on. The pilot's rates are `factor(n) x log_linear(n)`, for a trend
-    whose last value has been divided by `factor(0)`.
+    The pilot's rates are `factor(n) x log_linear(n)`, for a trend whose last value has been
+    divided by `factor(0)`.
+
+    years_ahead: years since the last observed one, so t - 1, in any shape.
+    growth: the yearly growth at first, as from `foreign_women_growth`.
+    years: the years in which it fades. From then on the factor is 1.
+    Returns the factor on all rates, shaped as `years_ahead`.
     """
     require((growth > -1) & (years > 0), "growth must be above -1, and years above zero.")
     ahead = jnp.asarray(years_ahead)
@@ -215,9 +252,13 @@ def _fertile_span(rates: Array) -> tuple[int, int]:
 
 @public
 def period_to_cohort(asfr: Array, first_year: int) -> tuple[np.ndarray, jax.Array]:
-    """The years of birth and rates `[cohort, age]` of the cohorts that `asfr[year, age]` covers.
+    """The rates of the cohorts that a run of years wholly covers (INE 2007 §3.2, 2008 §3.1).
 
     Those born in c live age x half in the year c + x and half in the next.
+
+    asfr: births per woman, `[year, age]`.
+    first_year: the calendar year of the first row.
+    Returns the years of birth, and births per woman `[cohort, age]`.
     """
     youngest, oldest = _fertile_span(asfr)
     count = len(asfr) - 1 - (oldest - youngest)
@@ -228,7 +269,12 @@ def period_to_cohort(asfr: Array, first_year: int) -> tuple[np.ndarray, jax.Arra
 
 @public
 def cohort_to_period(rates: Array, first_cohort: int) -> tuple[np.ndarray, jax.Array]:
-    """The years and rates `[year, age]` that `rates[cohort, age]` covers: the half-sums of two."""
+    """The rates of the years that a run of cohorts wholly covers (INE 2007 §3.2, 2008 §3.1).
+
+    rates: births per woman, `[cohort, age]`.
+    first_cohort: the year of birth of the first row.
+    Returns the years, and births per woman `[year, age]`, each the mean of two cohorts'.
+    """
     youngest, oldest = _fertile_span(rates)
     count = len(rates) - 1 - (oldest - youngest)
     require(count > 0, f"A whole year needs {oldest - youngest + 2} cohorts, not {len(rates)}.")
@@ -238,16 +284,23 @@ def cohort_to_period(rates: Array, first_cohort: int) -> tuple[np.ndarray, jax.A
 
 @public
 def completed_fertility(asfr: Array, first_year: int) -> tuple[np.ndarray, jax.Array]:
-    """The years of birth and the children per woman of the cohorts that `asfr` covers."""
+    """The family size of the cohorts that a run of years wholly covers (INE 2007 §3.1).
+
+    asfr: births per woman, `[year, age]`.
+    first_year: the calendar year of the first row.
+    Returns the years of birth, and children per woman `[cohort]`.
+    """
     cohorts, rates = period_to_cohort(asfr, first_year)
     return cohorts, rates.sum(axis=-1)
 
 
 @public
 def parity_progression(by_order: Array, last_is_open: bool = False) -> jax.Array:
-    """The chance of each further child, from completed fertility `[..., birth order]`.
+    """Parity progression ratios (INE 2007 §3.2).
 
-    If the last order is open, as in "2 and above", the chance is the same at all orders in it.
+    by_order: completed fertility in children per woman, `[..., birth order]`.
+    last_is_open: whether the last order is as in "2 and above", with one chance for all in it.
+    Returns the chance of a child of each order, given the one before, `[..., birth order]`.
     """
     counts = jnp.asarray(by_order, float)
     earlier = jnp.concatenate([jnp.ones_like(counts[..., :1]), counts[..., :-1]], axis=-1)
@@ -262,9 +315,12 @@ def parity_progression(by_order: Array, last_is_open: bool = False) -> jax.Array
 
 @public
 def bongaarts_feeney(asfr: Array) -> jax.Array:
-    """The TFR free of tempo, from `asfr[year, birth order, age]`, without the first and last year.
+    """Bongaarts and Feeney's TFR, which is free of tempo (INE 2007 §3.1).
 
     Each order's TFR is divided by 1 - r, where r is the yearly change in its mean age.
+
+    asfr: births per woman, `[year, birth order, age]`, for three years or more.
+    Returns children per woman, `[year]` without the first and the last.
     """
     require(asfr.ndim == 3 and len(asfr) >= 3, "Give rates by order and age for 3 years or more.")
     tfr, mean_age, _ = map(jnp.asarray, moments(asfr))

@@ -117,16 +117,24 @@ def _met(table: LifeTable, e0: Array) -> LifeTable:
 
 @public
 def table_with_e0(table: LifeTable, e0: Array | float) -> LifeTable:
-    """`table` with its level of mortality moved to meet `e0`, as in a year with a shock."""
+    """Move a table's level of mortality, as in a year with a shock (docs/methods/mortality.md).
+
+    table: life tables, `[..., age]`.
+    e0: the life expectancy wanted in years, `[...]`.
+    Returns the tables that have it, within 0.01 years.
+    """
     wanted = jnp.asarray(e0, float) + 0 * table.e0
     return _met(moved_to(mx_of(table), wanted), wanted)
 
 
 @public
 def table_between(first: LifeTable, last: LifeTable, e0: Array) -> LifeTable:
-    """For each of `e0[year]`, the interpolation of two tables whose weight meets it.
+    """Interpolate two tables' rates to meet e0 (INE 2007 §4.2, 2008 §4.1, Thesis §3.3.2).
 
-    Beyond the e0 of either table, its level of mortality moves instead.
+    first: one life table, `[age]`.
+    last: another, with a higher life expectancy.
+    e0: the life expectancies wanted in years, `[...]`. Beyond either table's, its level moves.
+    Returns the life tables, `[..., age]`.
     """
     require(first.lx.ndim == last.lx.ndim == 1, "Give two single tables, each of one sex.")
     require(first.e0 < last.e0, "The last table must have the higher life expectancy.")
@@ -143,15 +151,16 @@ def smoothed_twice(values: Array) -> jax.Array:
 class ExponentialTrend(NamedTuple):
     """ln qx = level + slope x (years after the last observed one)."""
 
-    level: Array
-    slope: Array
+    level: Array  # [..., age]
+    slope: Array  # [..., age], a year
 
 
 @public
 def fit_exponential_trend(qx: Array) -> ExponentialTrend:
-    """Regress ln `qx[year, ..., age]` on time, and smooth the slopes twice over age.
+    """Regress ln qx on time, and smooth the slopes twice over age (Thesis §3.3.1).
 
-    Each line then passes through the mean of its data. Years without deaths do not count.
+    qx: probabilities of dying, `[year, ..., age]`, for three years or more. Zeros do not count.
+    Returns a line for each of `[..., age]`, which passes through the mean of its data.
     """
     require(len(qx) >= LEAST_YEARS, f"A trend needs at least {LEAST_YEARS} years, not {len(qx)}.")
     require((qx >= 0) & (qx <= 1), "A qx is a probability, from 0 to 1.")
@@ -167,14 +176,25 @@ def fit_exponential_trend(qx: Array) -> ExponentialTrend:
 
 @public
 def exponential_trend(trend: ExponentialTrend, years_ahead: Array) -> jax.Array:
-    """qx `[year, ..., age]`, at most 1. The thesis misprints the slope outside the exponent."""
+    """qx = exp(level + slope t) (Thesis §3.3.1, which misprints the slope outside the exponent).
+
+    trend: the lines, `[..., age]`.
+    years_ahead: t, the years since the last observed one, `[year]`.
+    Returns probabilities of dying, at most 1, `[year, ..., age]`.
+    """
     logs = trend.level + jnp.tensordot(jnp.asarray(years_ahead), trend.slope, axes=0)
     return jnp.exp(jnp.minimum(logs, 0))
 
 
 @public
 def truncated_life_expectancy(table: LifeTable, from_age: int, below_age: int) -> jax.Array:
-    """The years that someone of exactly `from_age` can expect to live before `below_age`."""
+    """Life expectancy between two birthdays (INE 2008 §4.1).
+
+    table: life tables, `[..., age]`.
+    from_age: the first birthday, in whole years.
+    below_age: the later one, at most the start of the open group.
+    Returns the years that someone of exactly `from_age` can expect to live before it, `[...]`.
+    """
     last = table.lx.shape[-1] - 1
     require(0 <= from_age < below_age <= last, f"Give two rising ages from 0 to {last}.")
     return ratio(table.Lx[..., from_age:below_age].sum(axis=-1), table.lx[..., from_age])
@@ -182,7 +202,12 @@ def truncated_life_expectancy(table: LifeTable, from_age: int, below_age: int) -
 
 @public
 def gains_by_age(earlier: LifeTable, later: LifeTable) -> jax.Array:
-    """What each age adds to the gain in e0 between two tables, by Arriaga's decomposition."""
+    """Split a gain in e0 by age, as INE 2008 §4.1 charts it. The decomposition is Arriaga's.
+
+    earlier: the life tables before, `[..., age]`.
+    later: those after, with the same ages.
+    Returns the years that each age adds, `[..., age]`, whose sum is the gain.
+    """
     require(earlier.lx.shape[-1] == later.lx.shape[-1], "The tables must have the same ages.")
     from_here_on = earlier.lx * (later.ex - earlier.ex)
     return -jnp.diff(from_here_on, append=0)

@@ -22,7 +22,11 @@ _WORST_FIT = 0.6  # the root mean square of the relative errors
 
 @public
 def table_from_qx(qx: Array) -> LifeTable:
-    """The life table up to 100+ of `qx[..., age]`. The last qx holds at all later ages."""
+    """The life table of a law, or of any qx, with the ages from 100 as one group.
+
+    qx: probabilities of dying, `[..., age]` from 0 to at least 99. The last holds at later ages.
+    Returns the life table, `[..., age]` to 100+.
+    """
     require(qx.shape[-1] >= OPEN_AGE, f"Give qx for the ages from 0 to at least {OPEN_AGE - 1}.")
     require((qx >= 0) & (qx <= 1), "A qx is a probability, from 0 to 1.")
     require(qx[..., -1] > 0, "The last qx cannot be zero, or nobody of that age would die.")
@@ -38,23 +42,26 @@ def _weibull(scale: Number, shape: Number) -> jax.Array:
 
 @public
 def duchene_wunsch() -> jax.Array:
-    """The qx of Duchêne and Wunsch's limit table: a Weibull law of scale 95 and shape 14.4."""
+    """Duchêne and Wunsch's limit table (INE 2007 §4.2), as a Weibull of scale 95 and shape 14.4.
+
+    Returns probabilities of dying, `[age]` to 125.
+    """
     return _weibull(95.0, 14.4)
 
 
 class HeligmanPollard(NamedTuple):
     """A, B, C: childhood. D, E, F: the young adults' hump. G, H, k: ageing. D2, E2, F2: a hump."""
 
-    A: Number
-    B: Number
-    C: Number
-    D: Number
-    E: Number
-    F: Number
-    G: Number
-    H: Number
-    k: Number = 1.0
-    D2: Number = 0.0
+    A: Number  # near the qx of age 1
+    B: Number  # a shift of age in years, which sets the infants' qx
+    C: Number  # how fast mortality falls in childhood
+    D: Number  # the hump's height, as a qx
+    E: Number  # its narrowness
+    F: Number  # its age, in years
+    G: Number  # the level of the odds of dying of old age
+    H: Number  # their factor for each unit of age^k
+    k: Number = 1.0  # the power of age
+    D2: Number = 0.0  # as D, E and F, for the second hump
     E2: Number = 10.0
     F2: Number = 50.0
 
@@ -65,7 +72,12 @@ def _over_age(law: tuple) -> list[jax.Array]:
 
 @public
 def heligman_pollard(law: HeligmanPollard, floor: bool = False) -> jax.Array:
-    """qx `[..., age]` to 125. With `floor`, none is below that of `duchene_wunsch`."""
+    """Heligman and Pollard's law, with a second hump (INE 2007 §4.2, 2008 §4.1).
+
+    law: the parameters, each a number or `[...]`.
+    floor: whether to keep every qx at or above that of `duchene_wunsch`.
+    Returns probabilities of dying, `[..., age]` to 125.
+    """
     p = HeligmanPollard(*_over_age(law))
     for name, value in p._asdict().items():
         require(value >= 0 if name[0] == "D" else value > 0, f"{name} must be above zero.")
@@ -111,7 +123,13 @@ _RANGES = np.log(
 def fit_heligman_pollard(
     qx: Array, second_hump: bool = False, to_age: int = _LAST_FITTED_AGE
 ) -> HeligmanPollard:
-    """The law with the least squared relative errors from birth to `to_age`."""
+    """Fit `heligman_pollard` by least squared relative errors (INE 2007 §4.2, 2008 §4.1).
+
+    qx: probabilities of dying, `[age]` from 0 to at least `to_age`.
+    second_hump: whether to fit D2, E2 and F2 too, as INE does for women.
+    to_age: the last age fitted, from 60 to 99.
+    Returns the parameters.
+    """
     require(60 <= to_age < 100, "to_age must be from 60 to 99.")
     observed = _checked(qx, to_age + 1)
     low, usual, high = _RANGES[:, : 12 if second_hump else 9]
@@ -130,7 +148,15 @@ def horizon_law(
     hump_times: float = 1,
     second_hump_times: float = 1,
 ) -> HeligmanPollard:
-    """`law` with A, D and D2 scaled, and the H with which its floored table has `e0`."""
+    """A law for the horizon, from today's and a life expectancy (INE 2007 §4.2, 2008 §4.1).
+
+    law: today's parameters.
+    e0: the life expectancy wanted, in years.
+    childhood_times: the factor on A.
+    hump_times: the factor on D.
+    second_hump_times: the factor on D2.
+    Returns the scaled parameters, with the H at which their floored table has `e0`.
+    """
     scaled = law._replace(
         A=law.A * childhood_times, D=law.D * hump_times, D2=law.D2 * second_hump_times
     )
@@ -154,22 +180,22 @@ def horizon_law(
 class Calvet(NamedTuple):
     """The letters of González Calvet's 1.24, and with L above zero of his 1.25."""
 
-    A: Number
-    B: Number
-    C: Number
-    D: Number
-    E: Number
-    F: Number
-    G: Number
-    H: Number
-    I: Number  # noqa: E741  # his letter
-    J: Number
-    mu1: Number
-    sigma1: Number
-    mu2: Number
-    sigma2: Number
-    K: Number = 100.0
-    L: Number = 0.0
+    A: Number  # the infants' term at birth, as a qx
+    B: Number  # its decay per year of age
+    C: Number  # the height of the peak of accidents
+    D: Number  # its asymmetry
+    E: Number  # the ceiling of the logistic term of ageing
+    F: Number  # its steepness per year of age
+    G: Number  # its middle, in years
+    H: Number  # the height of the peak that is taken off in old age
+    I: Number  # noqa: E741  # its asymmetry
+    J: Number  # a qx added at all ages
+    mu1: Number  # the centre of the peak of accidents, in years
+    sigma1: Number  # its spread, in years
+    mu2: Number  # the centre of the peak taken off, in years
+    sigma2: Number  # its spread, in years
+    K: Number = 100.0  # the scale of the Weibull term, in years
+    L: Number = 0.0  # its shape; 0 leaves the term out
 
 
 # His tables 1.2 and 1.3: Spain's men and women in 2008.
@@ -198,7 +224,11 @@ def _calvet(law: tuple) -> jax.Array:
 
 @public
 def calvet(law: Calvet) -> jax.Array:
-    """qx `[..., age]` to 125. The ageing term, which he calls Weibull, is logistic."""
+    """González Calvet's law (Calvet eq. 1.24-1.25). The ageing term, his "Weibull", is logistic.
+
+    law: the parameters, each a number or `[...]`.
+    Returns probabilities of dying, `[..., age]` to 125.
+    """
     require((law.sigma1 > 0) & (law.sigma2 > 0) & (law.K > 0), "K and the sigmas must be above 0.")
     qx = _calvet(law)
     require(qx > 0, "These parameters give some age a probability of dying below zero.")
@@ -214,7 +244,12 @@ def _calvet_errors(log_changes: jax.Array, start: Array, qx: Array) -> jax.Array
 
 @public
 def fit_calvet(qx: Array, start: Calvet) -> Calvet:
-    """The law near `start`, such as one of `CALVET_2008`, with the least relative errors to 99."""
+    """Fit `calvet` (Calvet §1.6) by least squared relative errors at ages 0 to 99.
+
+    qx: probabilities of dying, `[age]` from 0 to at least 99.
+    start: the parameters to stay near, such as one of `CALVET_2008`. Zeros stay zero.
+    Returns the parameters.
+    """
     first, reach = np.array(start, float), np.full(len(start), 3.0)
     data = first, _checked(qx, OPEN_AGE)
     changes = best_fit("Calvet's law", _calvet_errors, data, [0 * reach], (-reach, reach), 0.4)

@@ -39,7 +39,12 @@ class LogLinear(NamedTuple):
 
 @public
 def fit_log_linear(values: Array, time_start: float = 1) -> LogLinear:
-    """Ordinary least squares of `values[year, ...]` on ln(t), with t from `time_start`."""
+    """Ordinary least squares on ln(t) (INE 2007 §3.2, 2008 §3.1, Thesis §3.2.1).
+
+    values: observations in any unit, `[year, ...]`, for three years or more.
+    time_start: t in the first year, above zero.
+    Returns a trend for each of `[...]`.
+    """
     require(
         len(values) >= LEAST_YEARS,
         f"A trend needs at least {LEAST_YEARS} years, not {len(values)}.",
@@ -55,9 +60,12 @@ def fit_log_linear(values: Array, time_start: float = 1) -> LogLinear:
 def log_linear(
     trend: LogLinear, years_ahead: Array, joining: Literal["difference", "ratio"] = "difference"
 ) -> jax.Array:
-    """`[year, ...]`: the last observed value, moved by the trend's differences or by its ratios.
+    """Carry the last observed value on along its trend (INE 2007 §3.2, 2008 §3.1, Thesis §3.2.1).
 
-    No value falls below zero.
+    trend: as from `fit_log_linear`, `[...]`.
+    years_ahead: years since the last observed one, `[year]`.
+    joining: whether the value moves by the trend's "difference" or by its "ratio".
+    Returns the values, never below zero, `[year, ...]`.
     """
     require(joining in ("difference", "ratio"), 'joining is "difference" or "ratio".')
     times = trend.last_time + jnp.asarray(years_ahead)
@@ -78,7 +86,13 @@ def _in_order(points: Mapping[int, float]) -> tuple[np.ndarray, jax.Array]:
 def parabolas(
     years: Array, points: Mapping[int, float], vertex: Vertex | Sequence[Vertex] = "start"
 ) -> jax.Array:
-    """Join `points` by parabolas, each flat at its start or at its end, and hold beyond them."""
+    """Join points by parabolas, and hold the values beyond them (INE 2007 §5.1, 2008 §5.1).
+
+    years: the calendar years wanted, `[year]`.
+    points: values in any unit by calendar year, two or more.
+    vertex: whether a parabola is flat at its "start" or its "end"; one for all, or one a span.
+    Returns the values, `[year]`.
+    """
     knots, values = _in_order(points)
     ends = np.asarray(vertex)
     require(np.isin(ends, ["start", "end"]), 'A vertex is at the "start" or at the "end".')
@@ -89,7 +103,13 @@ def parabolas(
 
 @public
 def expert_path(years: Array, points: Mapping[int, float], blend_years: float = 0) -> jax.Array:
-    """Straight lines through `points`, with each inner corner rounded over `blend_years` a side."""
+    """Join points by straight lines, and hold the values beyond them (Thesis §3.4.2).
+
+    years: the calendar years wanted, `[year]`.
+    points: values in any unit by calendar year, two or more.
+    blend_years: the years on each side of an inner corner over which it is rounded.
+    Returns the values, `[year]`.
+    """
     knots, values = _in_order(points)
     require(blend_years >= 0, "blend_years cannot be negative.")
     lines = jnp.interp(jnp.asarray(years, float), knots, values)
@@ -102,15 +122,20 @@ def expert_path(years: Array, points: Mapping[int, float], blend_years: float = 
 class Logistic(NamedTuple):
     """ln((ceiling - e) / (e - floor)) = intercept + slope (year - 2000)."""
 
-    floor: Array | float
-    ceiling: Array | float
-    intercept: Array | float
-    slope: Array | float
+    floor: Array | float  # the lower limit of e, in years
+    ceiling: Array | float  # the upper limit
+    intercept: Array | float  # the logit in 2000
+    slope: Array | float  # a year; negative where e rises
 
 
 @public
 def logistic(curve: Logistic, years: Array) -> Array:
-    """floor + (ceiling - floor) / (1 + exp(logit)). The sources misprint this inverse."""
+    """floor + (ceiling - floor) / (1 + exp(logit)). INE 2007 §4.2 and 2008 §4.1 misprint this.
+
+    curve: the parameters, as from `fit_logistic`.
+    years: the calendar years wanted, `[year]`.
+    Returns life expectancy in years, `[year]`.
+    """
     require(curve.floor < curve.ceiling, "The floor of a logistic path must be below its ceiling.")
     logit = curve.intercept + curve.slope * (jnp.asarray(years) - _YEAR_ZERO)
     return curve.floor + (curve.ceiling - curve.floor) * jax.nn.sigmoid(-logit)
@@ -124,9 +149,14 @@ def fit_logistic(
     floor: float | None = None,
     ceiling: float | None = None,
 ) -> Logistic:
-    """Regress the logit of `e0` on time, through a normative `(year, value)` if one is given.
+    """Regress the logit of life expectancy on time (INE 2007 §4.2, 2008 §4.1, Thesis §3.3.2).
 
-    A floor or a ceiling that is not given is the one with the least squared error in e0.
+    years: the calendar years observed, five or more, `[year]`.
+    e0: life expectancy in years, `[year]`.
+    through: a normative `(year, e0)` that the curve must meet.
+    floor: the lower limit in years; by default that with the least squared error in e0.
+    ceiling: the upper limit in years, likewise.
+    Returns the parameters of `logistic`.
     """
     from scipy.optimize import minimize  # slow to import
 
@@ -163,6 +193,12 @@ def fit_logistic(
 
 @public
 def fading_gap(years_ahead: Array, gap: Array | float, fade_years: float) -> Array:
-    """What to add to a fitted path so that it starts from the last observation."""
+    """Let a fitted path start from the last observation (Thesis §3.3.2).
+
+    years_ahead: years since the last observed one, `[year]`.
+    gap: that observation less its fitted value.
+    fade_years: the years in which the gap falls to zero, along a straight line.
+    Returns what to add to the path, in the unit of `gap`, `[year]`.
+    """
     require(fade_years > 0, "fade_years must be above zero.")
     return gap * jnp.clip(1 - jnp.asarray(years_ahead) / fade_years, 0, 1)

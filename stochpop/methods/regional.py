@@ -33,8 +33,8 @@ _TINY = 1e-12
 
 
 class Timing(NamedTuple):
-    median: Array | float
-    interquartile_range: Array | float
+    median: Array | float  # of the age at childbearing, in years
+    interquartile_range: Array | float  # of that age, in years
 
 
 def _cumulative_shares(asfr: Array) -> jax.Array:
@@ -46,7 +46,11 @@ def _cumulative_shares(asfr: Array) -> jax.Array:
 
 @public
 def timing(asfr: Array) -> Timing:
-    """The median age at childbearing of `asfr[..., age]`, and the interquartile range."""
+    """When births come, as `relational_gompertz` takes it (INE 2008 §3.2).
+
+    asfr: births per woman, `[..., age]`.
+    Returns the median age at childbearing and the interquartile range in years, each `[...]`.
+    """
     below = _cumulative_shares(asfr)
     within = jnp.diff(below)
 
@@ -65,10 +69,15 @@ def _gompit(share: Array | float) -> jax.Array:
 
 @public
 def relational_gompertz(standard: Array, tfr: Array | float, wanted: Timing) -> jax.Array:
-    """Rates `[..., age]` with the shape of `standard[age]`, moved to the `wanted` timing.
+    """Move a fertility schedule to another level and timing (INE 2008 §3.2).
 
     With Y = -ln(-ln(cumulative share)), Y = alpha + beta Y(standard), where beta is the standard's
     interquartile range over the wanted one, and alpha puts one half at the wanted median.
+
+    standard: the births per woman that give the shape, `[age]`.
+    tfr: children per woman, `[...]`.
+    wanted: the median age and the interquartile range in years, each `[...]`.
+    Returns births per woman, `[..., age]`.
     """
     below = _cumulative_shares(standard)
     median, spread = (jnp.asarray(value, float) for value in wanted)
@@ -85,8 +94,8 @@ def relational_gompertz(standard: Array, tfr: Array | float, wanted: Timing) -> 
 class Brass(NamedTuple):
     """logit l(x) = alpha + beta logit l(x) of the standard, with logit l = ln((1 - l) / l) / 2."""
 
-    alpha: Array | float
-    beta: Array | float
+    alpha: Array | float  # the level: above 0, fewer survive than in the standard
+    beta: Array | float  # the slope: above 1, survivors fall faster with age
 
 
 def _logit(lx: Array) -> jax.Array:
@@ -96,7 +105,12 @@ def _logit(lx: Array) -> jax.Array:
 
 @public
 def brass(standard: LifeTable, relation: Brass) -> LifeTable:
-    """The table of a region, from its parent's. The open group follows the five ages below it."""
+    """A region's life table from its parent's, by Brass's logits (INE 2008 §4.2-4.3).
+
+    standard: the parent's life table, `[..., age]`.
+    relation: the region's alpha and beta, each `[...]`.
+    Returns the life table, `[..., age]`, whose open group follows the five ages below it.
+    """
     alpha, beta = (jnp.asarray(value, float)[..., None] for value in relation)
     require(beta > 0, "Brass's beta must be above zero.")
     lx = jax.nn.sigmoid(-2 * (alpha + beta * _logit(standard.lx))).at[..., 0].set(1)
@@ -109,7 +123,14 @@ def brass(standard: LifeTable, relation: Brass) -> LifeTable:
 
 @public
 def fit_brass(lx: Array, standard_lx: Array, from_age: int = 40, to_age: int = 90) -> Brass:
-    """Least squares between the logits of survivors `[..., age]`, from `from_age` to `to_age`."""
+    """Least squares between the logits of two tables' survivors (INE 2008 §4.2).
+
+    lx: the region's survivors to each birthday, with any radix, `[..., age]`.
+    standard_lx: its parent's, likewise.
+    from_age: the first age fitted.
+    to_age: the last age fitted, if the tables reach it.
+    Returns alpha and beta, each `[...]`.
+    """
     last = min(to_age, lx.shape[-1] - 1, standard_lx.shape[-1] - 1)
     require(0 < from_age < last - 1, "Brass's line needs survivors at three ages or more.")
     logits = []
@@ -127,7 +148,11 @@ def fit_brass(lx: Array, standard_lx: Array, from_age: int = 40, to_age: int = 9
 
 @public
 def mean_shares(flows: Array) -> jax.Array:
-    """Each region's share of `flows[year, region, ...]`, as the mean of the years' shares."""
+    """Each region's share of a flow, as the mean of the years' shares (INE 2008 §5.1).
+
+    flows: migrants in persons, `[year, region, ...]`.
+    Returns shares that add up to 1 over regions, `[region, ...]`.
+    """
     totals = flows.sum(axis=1, keepdims=True)
     require((flows >= 0) & (totals > 0), "Each year needs some migrants, and none below zero.")
     return jnp.mean(flows / totals, axis=0)
@@ -135,7 +160,13 @@ def mean_shares(flows: Array) -> jax.Array:
 
 @public
 def converging_ratio(first: Array | float, years_ahead: Array, halved_after: float = 9) -> Array:
-    """`[year, ...]`: a parabola, flat at its start, that halves the ratio's distance to 1."""
+    """A parabola, flat at its start, that halves a ratio's distance to 1 (INE 2008 §5.2.2).
+
+    first: a region's index over the nation's at the start, `[...]`.
+    years_ahead: years since the start, `[year]`.
+    halved_after: the years that it takes. The ratio then holds.
+    Returns the ratio, `[year, ...]`.
+    """
     require((jnp.asarray(first) >= 0) & (halved_after > 0), "Ratios and years must be positive.")
     done = jnp.clip(jnp.asarray(years_ahead) / halved_after, 0, 1) ** 2 / 2
     return first + jnp.tensordot(done, 1 - jnp.asarray(first, float), axes=0)
@@ -149,12 +180,17 @@ class MovesRegression(NamedTuple):
     now: Array | float
     lagged: Array | float
     autocorrelation: Array | float = 0.0  # of the errors
-    last_error: Array | float = 0.0
+    last_error: Array | float = 0.0  # the residual of the last observed year
 
 
 @public
 def fit_moves_regression(index: Array, immigration: Array) -> MovesRegression:
-    """Fit a region's index of moves out to its immigration, by Cochrane and Orcutt's iteration."""
+    """Regress a region's moves out on its immigration, as Cochrane and Orcutt do (INE 2008 §6).
+
+    index: the sum over age of its rates of moving out, `[year]`, for ten years or more.
+    immigration: its immigrants from abroad in any unit, for the same years.
+    Returns the coefficients, and the errors' autocorrelation and last value.
+    """
     require(len(index) == len(immigration), "Give the index and immigration for the same years.")
     require(
         len(index) >= LEAST_REGRESSION_YEARS,
@@ -177,7 +213,13 @@ def fit_moves_regression(index: Array, immigration: Array) -> MovesRegression:
 
 @public
 def moves_index(fit: MovesRegression, last_index: float, immigration: Array) -> jax.Array:
-    """The index by year ahead, never negative. `immigration` starts in the last observed year."""
+    """Project a region's index of moves out (INE 2008 §6).
+
+    fit: as from `fit_moves_regression`.
+    last_index: the index in the last observed year.
+    immigration: immigrants in the fit's unit, `[year]`, starting in the last observed year.
+    Returns the index, never negative, for each year after that one.
+    """
 
     def one_year(before: tuple, flows: tuple) -> tuple[tuple, jax.Array]:
         error = fit.autocorrelation * before[1]

@@ -12,7 +12,13 @@ __all__ = ["moving_average", "smooth_4253h_twice"]
 
 @public
 def moving_average(values: Array, width: int | Array = 5, passes: int = 1) -> jax.Array:
-    """Centred means of an odd `width`, which may differ by position and narrows at the ends."""
+    """Centred means, which narrow at the ends (INE 2008 §5, Thesis §3.3-3.4).
+
+    values: what to smooth, `[..., position]`.
+    width: the odd number of values in a mean, one for all or `[position]`.
+    passes: how many times to smooth.
+    Returns the smooth values, in the same shape.
+    """
     require((np.asarray(width) % 2 == 1) & (np.asarray(width) > 0), "The width must be odd.")
     require(passes >= 0, "passes cannot be negative.")
     position = np.arange(values.shape[-1])
@@ -47,7 +53,11 @@ def _4253h(values: np.ndarray) -> np.ndarray:
 
 @public
 def smooth_4253h_twice(values: Array) -> np.ndarray:
-    """Velleman's smoother: running medians of 4, 2, 5 and 3, hanning, and the same on the rest."""
+    """Running medians of 4, 2, 5 and 3, hanning, and the same on the residuals (INE 2008 §3.2).
+
+    values: what to smooth, `[..., position]`, with seven positions or more.
+    Returns the smooth values, in the same shape.
+    """
     require(values.shape[-1] >= 7, "4253H needs at least 7 values.")
     given = np.asarray(values, float)
     smooth = _4253h(given)

@@ -21,7 +21,7 @@ _MALE_SHARE = 0.5146
 
 class Stable(NamedTuple):
     growth_rate: Array  # Lotka's r, a year
-    net_reproduction_rate: Array
+    net_reproduction_rate: Array  # daughters per newborn girl
     generation_years: Array  # the time in which the population grows by that factor
     structure: Array  # [sex, age], adding up to 1
 
@@ -47,7 +47,13 @@ def _daughters(asfr: Array, tables: LifeTable, male_share: float) -> jax.Array:
 def net_reproduction_rate(
     asfr: Array, tables: LifeTable, male_share_of_births: float = _MALE_SHARE
 ) -> jax.Array:
-    """The daughters that a newborn girl can expect. `tables` are `[..., sex, age]`."""
+    """The net reproduction rate, as `step` has it (after Calvet §1.2-1.4).
+
+    asfr: births per woman, `[..., age]`.
+    tables: life tables with the same ages, `[..., sex, age]`.
+    male_share_of_births: the part of the newborn who are boys.
+    Returns the daughters that a newborn girl can expect, `[...]`.
+    """
     return _daughters(asfr, tables, male_share_of_births).sum(axis=-1)
 
 
@@ -55,7 +61,13 @@ def net_reproduction_rate(
 def leslie_matrix(
     asfr: Array, tables: LifeTable, male_share_of_births: float = _MALE_SHARE
 ) -> jax.Array:
-    """The two-sex matrix that does what `step` does to `population[sex, age].ravel()`."""
+    """The two-sex Leslie matrix (after Calvet §1.3-1.4).
+
+    asfr: births per woman, `[age]`.
+    tables: life tables with the same ages, `[sex, age]`.
+    male_share_of_births: the part of the newborn who are boys.
+    Returns the square matrix that does what `step` does to `population[sex, age].ravel()`.
+    """
     _check(asfr, tables, male_share_of_births)
     rates = Rates(
         lexis.to_cohorts(jnp.asarray(asfr)), tables.cohort_mortality, male_share_of_births
@@ -68,7 +80,13 @@ def leslie_matrix(
 def stable_population(
     asfr: Array, tables: LifeTable, male_share_of_births: float = _MALE_SHARE
 ) -> Stable:
-    """Solve Lotka's equation, sum of exp(-r x) daughters(x) = 1, for one set of rates."""
+    """Solve Lotka's equation, sum of exp(-r x) daughters(x) = 1 (after Calvet §1.2-1.4).
+
+    asfr: births per woman, `[age]`.
+    tables: life tables with the same ages, `[sex, age]`.
+    male_share_of_births: the part of the newborn who are boys.
+    Returns the growth and the structure that these rates lead to.
+    """
     daughters = _daughters(asfr, tables, male_share_of_births)
     require(daughters.ndim == 1, "Give the rates of one year.")
     require(daughters.sum() > 0, "Without births there is no stable population.")

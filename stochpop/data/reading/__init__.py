@@ -53,23 +53,18 @@ def read(
     """Read a file or a pandas table as a tidy table, as `stochpop convert` prints it.
 
     Counts are in persons and stocks are those of 1 January. Totals that overlap finer rows are
-    dropped, so that the rows of a region and a year add up. `attrs["notes"]` of the result lists
-    what was left out or assumed.
+    dropped, so that the rows of a region and a year add up. A table that cannot be read, or can
+    be read in two ways, raises `StochpopError`.
 
-    Args:
-        source: A path or a pandas table. The format is told by the content.
-        measure: What the table measures, if it does not say; otherwise, the one measure to keep.
-        year: The year of a table that names none; otherwise, the one year to keep.
-        region: The region of a table that names none; otherwise, the one region to keep.
-        decimal: The decimal mark, "point" or "comma", if the numbers do not tell.
-        scale: A factor for every value, in place of the file's unit: 1000 for thousands, and
-            0.001 for rates per 1,000.
-        origin: Which side of an unlabelled matrix of moves is the origin: "first" (the outer or
-            left-hand labels) or "second".
-        select: The label to keep in each of some columns, as in `{"nationality": "foreign"}`.
-
-    Raises:
-        StochpopError: The table cannot be read, or can be read in two ways.
+    source: a path or a pandas table. The format is told by the content.
+    measure: what the table measures, if it does not say; otherwise, the one measure to keep.
+    year: the year of a table that names none; otherwise, the one year to keep.
+    region: the region of a table that names none; otherwise, the one region to keep.
+    decimal: the decimal mark, "point" or "comma", if the numbers do not tell.
+    scale: a factor in place of the file's unit: 1000 for thousands, 0.001 for rates per 1,000.
+    origin: which labels of a matrix of moves are the origin: "first" (outer or left) or "second".
+    select: the label to keep in each of some columns, as in `{"nationality": "foreign"}`.
+    Returns the tidy table, whose `attrs["notes"]` lists what was left out or assumed.
     """
     notes: list[str] = []
     options = Options(measure, year, region, decimal, scale, origin, select)
