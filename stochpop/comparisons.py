@@ -17,6 +17,7 @@ from stochpop.results import comparing, storage
 from stochpop.results.comparing import OBSERVED, ComparedSource
 from stochpop.support import folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, from_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,12 +105,13 @@ def compare(
         sources.append(source._replace(name=name))
     given = read_data(observed)
     history = given.of_region(code) if given.tables else comparing.shipped_history(code)
-    origin = ", ".join(x["name"] for x in given.sources) or "INE's figures, as since revised"
+    names = [x["name"] for x in given.sources]
+    origin = Note("{names}", names=names) if names else Note("INE's figures, as since revised")
     truth = None if history is None else comparing.of_table(OBSERVED, history)
     return Comparison(code, sources, truth and truth._replace(notes=(origin,)))
 
 
-def _sources(opened: list[tuple[str, Any, list[str]]], region: str) -> Iterator[ComparedSource]:
+def _sources(opened: list[tuple[str, Any, list[Note]]], region: str) -> Iterator[ComparedSource]:
     for name, content, notes in opened:
         if isinstance(content, tuple):
             yield comparing.of_result(name, content[0], content[1], region, notes)
@@ -120,7 +122,7 @@ def _sources(opened: list[tuple[str, Any, list[str]]], region: str) -> Iterator[
             )
 
 
-def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
+def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
     """A name, the two tables of a result or else one tidy table, and notes."""
     if isinstance(item, Model):
         item = item.project()
@@ -129,7 +131,8 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
         own = outcome.state.setup.inputs.name + f":{outcome.scenario}" * (
             outcome.scenario != CENTRAL
         )
-        return name or own, (item.indicators(), item.population()), item.notes
+        notes = [*outcome.state.notes, *outcome.stand_ins()]
+        return name or own, (item.indicators(), item.population()), notes
     if isinstance(item, str | os.PathLike) and not (
         Path(item).is_file() and Path(item).suffix != ".toml"
     ):
@@ -139,7 +142,7 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[str]]:
         folder = storage.locate(model)
         if scenario or not (folder / folders.RECORD).is_file():
             return _opened(name, load(model).project(scenario=scenario or CENTRAL))
-        notes = folders.read_record(folder).get("stand_ins", [])
+        notes = list(from_record(folders.read_record(folder), "stand_ins"))
         return name or folder.resolve().name, comparing.stored_tables(folder), notes
     given = read_data([item])
     return name or given.sources[0]["name"].partition(".")[0], given.tables[0], list(given.notes)

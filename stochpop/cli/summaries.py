@@ -36,7 +36,7 @@ def new_table(*headings: str) -> Table:
 
 def show_outcome(outcome: Outcome, places: Places | None, out: Path) -> None:
     console, summary = terminal.console(), findings.summary(outcome)
-    what = outcome.central_label
+    what = str(outcome.central_label)
     if outcome.ensemble is not None:
         what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
     console.print(f"{outcome.spec.title}: {what}", style="bold")
@@ -73,7 +73,7 @@ def show_outcome(outcome: Outcome, places: Places | None, out: Path) -> None:
     for line in lines:
         console.print(line, soft_wrap=True)
     for warning in outcome.warnings():
-        console.print(warning, style="bold red", soft_wrap=True)
+        console.print(str(warning), style="bold red", soft_wrap=True)
     if outcome.ensemble is not None:
         posterior = outcome.state.posterior
         colour = "bold red" if posterior.faults() else None

@@ -42,8 +42,8 @@ def _over_birthplaces(rows: Table) -> Table:
     ).reset_index()
 
 
-def region_name(region: str) -> str:
-    """A country's name in English; any other region keeps its code."""
+def region_name(region: str, language: str = "en") -> str:
+    """A country's name; any other region keeps its code."""
     from babel import Locale
 
-    return str(Locale("en").territories.get(region, region) if region.isalpha() else region)
+    return str(Locale(language).territories.get(region, region) if region.isalpha() else region)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 
 Table: TypeAlias = pd.DataFrame
 
@@ -98,16 +99,17 @@ def age_label(first: int, last: int) -> str:
     return str(first) if first == last else f"{first}-{last}"
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:,.5g}"
+def number(value: float) -> Note:
+    return Note("{x:,.0f}", x=value) if abs(value) >= 10_000 else Note("{x:,.5g}", x=value)
 
 
-def describe(row: pd.Series) -> str:
+def describe(row: pd.Series) -> Note:
     """What a row is about, as in 'births in 2026 (male, age 15-19)'."""
     age = age_label(row.age_from, row.age_to)
-    details = [row.sex, "total" if age == "total" else f"age {age}", row.series]
-    named = ", ".join(detail for detail in details if detail not in ("total", ""))
-    return f"{row.measure} in {row.year}" + (f" ({named})" if named else "")
+    details = [term(row.sex), age if age == "total" else Note("age {age}", age=age), row.series]
+    named = [detail for detail in details if str(detail) not in ("total", "")]
+    what = Note("{measure} in {year}", measure=term(row.measure), year=row.year)
+    return Note("{what} ({details})", what=what, details=named) if named else what
 
 
 def refuse(rows: Table, cause: str) -> None:

@@ -12,6 +12,7 @@ from stochpop.methods.fertility import END_AGE, FIRST_AGE
 from stochpop.modelfile.schema import Observations, Spec
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _MIGRATION = (*FLOWS, "net_migration")
 _ALL_CELLS = len(SEXES) * (OPEN_AGE + 1)
@@ -20,7 +21,7 @@ _TOTAL_TOLERANCE = 5
 _EVERYONE = {"sex": "total", "age_from": 0, "age_to": NO_LIMIT}
 
 
-def prepare(table: Table, spec: Spec, thousands: float, notes: list[str]) -> Table:
+def prepare(table: Table, spec: Spec, thousands: float, notes: list[Note]) -> Table:
     """The rows that the fit can use, with the columns `quantity`, `out_of` and a filled `sd`."""
     if spec.migration.method == "net":
         table = _flows_as_net(table, notes)
@@ -39,8 +40,11 @@ def prepare(table: Table, spec: Spec, thousands: float, notes: list[str]) -> Tab
     if len(left_out):
         first = left_out.iloc[0]
         notes.append(
-            f"Rows that this model does not compute were left out: {describe(first)}, and "
-            f"{len(left_out) - 1:,} more."
+            Note(
+                "Rows that this model does not compute were left out: {first}, and {count:,} more.",
+                first=describe(first),
+                count=len(left_out) - 1,
+            )
         )
     used = used[~beyond].reset_index(drop=True)
     return used.assign(sd=used["sd"].fillna(_default_sd(used, spec.observations, thousands)))
@@ -54,7 +58,7 @@ def _quantities(table: Table, spec: Spec) -> pd.Series:
     return name.where(name.isin(QUANTITIES) & ~name.isin(lacking), "")
 
 
-def _flows_as_net(table: Table, notes: list[str]) -> Table:
+def _flows_as_net(table: Table, notes: list[Note]) -> Table:
     """Replace the two flows by their difference: by group where the groups match, else in total."""
     stated = table.loc[table["measure"] == "net_migration", "year"]
     flows = table[table["measure"].isin(FLOWS) & ~table["year"].isin(stated)]
@@ -76,7 +80,9 @@ def _flows_as_net(table: Table, notes: list[str]) -> Table:
             differences.append(arrive.assign(measure="net_migration", value=value, sd=sd))
             used += list(rows.index)
     if differences:
-        notes.append("The model has only net migration, so it takes the difference of the flows.")
+        notes.append(
+            Note("The model has only net migration, so it takes the difference of the flows.")
+        )
     return pd.concat([table.drop(index=used), *differences], ignore_index=True)
 
 

@@ -9,7 +9,8 @@ from stochpop.data import cells
 from stochpop.data.table import FLOWS, NO_LIMIT, Table, describe, number, refuse
 from stochpop.modelfile.schema import Spec
 from stochpop.support.axes import PATHS
-from stochpop.support.errors import WARNING, StochpopError
+from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 
 # A count is refused if it is this many times the scenario's, or that part of it.
 _MOST_TIMES = {"population": 8.0, "births": 30.0, "deaths": 30.0, **dict.fromkeys(FLOWS, 250.0)}
@@ -88,7 +89,7 @@ def check_agreement(rows: Table, best_fit: np.ndarray) -> None:
 
 def check_shocks(
     rows: Table, central: np.ndarray, surprises: np.ndarray, base_year: int
-) -> list[str]:
+) -> list[Note]:
     """Warn of, or refuse, data that only a shock far beyond the history's can explain.
 
     Heavy tails let a path reach any value, so a mistyped row can be fitted perfectly.
@@ -101,16 +102,25 @@ def check_shocks(
     # The rows of that year are the likeliest cause; a stock shows it on the next 1 January.
     distance = (rows["year"] - (rows["measure"] == "population") - year).abs()
     row = rows.loc[(miss / (1 + distance) ** 3).idxmax()]
-    finding = (
-        f"{describe(row)}, {number(row.value)}, takes a change of {PATHS[path]} in {year} that is "
-        f"{size:.0f} times the usual size"
+    finding = Note(
+        "{what}, {value}, takes a change of {path} in {year} that is {size:.0f} times the "
+        "usual size",
+        what=describe(row),
+        value=number(row.value),
+        path=term(PATHS[path]),
+        year=year,
+        size=size,
     )
     if size > _IMPOSSIBLE_SHOCK:
         raise StochpopError(
             f"{row.place}: {finding}. Correct the row, give it an sd or label its series. If it is "
             "right, the model needs wider priors, or migration where it has none."
         )
-    return [f"{WARNING}{finding}. The whole forecast follows it, so check that row."]
+    return [
+        Note(
+            "Warning: {finding}. The whole forecast follows it, so check that row.", finding=finding
+        )
+    ]
 
 
 def check_history(table: Table, totals: pd.DataFrame, base: float) -> None:

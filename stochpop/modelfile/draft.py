@@ -17,7 +17,9 @@ from stochpop.modelfile.schema import FORMAT, History
 from stochpop.modelfile.writing import to_toml
 from stochpop.scenario.observed_schedules import ByYear, stated_fertility, stated_mortality
 from stochpop.support.axes import OPEN_AGE, SEXES
-from stochpop.support.errors import WARNING, StochpopError
+from stochpop.support.errors import StochpopError
+from stochpop.support.language import speaking, worded
+from stochpop.support.notes import Note, term
 
 _RECENT_YEARS = 3
 _OF_REGIONS = "regions.csv"
@@ -35,7 +37,7 @@ class Draft:
 
     def __init__(self, history: Table, scenario: Table, base_year: int) -> None:
         self.history, self.scenario, self.base_year = history, scenario, base_year
-        self.assumed: list[str] = []
+        self.assumed: list[Note] = []
         self.tables: dict[str, Table] = {}
         self.pyramids = graduation.pyramids(history)
         self.known = implied.all_indicators(history)
@@ -52,13 +54,18 @@ class Draft:
         indirect = thin_data.from_totals(self.known, self.nearby, shares, mx)
         for name in self._learn(indirect):
             self.assumed.append(
-                f"Some years of {name} are inferred from the total births or deaths."
+                Note(
+                    "Some years of {name} are inferred from the total births or deaths.",
+                    name=term(name),
+                )
             )
         residual = thin_data.implied_migration(self.known, self.pyramids, shares, mx)
         if self._learn(residual):
             self.assumed.append(
-                "In some years, net migration is the change in population less the natural growth "
-                "that the TFR and life expectancy imply."
+                Note(
+                    "In some years, net migration is the change in population less the natural "
+                    "growth that the TFR and life expectancy imply."
+                )
             )
         e0 = {name: self._path(name) for name in (f"e0_{sex}" for sex in SEXES)}
         self.sections |= {
@@ -67,12 +74,20 @@ class Draft:
             "migration": self._migration(),
             "history": self._history(),
         }
-        self.assumed.append("The share of births that are boys is a usual one, not the region's.")
+        self.assumed.append(
+            Note("The share of births that are boys is a usual one, not the region's.")
+        )
 
     def files(self, top: dict[str, Any], priors: dict[str, Any]) -> dict[str, bytes]:
         """The model's files. `top` has the keys that name it and give its horizon."""
-        head = {"format": FORMAT, "base_year": self.base_year, **top, "stand_ins": self.assumed}
-        text = _HEADER + to_toml(head | self.sections | {"priors": priors})
+        notes = {key: value for key, value in top.items() if isinstance(value, Note)}
+        with speaking("es"):
+            spanish = {str(x): worded(x) for x in (*notes.values(), *self.assumed)}
+        top = top | {key: str(note) for key, note in notes.items()}
+        head = {"format": FORMAT, "base_year": self.base_year, **top}
+        head["stand_ins"] = list(map(str, self.assumed))
+        tail = {"priors": priors, "translations": {"es": spanish}}
+        text = _HEADER + to_toml(head | self.sections | tail)
         written = {
             name: to_csv(table if name == _OF_REGIONS else table.assign(region=""))
             for name, table in self.tables.items()
@@ -98,7 +113,10 @@ class Draft:
         stated = set(observed.indicators(self.history)["indicator"])
         if names := sorted({"tfr", "e0_male", "e0_female"} & set(self.known["indicator"]) - stated):
             self.assumed.append(
-                f"The history of {', '.join(names)} is derived from the data by age."
+                Note(
+                    "The history of {names} is derived from the data by age.",
+                    names=[term(x) for x in names],
+                )
             )
 
     def _population(self) -> dict[str, Any]:
@@ -112,11 +130,14 @@ class Draft:
         )
         first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
         if ((last > first) & (first < first.max())).any():
-            self.assumed.append("Age groups are split into single ages by a spline.")
+            self.assumed.append(Note("Age groups are split into single ages by a spline."))
         if first.max() < OPEN_AGE:
             self.assumed.append(
-                f"The open group {first.max()}+ is spread up to 100+ as a standard life table's "
-                "survivors are."
+                Note(
+                    "The open group {age}+ is spread up to 100+ as a standard life table's "
+                    "survivors are.",
+                    age=first.max(),
+                )
             )
         base = rows.of_arrays("population", {self.base_year: self.pyramids[self.base_year]})
         return {"table": self._keep("population.csv", base)}
@@ -132,8 +153,11 @@ class Draft:
         needed = [y for y in years if y >= events["year"].max() and y not in self.pyramids]
         if needed:
             self.assumed.append(
-                f"In rates from counts, the population of {self.base_year} stands in for that of "
-                f"{needed[0]}."
+                Note(
+                    "In rates from counts, the population of {year} stands in for that of {other}.",
+                    year=self.base_year,
+                    other=needed[0],
+                )
             )
         return self.pyramids | dict.fromkeys(needed, self.pyramids[self.base_year])
 
@@ -152,15 +176,23 @@ class Draft:
             self.hypotheses = observed.with_fallback(self.hypotheses, levels)
         elif self._is_projected("mean_age_at_childbearing"):
             self.assumed.append(
-                f"Fertility by age is a Beta curve with a variance of {_VARIANCE:g}."
+                Note(
+                    "Fertility by age is a Beta curve with a variance of {variance:g}.",
+                    variance=_VARIANCE,
+                )
             )
             return shares, {"method": "beta", "mean_age": self._path("mean_age_at_childbearing")}
         elif years:
-            self.assumed.append(f"The age pattern of fertility stays that of {_span(years)}.")
+            self.assumed.append(
+                Note("The age pattern of fertility stays that of {years}.", years=years)
+            )
             given = {years[-1]: rates}
         else:
             self.assumed.append(
-                f"Fertility by age is a Beta curve with a mean age of {mean_age:.1f}."
+                Note(
+                    "Fertility by age is a Beta curve with a mean age of {mean_age:.1f}.",
+                    mean_age=mean_age,
+                )
             )
             return shares, {"method": "beta", "mean_age": round(mean_age, 2)}
         schedules = self._keep("fertility.csv", rows.of_arrays("asfr", given))
@@ -179,8 +211,11 @@ class Draft:
             self.hypotheses = observed.with_fallback(self.hypotheses, implied.levels_of({}, given))
         elif mx is not None:
             self.assumed.append(
-                f"Mortality by age is that of {_span(years)}, smoothed where deaths are few, and "
-                "moved to meet each year's life expectancy."
+                Note(
+                    "Mortality by age is that of {years}, smoothed where deaths are few, and "
+                    "moved to meet each year's life expectancy.",
+                    years=years,
+                )
             )
             given = {years[-1]: mx}
         return mx, {
@@ -200,7 +235,10 @@ class Draft:
             given = observed.latest_series(self.hypotheses, name)
             if len(past) and given.index[0] > self.base_year:
                 self.assumed.append(
-                    f"{name} runs straight from its last observed value to the scenario."
+                    Note(
+                        "{name} runs straight from its last observed value to the scenario.",
+                        name=term(name),
+                    )
                 )
                 start = Observation(name, past.index[-1], given["series"].iloc[0], past.iloc[-1])
                 self.hypotheses = observed.with_fallback(self.hypotheses, [start])
@@ -208,12 +246,20 @@ class Draft:
         if self._is_current(name):
             return FROM_HISTORY
         if len(past):
-            self.assumed.append(f"{name} was last observed in {past.index[-1]}, and stays so.")
+            self.assumed.append(
+                Note(
+                    "{name} was last observed in {year}, and stays so.",
+                    name=term(name),
+                    year=past.index[-1],
+                )
+            )
             return float(f"{past.iloc[-1]:.6g}")
         if name == "net_migration":
             self.assumed.append(
-                f"{WARNING}the data say nothing of migration, so its centre is zero. Add its "
-                "flows, or the population, births and deaths of consecutive years."
+                Note(
+                    "Warning: the data say nothing of migration, so its centre is zero. Add its "
+                    "flows, or the population, births and deaths of consecutive years."
+                )
             )
             return 0.0
         counts = "births" if name == "tfr" else "deaths"
@@ -234,7 +280,7 @@ class Draft:
         section |= {name: self._path(name) for name in volumes}
         if self._has_residual():
             self.assumed.append(
-                "Past net migration is the change in population less births plus deaths."
+                Note("Past net migration is the change in population less births plus deaths.")
             )
 
         profiles = [self._profile(flow) for flow in flows]
@@ -254,7 +300,11 @@ class Draft:
         years = sorted(past)[-_RECENT_YEARS:]
         if not years:
             return self.history[:0]
-        self.assumed.append(f"The ages and sexes in {flow} stay those of {_span(years)}.")
+        self.assumed.append(
+            Note(
+                "The ages and sexes in {flow} stay those of {years}.", flow=term(flow), years=years
+            )
+        )
         mean = np.mean([cells.spread(past[year]) for year in years], axis=0)
         return rows.of_arrays(flow, {years[-1]: mean})
 
@@ -264,7 +314,3 @@ class Draft:
         if earlier:
             names.append(self._keep("history_pyramids.csv", rows.of_arrays("population", earlier)))
         return {"tables": names}
-
-
-def _span(years: list[int]) -> str:
-    return ", ".join(map(str, years))

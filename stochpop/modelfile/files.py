@@ -18,6 +18,7 @@ from stochpop.modelfile.parsing import CENTRAL, Document
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class ModelFiles:
     document: Document
     tables: dict[str, Table]  # the rows about the model's region as a whole
     detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
-    notes: tuple[str, ...]  # what reading the tables left out or assumed
+    notes: tuple[Note, ...]  # what reading the tables left out or assumed
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
     supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
     # In the view that natives or foreigners have of the model.
@@ -97,7 +98,7 @@ def read_folder(folder: Path, name: str) -> ModelFiles:
 def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     document = Document(decode_text(files[MODEL_FILE], place), place)
-    notes: list[str] = []
+    notes: list[Note] = []
     detailed = {
         file: parse_table(content, str(folder / file), note=notes.append)
         for file, content in files.items()

@@ -21,6 +21,7 @@ from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
 from stochpop.support import limits
 from stochpop.support.axes import INDICATORS, PATTERNS
 from stochpop.support.errors import unknown
+from stochpop.support.notes import Note
 from stochpop.uncertainty.parameters import BOUNDS, GROUP_OF_PATH, PARAMETERS, Parameter
 
 FORMAT = 1
@@ -221,6 +222,11 @@ class Spec(Section):
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
         return self
+
+    def own_text(self, text: str) -> Note:
+        """It carries its translations, for reports that are not of this model alone."""
+        found = {str(x): known[text] for x, known in self.translations.items() if text in known}
+        return Note.verbatim(text, **found)
 
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""

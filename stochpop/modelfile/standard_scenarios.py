@@ -3,6 +3,7 @@
 from typing import Any
 
 from stochpop.modelfile.variants import Variant
+from stochpop.support.notes import Note
 
 # INE asks its experts for values 15 and 50 years ahead, and joins them with straight lines.
 _NEAR, _FAR = 14, 49
@@ -13,19 +14,30 @@ _NET_CHANGE_PER_1000 = 2.0
 _TFR_CHANGE_NEAR, _TFR_CHANGE_FAR = 0.1, 0.2
 _YEARS_TO_HALF_A_CHILD = 10
 
+_MORE, _LESS = Note("more"), Note("less")
 _NO_MIGRATION = {"method": "none"}
-_ZERO_MIGRATION = Variant(description="Nobody enters or leaves", migration=_NO_MIGRATION)
+_ZERO_MIGRATION = Variant(description=Note("Nobody enters or leaves"), migration=_NO_MIGRATION)
 
 
 def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
     near, far = base_year + _NEAR, base_year + _FAR
     found = {}
-    for name, sign, word, opposite in (("high", 1, "more", "less"), ("low", -1, "less", "more")):
+    for name, sign, word, opposite, both in (
+        ("high", 1, _MORE, _LESS, Note("High fertility and high migration")),
+        ("low", -1, _LESS, _MORE, Note("Low fertility and low migration")),
+    ):
         tfr = {base_year: 0, near: sign * _TFR_CHANGE_NEAR, far: sign * _TFR_CHANGE_FAR}
         fertility = {"tfr_plus": tfr}
         found[f"{name}-fertility"] = Variant(
-            description=f"{_TFR_CHANGE_NEAR} children {word} by {near} and {_TFR_CHANGE_FAR} by "
-            f"{far}, a stand-in for the spread of INE's experts",
+            description=Note(
+                "{first} children {word} by {near} and {second} by {far}, a stand-in for the "
+                "spread of INE's experts",
+                first=_TFR_CHANGE_NEAR,
+                word=word,
+                near=near,
+                second=_TFR_CHANGE_FAR,
+                far=far,
+            ),
             adjust=fertility,
         )
         if migration_method == "none":
@@ -34,16 +46,23 @@ def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
             "immigration_times": {base_year: 1, near: 1 + sign * _FLOW_CHANGE},
             "emigration_times": {base_year: 1, near: 1 - sign * _FLOW_CHANGE},
         }
-        text = f"10% {word} immigration and 10% {opposite} emigration by {near}"
+        text = Note(
+            "10% {word} immigration and 10% {opposite} emigration by {near}",
+            word=word,
+            opposite=opposite,
+            near=near,
+        )
         if migration_method == "net":
             flows = {
                 "net_migration_plus_per_1000": {base_year: 0, near: sign * _NET_CHANGE_PER_1000}
             }
-            text = f"2 per 1,000 {word} net migration by {near}, a stand-in for 10% of both flows"
+            text = Note(
+                "2 per 1,000 {word} net migration by {near}, a stand-in for 10% of both flows",
+                word=word,
+                near=near,
+            )
         found[f"{name}-migration"] = Variant(description=text, adjust=flows)
-        found[name] = Variant(
-            description=f"{name.title()} fertility and {name} migration", adjust=fertility | flows
-        )
+        found[name] = Variant(description=both, adjust=fertility | flows)
     return found | {"zero-migration": _ZERO_MIGRATION}
 
 
@@ -51,28 +70,29 @@ def un(base_year: int, migration_method: str) -> dict[str, Variant]:
     reached = base_year + _YEARS_TO_HALF_A_CHILD
     half_child = {
         f"half-child-{word}": Variant(
-            description=f"Half a child {word} by {reached}",
+            description=Note("Half a child {word} by {year}", word=word, year=reached),
             adjust={"tfr_plus": {base_year: 0, reached: change}},
         )
-        for word, change in (("more", 0.5), ("less", -0.5))
+        for word, change in ((_MORE, 0.5), (_LESS, -0.5))
     }
     held = {
-        f"constant-{rates}": Variant(
-            description=f"{rates.title()} stays as in {base_year}", adjust={rates: "constant"}
+        f"constant-{rates}": Variant(description=text, adjust={rates: "constant"})
+        for rates, text in (
+            ("fertility", Note("Fertility stays as in {year}", year=base_year)),
+            ("mortality", Note("Mortality stays as in {year}", year=base_year)),
         )
-        for rates in ("fertility", "mortality")
     }
     others = {
         "no-change": Variant(
-            description=f"Fertility and mortality stay as in {base_year}",
+            description=Note("Fertility and mortality stay as in {year}", year=base_year),
             adjust={"fertility": "constant", "mortality": "constant"},
         ),
         "instant-replacement": Variant(
-            description="One surviving daughter per woman from the start",
+            description=Note("One surviving daughter per woman from the start"),
             adjust={"fertility": "replacement"},
         ),
         "momentum": Variant(
-            description="Instant replacement, constant mortality and no migration",
+            description=Note("Instant replacement, constant mortality and no migration"),
             adjust={"fertility": "replacement", "mortality": "constant"},
             migration=_NO_MIGRATION,
         ),

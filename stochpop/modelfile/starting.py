@@ -24,6 +24,7 @@ from stochpop.results import storage
 from stochpop.results.comparing import shipped_history
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _PRIORS_FROM, _PROVINCES_FROM = "ine-2026", "ine-2008-provinces"
 _YEARS_BY_AGE = 6
@@ -84,23 +85,28 @@ def from_data(
     )
     if borrowed is not None:
         draft.assumed.append(
-            "Where the data lack Spain's history, that which stochpop ships stands in."
+            Note("Where the data lack Spain's history, that which stochpop ships stands in.")
         )
     if parts is not None:
         draft.add_regions(supplies.worth_keeping(parts, base_year, until), listed)
     draft.assumed += given.notes
     if later := int((~known_at(recorded, base_year)).sum()):
         draft.assumed.append(
-            f"{later:,} observed rows are from after 1 January {base_year} and are not part of the "
-            "model. A fit can take them."
+            Note(
+                "{count:,} observed rows are from after 1 January {year} and are not part of the "
+                "model. A fit can take them.",
+                count=later,
+                year=base_year,
+            )
         )
-    draft.assumed.append("The priors are pooled from 15 low-fertility countries, up to 2023.")
+    draft.assumed.append(Note("The priors are pooled from 15 low-fertility countries, up to 2023."))
+    place = Note.verbatim(region_name(region), es=region_name(region, "es"))
     top = {
-        "title": f"{region_name(region)}, {base_year}-{until}",
+        "title": Note("{place}, {first}-{last}", place=place, first=base_year, last=until),
         "region": region,
-        "region_name": region_name(region),
+        "region_name": place,
         "horizon": until,
-        "central_label": "Published scenario" if len(scenario) else "Default centre",
+        "central_label": Note("Published scenario") if len(scenario) else Note("Default centre"),
         "sources": [
             f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in given.sources
         ],

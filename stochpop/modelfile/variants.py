@@ -1,10 +1,11 @@
 """The sections that vary a model's hypotheses: for a scenario, or for its foreign population."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from stochpop.modelfile.fields import Factor, Points, Section, Year, tables_among
+from stochpop.support.notes import Note
 
 
 class Levers(Section):
@@ -73,10 +74,16 @@ class Foreign(Section):
         return tables_among(self.population)
 
 
+def _text(value: object) -> Note | str:
+    if not isinstance(value, Note | str):
+        raise ValueError("give a text in quotes")
+    return value
+
+
 class Variant(Section):
     """A named scenario: the keys that it gives replace those of the central one."""
 
-    description: str = ""
+    description: Annotated[Note | str, PlainValidator(_text)] = ""
     fertility: dict[str, Any] = {}
     mortality: dict[str, Any] = {}
     migration: dict[str, Any] = {}

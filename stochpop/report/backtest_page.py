@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from stochpop.inference.backtesting import MAX_R_HAT, BacktestRun
 from stochpop.report import html, style
 from stochpop.report.files import write_csv
-from stochpop.report.language import figure, percent, say, speaking
 from stochpop.report.wording import amount, between, label_of, scale_of
 from stochpop.results.scores import calibration
 from stochpop.support import folders
+from stochpop.support.language import figure, percent, say, speaking
+from stochpop.support.notes import from_record
 
 _MOST_FANS = 6
 
@@ -153,6 +154,7 @@ def write(backtest: BacktestRun, record: dict[str, Any], target: Path, language:
             "backtest.html",
             folder,
             record=record,
+            notes=from_record(record, "notes"),
             regions=list(scores["region"].unique()),
             calibration=list(calibration(scores, ["indicator"]).itertuples()),
             figures=html.save_figures(_figures(scores), folder),

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.report import style
-from stochpop.report.language import say
 from stochpop.report.wording import label_of, scale_of, scaled_unit
 from stochpop.results import comparing
 from stochpop.results.comparing import ComparedSource
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.language import say
 
 _YEARS_BEFORE = 10
 _COLUMNS = 3

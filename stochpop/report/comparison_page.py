@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from stochpop.data.regions import region_name
 from stochpop.report import comparison_figures, html
 from stochpop.report.files import write_csv
-from stochpop.report.language import figure, percent, retold, speaking
 from stochpop.report.wording import amount
 from stochpop.results import storage
 from stochpop.results.comparing import ComparedSource
 from stochpop.support import folders
+from stochpop.support.language import figure, percent, speaking
 
 _GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
 _STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
@@ -100,7 +100,7 @@ def write(
         html.write_page(
             "comparison.html",
             folder,
-            place=retold(region_name(region)),
+            place=region_name(region, language),
             sources=sources,
             truth=truth,
             totals=totals(tables[0]),

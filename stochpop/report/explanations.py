@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.report import style
-from stochpop.report.language import figure, percent, say
 from stochpop.report.wording import label_of
 from stochpop.results.outcome import BRIEFLY_EXPLAINED, Outcome
 from stochpop.results.variance import REST, SOURCES
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.language import figure, percent, say, worded
 
 NAMES = {
     "fertility": "Fertility",
@@ -37,7 +37,7 @@ def table(outcome: Outcome) -> dict[str, Any]:
             rows[title] = [
                 (percent(round(x.share) + 0.0), f"± {figure(x.error, '.1f')}") for x in cells
             ]
-    return {"headings": [say(NAMES[x]) for x in (*SOURCES, REST)], "rows": rows}
+    return {"headings": [worded(NAMES[x]) for x in (*SOURCES, REST)], "rows": rows}
 
 
 def shares(
@@ -50,7 +50,7 @@ def shares(
     for colour, (source, rows) in zip((*style.SERIES[:3], style.MUTED), by_source, strict=False):
         low, high = (rows["share"] + sign * 2 * rows["error"] for sign in (-1, 1))
         axes.fill_between(rows["year"], low, high, color=colour, alpha=0.2, lw=0)
-        axes.plot(rows["year"], rows["share"], color=colour, lw=1.8, label=say(NAMES[source]))
+        axes.plot(rows["year"], rows["share"], color=colour, lw=1.8, label=worded(NAMES[source]))
     axes.margins(x=0.01)
     style.whole_ticks(axes)
     subtitle = say("Percent of the variance, with two Monte Carlo errors on each side")
@@ -88,7 +88,7 @@ def heat_map(
     bar.ax.xaxis.set_major_formatter(style.number_ticks())
     bar.ax.tick_params(colors=style.MUTED, labelsize=9)
     title = f"{label_of(name, outcome.derived).title}, {year}"
-    subtitle = say("{rate}: what 1% more at one age and in one year adds", rate=say(NAMES[rate]))
+    subtitle = say("{rate}: what 1% more at one age and in one year adds", rate=worded(NAMES[rate]))
     style.finish(axes, title, subtitle, legend_columns=0).grid(False)
     return axes
 
@@ -109,7 +109,7 @@ def totals(outcome: Outcome) -> list[str]:
     return [
         say(
             "{rate} 1% higher at all ages and in all years: {change} ({indicator}, {year}).",
-            rate=say(NAMES[rate]),
+            rate=worded(NAMES[rate]),
             change=figure(float(f"{change:.3g}"), "+,.12g"),
             indicator=title,
             year=year,

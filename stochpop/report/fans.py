@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.report import style
-from stochpop.report.language import percent, retold, say
 from stochpop.report.wording import label_of, scale_of, scaled_unit
 from stochpop.results.outcome import Outcome
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.language import percent, say, worded
 from stochpop.uncertainty.quantiles import LEVELS
 
 _HISTORY_SHOWN = 51
@@ -45,7 +45,7 @@ def fan(
     if outcome.is_fit and outcome.region is None:
         _draw_earlier(axes, outcome, name, last, scale)
     line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
-    axes.plot(table["central"] / scale, label=style.plain(retold(outcome.central_label)), **line)  # type: ignore[arg-type]
+    axes.plot(table["central"] / scale, label=style.plain(worded(outcome.central_label)), **line)  # type: ignore[arg-type]
     _draw_observed(axes, observed, scale)
     if axes.get_ylim()[0] < 0:
         if name.startswith("net_"):
@@ -54,7 +54,7 @@ def fan(
             axes.set_ylim(bottom=0)
     axes.margins(x=0.01)
     style.whole_ticks(axes)
-    return style.finish(axes, label.title, f"{retold(outcome.region_name)}, {unit}")
+    return style.finish(axes, label.title, f"{worded(outcome.region_name)}, {unit}")
 
 
 def largest(table: pd.DataFrame) -> float:
@@ -122,9 +122,9 @@ def pyramid(
                     age, rows[low], rows[high], color=colour, lw=0, label=hide + percent(level)
                 )
             axes.plot(rows["q50"], age, color=style.MEDIAN, lw=1.3, label=hide + say("Median"))
-        label = hide + style.plain(retold(outcome.central_label))
+        label = hide + style.plain(worded(outcome.central_label))
         axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
         outline = at_base * side / scale
         axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
     subtitle = say("{unit} at each age on 1 January", unit=unit)
-    return style.finish_pyramid(axes, year, f"{retold(outcome.region_name)}, {subtitle}")
+    return style.finish_pyramid(axes, year, f"{worded(outcome.region_name)}, {subtitle}")

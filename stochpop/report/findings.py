@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stochpop.report.language import figure, percent, retold, say
 from stochpop.report.wording import Label, amount, between, chance, exact, label_of
 from stochpop.results.outcome import Outcome
+from stochpop.support.language import figure, percent, say, worded
 from stochpop.uncertainty.posterior import Posterior
 
 _SUMMARISED = (
@@ -91,7 +91,7 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
     yield say(
         "{place} has {people} inhabitants on 1 January {first}. With 80% probability it has "
         "{bands}.",
-        place=retold(outcome.spec.region_name),
+        place=worded(outcome.spec.region_name),
         people=value("population", first),
         first=first,
         bands=say(", and ").join(bands),
@@ -189,7 +189,7 @@ def convergence(posterior: Posterior) -> str:
         return say(
             "The fit has NOT converged: {faults}. Do not rely on these probabilities. Raise "
             "samples, warmup or target_acceptance under [sampler] in model.toml.",
-            faults="; ".join(map(retold, faults)),
+            faults="; ".join(map(worded, faults)),
         )
     table = posterior.diagnostics
     if not len(table):

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.report import fans, style
-from stochpop.report.language import say
 from stochpop.report.wording import LABELS, amount, between, label_of
 from stochpop.results.outcome import Outcome
+from stochpop.support.language import say
 
 _COMPARED = ("population", "net_migration", "births", "deaths")
 _BAND = ["q10", "q50", "q90"]
@@ -23,8 +23,8 @@ def _outside_95(percentile: pd.Series) -> pd.Series:
 
 
 def coverage(rows: pd.DataFrame) -> pd.DataFrame:
-    """How many observations of each kind lie inside their 95% range."""
-    kind = rows["measure"] + np.where(rows["age"] == "total", "", " by age")
+    """How many observations of each measure, in total and by age, lie inside their 95% range."""
+    kind = [rows["measure"], rows["age"] != "total"]
     inside = pd.DataFrame({x: ~_outside_95(rows[f"{x}_percentile"]) for x in ("before", "after")})
     return inside.assign(rows=1).groupby(kind).sum()
 

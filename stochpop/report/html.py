@@ -10,8 +10,8 @@ import jinja2
 import numpy as np
 from matplotlib.axes import Axes
 
-from stochpop.report import language, style, wording
-from stochpop.support import progress
+from stochpop.report import style, wording
+from stochpop.support import language, progress
 from stochpop.support.version import __version__
 
 REPORT = "report.html"
@@ -52,7 +52,7 @@ def write_page(template: str, folder: Path, **values: Any) -> None:
         "figure": language.figure,
         "number": wording.exact,
         "percent": language.percent,
-        "retold": language.retold,
+        "worded": language.worded,
         "span": wording.span,
         "title_of": lambda name: wording.label_of(name).title,
     }

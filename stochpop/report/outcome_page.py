@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stochpop.report import explanations, fans, findings, fit_checks, html, regions, variants
-from stochpop.report.language import say
 from stochpop.report.wording import amount, event_text, label_of
 from stochpop.results.outcome import Outcome
 from stochpop.results.places import Places
 from stochpop.support.axes import PATHS
+from stochpop.support.language import say
 
 _AGEING = ("share_65_plus", "old_age_dependency")
 _NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths")

@@ -9,10 +9,10 @@ import pandas as pd
 
 from stochpop.inference import regional_fit
 from stochpop.report import small_charts
-from stochpop.report.language import figure, percent, say
 from stochpop.report.wording import amount, between, chance
 from stochpop.results import scoring
 from stochpop.results.places import Places
+from stochpop.support.language import figure, percent, say
 
 _YEARS_OF_HISTORY = 10
 _GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])

@@ -8,11 +8,11 @@ import pandas as pd
 
 from stochpop.report import outcome_page
 from stochpop.report.files import write_csv
-from stochpop.report.language import speaking
 from stochpop.results import storage
 from stochpop.results.outcome import Outcome
 from stochpop.results.places import Places
 from stochpop.support import folders, progress
+from stochpop.support.language import speaking
 
 
 def _tables(outcome: Outcome, places: Places | None) -> Iterator[tuple[str, pd.DataFrame]]:

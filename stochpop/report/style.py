@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from stochpop.report import language
+from stochpop.support import language
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE
 
 INK, MUTED, GRID = "#1c2530", "#5b6672", "#e2e6ea"

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import fans, style
-from stochpop.report.language import say
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
 from stochpop.results.outcome import Outcome
+from stochpop.support.language import say
+from stochpop.support.notes import Note
 
 _IN_ONE_FIGURE = 8
 _YEARS_OF_HISTORY = 10
@@ -18,7 +19,7 @@ _YEARS_OF_HISTORY = 10
 
 class ScenarioRow(NamedTuple):
     name: str
-    description: str
+    description: Note | str
     cells: list[tuple[str, str]]  # a value and its percentile
 
 

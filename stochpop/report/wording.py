@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.schema import Event
-from stochpop.report.language import figure, percent, retold, say
 from stochpop.support.axes import FLOW_INDICATORS
+from stochpop.support.language import figure, percent, say, worded
 
 
 class Label(NamedTuple):
@@ -52,7 +52,7 @@ def label_of(name: str, derived: Mapping[str, Derived] | None = None) -> Label:
         label = Label(
             own.title or label.title, own.unit or unit, 2 - (own.per > 1) if own.ratio else None
         )
-    return label._replace(title=retold(label.title), unit=retold(label.unit))
+    return label._replace(title=worded(label.title), unit=worded(label.unit))
 
 
 def scale_of(count: float) -> tuple[float, str]:

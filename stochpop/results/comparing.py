@@ -14,6 +14,7 @@ from stochpop.modelfile import files as model_files
 from stochpop.modelfile.shipped import shipped_folder
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 OBSERVED = "observed"
 _COLUMNS = ["year", "indicator", "value", "q10", "q90"]
@@ -23,7 +24,7 @@ class ComparedSource(NamedTuple):
     name: str
     indicators: pd.DataFrame
     pyramids: dict[int, np.ndarray]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def _with_growth(table: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def _with_growth(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_result(
-    name: str, indicators: pd.DataFrame, population: pd.DataFrame, region: str, notes: list[str]
+    name: str, indicators: pd.DataFrame, population: pd.DataFrame, region: str, notes: list[Note]
 ) -> ComparedSource:
     """From the two tables of a result. Its median counts where it has one."""
     rows, cells = (x[x["region"] == region] for x in (indicators, population))

@@ -21,7 +21,8 @@ from stochpop.scenario import fertility, groups, migration, mortality, schedules
 from stochpop.scenario.adjustments import Components, adjusted, with_levers
 from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
-from stochpop.support.axes import FEMALE, GROUPS
+from stochpop.support.axes import FEMALE
+from stochpop.support.notes import Note, distinct
 from stochpop.support.runtime import double_precision
 
 _MIGRANT_EXPOSURE = {"mid-year": None, "survival-ratio": 1.0}
@@ -33,7 +34,7 @@ class CentralScenario(NamedTuple):
     scenario: Scenario
     years: Year
     indicators: dict[str, np.ndarray]
-    stand_ins: list[str]
+    stand_ins: list[Note]
     asfr: np.ndarray  # [year, age], or [year, group, age]
     life_tables: LifeTable
 
@@ -46,11 +47,11 @@ def _key(inputs: ModelFiles, spec: Spec) -> tuple[str, str]:
 
 
 @double_precision
-def stated_paths(inputs: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
+def stated_paths(inputs: ModelFiles, spec: Spec) -> tuple[Paths, list[Note]]:
     """Every hypothesis that is not left to the history, and what stood in for what."""
 
-    def compute() -> tuple[Paths, list[str]]:
-        notes: list[str] = []
+    def compute() -> tuple[Paths, list[Note]]:
+        notes: list[Note] = []
         paths = mortality.hypotheses(inputs, spec, notes)
         by_group = [_group_paths(*view, notes) for view in groups.views(inputs, spec)]
         paths |= by_group[0] if spec.foreign is None else _of_everyone(inputs, spec, by_group)
@@ -59,7 +60,7 @@ def stated_paths(inputs: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
     return cache.by_key("hypotheses", _key(inputs, spec), compute)
 
 
-def _group_paths(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
+def _group_paths(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     return fertility.hypotheses(inputs, spec, notes) | migration.hypotheses(inputs, spec, notes)
 
 
@@ -82,8 +83,8 @@ def _of_everyone(inputs: ModelFiles, spec: Spec, by_group: list[Paths]) -> Paths
     return found | {"tfr": np.average([x["tfr"] for x in by_group], axis=0, weights=women)}
 
 
-def _components(inputs: ModelFiles, spec: Spec, paths: Paths) -> tuple[Components, list[str]]:
-    notes: list[str] = []
+def _components(inputs: ModelFiles, spec: Spec, paths: Paths) -> tuple[Components, list[Note]]:
+    notes: list[Note] = []
     by_group = []
     for view in groups.views(inputs, spec):
         own = paths if spec.foreign is None else paths | _group_paths(*view, [])
@@ -104,7 +105,7 @@ class Recipe(NamedTuple):
     group_shares: np.ndarray | None
     components: Components
     constants: tuple
-    notes: list[str]
+    notes: list[Note]
 
 
 @double_precision
@@ -115,9 +116,9 @@ def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
     if spec.foreign is not None:
         shares = groups.base_shares(inputs, spec, notes)
         newborn_groups = np.array(spec.foreign.newborn_groups())
-        notes.append(f"The {' and '.join(GROUPS)} populations share each draw's deviations.")
+        notes.append(Note("The native and foreign populations share each draw's deviations."))
         if spec.foreign.by == "nationality":
-            notes.append("Nobody changes nationality, so the model overstates foreigners.")
+            notes.append(Note("Nobody changes nationality, so the model overstates foreigners."))
     constants = spec.fertility.male_share_of_births, _MIGRANT_EXPOSURE[spec.step], newborn_groups
     return Recipe(schedules.base_population(inputs), shares, components, constants, notes)
 
@@ -135,14 +136,15 @@ def cooked(
 
 
 @double_precision
-def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[str]) -> CentralScenario:
+def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> CentralScenario:
     def compute() -> CentralScenario:
         recipe = recipe_of(inputs, spec, paths)
         made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, spec.levers.levels()))
         components, scenario, years, indicators = made
         _check_met(inputs, spec, paths, components, indicators)
-        found = [*spec.stand_ins, *inputs.notes, *notes, *recipe.notes]
-        unique = list(dict.fromkeys(found))
+        unique = distinct(
+            [*map(spec.own_text, spec.stand_ins), *inputs.notes, *notes, *recipe.notes]
+        )
         return CentralScenario(
             scenario, years, indicators, unique, components.asfr, components.tables
         )

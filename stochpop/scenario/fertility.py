@@ -19,6 +19,7 @@ from stochpop.scenario.hypotheses import Paths, along, checked, each_year, resol
 from stochpop.scenario.schedules import Schedules
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import unknown
+from stochpop.support.notes import Note
 
 _NEEDS = "asfr, or of births by the mother's age with the population by age at both ends"
 # The parameters, the rates that they give, and their fit.
@@ -32,7 +33,7 @@ _CURVES: dict[str, tuple[Any, Callable, Callable]] = {
 }
 
 
-def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
+def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     """The TFR, unless it is left to the history, and any other path that `rates` needs."""
     section = spec.fertility
     if section.tfr is None:

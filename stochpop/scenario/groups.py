@@ -10,6 +10,7 @@ from stochpop.data.regions import of_group
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.support.axes import GROUPS
+from stochpop.support.notes import Note
 
 
 def views(inputs: ModelFiles, spec: Spec) -> list[tuple[ModelFiles, Spec]]:
@@ -32,7 +33,7 @@ def _seen_by(group: str, inputs: ModelFiles) -> ModelFiles:
     )
 
 
-def base_shares(inputs: ModelFiles, spec: Spec, notes: list[str]) -> np.ndarray:
+def base_shares(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray:
     """`[group, sex, age]`, adding up to 1 in each cell."""
     assert spec.foreign is not None
     named = filter(None, [spec.foreign.population, spec.population.table])
@@ -42,7 +43,9 @@ def base_shares(inputs: ModelFiles, spec: Spec, notes: list[str]) -> np.ndarray:
         pyramids = [graduation.pyramids(x).get(spec.base_year) for x in by_group]
         if all(counts is not None for counts in pyramids):
             if any(x["age_from"].nunique() < 101 for x in by_group):
-                notes.append("The foreign share at each single age is graduated from age groups.")
+                notes.append(
+                    Note("The foreign share at each single age is graduated from age groups.")
+                )
             native, foreign = np.array(pyramids)
             share = foreign / np.maximum(native + foreign, 1e-9)
             return np.stack([1 - share, share])

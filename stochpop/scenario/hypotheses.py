@@ -14,6 +14,7 @@ from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.paths import Experts, LogisticPath, Parabolas, Returns, YearlyPath
 from stochpop.modelfile.schema import Spec
 from stochpop.scenario import observed_schedules
+from stochpop.support.notes import Note, term
 
 Paths = dict[str, np.ndarray]
 Points = dict[int, float]
@@ -30,7 +31,7 @@ def along(spec: Spec, points: Mapping[int, float]) -> np.ndarray:
 
 
 def resolve(
-    inputs: ModelFiles, spec: Spec, sources: Mapping[str, YearlyPath | None], notes: list[str]
+    inputs: ModelFiles, spec: Spec, sources: Mapping[str, YearlyPath | None], notes: list[Note]
 ) -> Paths:
     """Each of `sources` that is not left to the history, for each year, in the order given."""
     found: Paths = {}
@@ -43,7 +44,7 @@ def resolve(
 
 
 def checked(
-    inputs: ModelFiles, spec: Spec, name: str, points: Points, notes: list[str]
+    inputs: ModelFiles, spec: Spec, name: str, points: Points, notes: list[Note]
 ) -> np.ndarray:
     measure = "e0" if name.startswith("e0") else name
     low, high, unit = POSSIBLE.get(measure, (0.0, 1.0, "a share, from 0 to 1"))
@@ -54,9 +55,21 @@ def checked(
             )
     years = years_of(spec)
     if min(points) > years[0]:
-        notes.append(f"{name} is first given for {min(points)}; that value stands in before.")
+        notes.append(
+            Note(
+                "{name} is first given for {year}; that value stands in before.",
+                name=term(name),
+                year=min(points),
+            )
+        )
     if max(points) < years[-1]:
-        notes.append(f"{name} is last given for {max(points)}; that value stands in after.")
+        notes.append(
+            Note(
+                "{name} is last given for {year}; that value stands in after.",
+                name=term(name),
+                year=max(points),
+            )
+        )
     return along(spec, dict(sorted(points.items())))
 
 

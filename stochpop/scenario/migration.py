@@ -18,12 +18,13 @@ from stochpop.modelfile.schema import Spec
 from stochpop.scenario import observed_schedules
 from stochpop.scenario.hypotheses import Paths, along, resolve, years_of
 from stochpop.scenario.schedules import Schedules, base_population, cohort_rates, first_gap
+from stochpop.support.notes import Note
 
 _PROFILE_YEARS = 5
-_STANDARD_NOTE = "The model has no ages of migrants, so a standard age profile stands in."
+_STANDARD_NOTE = Note("The model has no ages of migrants, so a standard age profile stands in.")
 
 
-def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
+def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     """The volumes that are not left to the history, and the stated male shares."""
     section, found = spec.migration, {}
     for volume in section.volumes():
@@ -49,7 +50,7 @@ def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
     return found
 
 
-def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[str]) -> Migrants | None:
+def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Migrants | None:
     section = spec.migration
 
     def shares(flow: str) -> Array:
@@ -77,7 +78,7 @@ def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[str]) -> 
         return Migrants(*arrivals, paths.get("emigration"), by_sex, rates)
 
 
-def _emigration_rates(inputs: ModelFiles, spec: Spec, notes: list[str]) -> np.ndarray:
+def _emigration_rates(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray:
     """Index x differential x calendar, `[year, sex, cohort]`."""
     section, edition = spec.migration, spec.migration.smoothing
     if section.profiles is None:
@@ -100,7 +101,7 @@ def _emigration_rates(inputs: ModelFiles, spec: Spec, notes: list[str]) -> np.nd
     return by_age if section.emigration_ages == "cohort" else cohort_rates(by_age)
 
 
-def _profiles(inputs: ModelFiles, spec: Spec, flow: str, notes: list[str]) -> Schedules:
+def _profiles(inputs: ModelFiles, spec: Spec, flow: str, notes: list[Note]) -> Schedules:
     """Shares `[year, sex, age]` of one flow, each adding up to 1."""
     name, count = spec.migration.profiles, spec.migration.profile_years
     if name is None:

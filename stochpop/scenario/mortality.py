@@ -15,7 +15,8 @@ from stochpop.scenario import observed_schedules
 from stochpop.scenario.hypotheses import Paths, along, checked, each_year, resolve, years_of
 from stochpop.scenario.schedules import Schedules, first_gap
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
-from stochpop.support.errors import WARNING, unknown
+from stochpop.support.errors import unknown
+from stochpop.support.notes import Note
 
 # In Spain's life tables, the open group dies about this much faster than those aged 99.
 _OPEN_RATE_FACTOR = 1.4
@@ -27,7 +28,7 @@ _LAST_FITTED_AGE = 95
 _TOWARDS_A_TABLE = ("interpolated-tables", "heligman-pollard")
 
 
-def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Paths:
+def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     """The life expectancy of each sex, unless it is left to the history."""
     if spec.mortality.e0_male is not None:
         paths = resolve(inputs, spec, {x: getattr(spec.mortality, x) for x in _E0}, notes)
@@ -44,12 +45,14 @@ def with_shocks(spec: Spec, paths: Paths) -> Paths:
     return {x: paths[x] + by for x, by in zip(_E0, np.transpose(shocks), strict=True) if x in paths}
 
 
-def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[str]) -> LifeTable:
+def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> LifeTable:
     """Tables `[year, sex, age]` with the life expectancies of `paths`."""
     if spec.mortality.tables is None and paths["e0_female"][0] < _LEAST_E0_OF_STANDARD:
         notes.append(
-            f"{WARNING}the standard pattern of mortality has far too few child deaths for a life "
-            "expectancy this low. Give the model a life table, or deaths by age."
+            Note(
+                "Warning: the standard pattern of mortality has far too few child deaths for a "
+                "life expectancy this low. Give the model a life table, or deaths by age."
+            )
         )
     e0, given = np.stack([paths[name] for name in _E0], axis=-1), _given(inputs, spec, notes)
     if spec.mortality.method in _TOWARDS_A_TABLE and spec.mortality.e0_male is not None:
@@ -61,7 +64,7 @@ def _by_year(spec: Spec, given: Schedules) -> Array:
     return jax.jit(between_years)(years_of(spec).astype(float), *given)
 
 
-def _given(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
+def _given(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:
     """The method's death rates `[some years, sex, age]`, before they meet a stated e0."""
     method = {
         "interpolated-tables": _stated_tables,
@@ -91,11 +94,11 @@ def _mx(qx: Array) -> np.ndarray:
     return np.asarray(mortality.mx_of(mortality.table_from_qx(qx)))
 
 
-def _stated_tables(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
+def _stated_tables(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:
     section = spec.mortality
     if section.tables is None:
         notes.append(
-            "The model has no life table, so a standard age pattern of mortality stands in."
+            Note("The model has no life table, so a standard age pattern of mortality stands in.")
         )
         given = Schedules.of({spec.base_year: np.stack([mortality.standard_mx()] * len(SEXES))})
     elif section.tables == FROM_HISTORY:
@@ -114,11 +117,13 @@ def _stated_tables(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedule
     )
 
 
-def _heligman_pollard(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
+def _heligman_pollard(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:
     horizon = spec.mortality.horizon_law
     assert horizon is not None
     if spec.mortality.tables is None:
-        notes.append("The model has no life table, so González Calvet's laws for 2008 stand in.")
+        notes.append(
+            Note("The model has no life table, so González Calvet's laws for 2008 stand in.")
+        )
         year, qx = spec.base_year, np.stack([mortality.calvet(x) for x in mortality.CALVET_2008])
     else:
         (year,), (mx,) = _observed(inputs, spec, 1)
@@ -134,16 +139,20 @@ def _heligman_pollard(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Sched
     return Schedules(np.array([year, horizon.year], float), _mx(np.swapaxes(tables, 0, 1)))
 
 
-def _exponential_trend(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
+def _exponential_trend(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:
     years, mx = _observed(inputs, spec, spec.mortality.years)
     if shocks := sorted(set(years) & set(spec.history.shock_years)):
-        notes.append(f"The trend of mortality is fitted through the shock of {shocks[0]:.0f}.")
+        notes.append(
+            Note(
+                "The trend of mortality is fitted through the shock of {year:.0f}.", year=shocks[0]
+            )
+        )
     trend = mortality.fit_exponential_trend(_qx(mx))
     qx = mortality.exponential_trend(trend, years_of(spec) - years[-1])
     return Schedules(years_of(spec).astype(float), _mx(qx))
 
 
-def _calvet(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
+def _calvet(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:
     laws = list(mortality.CALVET_2008)
     if spec.mortality.tables is not None:
         by_sex = zip(_qx(_observed(inputs, spec, 1).values[0]), laws, strict=True)
@@ -157,14 +166,18 @@ def _calvet(inputs: ModelFiles, spec: Spec, notes: list[str]) -> Schedules:
     return Schedules(years_of(spec).astype(float), _mx(np.stack(qx, axis=1)))
 
 
-def death_rates(inputs: ModelFiles, name: str, notes: list[str]) -> Schedules:
+def death_rates(inputs: ModelFiles, name: str, notes: list[Note]) -> Schedules:
     """Rates `[year, sex, age]`, from rows of qx or mx."""
     table, found = inputs.tables[name], {}
     for year, rows in table[table["measure"].isin(["qx", "mx"])].groupby("year"):
         rates = _death_rates_of_year(rows)
         if np.isnan(rates[:, -1]).any() or not rates[:, -1].all():
             notes.append(
-                f"{name} has no mx for 100+, so {_OPEN_RATE_FACTOR} times that of 99 stands in."
+                Note(
+                    "{name} has no mx for 100+, so {factor} times that of 99 stands in.",
+                    name=name,
+                    factor=_OPEN_RATE_FACTOR,
+                )
             )
             rates[:, -1] = _OPEN_RATE_FACTOR * rates[:, -2]
         if np.isnan(rates).any():

@@ -8,6 +8,7 @@ from stochpop.methods import migration, regional
 from stochpop.scenario.hypotheses import years_of
 from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.scenario.schedules import cohort_rates
+from stochpop.support.notes import Note
 
 # The residual leaves no region with less than this part of its proportional share.
 _LEAST_SHARE = 0.05
@@ -25,7 +26,7 @@ def _over_expected(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return cohort_rates((smooth + 0.1) / (smooth_alike + 0.1))
 
 
-def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[str]) -> Any:
+def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[Note]) -> Any:
     """Relative rates `[year, leaf, sex, cohort]`. `emigrants` are the whole's in its first year."""
     section = past.parts.hierarchy.section
     expected = (emigrants + 1e-9) * past.base / (past.base.sum(axis=0) + 1e-9)
@@ -37,7 +38,7 @@ def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[str]) -
     for leaf, code in enumerate(past.parts.leaves):
         ratios[leaf] = section.of[code].emigration_ratio or ratios[leaf]
     if np.isnan(ratios).any():
-        notes.append("Emigration is not given by region, so the national rates stand in.")
+        notes.append(Note("Emigration is not given by region, so the national rates stand in."))
     ahead = years_of(past.spec) - past.spec.base_year
     first = np.nan_to_num(ratios, nan=1)
     return (
@@ -47,7 +48,7 @@ def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[str]) -
 
 
 def immigrant_shares(
-    past: RegionalHistory, immigrants: np.ndarray, lost: np.ndarray, notes: list[str]
+    past: RegionalHistory, immigrants: np.ndarray, lost: np.ndarray, notes: list[Note]
 ) -> Any:
     """`[leaf, sex, cohort]`, adding up to 1 over the leaves.
 
@@ -62,8 +63,12 @@ def immigrant_shares(
         shares = by_sex[..., None] * _over_expected(counts.sum(axis=0), expected)
     elif len(residuals):
         notes.append(
-            "Immigration is not given by region, so the residual of each region's balance in "
-            f"{residuals.index[0]}-{residuals.index[-1]} stands in for its share."
+            Note(
+                "Immigration is not given by region, so the residual of each region's balance in "
+                "{first}-{last} stands in for its share.",
+                first=residuals.index[0],
+                last=residuals.index[-1],
+            )
         )
         net = residuals.mean().to_numpy()
         # After years of net emigration, the residual says more of levels than of shares.
@@ -71,6 +76,8 @@ def immigrant_shares(
         least = _LEAST_SHARE * proportional * max(implied.sum(), 1)
         shares = np.maximum(implied, least)[:, None, None] + 0 * expected
     else:
-        notes.append("Immigration is not given by region, so its share of the people stands in.")
+        notes.append(
+            Note("Immigration is not given by region, so its share of the people stands in.")
+        )
         shares = proportional[:, None, None] + 0 * expected
     return (shares + 1e-30) / (shares + 1e-30).sum(axis=0)

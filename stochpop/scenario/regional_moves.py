@@ -14,6 +14,7 @@ from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.scenario.schedules import cohort_rates
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 
 class MoveMatrix(NamedTuple):
@@ -74,7 +75,7 @@ def _out_by_age(matrix: MoveMatrix, exposure: np.ndarray) -> np.ndarray:
     return expected * (per_expected @ matrix.ages)
 
 
-def pattern(past: RegionalHistory, parts: RegionalTables, notes: list[str]) -> MovePattern:
+def pattern(past: RegionalHistory, parts: RegionalTables, notes: list[Note]) -> MovePattern:
     """The mean of the last years. `parts` may hold moves from after the base year too."""
     leaves, rows = len(parts.leaves), _between_leaves(parts)
     model = np.broadcast_to(_model_calendar(), (leaves, *CELLS))
@@ -87,8 +88,12 @@ def pattern(past: RegionalHistory, parts: RegionalTables, notes: list[str]) -> M
     if not years:
         years = known[:1]
         notes.append(
-            f"No moves between regions are given from before {past.spec.base_year}, so those of "
-            f"{years[0]} stand in."
+            Note(
+                "No moves between regions are given from before {year}, so those of {other} stand "
+                "in.",
+                year=past.spec.base_year,
+                other=years[0],
+            )
         )
     matrices = [_matrix(parts, rows[rows["year"] == year]) for year in years]
     exposures = [past.parts.exposure(year) for year in years]
@@ -96,7 +101,7 @@ def pattern(past: RegionalHistory, parts: RegionalTables, notes: list[str]) -> M
     exposure = np.sum(exposures, axis=0)
     if all(len(matrix.ages) == 1 for matrix in matrices):
         notes.append(
-            "Moves between regions are not given by age, so a model age profile stands in."
+            Note("Moves between regions are not given by age, so a model age profile stands in.")
         )
         calendar, to = model, sum(matrix.counts[:, 0] for matrix in matrices)
     else:

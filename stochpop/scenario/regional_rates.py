@@ -17,6 +17,7 @@ from stochpop.scenario.hypotheses import along, years_of
 from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _BRASS_YEARS = 3
 
@@ -32,7 +33,7 @@ def _trend(series: pd.Series, count: int, years: np.ndarray) -> np.ndarray:
 
 
 def fertility(
-    past: RegionalHistory, parts: RegionalTables, nation: CentralScenario, notes: list[str]
+    past: RegionalHistory, parts: RegionalTables, nation: CentralScenario, notes: list[Note]
 ) -> np.ndarray:
     """`[year, leaf, cohort]`. `parts` holds the hypotheses too."""
     spec, section = past.spec, parts.hierarchy.section
@@ -52,16 +53,20 @@ def fertility(
     ]
     if count := sum(shape is whole for shape in nearest):
         notes.append(
-            f"Fertility by age is not given for {count} regions, so the national pattern stands in."
+            Note(
+                "Fertility by age is not given for {count} regions, so the national pattern "
+                "stands in.",
+                count=count,
+            )
         )
     return np.asarray(jax.jit(lexis.to_cohorts)(tfr[..., None] * np.stack(nearest, axis=1)))
 
 
-def _ratio_trends(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+def _ratio_trends(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     """Each region's ratio to its parent is carried on, from the top of the hierarchy down."""
     hierarchy, years = past.parts.hierarchy, years_of(past.spec)
     if not (past.parts.rows["measure"].isin(["tfr", "births"])).any():
-        notes.append("The regions' fertility is inferred from their populations aged 0.")
+        notes.append(Note("The regions' fertility is inferred from their populations aged 0."))
     ratios = np.exp(past.fertility.values / 100)
 
     def level(code: str | None) -> pd.Series:
@@ -105,7 +110,7 @@ def _own_calendar(past: RegionalHistory, code: str) -> np.ndarray | None:
     return np.asarray(regional.relational_gompertz(standard, 1.0, wanted))
 
 
-def death_rates(past: RegionalHistory, nation: CentralScenario, notes: list[str]) -> np.ndarray:
+def death_rates(past: RegionalHistory, nation: CentralScenario, notes: list[Note]) -> np.ndarray:
     """`[year, leaf, sex, cohort]`, by Brass's relations: as stated, or else fitted."""
     section, leaves = past.parts.hierarchy.section, past.parts.leaves
     relations = np.full((len(leaves), len(SEXES), 2), np.nan)
@@ -131,14 +136,14 @@ def _cohort_rates(tables: LifeTable, relations: np.ndarray) -> jax.Array:
     ).cohort_mortality
 
 
-def _fitted_relations(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+def _fitted_relations(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     mx, exposure = _recent_mortality(past, notes), past.base + 1e-9
     whole = (mx * exposure).sum(axis=0) / exposure.sum(axis=0)
     own, standard = (np.asarray(jax.jit(mortality.table_from_mx)(x).lx) for x in (mx, whole))
     return np.stack(regional.fit_brass(own, standard), axis=-1)
 
 
-def _recent_mortality(past: RegionalHistory, notes: list[str]) -> np.ndarray:
+def _recent_mortality(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     """`[leaf, sex, age]`: from deaths, else life expectancy, else life tables, else the whole's."""
     parts, shocks = past.parts, past.spec.history.shock_years
     years = [year for year in parts.years("deaths") if year not in shocks][-_BRASS_YEARS:]
@@ -159,7 +164,10 @@ def _recent_mortality(past: RegionalHistory, notes: list[str]) -> np.ndarray:
     nearest = [next((own[x] for x in lineage if x in own), None) for lineage in lineages]
     if count := sum(x is None for x in nearest):
         notes.append(
-            f"Nothing is known of mortality in {count} regions, so the national stands in."
+            Note(
+                "Nothing is known of mortality in {count} regions, so the national stands in.",
+                count=count,
+            )
         )
     others = np.mean(list(own.values()), axis=0) if own else past.mx
     return np.array([others if x is None else x for x in nearest])

@@ -21,6 +21,7 @@ from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.regional_history import RegionalDifferences, RegionalHistory
 from stochpop.support.axes import AGE_LABELS, REGIONAL_PATHS, SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 
 # Even a region that nobody enters or leaves in the scenario may deviate through this much.
@@ -37,14 +38,14 @@ class RegionalCentral(NamedTuple):
     moves: np.ndarray  # [year, sex, origin, destination]
     indicators: dict[str, np.ndarray]  # [year, region]
     history: list[RegionalDifferences]  # by path
-    stand_ins: list[str]
+    stand_ins: list[Note]
 
 
 @double_precision
 def build(
     inputs: ModelFiles, spec: Spec, parts: RegionalTables, nation: CentralScenario
 ) -> RegionalCentral:
-    notes: list[str] = []
+    notes: list[Note] = []
     with inputs.blaming("regions"):
         past = RegionalHistory(spec, parts, nation)
         regions = _regions(past, parts, nation, notes)
@@ -54,8 +55,11 @@ def build(
     for path, differences in zip(REGIONAL_PATHS, history, strict=True):
         if len(differences.values) < _LEAST_HISTORY:
             notes.append(
-                f"There is little or no history of the regions' {path}, so a prior stands in for "
-                "how far they stray."
+                Note(
+                    "There is little or no history of the regions' {path}, so a prior stands in "
+                    "for how far they stray.",
+                    path=term(path),
+                )
             )
     by_cohort = regions.destinations.ndim == 4
     formula = "ysoa,saod->ysod" if by_cohort else "ysoa,sod->ysod"
@@ -77,7 +81,7 @@ def _project(nation: Scenario, regions: RegionalScenario, sweeps: int) -> tuple[
 
 
 def _regions(
-    past: RegionalHistory, parts: RegionalTables, nation: CentralScenario, notes: list[str]
+    past: RegionalHistory, parts: RegionalTables, nation: CentralScenario, notes: list[Note]
 ) -> RegionalScenario:
     flows = jax.tree.map(np.asarray, nation.years.by_cohort)
     emigration = regional_migration.emigration(past, flows.emigrants[0], notes)

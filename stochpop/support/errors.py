@@ -3,9 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-# A note that starts so is shown first, in the terminal and in the report.
-WARNING = "Warning: "
-
 
 class StochpopError(ValueError):
     """Input that stochpop cannot use. The message names the file, the place and the cause."""

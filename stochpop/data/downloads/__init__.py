@@ -15,6 +15,7 @@ from stochpop.data.reading.formats import raw_tables
 from stochpop.data.reading.labels.countries import country_of_code, country_of_name
 from stochpop.support import folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, distinct
 
 _ORIGINALS = "original"
 _LONGEST_TIME_OUT = 86_400
@@ -107,7 +108,7 @@ def _save(
         "bytes": len(content),
         "sha256": hashlib.sha256(content).hexdigest(),
     }
-    notes: list[str] = []
+    notes: list[Note] = []
     try:
         table = reading.parse_table(content, original, measure=download.measure, note=notes.append)
     except StochpopError as error:
@@ -121,4 +122,4 @@ def _save(
     tidy = f"{download.name}.csv"
     (draft / tidy).write_bytes(reading.to_csv(table).encode())
     years = [int(table["year"].min()), int(table["year"].max())]
-    return entry | {"tidy": tidy, "years": years, "notes": list(dict.fromkeys(notes))}
+    return entry | {"tidy": tidy, "years": years, "notes": list(map(str, distinct(notes)))}

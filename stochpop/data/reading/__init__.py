@@ -19,11 +19,12 @@ from stochpop.data.reading.labels.ages import UNKNOWN
 from stochpop.data.reading.labels.regions import region_code
 from stochpop.data.reading.meaning import understand
 from stochpop.data.reading.options import Options
-from stochpop.data.reading.raw import Note, NotOurTable, RawTable, quoted
+from stochpop.data.reading.raw import Notify, NotOurTable, RawTable, quoted
 from stochpop.data.reading.sources import decode_text, load_bytes
 from stochpop.data.reading.writing import to_csv
 from stochpop.data.table import LABELS, Table
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, distinct
 
 __all__ = [
     "Source",
@@ -71,17 +72,17 @@ def read(
     Raises:
         StochpopError: The table cannot be read, or can be read in two ways.
     """
-    notes: list[str] = []
+    notes: list[Note] = []
     options = Options(measure, year, region, decimal, scale, origin, select)
     table = overlaps.without_overlaps(_rows_of(source, options, notes.append), notes.append)
     order = ["measure", "region", "year", *LABELS, "sex", "age_from", "age_to"]
     frame = tables.public(table.sort_values(order, kind="stable", ignore_index=True))
     frame["age"] = frame["age"].replace(tables.age_label(*UNKNOWN), "unknown")
-    frame.attrs["notes"] = list(dict.fromkeys(notes))
+    frame.attrs["notes"] = list(map(str, distinct(notes)))
     return frame
 
 
-def read_table(source: Source, *, note: Note | None = None, **options: Any) -> Table:
+def read_table(source: Source, *, note: Notify | None = None, **options: Any) -> Table:
     """Every row of a table, totals included. `note` hears what is left out or assumed.
 
     The options are those of `read`.
@@ -90,17 +91,17 @@ def read_table(source: Source, *, note: Note | None = None, **options: Any) -> T
     return overlaps.with_unknown_ages_in_totals(rows)
 
 
-def parse_table(content: bytes, name: str, *, note: Note | None = None, **options: Any) -> Table:
+def parse_table(content: bytes, name: str, *, note: Notify | None = None, **options: Any) -> Table:
     """`read_table` for the content of the file `name`."""
     rows = _rows_of_content(content, name, Options(**options), note or _ignore)
     return overlaps.with_unknown_ages_in_totals(rows)
 
 
-def _ignore(message: str) -> None:
+def _ignore(note: Note) -> None:
     pass
 
 
-def _rows_of(source: Source, options: Options, note: Note) -> Table:
+def _rows_of(source: Source, options: Options, note: Notify) -> Table:
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
@@ -111,21 +112,23 @@ def _rows_of(source: Source, options: Options, note: Note) -> Table:
     return _rows_of_content(load_bytes(source), os.fspath(source), options, note)
 
 
-def _rows_of_content(content: bytes, name: str, options: Options, note: Note) -> Table:
+def _rows_of_content(content: bytes, name: str, options: Options, note: Notify) -> Table:
     return _rows(list(formats.raw_tables(content, name, note)), name, options, note)
 
 
-def _rows(readers: list[Callable[[], RawTable]], name: str, options: Options, note: Note) -> Table:
+def _rows(
+    readers: list[Callable[[], RawTable]], name: str, options: Options, note: Notify
+) -> Table:
     found, refusals = [], []
     for reader in readers:
         try:
             found.append(understand(reader(), options, note))
         except NotOurTable as refusal:
-            refusals.append(str(refusal))
+            refusals.append(refusal.args[0])
     if not found:
-        raise StochpopError(" ".join(refusals[:3]) or f"{name}: has no sheets.")
+        raise StochpopError(" ".join(map(str, refusals[:3])) or f"{name}: has no sheets.")
     for cause in refusals:
-        note(f"Left out {cause}")
+        note(Note("Left out {cause}", cause=cause))
     table = found[0] if len(found) == 1 else tables.combine(found)
     return _chosen(table, name, options)
 

@@ -8,6 +8,7 @@ from numbers import Real
 from stochpop.data.table import MEASURES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.limits import check_whole_number
+from stochpop.support.notes import Note
 
 _CHOICES = {"measure": MEASURES, "decimal": ("point", "comma"), "origin": ("first", "second")}
 
@@ -39,11 +40,14 @@ class Options:
             raise StochpopError(f"select must map columns to labels, not {self.select!r}.")
 
 
-def how_to_give(option: str, example: object) -> str:
+def how_to_give(option: str, example: object) -> Note:
     """Where an option goes. Files given to other commands take none, and are converted first."""
     flag = example
     if isinstance(example, dict):
         flag = '"{}={}"'.format(*next(iter(example.items())))
-    return (
-        f"`stochpop convert --{option} {flag}` (in Python, stochpop.read with {option}={example!r})"
+    return Note(
+        "`stochpop convert --{option} {flag}` (in Python, stochpop.read with {option}={example})",
+        option=option,
+        flag=str(flag),
+        example=repr(example),
     )

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
-from stochpop.data.reading.raw import Note
+from stochpop.data.reading.raw import Notify
 from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table
 from stochpop.support.axes import SEXES
+from stochpop.support.notes import Note, term
 
 _GROUP = ["measure", "region", "year", *LABELS]
 _SEXES = (*SEXES, "total")
@@ -113,7 +114,7 @@ def with_unknown_ages_in_totals(table: Table) -> Table:
     return whole.astype(table.dtypes.to_dict())
 
 
-def without_overlaps(table: Table, note: Note) -> Table:
+def without_overlaps(table: Table, note: Notify) -> Table:
     """The finest rows. What a stated total has beyond them becomes a row of its own."""
     counts = table["measure"].isin(COUNTS).to_numpy()
     values, signed = table["value"].to_numpy(), (table["measure"] == "net_migration").to_numpy()
@@ -134,10 +135,21 @@ def without_overlaps(table: Table, note: Note) -> Table:
             extra += added
             excess += [first] * is_excess
     if extra:
-        note(f"Added {len(extra):,} rows for people who are in a total but in none of its parts.")
+        note(
+            Note(
+                "Added {count:,} rows for people who are in a total but in none of its parts.",
+                count=len(extra),
+            )
+        )
     if excess:
         place = table["place"].iloc[excess[0]]
-        note(f"The parts exceed their total in {len(excess):,} cases, and were kept. See {place}.")
+        note(
+            Note(
+                "The parts exceed their total in {count:,} cases, and were kept. See {place}.",
+                count=len(excess),
+                place=place,
+            )
+        )
     table = pd.concat([table[keep], _added(table, extra)], ignore_index=True)
     return _without_margins(_without_margins(table, "origin", note), "birthplace", note)
 
@@ -200,7 +212,7 @@ def _unknown_sex(
     return _Balance([], [(both.total, "total", UNKNOWN, rest)])
 
 
-def _without_margins(table: Table, label: str, note: Note) -> Table:
+def _without_margins(table: Table, label: str, note: Notify) -> Table:
     """The rows by `label` where they add up to the row of all; elsewhere, that row alone."""
     is_part = table[label] != ""
     if not is_part.any():
@@ -211,7 +223,12 @@ def _without_margins(table: Table, label: str, note: Note) -> Table:
     both = parts.notna() & whole.notna() & table["measure"].isin(COUNTS)
     adds_up = (parts - whole).abs() <= 0.5 * group.groupby(group).transform("size") + 1e-3 * whole
     if (both & ~adds_up).any():
-        note(f"Where the rows by {label} do not add up to their total, only the total was kept.")
+        note(
+            Note(
+                "Where the rows by {label} do not add up to their total, only the total was kept.",
+                label=term(label),
+            )
+        )
     # Spain's moves by origin are the sums of its provinces' rows, and would count each twice.
     moves = table["measure"] == "moves"
     national = (

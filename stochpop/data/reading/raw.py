@@ -9,8 +9,9 @@ import numpy as np
 
 from stochpop.data.reading.labels.columns import Role
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
-Note = Callable[[str], None]
+Notify = Callable[[Note], None]
 
 
 class NotOurTable(StochpopError):
@@ -94,8 +95,9 @@ class RawTable:
         raise StochpopError(f"{self.place(row)}: {cause}")
 
 
-def quoted(labels: Iterable[str], most: int = 5) -> str:
+def quoted(labels: Iterable[str], most: int = 5) -> Note:
     """A few labels for a message."""
     shown = [repr(label if len(label) <= 90 else label[:87] + "...") for label in labels]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    if len(shown) > most:
+        return Note("{labels} and {count} more", labels=shown[:most], count=len(shown) - most)
+    return Note("{labels}", labels=shown)

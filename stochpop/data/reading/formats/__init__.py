@@ -7,7 +7,7 @@ from functools import partial
 
 from stochpop.data.reading.formats import delimited, ine_json, jsonstat, pcaxis, workbook
 from stochpop.data.reading.formats.layout import table_of_grid
-from stochpop.data.reading.raw import Note, RawTable
+from stochpop.data.reading.raw import Notify, RawTable
 from stochpop.data.reading.sources import decode_text, unpack
 from stochpop.support.errors import StochpopError
 
@@ -17,7 +17,7 @@ _MARKUP = re.compile(r"\s*<[?!a-zA-Z]")
 _FENCED = re.compile(r"\s*```\w*\r?\n(.*)```\s*", re.DOTALL)
 
 
-def raw_tables(content: bytes, name: str, note: Note) -> Iterator[Callable[[], RawTable]]:
+def raw_tables(content: bytes, name: str, note: Notify) -> Iterator[Callable[[], RawTable]]:
     """A reader for each table in the file, so that one sheet can fail without the others."""
     content = unpack(content, name)
     if workbook.is_workbook(content):
@@ -29,7 +29,7 @@ def raw_tables(content: bytes, name: str, note: Note) -> Iterator[Callable[[], R
         yield partial(_table_of_text, content, name, note)
 
 
-def _table_of_text(content: bytes, name: str, note: Note) -> RawTable:
+def _table_of_text(content: bytes, name: str, note: Notify) -> RawTable:
     text = decode_text(content, name)
     if fenced := _FENCED.fullmatch(text):
         text = "\n" + fenced[1]

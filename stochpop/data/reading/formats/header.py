@@ -15,6 +15,7 @@ from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.numerals import is_gap, is_number
 from stochpop.data.reading.raw import NotOurTable
+from stochpop.support.notes import Note
 
 _DEEPEST_START = 60
 _SAMPLE = 120
@@ -50,7 +51,9 @@ def find_header(grid: Grid) -> Header:
         if not row[0].startswith("#") and (not row[0] or _filled(row) > max(1, width / 2))
     ]
     if not wide:
-        raise NotOurTable(f"{grid.name}: holds no table: no row has several columns.")
+        raise NotOurTable(
+            Note("{table}: holds no table: no row has several columns.", table=grid.name)
+        )
     wide = [index for index in wide if not _is_sentence(rows[index])] or wide
     named = next((index for index in wide if _names_columns(rows[index])), None)
     cornered = next((i for i in wide if not rows[i][0] and any(map(is_heading, rows[i]))), None)
@@ -61,8 +64,10 @@ def find_header(grid: Grid) -> Header:
         last += 1
     if any(is_number(x) and not is_heading(x) for x in rows[first]):
         raise NotOurTable(
-            f"{grid.locate(used[first], 0)}: the table starts with values. It needs a header, "
-            "such as 'year,births'."
+            Note(
+                "{place}: the table starts with values. It needs a header, such as 'year,births'.",
+                place=grid.locate(used[first], 0),
+            )
         )
     titles = [" ".join(filter(None, row)) for row in rows[:first]]
     return Header(titles, used[first : last + 1].tolist(), used[last + 1 :])

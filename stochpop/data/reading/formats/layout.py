@@ -11,15 +11,16 @@ from stochpop.data.reading.formats.publishers import publisher_of, with_conventi
 from stochpop.data.reading.formats.sorting import name_of, sort_columns, spread
 from stochpop.data.reading.labels.columns import Role, role_of_name
 from stochpop.data.reading.numerals import is_number
-from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.sources import check_values
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 
-def table_of_grid(grid: Grid, note: Note) -> RawTable:
+def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     header = find_header(grid)
     if not len(header.body):
-        raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+        raise NotOurTable(Note("{table}: has a header, but no rows of values.", table=grid.name))
     headings = np.array([grid.texts(row) for row in header.rows], dtype=object).T.tolist()
     names = [name_of(texts) for texts in headings]
     publisher = publisher_of(names, header.titles)
@@ -27,7 +28,7 @@ def table_of_grid(grid: Grid, note: Note) -> RawTable:
     labels, values = sort_columns(grid, header, headings, note)
     body = bodies.without_remarks(grid, header.body, values, strict)
     if not len(body):
-        raise NotOurTable(f"{grid.name}: has a header, but no rows of values.")
+        raise NotOurTable(Note("{table}: has a header, but no rows of values.", table=grid.name))
     if len(values) > 1 and Role.SD in map(role_of_name, names):
         raise StochpopError(
             f"{grid.name}: has one sd for several columns of values. Give each value a row of "

@@ -11,7 +11,8 @@ from stochpop.data.reading.labels.dates import parse_period
 from stochpop.data.reading.labels.regions import known_regions
 from stochpop.data.reading.labels.text import is_total, name_words
 from stochpop.data.reading.numerals import is_gap, is_number
-from stochpop.data.reading.raw import Note, NotOurTable, quoted
+from stochpop.data.reading.raw import Notify, NotOurTable, quoted
+from stochpop.support.notes import Note
 
 _SAMPLE = 100
 _VALUE = re.compile(r"(obs )?(value|valor)")
@@ -37,7 +38,7 @@ def spread(headings: list[list[str]]) -> list[list[str]]:
 
 
 def sort_columns(
-    grid: Grid, header: Header, headings: list[list[str]], note: Note
+    grid: Grid, header: Header, headings: list[list[str]], note: Notify
 ) -> tuple[list[int], list[int]]:
     """The columns of labels, and those of values."""
     names = [name_of(texts) for texts in headings]
@@ -63,11 +64,20 @@ def sort_columns(
         values, rest = rest, []
     if not values:
         raise NotOurTable(
-            f"{grid.locate(header.rows[-1], 0)}: no column of values was found under the header "
-            f"{quoted(filter(None, names))}. A table needs one such as 'value' or 'births'."
+            Note(
+                "{place}: no column of values was found under the header {labels}. A table needs "
+                "one such as 'value' or 'births'.",
+                place=grid.locate(header.rows[-1], 0),
+                labels=quoted(filter(None, names)),
+            )
         )
     if rest:
-        note(f"Left out columns that were not understood: {quoted(names[x] for x in rest)}.")
+        note(
+            Note(
+                "Left out columns that were not understood: {labels}.",
+                labels=quoted(names[x] for x in rest),
+            )
+        )
     # Unnamed text among the values is Eurostat's flags.
     textual = [column for column in textual if column not in values]
     labels += [x for x in textual if names[x] or x < min(values)] or textual[-1:] * (not labels)

@@ -9,7 +9,7 @@ from functools import partial
 
 from stochpop.data.reading.formats.grid import Grid, cell_of, grid_of_rows
 from stochpop.data.reading.formats.layout import table_of_grid
-from stochpop.data.reading.raw import Note, RawTable
+from stochpop.data.reading.raw import Notify, RawTable
 from stochpop.data.reading.sources import check_cells
 from stochpop.support.errors import StochpopError
 
@@ -41,7 +41,7 @@ def sheets(content: bytes, name: str) -> Iterator[tuple[str, Grid]]:
         yield sheet, grid_of_rows(cells, where if len(found) > 1 else name, partial(_cell, where))
 
 
-def table_of_sheet(sheet: str, grid: Grid, note: Note) -> RawTable:
+def table_of_sheet(sheet: str, grid: Grid, note: Notify) -> RawTable:
     """The sheet's name is one more label, since it may be the only word of the sex or the year."""
     raw = table_of_grid(grid, note)
     return replace(raw, dimensions=[raw.constant(sheet, name="sheet"), *raw.dimensions])

@@ -8,14 +8,15 @@ import pandas as pd
 from stochpop.data import table as tables
 from stochpop.data.reading.meaning import groups, measures, people, places, roles, times, values
 from stochpop.data.reading.options import Options
-from stochpop.data.reading.raw import Note, NotOurTable, RawTable
+from stochpop.data.reading.raw import Notify, NotOurTable, RawTable
 from stochpop.data.table import Table
+from stochpop.support.notes import Note
 
 
-def understand(raw: RawTable, options: Options, note: Note) -> Table:
+def understand(raw: RawTable, options: Options, note: Notify) -> Table:
     """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`."""
     if not len(raw.values):
-        raise NotOurTable(f"{raw.name}: holds no values.")
+        raise NotOurTable(Note("{table}: holds no values.", table=raw.name))
     hints = values.hints_of(raw, options)
     raw = roles.selected(roles.assigned(raw), options)
     raw = measures.measured(raw, options, note)
@@ -37,7 +38,9 @@ def understand(raw: RawTable, options: Options, note: Note) -> Table:
     rows = people.with_age_groups(rows, raw, note)
     rows = times.in_single_years(rows, raw, note)
     if not len(rows):
-        raise NotOurTable(f"{raw.name}: holds no values: every cell is empty or was left out.")
+        raise NotOurTable(
+            Note("{table}: holds no values: every cell is empty or was left out.", table=raw.name)
+        )
     positions, distinct = pd.factorize(raw.positions[rows["row"]])
     place = np.array([raw.locate(position) for position in distinct.tolist()], dtype=object)
     return tables.build(rows.assign(place=place[positions]))

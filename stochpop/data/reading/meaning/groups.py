@@ -9,18 +9,24 @@ from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.options import how_to_give
-from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
+from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _CENTRAL = re.compile(r"(escenario )?central|medium|median|estimates|baseline|bsl")
 _PLAIN_DATA = ("dato base", "not applicable")
 
 
-def reduced(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFrame:
+def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
     places = set(rows["birthplace"].unique()) - {""}
     if {NATIVE, FOREIGN} < places and raw.publisher is not Publisher.TIDY:
-        note(f"Left out finer birthplaces: {quoted(sorted(places - {NATIVE, FOREIGN}))}.")
+        note(
+            Note(
+                "Left out finer birthplaces: {labels}.",
+                labels=quoted(sorted(places - {NATIVE, FOREIGN})),
+            )
+        )
         rows = rows[rows["birthplace"].isin(["", NATIVE, FOREIGN])]
     for column in raw.having(Role.SCENARIO):
         rows = _central(rows, _of(column, rows), note)
@@ -56,25 +62,35 @@ def _is_whole(label: str) -> bool:
     return is_total(label) or words(label) in _PLAIN_DATA
 
 
-def _totals(rows: pd.DataFrame, column: Dimension, note: Note, blanks: bool = True) -> pd.DataFrame:
+def _totals(
+    rows: pd.DataFrame, column: Dimension, note: Notify, blanks: bool = True
+) -> pd.DataFrame:
     whole = column.where(lambda label: _is_whole(label) or (blanks and not label))
     if column.role is Role.MONTH:
         whole |= (rows["measure"] == "population").to_numpy()
     if whole.all() or not whole.any():
         return rows
     note(
-        f"Kept the totals of {column.name!r}, and left out {quoted(column.take(~whole).labels, 3)}."
+        Note(
+            "Kept the totals of {column}, and left out {labels}.",
+            column=repr(column.name),
+            labels=quoted(column.take(~whole).labels, 3),
+        )
     )
     return rows[whole]
 
 
-def _central(rows: pd.DataFrame, column: Dimension, note: Note) -> pd.DataFrame:
+def _central(rows: pd.DataFrame, column: Dimension, note: Notify) -> pd.DataFrame:
     central = column.where(lambda label: not label or _CENTRAL.fullmatch(words(label)))
     if not central.any():
         return _as_series(rows, column) if len(column.labels) > 1 else rows
     if not central.all():
         note(
-            f"Kept the central {column.name}, and left out {quoted(column.take(~central).labels)}."
+            Note(
+                "Kept the central {column}, and left out {labels}.",
+                column=column.name,
+                labels=quoted(column.take(~central).labels),
+            )
         )
     return rows[central]
 
@@ -84,7 +100,7 @@ def _as_series(rows: pd.DataFrame, column: Dimension) -> pd.DataFrame:
     return rows.assign(series=labels.str.strip())
 
 
-def _one_age_definition(rows: pd.DataFrame, column: Dimension, note: Note) -> pd.DataFrame:
+def _one_age_definition(rows: pd.DataFrame, column: Dimension, note: Notify) -> pd.DataFrame:
     """Eurostat counts each migrant twice: by completed age, and by age at the end of the year."""
     reached = column.where(lambda label: "reach" in label.lower())
     keys = [rows[name] for name in ("measure", "region", "year")]
@@ -93,12 +109,17 @@ def _one_age_definition(rows: pd.DataFrame, column: Dimension, note: Note) -> pd
     use_reached = (3 * lead > lead.groupby(keys).transform("size")).to_numpy()
     if use_reached.any():
         regions = quoted(rows["region"][use_reached].unique())
-        note(f"Ages are those reached at the end of the year in some years of {regions}.")
+        note(
+            Note(
+                "Ages are those reached at the end of the year in some years of {regions}.",
+                regions=regions,
+            )
+        )
     return rows[reached == use_reached]
 
 
 def _without_total(
-    rows: pd.DataFrame, raw: RawTable, whole: Dimension, others: list[Dimension], note: Note
+    rows: pd.DataFrame, raw: RawTable, whole: Dimension, others: list[Dimension], note: Notify
 ) -> pd.DataFrame:
     """Add up parts that are known to be complete. Rates cannot be added, and become series."""
     column = _of(whole, rows)
@@ -107,7 +128,13 @@ def _without_total(
     if stocks_by_month or all(_is_whole(label) or not label for label in column.labels):
         return rows
     if column.role is Role.SUBGROUP and not counts.any():
-        note(f"{column.name!r} has no total, so each of {quoted(column.labels)} is a series.")
+        note(
+            Note(
+                "{column} has no total, so each of {labels} is a series.",
+                column=repr(column.name),
+                labels=quoted(column.labels),
+            )
+        )
         return _as_series(rows, column)
     by_age = column.role is Role.COHORT and bool(raw.having(Role.AGE))
     both = sorted(nationality_of(label) or "" for label in column.labels) == [FOREIGN, NATIVE]
@@ -118,7 +145,7 @@ def _without_total(
                 "not an age: use the table by age."
             )
         _ask(raw, rows, column, "It has no total, and its parts may not be the whole.")
-    note(f"Added up the parts of {column.name!r}.")
+    note(Note("Added up the parts of {column}.", column=repr(column.name)))
     apart = {f"other {n}": _of(other, rows).codes for n, other in enumerate(others)}
     keys = [*KEY, *apart]
     distinct = rows.assign(part=column.codes, **apart).drop_duplicates([*keys, "part", "value"])
@@ -128,7 +155,7 @@ def _without_total(
     groups = distinct.groupby(keys, sort=False)["value"]
     sums = distinct.assign(value=groups.transform("sum").round(9), sd=np.nan)
     if both and (lone := groups.transform("size") < 2).any():
-        note(f"Left out {lone.sum():,} values for which only one part is given.")
+        note(Note("Left out {count:,} values for which only one part is given.", count=lone.sum()))
         sums = sums[~lone]
     return sums.drop_duplicates(keys)[list(rows.columns)]
 

@@ -18,9 +18,10 @@ from stochpop.data.reading.labels.sexes import sex_of_word
 from stochpop.data.reading.labels.text import words
 from stochpop.data.reading.meaning.places import is_matrix
 from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable, quoted
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, FLOWS, MEASURES
 from stochpop.support.errors import unknown
+from stochpop.support.notes import Note
 
 _CODES = ("", OTHER, *MEASURES)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
@@ -40,13 +41,15 @@ def is_one_of(raw: RawTable, *measures: str) -> np.ndarray:
     return dimension.where(lambda label: label in measures)
 
 
-def measured(raw: RawTable, options: Options, note: Note) -> RawTable:
+def measured(raw: RawTable, options: Options, note: Notify) -> RawTable:
     """The values of modelled measures, with one dimension that names them.
 
     What else a heading or the title says, such as the sex, becomes a dimension too.
     """
     if raw.publisher is Publisher.HMD and any(map(_OF_COHORTS.search, raw.titles)):
-        raise NotOurTable(f"{raw.name}: follows birth cohorts. Use the table by period.")
+        raise NotOurTable(
+            Note("{table}: follows birth cohorts. Use the table by period.", table=raw.name)
+        )
     title, by_title = title_of(raw)
     codes = np.zeros(len(raw.values), dtype=np.int32)
     dimensions, left_out = [x for x in raw.dimensions if x.role is not Role.MEASURE], []
@@ -64,7 +67,12 @@ def measured(raw: RawTable, options: Options, note: Note) -> RawTable:
         codes[codes == 0] = _CODES.index(_unstated(raw, options, title, by_title, note))
     elif not codes.all():
         unnamed = raw.take(codes == 0)
-        note(f"Left out values whose heading names no measure, as at {unnamed.place(0)}.")
+        note(
+            Note(
+                "Left out values whose heading names no measure, as at {place}.",
+                place=unnamed.place(0),
+            )
+        )
         codes[codes == 0] = _CODES.index(OTHER)
     for unit in raw.having(Role.UNIT):
         relative = unit.where(lambda x: _NOT_PERSONS.search(words(x)) or (factor_of(x) or 1) < 1)
@@ -127,39 +135,64 @@ def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dime
     return facets
 
 
-def _unstated(raw: RawTable, options: Options, title: str, by_title: str | None, note: Note) -> str:
+def _unstated(
+    raw: RawTable, options: Options, title: str, by_title: str | None, note: Notify
+) -> str:
     """The measure of values whose headings name none."""
     if options.measure and by_title not in (None, options.measure):
         if raw.publisher is not Publisher.OTHER:
             return by_title or OTHER
-        note(f"Read as {options.measure}, as asked, although the title is {title!r}.")
+        note(
+            Note(
+                "Read as {measure}, as asked, although the title is {title}.",
+                measure=options.measure,
+                title=repr(title),
+            )
+        )
     found = options.measure or by_title or ("moves" if is_matrix(raw) else None)
     times = [words(label) for x in raw.having(Role.TIME) for label in x.labels]
     if found is None and times and all(map(_ON_A_DAY.match, times)):
-        note("Read as population, since its values are dated on a day.")
+        note(Note("Read as population, since its values are dated on a day."))
         return "population"
     if found is None:
         raise NotOurTable(
-            f"{raw.name}: does not say what it measures. Name that with "
-            f"{how_to_give('measure', 'NAME')}. stochpop models only: {', '.join(MEASURES)}."
+            Note(
+                "{table}: does not say what it measures. Name that with {option}. stochpop models "
+                "only: {measures}.",
+                table=raw.name,
+                option=how_to_give("measure", "NAME"),
+                measures=MEASURES,
+            )
         )
     return found
 
 
 def _wanted(
-    raw: RawTable, measure: Dimension, options: Options, left_out: list[str], note: Note
+    raw: RawTable, measure: Dimension, options: Options, left_out: list[str], note: Notify
 ) -> RawTable:
     found = [label for label in measure.labels if label != OTHER]
     if not found:
         raise NotOurTable(
-            f"{raw.name}: is a table of {quoted(left_out or [title_of(raw)[0]])}, which stochpop "
-            f"does not model. It models: {', '.join(MEASURES)}."
+            Note(
+                "{table}: is a table of {labels}, which stochpop does not model. It models: "
+                "{measures}.",
+                table=raw.name,
+                labels=quoted(left_out or [title_of(raw)[0]]),
+                measures=MEASURES,
+            )
         )
     if options.measure:
         also = ["asfr"] if options.measure == "tfr" and raw.publisher is Publisher.EUROSTAT else []
         if not {options.measure, *also} & set(found):
-            raise NotOurTable(f"{raw.name}: holds {', '.join(found)}, not {options.measure}.")
+            raise NotOurTable(
+                Note(
+                    "{table}: holds {found}, not {measure}.",
+                    table=raw.name,
+                    found=found,
+                    measure=options.measure,
+                )
+            )
         found = [options.measure, *also]
     elif left_out:
-        note(f"Left out what stochpop does not model: {quoted(left_out)}.")
+        note(Note("Left out what stochpop does not model: {labels}.", labels=quoted(left_out)))
     return raw.take(measure.where(lambda label: label in found))

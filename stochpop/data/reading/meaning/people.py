@@ -10,11 +10,12 @@ from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
 from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total
-from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.data.table import COUNTS, KEY, NO_LIMIT
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _BUT_AGE = [column for column in KEY if not column.startswith("age")]
 _LOWEST_OPEN_AGE = 75
@@ -99,7 +100,7 @@ def _as_groups(meanings: list[list[int]]) -> list[list[int]]:
     return [[first, ends[first] - 1 if bare else last, bare] for first, last, bare in meanings]
 
 
-def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFrame:
+def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
     """Settle the ages whose meaning depends on the measure, or on the other rows."""
     first, last = rows["age_from"].to_numpy(copy=True), rows["age_to"].to_numpy(copy=True)
     measure = rows["measure"].to_numpy(dtype=object, copy=True)
@@ -108,7 +109,7 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFra
         oldest = closed.groupby([rows[column] for column in _BUT_AGE]).transform("max").to_numpy()
         first[rest], last[rest] = oldest[rest] + 1, NO_LIMIT
     if (top := _top_ages(rows, raw)).any():
-        note(f"Took the last age, {first[top].max()}, as an open group.")
+        note(Note("Took the last age, {age}, as an open group.", age=first[top].max()))
         last[top] = NO_LIMIT
     # Life expectancy is at the exact age at which a group starts.
     exact = (measure == "e0") & (last < NO_LIMIT)
@@ -125,14 +126,17 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFra
     return rows.assign(measure=measure, age_from=first, age_to=last)[keep]
 
 
-def _crude(raw: RawTable, crude: np.ndarray, note: Note) -> np.ndarray:
+def _crude(raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
     if len(crude) and crude.all():
         raise NotOurTable(
-            f"{raw.name}: has rates for all ages together, which stochpop does not model. "
-            "It needs them by age."
+            Note(
+                "{table}: has rates for all ages together, which stochpop does not model. It "
+                "needs them by age.",
+                table=raw.name,
+            )
         )
     if crude.any():
-        note("Left out rates for all ages together.")
+        note(Note("Left out rates for all ages together."))
     return crude
 
 

@@ -11,9 +11,10 @@ from stochpop.data.reading.labels.measures import measure_of_title
 from stochpop.data.reading.labels.regions import is_abroad, known_regions, level_of, region_code
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Dimension, Note, Publisher, RawTable, quoted
+from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 # INE's table 24379 nests origins under destinations, although its title names the origin first.
 _DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"
@@ -41,17 +42,22 @@ def is_matrix(raw: RawTable) -> bool:
     return bool(shared) and (bool(raw.having(Role.ORIGIN)) or (crossed and len(shared) > 1))
 
 
-def without_abroad(raw: RawTable, note: Note) -> RawTable:
+def without_abroad(raw: RawTable, note: Notify) -> RawTable:
     """INE lists the events of non-residents after the provinces, but they are no region."""
     for index, column in enumerate(raw.dimensions):
         abroad = [x for x in column.labels if column.role is Role.REGION and is_abroad(x)]
         if 0 < len(abroad) < len(column.labels) and raw.publisher is not Publisher.TIDY:
-            note(f"Left out {quoted(abroad)}, which is no region. The national total includes it.")
+            note(
+                Note(
+                    "Left out {labels}, which is no region. The national total includes it.",
+                    labels=quoted(abroad),
+                )
+            )
             raw = raw.take(~raw.dimensions[index].where(is_abroad))
     return raw
 
 
-def places_of(raw: RawTable, options: Options, note: Note) -> dict[str, np.ndarray]:
+def places_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.ndarray]:
     regions, origins = raw.having(Role.REGION), raw.having(Role.ORIGIN)
     (measure,) = raw.having(Role.MEASURE)
     moves = measure.where(lambda label: label == "moves")
@@ -77,11 +83,11 @@ def places_of(raw: RawTable, options: Options, note: Note) -> dict[str, np.ndarr
     return {"region": region, "origin": origin}
 
 
-def _origin_is_first(raw: RawTable, options: Options, note: Note) -> bool:
+def _origin_is_first(raw: RawTable, options: Options, note: Notify) -> bool:
     if options.origin:
         return options.origin == "first"
     if any(words(title).startswith(_DESTINATION_FIRST) for title in raw.titles):
-        note("Took the outer provinces as the destinations, as INE lays out this table.")
+        note(Note("Took the outer provinces as the destinations, as INE lays out this table."))
         return False
     raise StochpopError(
         f"{raw.name}: does not say which side is the origin. If it is the first (the outer or "

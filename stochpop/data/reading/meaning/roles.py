@@ -14,6 +14,7 @@ from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Dimension, NotOurTable, Publisher, RawTable, quoted
+from stochpop.support.notes import Note
 
 UNNAMED = ("sheet", "section", "rows", "columns")
 _MOST_LABELS = 20_000  # more than this are remarks, which are not worth parsing one by one
@@ -106,7 +107,14 @@ def _with_label(raw: RawTable, column: str, label: str) -> RawTable:
     named = [index for index, x in enumerate(dimensions) if words(x.name) == words(column)]
     if not named:
         names = dict.fromkeys(x.name for x in dimensions if x.name)
-        raise NotOurTable(f"{raw.name}: has no column {column!r}, only {quoted(names, 12)}.")
+        raise NotOurTable(
+            Note(
+                "{table}: has no column {column}, only {labels}.",
+                table=raw.name,
+                column=repr(column),
+                labels=quoted(names, 12),
+            )
+        )
     for index in named:  # the levels of a pivot share a name
         rows = dimensions[index].where(lambda x: words(x) == words(label))
         if rows.any():
@@ -114,4 +122,12 @@ def _with_label(raw: RawTable, column: str, label: str) -> RawTable:
                 dimensions[index] = replace(dimensions[index], role=Role.REMARK)
             return replace(raw, dimensions=dimensions).take(rows)
     labels = quoted(dimensions[named[0]].labels, 12)
-    raise NotOurTable(f"{raw.name}: {column!r} has no label {label!r}, only {labels}.")
+    raise NotOurTable(
+        Note(
+            "{table}: {column} has no label {label}, only {labels}.",
+            table=raw.name,
+            column=repr(column),
+            label=repr(label),
+            labels=labels,
+        )
+    )

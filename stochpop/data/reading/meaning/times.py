@@ -11,14 +11,15 @@ from stochpop.data.reading.labels.dates import MONTHS, Period, parse_period
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.meaning.measures import is_one_of, title_of
 from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Dimension, Note, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.table import COUNTS, KEY
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _NONE = Period(0)
 
 
-def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
+def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     """The values of whole years, with a single dimension of time, labelled `year span`."""
     columns = raw.having(Role.TIME) or [raw.constant(_unstated_year(raw, options), Role.TIME)]
     readable = [x for x in columns if all(parse_period(y) or not y for y in x.labels)]
@@ -31,7 +32,7 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
     if (undated := (year == 0) & ~is_sum & ~np.isnan(raw.values)).any():
         raise StochpopError(f"{raw.place(int(np.argmax(undated)))}: the year is missing.")
     if is_sum.any():
-        note("Left out the totals over all years.")
+        note(Note("Left out the totals over all years."))
 
     stock = is_one_of(raw, "population")
     month, day = _days(raw, periods)
@@ -44,14 +45,16 @@ def dated(raw: RawTable, options: Options, note: Note) -> RawTable:
         keep |= mid_year
     _report_left_out(raw, (year > 0) & ~keep & ~np.isnan(raw.values), keep, stock, note)
     if year_end.any():
-        note("Took the population of 31 December as that of the next 1 January.")
+        note(Note("Took the population of 31 December as that of the next 1 January."))
     year = year + year_end
     if options.year is not None:
         keep &= (year <= options.year) & (options.year < year + np.maximum(span, 1))
         if not keep.any():
-            raise NotOurTable(f"{raw.name}: has no values for {options.year}.")
+            raise NotOurTable(
+                Note("{table}: has no values for {year}.", table=raw.name, year=options.year)
+            )
     if not keep.any():
-        raise NotOurTable(f"{raw.name}: holds no values of any one year.")
+        raise NotOurTable(Note("{table}: holds no values of any one year.", table=raw.name))
     codes, distinct = pd.factorize(year * 100 + np.where(stock, ~mid_year, span))
     time = Dimension("year", [f"{x // 100} {x % 100}" for x in distinct], codes, Role.TIME)
     others = [dimension for dimension in raw.dimensions if dimension.role is not Role.TIME]
@@ -73,8 +76,12 @@ def _unstated_year(raw: RawTable, options: Options) -> str:
     years = set(re.findall(r"\b(?:19|20)\d\d\b", text))
     if len(years) != 1 or re.search(r"\b(desde|since|from|modified|export\w*|base)\b", text):
         raise NotOurTable(
-            f"{raw.name}: has no years: no column is named 'year', and no heading is a date. "
-            f"If it is all of one year, give that with {how_to_give('year', 2020)}."
+            Note(
+                "{table}: has no years: no column is named 'year', and no heading is a date. If "
+                "it is all of one year, give that with {option}.",
+                table=raw.name,
+                option=how_to_give("year", 2020),
+            )
         )
     return years.pop()
 
@@ -114,23 +121,26 @@ def _refuse_dated_events(raw: RawTable, flows: np.ndarray, periods: np.ndarray) 
 
 
 def _report_left_out(
-    raw: RawTable, left_out: np.ndarray, keep: np.ndarray, stock: np.ndarray, note: Note
+    raw: RawTable, left_out: np.ndarray, keep: np.ndarray, stock: np.ndarray, note: Notify
 ) -> None:
     causes = {
-        "population that is not that of 1 January": left_out & stock,
-        "values for parts of a year, where whole years are needed": left_out & ~stock,
+        Note("population that is not that of 1 January"): left_out & stock,
+        Note("values for parts of a year, where whole years are needed"): left_out & ~stock,
     }
     for cause, rows in causes.items():
         if rows.any():
             if raw.publisher is Publisher.TIDY or not keep.any():
                 raise StochpopError(f"{raw.place(int(np.argmax(rows)))}: cannot use {cause}.")
-            note(f"Left out {cause}.")
+            note(Note("Left out {cause}.", cause=cause))
 
 
-def in_single_years(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFrame:
+def in_single_years(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
     if (rows["span"] > 1).any():
         note(
-            "Each year of a longer period has the period's rates, and an equal part of its counts."
+            Note(
+                "Each year of a longer period has the period's rates, and an equal part of its "
+                "counts."
+            )
         )
         rows = rows.reset_index(drop=True)
         rows = rows.loc[rows.index.repeat(np.maximum(rows["span"], 1))]
@@ -140,7 +150,9 @@ def in_single_years(rows: pd.DataFrame, raw: RawTable, note: Note) -> pd.DataFra
             value=rows["value"].to_numpy() / parts,
         ).reset_index(drop=True)
     if (mid_year := rows["span"] == 0).any():
-        note("The UN counts at 1 July. Each 1 January is the mean of the two counts around it.")
+        note(
+            Note("The UN counts at 1 July. Each 1 January is the mean of the two counts around it.")
+        )
         later = rows[mid_year].drop_duplicates([*KEY, "value"])
         earlier = later[[*KEY, "value"]].assign(year=later["year"] + 1)
         pairs = later.merge(earlier, on=KEY, suffixes=("", "_before"))

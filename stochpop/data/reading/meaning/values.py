@@ -7,9 +7,10 @@ from stochpop.data.reading.labels.measures import factor_of
 from stochpop.data.reading.meaning.measures import is_one_of
 from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Note, Publisher, RawTable
+from stochpop.data.reading.raw import Notify, Publisher, RawTable
 from stochpop.data.table import COUNTS
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 # A peak above the first number is impossible per person. Between the other two it is usual per
 # 1,000, and could not be a percentage.
@@ -21,7 +22,7 @@ def hints_of(raw: RawTable, options: Options) -> Hints:
     return Hints(options.decimal, marks_in(raw.values), raw.publisher is Publisher.INE)
 
 
-def values_of(raw: RawTable, options: Options, hints: Hints, note: Note) -> np.ndarray:
+def values_of(raw: RawTable, options: Options, hints: Hints, note: Notify) -> np.ndarray:
     (measure,) = raw.having(Role.MEASURE)
     factors = _stated_factors(raw) if options.scale is None else float(options.scale)
     values = resolve(
@@ -37,10 +38,10 @@ def values_of(raw: RawTable, options: Options, hints: Hints, note: Note) -> np.n
             if _is_per_thousand(raw, name, values, rows):
                 factors[rows] = 1e-3
         for factor in np.unique(factors[factors != 1]):
-            unit = (
-                f"are per {1 / factor:,.0f}" if factor < 1 else f"count {factor:,.0f} persons each"
-            )
-            note(f"Converted values that {unit}.")
+            if factor < 1:
+                note(Note("Converted values that are per {count:,.0f}.", count=1 / factor))
+            else:
+                note(Note("Converted values that count {count:,.0f} persons each.", count=factor))
     return _scaled(values, factors)
 
 
