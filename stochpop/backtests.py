@@ -16,6 +16,7 @@ from stochpop.results import storage
 from stochpop.results.scores import calibration
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import distinct, to_record
 
 _UNNAMED = "all"
 
@@ -103,7 +104,7 @@ def backtest(
         "draws": done.draws,
         "data": given.sources,
         "models": {model.name: model._state.setup.inputs.hashes() for model in models},
-        "notes": list(dict.fromkeys([*given.notes, *done.notes])),
+        **to_record(notes=distinct([*given.notes, *done.notes])),
         "versions": storage.versions(),
     }
     return Backtest(done, record)

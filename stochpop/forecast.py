@@ -50,7 +50,7 @@ class Projection:
     @property
     def notes(self) -> list[str]:
         """What was done with the data, and what stands in for data that the model lacks."""
-        return [*self._outcome.state.notes, *self._outcome.stand_ins()]
+        return list(map(str, [*self._outcome.state.notes, *self._outcome.stand_ins()]))
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""

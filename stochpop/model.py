@@ -63,7 +63,9 @@ class Model:
     @property
     def scenarios(self) -> dict[str, str]:
         """The names of the model's scenarios, and what each assumes."""
-        return {x: y.description for x, y in self._state.setup.inputs.document.variants.items()}
+        return {
+            x: str(y.description) for x, y in self._state.setup.inputs.document.variants.items()
+        }
 
     def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
         """The deterministic projection of the central scenario, or of a named one."""
@@ -89,7 +91,7 @@ class Model:
         limits.check_sampling(draws, seed, years)
         ensemble = state.ensemble(years, int(draws), int(seed), scheduler)
         if faults := state.posterior.faults():
-            message = f"The fit has not converged: {'; '.join(faults)}."
+            message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         regional = state.regional_ensemble(ensemble, int(seed))
         return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed), regional))

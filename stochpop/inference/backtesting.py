@@ -26,6 +26,7 @@ from stochpop.results import scores
 from stochpop.support import cluster, progress
 from stochpop.support.axes import TURNOVER
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import forward, series
 from stochpop.uncertainty.dynamics import Series
@@ -56,7 +57,7 @@ class BacktestRun:
     rows: list[pd.DataFrame] = field(default_factory=list)
     priors: list[tuple] = field(default_factory=list)
     fits: list[tuple] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @double_precision
     def run(self, regions: Mapping[str, Table], origins: Sequence[int]) -> None:
@@ -92,7 +93,9 @@ class BacktestRun:
         prior = pooled_prior(list(usable.values()), f"Origin {origin}: pooling the priors")
         self.priors += [(origin, name, *ends) for name, ends in prior.ranges().items()]
         if len(usable) < LEAST_COUNTRIES:
-            self.notes.append("With too few regions to pool, the built-in default priors are used.")
+            self.notes.append(
+                Note("With too few regions to pool, the built-in default priors are used.")
+            )
         own = [x for x in usable if (x, origin) not in self.models]
         jobs = [(x, origin, prior, usable[x], pasts[x], known[x]) for x in own]
         settings = self.horizon, self.draws, self.seed
@@ -105,7 +108,12 @@ class BacktestRun:
             with progress.listening(None):
                 if official := self.models.get((region, origin)):
                     self.notes.append(
-                        f"{region} from {origin} uses the model {official.setup.inputs.name}."
+                        Note(
+                            "{region} from {origin} uses the model {name}.",
+                            region=region,
+                            origin=origin,
+                            name=official.setup.inputs.name,
+                        )
                     )
                     forecasts = self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
                 elif region in usable:
@@ -113,7 +121,13 @@ class BacktestRun:
                     self.fits += fits
                     self.notes += notes
                 else:
-                    self.notes.append(f"{region} has too little history for the origin {origin}.")
+                    self.notes.append(
+                        Note(
+                            "{region} has too little history for the origin {origin}.",
+                            region=region,
+                            origin=origin,
+                        )
+                    )
                     continue
             yield region, past, forecasts
 
@@ -128,10 +142,15 @@ class BacktestRun:
         values[CUMULATIVE] = values["net_migration"].cumsum(axis=1)
         scorable = _scorable(history)
         if lacking := [name for name in OF_PATHS if name not in scorable]:
-            self.notes.append(
-                f"{region} from {origin}: too little history to score {', '.join(lacking)}."
-                + " Migration needs the population too." * (CUMULATIVE in lacking)
+            note = Note(
+                "{region} from {origin}: too little history to score {names}.",
+                region=region,
+                origin=origin,
+                names=[term(x) for x in lacking],
             )
+            if CUMULATIVE in lacking:
+                note = Note("{note} Migration needs the population too.", note=note)
+            self.notes.append(note)
         return {name: values[name] for name in scorable}
 
     def _of_pyramid(self, region: str, origin: int, prior: Prior, known: Table) -> Draws:
@@ -148,10 +167,24 @@ class BacktestRun:
             state = ModelState(Setup(from_files(files, region, Path(f"{region} from {origin}"))))
             forecasts = self._through_engine(state, OF_PYRAMIDS, region)
         except StochpopError as error:
-            self.notes.append(f"The population of {region} is not scored from {origin}: {error}")
+            self.notes.append(
+                Note(
+                    "The population of {region} is not scored from {origin}: {cause}",
+                    region=region,
+                    origin=origin,
+                    cause=str(error),
+                )
+            )
             return {}
-        assumed = " ".join(x for x in state.setup.central().stand_ins if "default centre" not in x)
-        self.notes.append(f"Stand-ins for the population of {region} from {origin}: {assumed}")
+        assumed = [x for x in state.setup.central().stand_ins if "default centre" not in x.message]
+        self.notes.append(
+            Note(
+                "Stand-ins for the population of {region} from {origin}: {notes: }",
+                region=region,
+                origin=origin,
+                notes=assumed,
+            )
+        )
         return forecasts
 
     def _through_engine(self, state: ModelState, names: Sequence[str], region: str = "") -> Draws:
@@ -169,7 +202,7 @@ class BacktestRun:
         self.fits.append((region, origin, r_hat, ess, posterior.divergences))
 
 
-def _of_region(settings: tuple[int, int, int], job: tuple) -> tuple[Draws, list, list[str]]:
+def _of_region(settings: tuple[int, int, int], job: tuple) -> tuple[Draws, list, list[Note]]:
     """One region's forecasts from one origin, with their fits and notes. A worker can do this."""
     alone, (region, origin, prior, history, past, known) = BacktestRun(*settings, {}), job
     forecasts = alone._of_paths(region, origin, prior, history, past)

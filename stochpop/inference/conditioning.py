@@ -29,7 +29,7 @@ class Condition(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        value = number(self.low) + (f" to {number(self.high)}" if self.high > self.low else "")
+        value = f"{number(self.low)}" + (f" to {number(self.high)}" if self.high > self.low else "")
         return f"{self.indicator} of {value} in {self.year}"
 
 

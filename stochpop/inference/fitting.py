@@ -21,6 +21,7 @@ from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.results.tables import indicator_table
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import base_error, forward, series
 from stochpop.uncertainty.posterior import Posterior, constant_data
@@ -63,7 +64,11 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
         new, setup.spec.base_year, setup.central().indicators, setup.base_population
     )
     observations, revised = revise(before.observations, new)
-    notes = [f"{revised:,} values of the earlier fit were revised."] if revised else []
+    notes = (
+        [Note("{count:,} values of the earlier fit were revised.", count=revised)]
+        if revised
+        else []
+    )
     after = replace(before, observations=observations, stored=None)
     problem = pose(after, notes)
 
@@ -110,16 +115,18 @@ def _with_regions(state: ModelState, new: list[Table]) -> ModelState:
     ]
     sums = [parts.total_rows(x) for x in regional_fitting.MEASURES if x != "e0"]
     rows = pd.concat([state.regional_observations, *sums, stated], ignore_index=True)
-    notes = ["Of the regions, and of the nation in their tables, only totals are fitted."]
+    notes = [Note("Of the regions, and of the nation in their tables, only totals are fitted.")]
     if left_out := sorted(set(later["measure"]) - set(regional_fitting.MEASURES)):
-        notes.append(f"The regions' {', '.join(left_out)} are not fitted.")
+        notes.append(
+            Note("The regions' {names} are not fitted.", names=[term(x) for x in left_out])
+        )
     if not len(parts.rows):
         notes = notes[1:]
     rows = rows.drop_duplicates(tables.KEY, keep="last", ignore_index=True)
     return replace(state, regional_observations=rows, notes=(*state.notes, *notes))
 
 
-def pose(state: ModelState, notes: list[str]) -> FitProblem:
+def pose(state: ModelState, notes: list[Note]) -> FitProblem:
     """The model and the arrays for the observations of `state`."""
     setup, spec = state.setup, state.setup.spec
     history, changed = state.revised_history()
@@ -139,13 +146,22 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
     of_base = (rows["year"] == spec.base_year) & (rows["measure"] == "population")
     level = by_age = spec.population.error_percent
     if recount is not None:
-        notes.append(f"The population by age of {spec.base_year} in the data replaces the model's.")
+        notes.append(
+            Note(
+                "The population by age of {year} in the data replaces the model's.",
+                year=spec.base_year,
+            )
+        )
         rows = rows[~of_base].reset_index(drop=True)
     elif of_base.any() and not level:
         level, by_age = _RECOUNT_PERCENT, _RECOUNT_PERCENT * (~cells.is_whole(rows[of_base])).any()
         notes.append(
-            f"The data count the population of {spec.base_year} again, so the base population is "
-            f"taken as uncertain, with a standard deviation of {level:g}%."
+            Note(
+                "The data count the population of {year} again, so the base population is taken "
+                "as uncertain, with a standard deviation of {sd:g}%.",
+                year=spec.base_year,
+                sd=level,
+            )
         )
 
     latest = history.sort_values("year", kind="stable").drop_duplicates("measure", keep="last")
@@ -153,8 +169,11 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
     numbers, series_names = evidence.series_numbers(rows, own)
     if series_names:
         notes.append(
-            f"These series are not the model's own, and each has a level of its own: "
-            f"{'; '.join(series_names)}. The fans stay at the level of the model's series."
+            Note(
+                "These series are not the model's own, and each has a level of its own: "
+                "{names:; }. The fans stay at the level of the model's series.",
+                names=series_names,
+            )
         )
     arrays = evidence.as_arrays(rows, spec.base_year, numbers)
     years = int(np.max(arrays.year + (rows["measure"] != "population").to_numpy(), initial=1))
@@ -177,29 +196,40 @@ def pose(state: ModelState, notes: list[str]) -> FitProblem:
     return FitProblem(model, data, rows, series_names, recount)
 
 
-def _history_notes(state: ModelState, changed: int) -> list[str]:
+def _history_notes(state: ModelState, changed: int) -> list[Note]:
     spec, old = state.setup.spec, state.setup.history
     earlier = state.observations[state.observations["year"] < spec.base_year]
     if not len(earlier):
         return []
     added = len(state.revised_history()[0]) - len(old)
     notes = [
-        f"Observations from before the base year {spec.base_year} join the history: "
-        f"{max(added, 0):,} new, and {changed:,} revising earlier values."
+        Note(
+            "Observations from before the base year {year} join the history: {new:,} new, and "
+            "{revised:,} revising earlier values.",
+            year=spec.base_year,
+            new=max(added, 0),
+            revised=changed,
+        )
     ]
     if ((earlier["measure"] == "e0") & (earlier["sex"] == "total")).any():
         notes.append(
-            "Life expectancy of both sexes together is NOT used in a history: give it by sex."
+            Note("Life expectancy of both sexes together is NOT used in a history: give it by sex.")
         )
     if earlier["measure"].isin(FLOWS).any():
         notes.append(
-            "In the history, flows inform turnover. They give net migration only for years in "
-            "which it is not stated and does not follow from the population, births and deaths."
+            Note(
+                "In the history, flows inform turnover. They give net migration only for years in "
+                "which it is not stated and does not follow from the population, births and "
+                "deaths."
+            )
         )
     first = spec.base_year - spec.history.years
     if (earlier["year"] < first).any():
         notes.append(
-            f"Years before {first} are drawn but not fitted; history.years sets that limit."
+            Note(
+                "Years before {first} are drawn but not fitted; history.years sets that limit.",
+                first=first,
+            )
         )
     return notes
 

@@ -24,6 +24,7 @@ from stochpop.scenario.hypotheses import Paths
 from stochpop.scenario.regions import RegionalCentral
 from stochpop.support import cache
 from stochpop.support.axes import NET_MIGRATION, PATHS, TURNOVER
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty import series
 from stochpop.uncertainty.dynamics import Series
 from stochpop.uncertainty.posterior import Posterior
@@ -95,7 +96,7 @@ class Setup:
         counts = dict(zip(PATHS, np.sum(self._unanchored(indicators).known, axis=0), strict=True))
         return [name for name in in_use[self.spec.migration.method] if counts[name] < 5]
 
-    def hypotheses(self, spec: Spec) -> tuple[Paths, list[str]]:
+    def hypotheses(self, spec: Spec) -> tuple[Paths, list[Note]]:
         """Every path of one of the model's scenarios, and what stood in for what."""
         self.observed  # noqa: B018  # a wrong unit is best named before it spoils a hypothesis
         paths, notes = central.stated_paths(self.inputs, spec)
@@ -103,8 +104,11 @@ class Setup:
             defaults = self._default_paths(left)
             paths |= defaults | mortality.with_shocks(spec, defaults)
             notes.append(
-                f"No scenario is given for {', '.join(left)}, so the default centre stands "
-                "in: the history continued without surprises."
+                Note(
+                    "No scenario is given for {names}, so the default centre stands in: the "
+                    "history continued without surprises.",
+                    names=[term(x) for x in left],
+                )
             )
         return paths, notes
 

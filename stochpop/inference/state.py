@@ -16,6 +16,7 @@ from stochpop.inference.setup import Setup
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.support import cache
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 from stochpop.uncertainty import forward
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.posterior import Posterior
@@ -33,7 +34,7 @@ class ModelState:
     own_priors: Mapping[str, PathPrior | None] = field(default_factory=dict)
     observations: Table = field(default_factory=tables.empty)
     stored: Posterior | None = None  # of a fit, or of a saved forecast
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     sources: tuple[dict[str, str], ...] = ()  # the name and hash of each table given as data
     regional_observations: Table = field(default_factory=tables.empty)
     conditions: tuple[Condition, ...] = ()

@@ -17,7 +17,8 @@ from stochpop.results import events, tables, variance
 from stochpop.scenario import derived
 from stochpop.scenario.central import CentralScenario
 from stochpop.support.axes import INDICATORS
-from stochpop.support.errors import WARNING, StochpopError
+from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.regional_draws import RegionalEnsemble, RegionDraws
 
@@ -85,8 +86,12 @@ class Outcome:
         return self.state.setup.central(self.scenario)
 
     @property
-    def central_label(self) -> str:
-        return self.spec.central_label if self.scenario == CENTRAL else f"Scenario {self.scenario}"
+    def central_label(self) -> Note | str:
+        return (
+            self.spec.central_label
+            if self.scenario == CENTRAL
+            else Note("Scenario {name}", name=self.scenario)
+        )
 
     @property
     def years(self) -> np.ndarray:
@@ -147,7 +152,7 @@ class Outcome:
         return self.source.indicators | self._derive(self.source.weighted)
 
     @cached_property
-    def _variants(self) -> tuple[list[str], list[str]]:
+    def _variants(self) -> tuple[list[str], list[Note]]:
         """The named scenarios that can be computed, and why the others cannot."""
         found, failures = [], []
         for name in self.state.setup.inputs.document.variants:
@@ -156,7 +161,9 @@ class Outcome:
                 found.append(name)
             except StochpopError as error:
                 cause = str(error).removeprefix(f"{self.state.setup.inputs.place}: ")
-                failures.append(f"The scenario {name} is left out: {cause}")
+                failures.append(
+                    Note("The scenario {name} is left out: {cause}", name=name, cause=cause)
+                )
         return found, failures
 
     @cached_property
@@ -223,30 +230,35 @@ class Outcome:
             in self.indicator(event.indicator).index
         ]
 
-    def left_out_scenarios(self) -> list[str]:
+    def left_out_scenarios(self) -> list[Note]:
         return self._variants[1]
 
-    def warnings(self) -> list[str]:
-        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.startswith(WARNING)]
+    def warnings(self) -> list[Note]:
+        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.is_warning]
 
-    def stand_ins(self) -> list[str]:
+    def stand_ins(self) -> list[Note]:
         notes = list(self.central.stand_ins)
         if self.spec.regions is not None:
             notes += self.state.setup.regional(self.scenario).stand_ins
         if self.ensemble is not None:
             if unlearned := self.state.setup.unlearned_paths(self.state.observed):
                 notes.append(
-                    f"There is little or no history of {', '.join(unlearned)}, so the priors "
-                    "stand in for what it would show of their uncertainty."
+                    Note(
+                        "There is little or no history of {names}, so the priors stand in for "
+                        "what it would show of their uncertainty.",
+                        names=[term(x) for x in unlearned],
+                    )
                 )
             if len(self.event_probabilities()) < len(self.spec.events):
                 notes.append(
-                    "Events of the model file that fall outside this forecast are left out."
+                    Note("Events of the model file that fall outside this forecast are left out.")
                 )
             if self.ensemble.deviations.patterns is None:
-                notes.append("The age patterns of births and of migrants carry no uncertainty.")
+                notes.append(
+                    Note("The age patterns of births and of migrants carry no uncertainty.")
+                )
         elif self.state.has_data:
             notes.append(
-                "This is the model's own scenario. The fit to data shows only in forecasts."
+                Note("This is the model's own scenario. The fit to data shows only in forecasts.")
             )
         return notes

@@ -26,6 +26,7 @@ from stochpop.results import archive
 from stochpop.results.outcome import Outcome
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, from_record, to_record
 from stochpop.uncertainty.posterior import Posterior
 
 MODEL_FOLDER, DRAWS = "model", "draws.nc"
@@ -63,12 +64,19 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     known = known_at(rows, inputs.spec.base_year)
     if known.any():
         notes.append(
-            f"{known.sum():,} given rows extend or revise the base population and history."
+            Note(
+                "{count:,} given rows extend or revise the base population and history.",
+                count=known.sum(),
+            )
         )
     if not known.all():
         notes.append(
-            f"{(~known).sum():,} given rows are from after 1 January {inputs.spec.base_year} and "
-            "were NOT used. To condition the forecast on them, fit the model to them."
+            Note(
+                "{count:,} given rows are from after 1 January {year} and were NOT used. To "
+                "condition the forecast on them, fit the model to them.",
+                count=(~known).sum(),
+                year=inputs.spec.base_year,
+            )
         )
     supplied = tables.combine([inputs.supplied, rows[known]])
     detail = tables.combine([inputs.supplied_detail, detail])
@@ -76,7 +84,7 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     return ModelState(setup, notes=tuple(notes), sources=given.sources)
 
 
-def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[str]]:
+def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[Note]]:
     """The rows of the model's region as a whole, the finer ones that it can use, and notes."""
     spec, notes = inputs.spec, list(given.notes)
     if spec.regions is None:
@@ -93,7 +101,7 @@ def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[
 
     rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
     if (detail["year"] > spec.base_year).any():
-        notes.append("The regions' later populations serve only to score the forecast.")
+        notes.append(Note("The regions' later populations serve only to score the forecast."))
     return rows, detail, notes
 
 
@@ -117,7 +125,7 @@ def _load_result(folder: Path) -> ModelState:
         raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
-        notes, sources = tuple(record["notes"]), tuple(record["data"])
+        notes, sources = from_record(record, "notes"), tuple(record["data"])
         conditions = tuple(Condition(**one) for one in record.get("given", []))
     except (KeyError, TypeError) as error:
         raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
@@ -151,8 +159,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
         "own_priors": list(state.own_priors),
-        "notes": state.notes,
-        "stand_ins": outcome.stand_ins(),
+        **to_record(notes=state.notes, stand_ins=outcome.stand_ins()),
         "versions": versions(),
     }
     if ensemble is not None:

@@ -12,7 +12,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.version import __version__
 
 RECORD = "run.json"
-FORMAT = 1
+FORMAT = 2
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 

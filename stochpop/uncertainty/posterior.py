@@ -10,6 +10,7 @@ import xarray as xr
 from stochpop.support import netcdf
 from stochpop.support.axes import PATHS
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 from stochpop.uncertainty.dynamics import Series
 from stochpop.uncertainty.parameters import PARAMETERS
 
@@ -53,16 +54,31 @@ class Posterior:
     def divergences(self) -> int:
         return int(self.groups["sample_stats"]["diverging"].to_numpy().sum())
 
-    def faults(self) -> list[str]:
+    def faults(self) -> list[Note]:
         """The ways in which the sampler did not converge. A NaN counts as a fault."""
         table = self.diagnostics
         r_hat = table["r_hat"].max(skipna=False)
         bulk, tail = (table[name].min(skipna=False) for name in ("ess_bulk", "ess_tail"))
         checks = [
-            (not r_hat <= MAX_R_HAT, f"R-hat is {r_hat:.3f}, above {MAX_R_HAT}"),
-            (not bulk >= MIN_ESS, f"the effective sample size is {bulk:.0f}, below {MIN_ESS}"),
-            (not tail >= MIN_TAIL_ESS, f"that of the tails is {tail:.0f}, below {MIN_TAIL_ESS}"),
-            (self.divergences > 0, f"{self.divergences} transitions diverged"),
+            (
+                not r_hat <= MAX_R_HAT,
+                Note("R-hat is {r_hat:.3f}, above {limit}", r_hat=r_hat, limit=MAX_R_HAT),
+            ),
+            (
+                not bulk >= MIN_ESS,
+                Note(
+                    "the effective sample size is {size:.0f}, below {limit}",
+                    size=bulk,
+                    limit=MIN_ESS,
+                ),
+            ),
+            (
+                not tail >= MIN_TAIL_ESS,
+                Note(
+                    "that of the tails is {size:.0f}, below {limit}", size=tail, limit=MIN_TAIL_ESS
+                ),
+            ),
+            (self.divergences > 0, Note("{count} transitions diverged", count=self.divergences)),
         ]
         return [text for failed, text in checks if failed and len(table)]
 
