@@ -13,9 +13,9 @@ from stochpop.data.regions import of_region
 from stochpop.inference import backtesting
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
-from stochpop.results import storage
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import distinct, to_record
 
 _UNNAMED = "all"
 
@@ -113,7 +113,6 @@ def backtest(
         "draws": done.draws,
         "data": given.sources,
         "models": {model.name: model._state.files.hashes() for model in models},
-        "notes": list(dict.fromkeys([*given.notes, *done.notes])),
-        "versions": storage.versions(),
+        **to_record(notes=distinct([*given.notes, *done.notes])),
     }
     return Backtest(done, record)

@@ -45,7 +45,7 @@ class Projection:
     @property
     def notes(self) -> list[str]:
         """What was done with the data, and what stands in for data that the model lacks."""
-        return [*self._outcome.state.notes, *self._outcome.stand_ins()]
+        return list(map(str, [*self._outcome.state.notes, *self._outcome.stand_ins()]))
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
@@ -152,9 +152,9 @@ class Projection:
         folder: the path to write.
         lang: the report's language, "en" or "es".
         """
-        from stochpop.report import result_folder
+        from stochpop.report import outcome_page
 
-        result_folder.write(self._whole("Result folders"), Path(folder), lang)
+        outcome_page.write(self._whole("Result folders"), Path(folder), lang)
 
 
 class Forecast(Projection):

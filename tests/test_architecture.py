@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 from helpers import ROOT
 
@@ -11,9 +12,8 @@ from stochpop.methods import fertility, migration, mortality, paths, regional, s
 
 # A part may import only from those before it.
 LAYERS = (
-    "version errors limits axes progress cache runtime cluster folders engine methods data spec "
-    "central starter bayes results regional workflow report explanation forecast model "
-    "backtests comparisons __init__ cli __main__"
+    "support engine methods data uncertainty modelfile scenario inference results report "
+    "explanation forecast model backtests comparisons __init__ cli __main__"
 )
 PURE = ("jax", "numpy", "scipy", "typing", "collections", "functools", "itertools", "math")
 
@@ -36,6 +36,18 @@ def test_imports_run_one_way():
                 assert order.index(other) <= order.index(own), f"{path} imports {parts}"
             elif own in ("engine", "methods"):
                 assert parts[0] in PURE, f"{path}: {parts}"
+
+
+def test_the_top_level_shows_the_product():
+    modules = {path.stem for path in (ROOT / "stochpop").glob("*.py")} - {"__init__", "__main__"}
+    assert modules <= set(stochpop._HOMES.values())
+    assert len(modules) <= 8
+
+
+def test_no_class_name_means_two_things():
+    sources = (path.read_text(encoding="utf-8") for path in (ROOT / "stochpop").rglob("*.py"))
+    counts = Counter(name for x in sources for name in re.findall(r"^class (\w+)", x, re.M))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_the_manual_names_the_whole_api():

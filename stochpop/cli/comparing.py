@@ -39,15 +39,14 @@ def compare(
 
 def models() -> None:
     """List the shipped models and their scenarios."""
-    from stochpop.modelfile.parsing import Document
+    from stochpop.modelfile.parsing import parse, variants
     from stochpop.modelfile.shipped import MODEL_FILE, shipped_folder, shipped_names
 
     console = terminal.console()
     for name in shipped_names():
-        document = Document((shipped_folder() / name / MODEL_FILE).read_text("utf-8"), name)
-        spec = document.specs["central"]
+        spec = parse((shipped_folder() / name / MODEL_FILE).read_text("utf-8"), name)
         console.print(name, style="bold")
-        lines = [spec.title, f"Scenarios: {', '.join(document.variants)}"]
+        lines = [spec.title, f"Scenarios: {', '.join(variants(spec))}"]
         lines += (
             [f"Needs --data. {spec.regions.needs}"] if spec.regions and spec.regions.needs else []
         )

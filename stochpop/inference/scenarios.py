@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stochpop.modelfile import supplies
+from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.files import ModelFiles, once
 from stochpop.modelfile.schema import Spec
 from stochpop.scenario import central, history, mortality, regions
@@ -12,6 +12,7 @@ from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.hypotheses import Paths, years_of
 from stochpop.scenario.regions import RegionalCentral
 from stochpop.support import cache
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty.posterior import Posterior
 
 
@@ -32,7 +33,7 @@ def centre(files: ModelFiles) -> np.ndarray:
     return history_posterior(files).constant("centre") if stored is None else stored
 
 
-def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
+def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[Note]]:
     """Every path of one of the model's scenarios, and what stood in for what."""
     history.observed(files)  # a wrong unit is best named before it spoils a hypothesis
     paths, notes = central.stated_paths(files, spec)
@@ -40,15 +41,18 @@ def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[str]]:
         defaults = history.default_paths(files, lambda: centre(files), left)
         paths |= defaults | mortality.with_shocks(spec, defaults)
         notes.append(
-            f"No scenario is given for {', '.join(left)}, so the default centre stands "
-            "in: the history continued without surprises."
+            Note(
+                "No scenario is given for {names}, so the default centre stands in: the "
+                "history continued without surprises.",
+                names=[term(x) for x in left],
+            )
         )
     return paths, notes
 
 
 @once
 def of_whole(files: ModelFiles, name: str) -> CentralScenario:
-    spec = files.document.scenario(name)
+    spec = parsing.scenario(files.spec, name)
     return central.build(files, spec, *hypotheses(files, spec))
 
 

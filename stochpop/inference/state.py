@@ -26,6 +26,7 @@ from stochpop.scenario.regions import RegionalCentral
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 from stochpop.uncertainty import forward
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
@@ -44,7 +45,7 @@ class ModelState:
     own_priors: Mapping[str, PathPrior | None] = field(default_factory=dict)
     observations: Table = field(default_factory=tables.empty)
     stored: Posterior | None = None  # of a fit, or of a saved forecast
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     sources: tuple[dict[str, str], ...] = ()  # the name and hash of each table given as data
     regional_observations: Table = field(default_factory=tables.empty)
     conditions: tuple[Condition, ...] = ()

@@ -16,10 +16,12 @@ from stochpop.data.reading import decode_text, load_bytes, parse_table
 from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import COUNTS, Table, combine, empty, known_at
-from stochpop.modelfile.parsing import CENTRAL, Document
+from stochpop.modelfile import parsing
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
+from stochpop.modelfile.variants import Variant
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 Result = TypeVar("Result")
 
@@ -31,10 +33,10 @@ class ModelFiles:
     name: str
     place: str  # of model.toml, for messages
     files: dict[str, bytes]
-    document: Document
+    spec: Spec  # of the central scenario
     tables: dict[str, Table]  # the rows about the model's region as a whole
     detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
-    notes: tuple[str, ...]  # what reading the tables left out or assumed
+    notes: tuple[Note, ...]  # what reading the tables left out or assumed
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
     supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
     # In the view that natives or foreigners have of the model.
@@ -43,9 +45,9 @@ class ModelFiles:
     stored_centre: np.ndarray | None = None  # the default centre, as a result folder recorded it
     computed: dict = field(default_factory=dict, init=False)  # see `once`
 
-    @property
-    def spec(self) -> Spec:
-        return self.document.specs[CENTRAL]
+    @cached_property
+    def variants(self) -> dict[str, Variant]:
+        return parsing.variants(self.spec)
 
     def history(self) -> Table:
         """The rows of the history tables, as revised by the supplied ones."""
@@ -98,7 +100,9 @@ def once(function: Callable[..., Result]) -> Callable[..., Result]:
 def read_folder(folder: Path, name: str) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
-    for table_name in Document(decode_text(files[MODEL_FILE], place), place).table_names():
+    for table_name in parsing.table_names(
+        parsing.parse(decode_text(files[MODEL_FILE], place), place)
+    ):
         relative = PurePosixPath(table_name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
             raise StochpopError(
@@ -114,14 +118,13 @@ def read_folder(folder: Path, name: str) -> ModelFiles:
 
 def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
     place = str(folder / MODEL_FILE)
-    document = Document(decode_text(files[MODEL_FILE], place), place)
-    notes: list[str] = []
+    spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
+    notes: list[Note] = []
     detailed = {
         file: parse_table(content, str(folder / file), note=notes.append)
         for file, content in files.items()
         if file != MODEL_FILE
     }
-    spec = document.specs[CENTRAL]
     of_parts = spec.regions.table_names() if spec.regions else []
 
     def as_a_whole(table: Table) -> Table:
@@ -135,7 +138,7 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
 
     whole = {file: as_a_whole(table) for file, table in detailed.items() if file not in of_parts}
     short_notes = tuple(note.replace(f"{folder}{os.sep}", "") for note in notes)
-    return ModelFiles(name, place, files, document, whole, detailed, short_notes)
+    return ModelFiles(name, place, files, spec, whole, detailed, short_notes)
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

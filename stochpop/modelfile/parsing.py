@@ -17,65 +17,64 @@ _SUBSECTIONS = ("fertility", "migration", "streams", "curve", "law_male", "law_f
 CENTRAL = "central"
 
 
-class Document:
-    """A model file. It gives the specification of its central scenario, and of any other."""
+def parse(text: str, place: str) -> Spec:
+    """The central scenario's specification. Those of the others are checked too."""
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise StochpopError(f"{place}: not valid TOML: {error}.") from None
+    if isinstance(keys.get("format"), int) and keys["format"] > FORMAT:
+        raise StochpopError(
+            f"{place} has format {keys['format']}, and this stochpop reads up to {FORMAT}. "
+            "Upgrade stochpop."
+        )
+    spec = _validated(keys, text, place, ())
+    for name in spec.scenarios:
+        if name == CENTRAL:
+            raise StochpopError(f"{place}: scenarios.{name}: that name is the model's own.")
+        if not re.fullmatch(r"\w[\w. -]*", name):
+            cause = "that name may have only letters, digits, . and -"
+            raise StochpopError(f"{place}: scenarios.{name}: {cause}.")
+    table_names(spec)
+    return spec
 
-    def __init__(self, text: str, place: str) -> None:
-        self._text, self._place = text, place
-        try:
-            self._keys = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise StochpopError(f"{place}: not valid TOML: {error}.") from None
-        if isinstance(self._keys.get("format"), int) and self._keys["format"] > FORMAT:
-            raise StochpopError(
-                f"{place} has format {self._keys['format']}, and this stochpop reads up to "
-                f"{FORMAT}. Upgrade stochpop."
-            )
-        spec = self._validated(self._keys, ())
-        self.variants: dict[str, Variant] = {}
-        for source in spec.standard_scenarios:
-            self.variants |= SETS[source](spec.base_year, spec.migration.method)
-        self.variants |= spec.scenarios
-        for name in spec.scenarios:
-            if name == CENTRAL or not re.fullmatch(r"\w[\w. -]*", name):
-                cause = (
-                    "is the model's own"
-                    if name == CENTRAL
-                    else "may have only letters, digits, . and -"
-                )
-                raise StochpopError(f"{place}: scenarios.{name}: that name {cause}.")
-        self._sections: dict[str, dict[str, Any]] = {repr(spec): self._keys}
-        self.specs = {CENTRAL: spec}
-        self.specs |= {name: self.scenario(name) for name in self.variants}
 
-    def scenario(self, name: str) -> Spec:
-        """`a+b` is the scenario a with the keys of b as well."""
-        if name in self.specs:
-            return self.specs[name]
-        keys, parts = self._keys, str(name).split("+")
-        for part in parts:
-            if part not in self.variants:
-                raise StochpopError(unknown("scenario", part, [CENTRAL, *self.variants]))
-            keys = _overridden(keys, self.variants[part].model_dump(exclude={"description"}))
-        spec = self._validated(keys, ("scenarios", parts[-1]))
-        self._sections[repr(spec)] = keys
-        return spec
+def variants(spec: Spec) -> dict[str, Variant]:
+    found: dict[str, Variant] = {}
+    for source in spec.standard_scenarios:
+        found |= SETS[source](spec.base_year, spec.migration.method)
+    return found | spec.scenarios
 
-    def of_foreigners(self, spec: Spec) -> Spec:
-        """One of this document's specifications, as it holds for the foreign population."""
-        assert spec.foreign is not None
-        own = spec.foreign.model_dump(include={"fertility", "migration"})
-        if spec.migration.method == "none":
-            del own["migration"]
-        return self._validated(_overridden(self._sections[repr(spec)], own), ("foreign",))
 
-    def table_names(self) -> list[str]:
-        specs = list(self.specs.values())
-        specs += [self.of_foreigners(spec) for spec in specs if spec.foreign]
-        return list(dict.fromkeys(name for spec in specs for name in spec.table_names()))
+def scenario(central: Spec, name: str) -> Spec:
+    """`a+b` is the scenario a with the keys of b as well."""
+    if name == CENTRAL:
+        return central
+    (keys, text, place), known, parts = central._origin, variants(central), str(name).split("+")
+    for part in parts:
+        if part not in known:
+            raise StochpopError(unknown("scenario", part, [CENTRAL, *known]))
+        keys = _overridden(keys, known[part].model_dump(exclude={"description"}))
+    return _validated(keys, text, place, ("scenarios", parts[-1]))
 
-    def _validated(self, keys: dict[str, Any], prefix: tuple[str, ...]) -> Spec:
-        return _validated(keys, self._text, self._place, prefix)
+
+def of_foreigners(spec: Spec) -> Spec:
+    """A specification as it holds for the foreign population."""
+    assert spec.foreign is not None
+    (keys, text, place), own = (
+        spec._origin,
+        spec.foreign.model_dump(include={"fertility", "migration"}),
+    )
+    if spec.migration.method == "none":
+        del own["migration"]
+    return _validated(_overridden(keys, own), text, place, ("foreign",))
+
+
+def table_names(central: Spec) -> list[str]:
+    """Of every scenario."""
+    specs = [scenario(central, name) for name in (CENTRAL, *variants(central))]
+    specs += [of_foreigners(spec) for spec in specs if spec.foreign]
+    return list(dict.fromkeys(name for spec in specs for name in spec.table_names()))
 
 
 def _overridden(keys: dict[str, Any], sections: dict[str, Any]) -> dict[str, Any]:
@@ -97,7 +96,7 @@ def _merged(section: dict[str, Any], key: str, own: dict[str, Any]) -> dict[str,
 
 def _validated(document: dict[str, Any], text: str, place: str, prefix: tuple[str, ...]) -> Spec:
     try:
-        return Spec.model_validate(document)
+        spec = Spec.model_validate(document)
     except ValidationError as error:
         lines = []
         for problem in error.errors()[:_MOST_PROBLEMS]:
@@ -106,6 +105,8 @@ def _validated(document: dict[str, Any], text: str, place: str, prefix: tuple[st
             where = f"{place}, line {number}" if number else place
             lines.append(": ".join(filter(None, [where, ".".join(keys), describe(problem, Spec)])))
         raise StochpopError("\n".join(lines)) from None
+    spec._origin = document, text, place
+    return spec
 
 
 def _line_of(text: str, keys: list[str]) -> int | None:

@@ -21,6 +21,7 @@ from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
 from stochpop.support import limits
 from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
+from stochpop.support.notes import Note
 from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.path import BOUNDS, Parameter
 from stochpop.uncertainty.paths import PARAMETERS, PATHS
@@ -198,6 +199,7 @@ class Spec(Section):
     standard_scenarios: list[Literal["ine", "un"]] = []
     scenarios: dict[str, Variant] = {}
     translations: dict[Literal["es"], dict[str, str]] = {}
+    _origin: tuple[dict[str, Any], str, str]  # its keys, and the text and place of its file
 
     @model_validator(mode="after")
     def _horizon_in_reach(self) -> Self:
@@ -227,6 +229,11 @@ class Spec(Section):
     @property
     def prior(self) -> Prior:
         return Prior.from_ranges(self.priors.ranges())
+
+    def own_text(self, text: str) -> Note:
+        """It carries its translations, for reports that are not of this model alone."""
+        found = {str(x): known[text] for x, known in self.translations.items() if text in known}
+        return Note.verbatim(text, **found)
 
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""

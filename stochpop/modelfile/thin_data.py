@@ -7,10 +7,10 @@ import pandas as pd
 
 from stochpop.data import observed
 from stochpop.data.observed import Observation
+from stochpop.data.schedules import ByYear
 from stochpop.engine.mortality_levels import shifted
 from stochpop.engine.roots import newton
 from stochpop.methods.mortality import standard_mx, table_from_mx
-from stochpop.scenario.observed_schedules import ByYear
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.runtime import double_precision
 

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from stochpop.inference.backtesting import MAX_R_HAT, BacktestRun
 from stochpop.inference.scores import calibration
 from stochpop.report import html, style
-from stochpop.report.files import write_csv
-from stochpop.report.language import figure, percent, say, speaking
 from stochpop.report.wording import amount, between, label_of, scale_of
-from stochpop.support import folders
+from stochpop.results.folder import writing
+from stochpop.support.language import figure, percent, say, speaking
+from stochpop.support.notes import from_record
 
 _MOST_FANS = 6
 
@@ -143,16 +143,15 @@ def population_sentences(scores: pd.DataFrame) -> list[str]:
 
 def write(backtest: BacktestRun, record: dict[str, Any], target: Path, language: str) -> None:
     scores = backtest.scores()
-    with speaking(language), folders.writing(target, record) as folder:
+    priors = pd.DataFrame(backtest.priors, columns=["origin", "parameter", "q10", "q90"])
+    tables = {"scores": scores, "fits": fits(backtest), "priors": priors}
+    with speaking(language), writing(target, record, tables.items()) as folder:
         verdict, failed = convergence(backtest)
-        write_csv(scores, folder / "scores.csv")
-        write_csv(fits(backtest), folder / "fits.csv")
-        priors = pd.DataFrame(backtest.priors, columns=["origin", "parameter", "q10", "q90"])
-        write_csv(priors, folder / "priors.csv")
         html.write_page(
             "backtest.html",
             folder,
             record=record,
+            notes=from_record(record, "notes"),
             regions=list(scores["region"].unique()),
             calibration=list(calibration(scores, ["indicator"]).itertuples()),
             figures=html.save_figures(_figures(scores), folder),

@@ -8,12 +8,10 @@ from matplotlib.axes import Axes
 
 from stochpop.data.regions import region_name
 from stochpop.report import comparison_figures, html
-from stochpop.report.files import write_csv
-from stochpop.report.language import figure, percent, retold, speaking
 from stochpop.report.wording import amount
-from stochpop.results import storage
 from stochpop.results.comparing import ComparedSource
-from stochpop.support import folders
+from stochpop.results.folder import writing
+from stochpop.support.language import figure, percent, speaking
 
 _GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
 _STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
@@ -89,18 +87,15 @@ def write(
     language: str,
 ) -> None:
     """`tables` are the indicators and the errors."""
-    record = {
-        "kind": "comparison",
-        "sources": [source.name for source in sources],
-        "versions": storage.versions(),
-    }
-    with speaking(language), folders.writing(target, record) as folder:
-        write_csv(tables[0], folder / "comparison.csv")
-        write_csv(tables[1], folder / "errors.csv")
+    record = {"kind": "comparison", "sources": [source.name for source in sources]}
+    with (
+        speaking(language),
+        writing(target, record, zip(("comparison", "errors"), tables, strict=True)) as folder,
+    ):
         html.write_page(
             "comparison.html",
             folder,
-            place=retold(region_name(region)),
+            place=region_name(region, language),
             sources=sources,
             truth=truth,
             totals=totals(tables[0]),

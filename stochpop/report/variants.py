@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import fans, style
-from stochpop.report.language import say
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
 from stochpop.results.outcome import Outcome
+from stochpop.support.language import say
+from stochpop.support.notes import Note
 
 _IN_ONE_FIGURE = 8
 _YEARS_OF_HISTORY = 10
@@ -18,7 +19,7 @@ _YEARS_OF_HISTORY = 10
 
 class ScenarioRow(NamedTuple):
     name: str
-    description: str
+    description: Note | str
     cells: list[tuple[str, str]]  # a value and its percentile
 
 
@@ -37,7 +38,7 @@ def listing(outcome: Outcome) -> ScenarioListing | None:
     years = sorted({outcome.key_years[1], outcome.until})
     columns = [*(("population", year) for year in years), ("share_65_plus", outcome.until)]
     table = outcome.scenarios.set_index(["scenario", "indicator", "year"])
-    described = outcome.state.files.document.variants
+    described = outcome.state.files.variants
 
     def row(name: str) -> ScenarioRow:
         found = [(x, table.loc[name, x, year]) for x, year in columns]

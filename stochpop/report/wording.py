@@ -2,20 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.schema import Event
-from stochpop.report.language import figure, percent, retold, say
+from stochpop.support.language import figure, percent, say, worded
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
-
-
-class Label(NamedTuple):
-    title: str
-    unit: str
-    decimals: int | None  # None for a count of persons
-    is_percent: bool = False
-
+from stochpop.uncertainty.path import Label
+from stochpop.uncertainty.paths import PATHS
 
 LABELS = {
     "population": Label("Population", "on 1 January", None),
@@ -23,15 +16,11 @@ LABELS = {
     "deaths": Label("Deaths", "a year", None),
     "immigration": Label("Immigration", "a year", None),
     "emigration": Label("Emigration", "a year", None),
-    "net_migration": Label("Net migration", "a year", None),
     "cumulative_net_migration": Label("Cumulative net migration", "since the origin", None),
     "net_moves": Label("Net moves between regions", "a year", None),
     "growth": Label("Growth", "a year", None),
     "natural_growth": Label("Natural growth", "a year", None),
-    "tfr": Label("Total fertility rate", "children per woman", 2),
     "mean_age_at_childbearing": Label("Mean age at childbearing", "years", 1),
-    "e0_male": Label("Men's life expectancy", "years at birth", 1),
-    "e0_female": Label("Women's life expectancy", "years at birth", 1),
     "e65_male": Label("Men's life expectancy at 65", "years", 1),
     "e65_female": Label("Women's life expectancy at 65", "years", 1),
     "mean_age": Label("Mean age", "years", 1),
@@ -41,7 +30,7 @@ LABELS = {
     "old_age_dependency": Label("Old-age dependency", "people aged 65+ per 100 aged 15-64", 1),
     "foreign_population": Label("Foreign population", "on 1 January", None),
     "share_foreign": Label("Foreign share", "percent of the population", 1, True),
-}
+} | {name: path.label for name, path in PATHS.items()}
 
 
 def label_of(name: str, derived: Mapping[str, Derived] | None = None) -> Label:
@@ -52,7 +41,7 @@ def label_of(name: str, derived: Mapping[str, Derived] | None = None) -> Label:
         label = Label(
             own.title or label.title, own.unit or unit, 2 - (own.per > 1) if own.ratio else None
         )
-    return label._replace(title=retold(label.title), unit=retold(label.unit))
+    return label._replace(title=worded(label.title), unit=worded(label.unit))
 
 
 def scale_of(count: float) -> tuple[float, str]:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from stochpop.inference import questions, scores
 from stochpop.inference.state import ModelState
-from stochpop.modelfile import supplies
+from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Event, Spec
@@ -20,7 +20,8 @@ from stochpop.scenario import derived, history
 from stochpop.scenario.central import CentralScenario
 from stochpop.support import cluster, progress
 from stochpop.support.axes import SEXES
-from stochpop.support.errors import WARNING, StochpopError
+from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty import tables
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.indicators import INDICATORS
@@ -81,7 +82,7 @@ class Outcome:
 
     @property
     def scenario_spec(self) -> Spec:
-        return self.state.files.document.scenario(self.scenario)
+        return parsing.scenario(self.spec, self.scenario)
 
     @property
     def derived(self) -> dict[str, Derived]:
@@ -92,8 +93,12 @@ class Outcome:
         return self.state.central(self.scenario)
 
     @property
-    def central_label(self) -> str:
-        return self.spec.central_label if self.scenario == CENTRAL else f"Scenario {self.scenario}"
+    def central_label(self) -> Note | str:
+        return (
+            self.spec.central_label
+            if self.scenario == CENTRAL
+            else Note("Scenario {name}", name=self.scenario)
+        )
 
     @property
     def years(self) -> np.ndarray:
@@ -157,16 +162,18 @@ class Outcome:
         return self.ensemble.indicators_of(self.region) | self._derive(weigh)
 
     @cached_property
-    def _variants(self) -> tuple[list[str], list[str]]:
+    def _variants(self) -> tuple[list[str], list[Note]]:
         """The named scenarios that can be computed, and why the others cannot."""
         found, failures = [], []
-        for name in self.state.files.document.variants:
+        for name in self.state.files.variants:
             try:
                 self.state.central(name)
                 found.append(name)
             except StochpopError as error:
                 cause = str(error).removeprefix(f"{self.state.files.place}: ")
-                failures.append(f"The scenario {name} is left out: {cause}")
+                failures.append(
+                    Note("The scenario {name} is left out: {cause}", name=name, cause=cause)
+                )
         return found, failures
 
     @cached_property
@@ -266,30 +273,35 @@ class Outcome:
             in self.indicator(event.indicator).index
         ]
 
-    def left_out_scenarios(self) -> list[str]:
+    def left_out_scenarios(self) -> list[Note]:
         return self._variants[1]
 
-    def warnings(self) -> list[str]:
-        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.startswith(WARNING)]
+    def warnings(self) -> list[Note]:
+        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.is_warning]
 
-    def stand_ins(self) -> list[str]:
+    def stand_ins(self) -> list[Note]:
         notes = list(self.central.stand_ins)
         if self.spec.regions is not None:
             notes += self.state.regional(self.scenario).stand_ins
         if self.ensemble is not None:
             if unlearned := history.unlearned_paths(self.state.files, self.state.observed):
                 notes.append(
-                    f"There is little or no history of {', '.join(unlearned)}, so the priors "
-                    "stand in for what it would show of their uncertainty."
+                    Note(
+                        "There is little or no history of {names}, so the priors stand in for "
+                        "what it would show of their uncertainty.",
+                        names=[term(x) for x in unlearned],
+                    )
                 )
             if len(self.event_probabilities()) < len(self.spec.events):
                 notes.append(
-                    "Events of the model file that fall outside this forecast are left out."
+                    Note("Events of the model file that fall outside this forecast are left out.")
                 )
             if self.ensemble.deviations.patterns is None:
-                notes.append("The age patterns of births and of migrants carry no uncertainty.")
+                notes.append(
+                    Note("The age patterns of births and of migrants carry no uncertainty.")
+                )
         elif self.state.has_data:
             notes.append(
-                "This is the model's own scenario. The fit to data shows only in forecasts."
+                Note("This is the model's own scenario. The fit to data shows only in forecasts.")
             )
         return notes

@@ -1,7 +1,6 @@
 """Keeping a model in a result folder, and finding one again. docs/results.md has the layout."""
 
 import os
-import platform
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +24,7 @@ from stochpop.results import archive
 from stochpop.results.outcome import Outcome
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, from_record, to_record
 from stochpop.uncertainty.posterior import Posterior
 
 DRAWS = "draws.nc"
@@ -47,12 +47,19 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     known = known_at(rows, inputs.spec.base_year)
     if known.any():
         notes.append(
-            f"{known.sum():,} given rows extend or revise the base population and history."
+            Note(
+                "{count:,} given rows extend or revise the base population and history.",
+                count=known.sum(),
+            )
         )
     if not known.all():
         notes.append(
-            f"{(~known).sum():,} given rows are from after 1 January {inputs.spec.base_year} and "
-            "were NOT used. To condition the forecast on them, fit the model to them."
+            Note(
+                "{count:,} given rows are from after 1 January {year} and were NOT used. To "
+                "condition the forecast on them, fit the model to them.",
+                count=(~known).sum(),
+                year=inputs.spec.base_year,
+            )
         )
     supplied = tables.combine([inputs.supplied, rows[known]])
     detail = tables.combine([inputs.supplied_detail, detail])
@@ -60,7 +67,7 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     return ModelState.opened(inputs, notes=tuple(notes), sources=given.sources)
 
 
-def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[str]]:
+def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[Note]]:
     """The rows of the model's region as a whole, the finer ones that it can use, and notes."""
     spec, notes = inputs.spec, list(given.notes)
     if spec.regions is None:
@@ -77,7 +84,7 @@ def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[
 
     rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
     if (detail["year"] > spec.base_year).any():
-        notes.append("The regions' later populations serve only to score the forecast.")
+        notes.append(Note("The regions' later populations serve only to score the forecast."))
     return rows, detail, notes
 
 
@@ -101,7 +108,7 @@ def _load_result(folder: Path) -> ModelState:
         raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
-        notes, sources = tuple(record["notes"]), tuple(record["data"])
+        notes, sources = from_record(record, "notes"), tuple(record["data"])
         conditions = tuple(Condition(**one) for one in record.get("given", []))
     except (KeyError, TypeError) as error:
         raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
@@ -141,9 +148,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
         "own_priors": list(state.own_priors),
-        "notes": state.notes,
-        "stand_ins": outcome.stand_ins(),
-        "versions": versions(),
+        **to_record(notes=state.notes, stand_ins=outcome.stand_ins()),
     }
     if ensemble is not None:
         table = state.posterior.diagnostics
@@ -154,10 +159,6 @@ def record(outcome: Outcome) -> dict[str, Any]:
             "divergences": state.posterior.divergences,
         }
     return entries
-
-
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **cache.library_versions()}
 
 
 def write_model(outcome: Outcome, folder: Path) -> None:

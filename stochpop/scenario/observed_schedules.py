@@ -5,16 +5,13 @@ import pandas as pd
 
 from stochpop.data import cells, graduation, observed
 from stochpop.data.regions import of_group
+from stochpop.data.schedules import ByYear, stated_fertility, stated_mortality
 from stochpop.data.table import Table, known_at
-from stochpop.methods.mortality import mx_from_qx, standard_mx
+from stochpop.methods.mortality import standard_mx
 from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.files import ModelFiles
 from stochpop.scenario.schedules import Schedules
-from stochpop.support.axes import OPEN_AGE, SEXES
 
-ByYear = dict[int, np.ndarray]
-
-_BENDS = 12
 _BIRTH_ORDER = "order"  # how the `series` of a birth order starts
 
 
@@ -74,54 +71,3 @@ def flow_rates(table: Table, flow: str) -> ByYear:
     return {
         year: cells.spread(rows) / np.maximum(exposure[year], 1) for year, rows in flows.items()
     }
-
-
-def stated_fertility(table: Table) -> ByYear:
-    """Rates `[age]` of each year whose rows of asfr cover the childbearing ages."""
-    found = {}
-    for year, rows in observed.by_year(table, "asfr").items():
-        near = observed.at_childbearing_ages(rows)
-        found[year] = near["value"].to_numpy() @ cells.membership(near).any(axis=1)
-    return found
-
-
-def stated_mortality(table: Table) -> ByYear:
-    """Rates `[sex, age]` of each year with a whole life table: mx, qx or e(x), abridged or not."""
-    found: ByYear = {}
-    by_age = table[table["sex"].isin(SEXES)]
-    for year, rows in by_age[by_age["measure"] == "e0"].groupby("year"):
-        ex = rows.pivot_table("value", "sex", "age_from").reindex(
-            SEXES, columns=range(OPEN_AGE + 1)
-        )
-        if ex.notna().all(axis=None):
-            e = ex.to_numpy()
-            qx = (1 - (e[:, :-1] - 0.5) / (e[:, 1:] + 0.5)).clip(min=0)
-            found[year] = np.column_stack([mx_from_qx(qx), 1 / e[:, -1]])
-    for measure in ("qx", "mx"):
-        for year, rows in observed.by_year(by_age, measure).items():
-            if measure == "mx" or year not in found:
-                found[year] = _single_ages(rows)
-    return found
-
-
-def _single_ages(rows: Table) -> np.ndarray:
-    by_sex = [rows[(rows["sex"] == sex) & (rows["age_from"] <= OPEN_AGE)] for sex in SEXES]
-    # Everyone dies in the open group, so its qx says nothing of its rate.
-    return np.stack([_expanded(x[(x["measure"] == "mx") | (x["value"] < 1)]) for x in by_sex])
-
-
-def _expanded(groups: Table) -> np.ndarray:
-    """Bend the standard's rates, smoothly over age, until each group has its stated value."""
-    member = cells.membership(groups).any(axis=1)
-    age, rates = np.arange(OPEN_AGE + 1), standard_mx()
-    middles, stated = member @ age / member.sum(axis=1), groups["value"].to_numpy().clip(min=1e-9)
-    is_rate = (groups["measure"] == "mx").to_numpy()
-    for _ in range(_BENDS):
-        log_survival = np.log1p(-np.minimum(rates / (1 + rates / 2), 0.999))
-        person_years = member * np.exp(np.cumsum(log_survival) - log_survival / 2)
-        mean_rate = person_years @ rates / person_years.sum(axis=1)
-        times = np.where(
-            is_rate, stated / mean_rate, np.log1p(-stated * ~is_rate) / (member @ log_survival)
-        )
-        rates = rates * np.exp(np.interp(age, middles, np.log(times)))
-    return rates

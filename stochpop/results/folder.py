@@ -1,13 +1,30 @@
-"""Writing the tables of a result."""
+"""Writing a result folder, of whatever kind."""
 
+import platform
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from stochpop.data.reading.writing import labels_as_text
+from stochpop.support import cache, folders
 
 _NUMBER = "%.12g"
 _ROWS_AT_ONCE = 50_000
+
+
+@contextmanager
+def writing(
+    target: Path, record: dict[str, Any], tables: Iterable[tuple[str, pd.DataFrame]]
+) -> Iterator[Path]:
+    """Yield the folder, with the tables in it. It takes the place of `target` if all goes well."""
+    versions = {"python": platform.python_version(), **cache.library_versions()}
+    with folders.writing(target, record | {"versions": versions}) as folder:
+        for name, table in tables:
+            write_csv(table, folder / f"{name}.csv")
+        yield folder
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
