@@ -13,7 +13,8 @@ from stochpop.inference.pooling import pooled_prior
 from stochpop.modelfile.schema import History
 from stochpop.modelfile.writing import priors_section, to_toml
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import series
+from stochpop.uncertainty import path_history
+from stochpop.uncertainty.paths import PATHS
 
 
 @double_precision
@@ -29,7 +30,9 @@ def main() -> None:
     table = table[(table["year"] <= arguments.last_year) & (table["region"] != arguments.without)]
     years = arguments.last_year + 1 + np.arange(-settings.years, 0)
     histories = [
-        series.of_history(all_indicators(rows), years, settings.shock_years)
+        path_history.of_indicators(
+            list(PATHS.values()), all_indicators(rows), years, settings.shock_years
+        )
         for _, rows in table.groupby("region")
     ]
     ranges = pooled_prior(histories, "Pooling").ranges()

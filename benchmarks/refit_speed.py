@@ -17,19 +17,20 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 from stochpop.data.cells import is_all_ages
 from stochpop.data.table import known_at
-from stochpop.engine.projection import Deviations
 from stochpop.inference import diagnostics, fitting, history_fit, measurement
 from stochpop.inference.refit import FitData
 from stochpop.results import storage
-from stochpop.uncertainty import base_error, dynamics
+from stochpop.uncertainty import base_error
+from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.path_history import by_name
 
 
 def plain_model(data: FitData) -> None:
-    d = history_fit.sample_dynamics(data.prior)
-    state, log_density = dynamics.condition(d, data.history)
-    numpyro.factor("history", log_density)
-    shocks = numpyro.sample("shocks", dist.StudentT(d.degrees).expand(data.centre.shape))
-    paths = numpyro.deterministic("paths", dynamics.simulate(d, state, shocks) - data.centre)
+    process = history_fit.sample_process(data.prior)
+    numpyro.factor("history", process.log_density(data.history))
+    shocks = numpyro.sample("shocks", dist.StudentT(process.d.degrees).expand(data.centre.shape))
+    values = process.simulate(process.surprises(data.history)[0], shocks)
+    paths = by_name(process.paths, numpyro.deterministic("paths", values - data.centre))
     levels = numpyro.sample("levels", dist.Normal().expand((1, 2)))
     error = numpyro.sample("base", dist.Normal().expand((base_error.TERMS,)))
     base = base_error.apply(data.scenario.base_population, data.base_sd * error)
@@ -53,10 +54,10 @@ def show(label: str, paths: np.ndarray, seconds: float) -> float:
 
 def main() -> None:
     numpyro.set_host_device_count(2)  # so that the plain model has both cores too
-    history = storage.load("ine-2026", []).setup.history
+    history = storage.load("ine-2026", []).files.history()
     rows = history[(history["year"] >= 2007) & is_all_ages(history) & known_at(history, 2019)]
     before = storage.load("spain-2007", [])
-    before.setup.central(), before.posterior  # shared by both, so not timed
+    before.central(), before.posterior  # shared by both, so not timed
 
     start = time.perf_counter()
     fitted = fitting.fit(before, rows, 0).posterior

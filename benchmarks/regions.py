@@ -16,11 +16,11 @@ import pandas as pd
 from timing import best_times, timed_command
 
 import stochpop
-from stochpop.engine.projection import Deviations, project
-from stochpop.engine.regional_projection import deviated, project_regions
+from stochpop.engine.regional_projection import deviated
 from stochpop.modelfile.shipped import shipped_folder
 from stochpop.support.runtime import concurrent_map, double_precision
-from stochpop.uncertainty.regional_draws import own_deviations
+from stochpop.uncertainty.deviations import project
+from stochpop.uncertainty.regional_draws import projected
 
 YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
 
@@ -62,13 +62,14 @@ def made_up_model(folder: Path, count: int) -> Path:
 
 @double_precision
 def kernel(model: Path) -> None:
-    regional = stochpop.load(model).forecast(DRAWS)._outcome.regional
-    job, paths = regional.job, regional.nation.deviations.paths
-    own = [own_deviations(job, draw) for draw in range(DRAWS)]
-    nation, regions = jax.device_put((job.nation, job.regions))
-    swept = jax.jit(lambda *x: project_regions(*x, job.sweeps)[0].population[-1])
+    ensemble = stochpop.load(model).forecast(DRAWS)._outcome.ensemble
+    job = ensemble.regions
+    paths = [jax.tree.map(lambda x, at=at: x[at], ensemble.deviations) for at in range(DRAWS)]
+    own = list(map(job.own_deviations, range(DRAWS)))
+    nation, regions = jax.device_put((ensemble.scenario, job.scenario))
+    swept = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[-1])
     # The direct solve is handed each year's rates and national step, outside its time.
-    of_nation = jax.jit(lambda x: project(nation, Deviations(x))[0])
+    of_nation = jax.jit(lambda x: project(nation, x)[0])
     of_regions = jax.jit(jax.vmap(deviated, (None, 0, 0)))
     given = [
         (of_nation(paths[x]), of_regions(regions, regions.years, own[x]))
@@ -77,10 +78,10 @@ def kernel(model: Path) -> None:
     given = jax.tree.map(np.asarray, given)
 
     def by_sweeps(draw: int) -> np.ndarray:
-        return np.asarray(swept(nation, regions, Deviations(paths[draw]), own[draw]))
+        return np.asarray(swept(nation, regions, paths[draw], own[draw]))
 
     def directly(draw: int, rounds: int) -> np.ndarray:
-        people, (whole, rates) = job.regions.base_population, given[draw]
+        people, (whole, rates) = job.scenario.base_population, given[draw]
         whole = whole._replace(population=whole.population[1:])
         for year in range(YEARS):
             now = jax.tree.map(lambda x, at=year: x[at], (*rates, whole))

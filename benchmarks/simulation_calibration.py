@@ -17,16 +17,15 @@ from matplotlib.figure import Figure
 from scipy.stats import chisquare
 
 from stochpop.data.reading import read_table
-from stochpop.engine.projection import Deviations
 from stochpop.inference import fitting, measurement, sampler
 from stochpop.inference.refit import FitData, FitModel
 from stochpop.modelfile.schema import Sampler
 from stochpop.results import storage
-from stochpop.support.axes import PATHS
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import dynamics
-from stochpop.uncertainty.dynamics import Series
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.dynamics import Process
+from stochpop.uncertainty.path_history import PathHistory, by_name
+from stochpop.uncertainty.paths import PATHS
 
 YEARS, HISTORY_YEARS, BINS, RANKED_DRAWS = 6, 20, 5, 99
 SETTINGS = Sampler(chains=2, warmup=150, samples=250)
@@ -44,7 +43,7 @@ RANKED_PARAMETERS = (
 def template() -> tuple[FitModel, FitData]:
     """A fit to stocks, births, deaths and immigration, whose values each replicate replaces."""
     state = storage.load("ine-2026", [])
-    central = state.setup.central().indicators
+    central = state.central().indicators
     rows = [
         (name, 2026 + year, central[name][year])
         for name in ("population", "births", "deaths", "immigration")
@@ -59,16 +58,20 @@ def template() -> tuple[FitModel, FitData]:
 def _simulated(
     data: FitData, standardised: jax.Array, shocks: jax.Array
 ) -> tuple[FitData, jax.Array]:
-    d = dynamics.from_parameters(data.prior.parameters(standardised))
+    process = Process(data.prior.parameters(standardised))
     # A first year that is given says nothing of the parameters, as levels start unknown.
-    first = Series(data.centre[:1], np.ones((1, 5), bool), np.zeros((1, 5)), np.zeros((1, 5), bool))
-    values = dynamics.simulate(d, dynamics.condition(d, first)[0], shocks)
+    first = PathHistory(
+        data.centre[:1], np.ones((1, 5), bool), np.zeros((1, 5)), np.zeros((1, 5), bool)
+    )
+    values = process.simulate(process.surprises(first)[0], shocks)
     past = jax.numpy.concatenate([first.values, values[:HISTORY_YEARS]])
-    history = Series(past, np.ones(past.shape, bool), 0 * past, np.zeros(past.shape, bool))
+    history = PathHistory(past, np.ones(past.shape, bool), 0 * past, np.zeros(past.shape, bool))
     # Any centre that depends on the history alone is valid. This one keeps deviations small.
     centre = jax.numpy.broadcast_to(past[-1], data.centre.shape)
     paths = values[HISTORY_YEARS:] - centre
-    mean = measurement.expected(data.scenario, Deviations(paths), np.zeros((0, 2)), data.rows)
+    mean = measurement.expected(
+        data.scenario, Deviations(by_name(process.paths, paths)), np.zeros((0, 2)), data.rows
+    )
     return data._replace(history=history, centre=centre, rows=data.rows._replace(value=mean)), paths
 
 
@@ -76,8 +79,8 @@ def _simulated(
 def replicate(model: FitModel, data: FitData, seed: int) -> dict[str, tuple[float, np.ndarray]]:
     """The true value and the posterior draws of each quantity."""
     random = np.random.default_rng(seed)
-    standardised = random.standard_normal(len(PARAMETERS))
-    degrees = dynamics.from_parameters(data.prior.parameters(standardised)).degrees
+    standardised = random.standard_normal(len(data.prior.names))
+    degrees = Process(data.prior.parameters(standardised)).d.degrees
     shocks = random.standard_t(degrees, (HISTORY_YEARS + YEARS, len(PATHS)))
     data, paths = _simulated(data, standardised, shocks)
     noisy = data.rows.value + data.rows.sd * random.standard_normal(len(data.rows.sd))
@@ -85,7 +88,7 @@ def replicate(model: FitModel, data: FitData, seed: int) -> dict[str, tuple[floa
     sites = next(sampler.nuts(target, sampler.laplace(target), SETTINGS, seed, "Fitting")).sites
     found = {}
     for name in RANKED_PARAMETERS:
-        index = list(PARAMETERS).index(name)
+        index = data.prior.names.index(name)
         found[name] = standardised[index], sites["parameters"][..., index].ravel()
     for index, name in enumerate(PATHS):
         found[f"{name} in year {YEARS}"] = (

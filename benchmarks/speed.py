@@ -22,11 +22,12 @@ DRAWS, YEARS = 10_000, 50
 def kernel(folder: Path) -> None:
     ensemble = storage.load("ine-2026", []).ensemble(YEARS, DRAWS, 0)
     scenario, deviations = ensemble.scenario, ensemble.deviations
+    paths = np.stack(list(deviations.paths.values()), axis=-1)
     others = {"blocked NumPy": numpy_kernel.indicators}
     for flags in (c_kernel.PLAIN, c_kernel.TUNED):
         others[f"C, {' '.join(flags)}"] = c_kernel.compiled(folder, flags)
     for other in others.values():
-        for name, values in other(scenario, deviations.paths).items():
+        for name, values in other(scenario, paths).items():
             ours = ensemble.indicators[name][:, : values.shape[1]]
             np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5, err_msg=name)
     model = stochpop.load()
@@ -34,7 +35,7 @@ def kernel(folder: Path) -> None:
         lambda: Ensemble(scenario, deviations).indicators,
         lambda: model.forecast(DRAWS).indicators(),
         lambda: model.forecast(10 * DRAWS).indicators(),
-        *(partial(other, scenario, deviations.paths) for other in others.values()),
+        *(partial(other, scenario, paths) for other in others.values()),
         repeats=5,
     )
     print(f"{DRAWS} draws x {YEARS} years with all indicators, equal to 1e-9")
