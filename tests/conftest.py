@@ -24,6 +24,19 @@ def x64():
         yield
 
 
+@pytest.fixture
+def saved(tmp_path):
+    """Save bytes, or lines of text, under a name that tells nothing."""
+
+    def save(*lines):
+        path = tmp_path / "table"
+        is_bytes = isinstance(lines[0], bytes)
+        path.write_bytes(lines[0] if is_bytes else "".join(f"{x}\n" for x in lines).encode())
+        return path
+
+    return save
+
+
 @pytest.fixture(scope="session")
 def model():
     import stochpop

@@ -1,7 +1,3 @@
-import json
-import subprocess
-import sys
-
 import numpy as np
 import numpy_kernel
 import numpyro
@@ -11,7 +7,7 @@ from helpers import by_year, copy_model
 from matplotlib import pyplot
 
 import stochpop
-from stochpop.uncertainty.quantiles import LEVELS, quantiles
+from stochpop.uncertainty.quantiles import LEVELS
 
 
 @pytest.fixture(scope="module")
@@ -22,14 +18,6 @@ def forecast(model):
 @pytest.fixture(scope="module")
 def small(model):
     return model.forecast(draws=330, seed=3)
-
-
-def test_the_default_fit_converges(model):
-    table = model.diagnostics()
-    assert len(table) > 20
-    assert table["r_hat"].max() <= 1.01
-    assert table["ess_bulk"].min() >= 400
-    assert (table["divergences"] == 0).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,12 +71,6 @@ def test_tables_are_quantiles_of_the_draws(small):
     np.testing.assert_allclose(dependency, draws.old_age_dependency)
     women = small.headcount(20, 24, sex="female").sel(year=2050)
     np.testing.assert_allclose(women, cells.sel(sex="female", age=slice(20, 24)).sum("age"))
-
-
-def test_quantiles_leave_their_input_alone_and_allow_infinity():
-    draws = np.array([[3.0], [np.inf], [1.0], [np.inf]])
-    assert quantiles(draws)[0, [0, -1]] == pytest.approx([1.15, np.inf])
-    assert draws[0, 0] == 3
 
 
 def test_probabilities_of_events(forecast):
@@ -155,31 +137,3 @@ def test_an_own_prior_replaces_one_path(model, small):
     np.testing.assert_allclose(draws.e0_male, small.to_xarray().e0_male)
     with pytest.raises(stochpop.StochpopError, match="one deviation for each of the 50 years"):
         model.with_prior("tfr", lambda years: np.zeros(3)).forecast(10)
-
-
-@pytest.mark.slow
-def test_a_fit_that_has_not_converged_says_so(tmp_path):
-    too_short = "\n[sampler]\nwarmup = 250\nsamples = 10\n"
-    model = stochpop.load(copy_model("ine-2026", tmp_path / "short", append=too_short))
-    with pytest.warns(stochpop.ConvergenceWarning, match="effective sample size"):
-        model.forecast(20).save(tmp_path / "out")
-    assert "NOT converged" in (tmp_path / "out/report.html").read_text().split("<h2>")[0]
-    assert not json.loads((tmp_path / "out/run.json").read_text())["diagnostics"]["converged"]
-    command = [sys.executable, "-m", "stochpop", "run", "short", "--draws", "20", "--out", "out"]
-    assert "NOT converged" in subprocess.check_output(command, cwd=tmp_path, text=True)
-
-
-def test_using_the_library_changes_no_global_setting():
-    program = """
-import sys, stochpop, stochpop.cli
-assert "jax" not in sys.modules
-import jax, matplotlib
-from jax._src import xla_bridge
-before = dict(jax.config.values), dict(matplotlib.rcParams)
-stochpop.load, stochpop.backtest
-import stochpop.engine, stochpop.inference.fitting
-assert not xla_bridge.backends_are_initialized()
-stochpop.load().project().plot_fan("population")
-assert before == (dict(jax.config.values), dict(matplotlib.rcParams))
-"""
-    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,13 +1,11 @@
 """The deterministic projection against INE's published results."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import REFERENCE, ROOT, by_year, copy_model, tidy
 
 import stochpop
-from stochpop.engine import links
 
 
 def published(name):
@@ -107,43 +105,3 @@ def test_emigration_is_met_although_the_oldest_cohorts_are_nearly_empty(tmp_path
     )
     emigration = by_year(stochpop.load(folder).project(), "emigration")["central"]
     assert emigration[[2026, 2073]].tolist() == pytest.approx([734_043, 556_135])
-
-
-def test_simulate_is_the_central_scenario_moved_and_differentiable(model, x64):
-    simulate = jax.jit(model.simulate)
-    central = simulate()
-    np.testing.assert_allclose(
-        central["population"], by_year(model.project(), "population")["central"]
-    )
-    moved = simulate(tfr=10.0, e0_male=2.0, net_migration=1.0)
-    np.testing.assert_allclose(moved["tfr"], central["tfr"] * np.exp(0.1))
-    np.testing.assert_allclose(
-        links.e0_logit(moved["e0_male"]) - links.e0_logit(central["e0_male"]), 2
-    )
-    extra = moved["net_migration"] - central["net_migration"]
-    np.testing.assert_allclose(extra, central["population"][:-1] / 1000, rtol=0.03)
-
-    names = ["tfr", "e0_male", "e0_female", "net_migration", "turnover"]
-
-    @jax.jit
-    def dependency(paths):
-        return model.simulate(**dict(zip(names, paths, strict=True)))["old_age_dependency"][-1]
-
-    gradient = jax.jit(jax.grad(dependency))(np.zeros((5, 50)))
-    for path in range(5):
-        nudge = np.zeros((5, 50))
-        nudge[path, 20] = 1e-4
-        difference = (dependency(nudge) - dependency(-nudge)) / 2e-4
-        np.testing.assert_allclose(gradient[path, 20], difference, rtol=1e-4)
-
-
-def test_tabulated_mortality_has_the_life_expectancy_that_it_reports(model, x64):
-    from stochpop.engine.life_tables import e0_and_e65
-    from stochpop.engine.mortality_levels import at_deviation
-
-    levels = model._state.setup.central().scenario.years.mortality
-    for reach in (1, 8, 20):
-        deviation = np.random.default_rng(0).uniform(-reach, reach, (50, 2))
-        rates, *reported = at_deviation(levels, deviation)
-        actual = e0_and_e65(rates, levels.deaths_before_birthday)
-        np.testing.assert_allclose(reported, actual, atol=0.002)

@@ -1,16 +1,12 @@
-"""Place of birth or nationality as an axis of the engine, and the survival-ratio step."""
+"""Place of birth or nationality as groups of a model."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, by_year, copy_model, reference
-from test_engine import MIGRATION, random_year
 
 import stochpop
 from stochpop import StochpopError
-from stochpop.engine import Rates, step
-from stochpop.engine.lexis import starting_cohorts
 
 FOREIGN = """
 [foreign]
@@ -31,35 +27,6 @@ def split_base(share=0.2):
 
 def line(result, name):
     return by_year(result, name)["central"]
-
-
-@pytest.mark.parametrize("extreme", [False, True])
-@pytest.mark.parametrize("migration", MIGRATION)
-def test_the_survival_ratio_step_balances(x64, migration, extreme):
-    for seed in range(30):
-        population, rates = random_year(seed, migration, extreme)
-        year = jax.jit(step)(population, rates._replace(migrant_exposure=1.0))
-        year = jax.tree.map(np.asarray, year)
-        flows, start = year.by_cohort, np.array(starting_cohorts(population))
-        start[:, 0] = flows.births.sum(axis=1)
-        assert all((counts >= 0).all() for counts in jax.tree.leaves(year))
-        went = year.population + flows.deaths + flows.emigrants
-        np.testing.assert_allclose(went, start + flows.immigrants, rtol=1e-9)
-        if not extreme:
-            survival = (2 - rates.mortality) / (2 + rates.mortality)
-            expected = (start + flows.immigrants - flows.emigrants) * survival
-            np.testing.assert_allclose(year.population, expected, rtol=1e-12)
-
-
-def test_the_newborn_join_groups_by_the_rule(x64):
-    (natives, rates), (foreigners, other) = random_year(1, "none"), random_year(2, "none")
-    rule = np.array([[1, 0], [0.3, 0.7]])
-    fertility = np.stack([rates.fertility, other.fertility])
-    both = Rates(fertility, 0 * rates.mortality, 0.5, newborn_groups=rule)
-    year = step(np.stack([natives, foreigners]), both)
-    by_mother = np.asarray(year.by_cohort.births).sum(axis=(1, 2))
-    newborn = np.asarray(year.population)[..., 0].sum(axis=1)
-    np.testing.assert_allclose(newborn, [by_mother[0] + 0.3 * by_mother[1], 0.7 * by_mother[1]])
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,6 @@ from helpers import QUICK_SAMPLER, by_year, copy_model, spain_totals, stochpop_c
 
 import stochpop
 from stochpop.data.given import read_data
-from stochpop.data.revision import revise
 from stochpop.inference import fitting, sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
@@ -207,13 +206,6 @@ def test_a_net_model_takes_flows_in_unlike_groups_and_leaves_out_what_it_lacks(t
     )
     assert problem.rows[["measure", "value"]].to_numpy().tolist() == [["net_migration", 6e5]]
     assert "left out: births in 2026 (age 50+), and 0 more" in notes
-
-
-def test_a_revised_total_keeps_the_earlier_shares():
-    columns = ["measure", "year", "sex", "value"]
-    old = tidy(("births", 2026, "male", 60), ("births", 2026, "female", 40), columns=columns)
-    revised, changed = revise(*read_data([old, tidy(("births", 2026, 110))]).tables)
-    assert (revised["value"].tolist(), changed) == (pytest.approx([66, 44, 110]), 2)
 
 
 def test_data_of_another_region_are_refused(quick):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stochpop.engine import Rates, life_table, step
+from stochpop.engine.lexis import starting_cohorts
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.structure import structure_indicators
 
@@ -164,3 +165,32 @@ def test_the_median_age_is_where_half_are_younger():
     below = np.pad(populations.sum(axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
     expected = [np.interp(row[-1] / 2, row, np.arange(AGES + 1)) for row in below]
     np.testing.assert_allclose(structure_indicators(populations)["median_age"], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("extreme", [False, True])
+@pytest.mark.parametrize("migration", MIGRATION)
+def test_the_survival_ratio_step_balances(x64, migration, extreme):
+    for seed in range(30):
+        population, rates = random_year(seed, migration, extreme)
+        year = jax.jit(step)(population, rates._replace(migrant_exposure=1.0))
+        year = jax.tree.map(np.asarray, year)
+        flows, start = year.by_cohort, np.array(starting_cohorts(population))
+        start[:, 0] = flows.births.sum(axis=1)
+        assert all((counts >= 0).all() for counts in jax.tree.leaves(year))
+        went = year.population + flows.deaths + flows.emigrants
+        np.testing.assert_allclose(went, start + flows.immigrants, rtol=1e-9)
+        if not extreme:
+            survival = (2 - rates.mortality) / (2 + rates.mortality)
+            expected = (start + flows.immigrants - flows.emigrants) * survival
+            np.testing.assert_allclose(year.population, expected, rtol=1e-12)
+
+
+def test_the_newborn_join_groups_by_the_rule(x64):
+    (natives, rates), (foreigners, other) = random_year(1, "none"), random_year(2, "none")
+    rule = np.array([[1, 0], [0.3, 0.7]])
+    fertility = np.stack([rates.fertility, other.fertility])
+    both = Rates(fertility, 0 * rates.mortality, 0.5, newborn_groups=rule)
+    year = step(np.stack([natives, foreigners]), both)
+    by_mother = np.asarray(year.by_cohort.births).sum(axis=(1, 2))
+    newborn = np.asarray(year.population)[..., 0].sum(axis=1)
+    np.testing.assert_allclose(newborn, [by_mother[0] + 0.3 * by_mother[1], 0.7 * by_mother[1]])

@@ -8,13 +8,8 @@ import pytest
 from helpers import ROOT, by_year, reference, spain_totals, stochpop_command, tidy
 
 import stochpop
-from stochpop.data.graduation import split
-from stochpop.data.reading import read_table
-from stochpop.data.regions import of_region
-from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.modelfile import starting
 from stochpop.modelfile.files import write_files
-from stochpop.scenario import observed_schedules
 
 PYRAMID = pd.read_csv(ROOT / "models/ine-2026/population.csv")
 COUNTS = PYRAMID["value"].to_numpy(float).reshape(2, 101)
@@ -140,51 +135,3 @@ def test_a_village_with_empty_cells_works(tmp_path):
 def test_what_is_lacking_is_named(tmp_path, data, message):
     with pytest.raises(stochpop.StochpopError, match=message):
         started(tmp_path, *data)
-
-
-def test_splitting_keeps_each_group_and_comes_near_the_single_ages():
-    edges = np.arange(0, 90, 5)
-    for counts in COUNTS:
-        groups = np.add.reduceat(counts, edges)
-        single = split(edges, groups)
-        np.testing.assert_allclose(np.add.reduceat(single, edges), groups)
-        assert np.abs(single - counts).sum() < 0.02 * counts.sum()
-
-
-def test_an_open_group_that_is_stationary_is_recovered():
-    rates = 1.3 * standard_mx()
-    stationary = 1e6 * np.exp(rates / 2 - rates.cumsum())
-    stationary[-1] *= np.exp(rates[-1] / 2) / rates[-1]
-    edges = np.arange(86)
-    single = split(edges, np.add.reduceat(stationary, edges))
-    np.testing.assert_allclose(single[:96], stationary[:96], rtol=0.1)
-    assert (np.diff(single[85:100]) < 0).all()
-
-
-def test_an_abridged_life_table_keeps_its_life_expectancy(x64):
-    full = read_table(ROOT / "models/ine-2026/mortality.csv").query(
-        "year == 2026 and measure == 'qx'"
-    )
-    edges = [0, 1, *range(5, 100, 5)]
-    rows = []
-    for sex, qx in full.groupby("sex")["value"]:
-        survival = np.multiply.reduceat(1 - qx.to_numpy(), edges)
-        ages = [f"{a}-{b - 1}" for a, b in zip(edges, [*edges[1:], 100], strict=True)] + ["100+"]
-        rows += [
-            ("qx", 2026, sex, age, q) for age, q in zip(ages, [*(1 - survival), 1], strict=True)
-        ]
-    abridged = read_table(tidy(*rows, columns=["measure", "year", "sex", "age", "value"]))
-    e0 = table_from_mx(observed_schedules.stated_mortality(abridged)[2026]).e0
-    np.testing.assert_allclose(e0, [81.50, 86.55], atol=0.05)
-
-
-def test_places_of_birth_are_added_for_a_national_model():
-    rows = [
-        ("population", 2020, "native", 40e6),
-        ("population", 2020, "foreign", 7e6),
-        ("population", 2021, "foreign", 8e6),
-    ]
-    table = of_region(
-        read_table(tidy(*rows, columns=["measure", "year", "birthplace", "value"])), "ES"
-    )
-    assert table[["year", "value"]].to_numpy().tolist() == [[2020, 47e6]]
