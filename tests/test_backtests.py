@@ -83,7 +83,10 @@ def test_spain_from_its_pyramids_and_with_an_official_scenario(tmp_path):
     assert ",".join(table.columns).startswith(columns)
     in_2015 = table.query("indicator == 'population' and origin + horizon == 2015")
     assert in_2015["observed"].tolist() == [46_425_722] * 2
-    assert in_2015["q50"].between(48e6, 53e6).all()
+    # The boom's hypotheses and trends carry on, so the median grows from its origin.
+    people = table.query("indicator == 'population'").sort_values("horizon").groupby("origin")
+    assert (in_2015.set_index("origin")["q50"] > people["q50"].first()).all()
+    np.testing.assert_allclose(people["q50"].first(), people["observed"].first(), rtol=0.01)
     assert {"births", "share_65_plus"} < set(table["indicator"])
     report = (tmp_path / "out/report.html").read_text()
     assert all(x in report for x in ("Coverage by horizon", "PIT", "CRPS", "standard age pattern"))

@@ -1,3 +1,4 @@
+import monte_carlo as mc
 import numpy as np
 import numpy_kernel
 import numpyro
@@ -20,10 +21,11 @@ def small(model):
     return model.forecast(draws=330, seed=3)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_median_stays_on_the_central_scenario(model, seed):
-    population = by_year(model.forecast(draws=10_000, seed=seed), "population")
-    np.testing.assert_allclose(population["q50"], population["central"], rtol=0.01)
+def test_the_median_stays_within_a_percent_of_the_central_scenario(model):
+    draws = np.concatenate([model.forecast(10_000, x).to_xarray().population for x in range(4)])
+    central = by_year(model.project(), "population")["central"].to_numpy()
+    for ratios in (draws / central).T:
+        mc.assert_agree(mc.quantile(ratios, 0.5), 1, bias=0.01)
 
 
 def test_the_band_is_plausible(forecast):
@@ -122,18 +124,24 @@ def test_spread_and_base_error_set_the_uncertainty(tmp_path, small):
     table = stochpop.load(copy_model("ine-2026", tmp_path / "a", *none)).forecast(20).indicators()
     np.testing.assert_allclose(table[["q025", "q975"]], table[["central", "central"]], rtol=1e-9)
     unsure = ("[population]", "[population]\nerror_percent = 1")
-    forecast = stochpop.load(copy_model("ine-2026", tmp_path / "b", unsure)).forecast(2000)
-    base = forecast.to_xarray().population[:, 0]
-    assert 0.01 < base.std() / base.mean() < 0.0115
+    forecast = stochpop.load(copy_model("ine-2026", tmp_path / "b", unsure)).forecast(
+        20_000, until=2027
+    )
+    # One error is common to all. Each sex has one more at every tenth age, and lines between them.
+    cells = forecast.population().query("year == 2026")["central"].to_numpy().reshape(2, 101)
+    tents = np.maximum(1 - abs(np.arange(101)[:, None] - np.arange(0, 101, 10)) / 10, 0)
+    percent = np.sqrt(1 + np.sum((cells @ tents / cells.sum()) ** 2))
+    mc.assert_agree(mc.sd(100 * np.log(forecast.to_xarray().population[:, 0])), percent)
 
 
 def test_an_own_prior_replaces_one_path(model, small):
     def higher_fertility(years):
         return numpyro.sample("shift", dist.Normal(20, 5)) * np.ones(len(years))
 
-    draws = model.with_prior("tfr", higher_fertility).forecast(330, 3).to_xarray()
+    draws = model.with_prior("tfr", higher_fertility).forecast(2000, 3).to_xarray()
     shift = 100 * np.log(draws.tfr.sel(year=2040) / by_year(small, "tfr")["central"][2040])
-    assert (shift.mean(), shift.std()) == pytest.approx((20, 5), abs=0.8)
-    np.testing.assert_allclose(draws.e0_male, small.to_xarray().e0_male)
+    mc.assert_agree(mc.mean(shift), 20)
+    mc.assert_agree(mc.sd(shift), 5)
+    np.testing.assert_allclose(draws.e0_male[:330], small.to_xarray().e0_male)
     with pytest.raises(stochpop.StochpopError, match="one deviation for each of the 50 years"):
         model.with_prior("tfr", lambda years: np.zeros(3)).forecast(10)

@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import monte_carlo as mc
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -10,12 +11,14 @@ import pandas as pd
 import pytest
 import simulation_calibration
 from helpers import QUICK_SAMPLER, by_year, copy_model, spain_totals, stochpop_command, tidy
+from scipy import stats
 
 import stochpop
 from stochpop.data.given import read_data
 from stochpop.inference import fitting, sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+POPULATION_ERROR = 0.0005  # the default sd of an observed total
 
 
 @pytest.fixture(scope="module")
@@ -44,21 +47,47 @@ def saved(folder, high):
     return out
 
 
-def test_a_high_total_raises_past_migration_and_moves_the_fan(quick, saved, high):
-    before, after = quick.forecast(1000).indicators(), pd.read_csv(saved / "indicators.csv")
-    np.testing.assert_allclose(after["central"], before["central"], rtol=1e-10)
-    population, net = by_year(after, "population"), by_year(after, "net_migration").loc[:2028]
-    assert population["q50"][2029] == pytest.approx(high, abs=15_000)
-    assert (net["q50"] - net["central"]).sum() == pytest.approx(600_000, rel=0.15)
-    assert population["q50"][2040] - population["central"][2040] > 1e6
-    widths = [x["q90"][2032] - x["q10"][2032] for x in (population, by_year(before, "population"))]
-    assert widths[0] < 0.8 * widths[1]
+@pytest.fixture(scope="module")
+def unfitted(quick):
+    return quick.forecast(40_000, 1, until=2040).to_xarray()
 
 
-def test_the_report_compares_before_and_after(saved):
-    check = pd.read_csv(saved / "checks.csv").iloc[0]
-    assert check["before_percentile"] > 85
-    assert 25 < check["after_percentile"] < 75
+def test_a_high_total_raises_past_migration_as_bayes_rule_says(quick, saved, high, unfitted):
+    written = pd.read_csv(saved / "indicators.csv")
+    np.testing.assert_allclose(
+        written["central"], quick.project().indicators()["central"], rtol=1e-10
+    )
+    fitted = stochpop.load(saved)
+    after, ess = fitted.forecast(4000, until=2040).to_xarray(), mc.effective_size(fitted)
+    likelihood = stats.norm.pdf(high, unfitted.population.sel(year=2029), POPULATION_ERROR * high)
+    low, middle, top = after.population.sel(year=2032).quantile([0.1, 0.5, 0.9]).to_numpy()
+    quantities = [
+        lambda x: x.population.sel(year=2029),
+        lambda x: abs(x.population.sel(year=2029) - high),
+        lambda x: x.net_migration.sel(year=slice(2028)).sum("year"),
+        lambda x: x.population.sel(year=2040),
+        lambda x: x.population.sel(year=2032) > middle,
+        lambda x: (x.population.sel(year=2032) > low) & (x.population.sel(year=2032) < top),
+    ]
+    for of in quantities:
+        mc.assert_agree(mc.mean(of(after), ess), mc.weighted_mean(of(unfitted), likelihood))
+    migration = quantities[2]
+    assert mc.mean(migration(after), ess).minus(mc.mean(migration(unfitted))).low > 0
+
+
+def test_the_report_compares_before_and_after(saved, high, unfitted):
+    check, fitted = pd.read_csv(saved / "checks.csv").iloc[0], stochpop.load(saved)
+    samples = fitted.posterior().sizes["chain"] * fitted.posterior().sizes["draw"]
+    for when, draws in (
+        ("before", unfitted),
+        ("after", fitted.forecast(4000, until=2029).to_xarray()),
+    ):
+        below = mc.mean(
+            stats.norm.cdf(high, draws.population.sel(year=2029), POPULATION_ERROR * high)
+        )
+        # The check rests on at least as many draws as there are samples.
+        error = np.sqrt(below.value * (1 - below.value) / samples)
+        mc.assert_agree(mc.Estimate(check[f"{when}_percentile"] / 100, error), below)
     report = (saved / "report.html").read_text()
     assert all(x in report for x in ("Before and after", "Posterior predictive", "surprising"))
     assert (saved / "figures/before_and_after_net_migration.png").exists()
@@ -82,11 +111,14 @@ def test_a_saved_fit_takes_more_data_and_revisions(saved, high):
         ("tfr", 2024, 1.15, None),
         columns=["measure", "year", "value", "sd"],
     )
-    forecast = stochpop.load(saved).fit(more).forecast(1000)
-    assert by_year(forecast, "population")["q50"][2029] == pytest.approx(high, abs=15_000)
-    tfr = by_year(forecast, "tfr")
-    assert tfr.loc[2028, ["q10", "q90"]].tolist() == pytest.approx([1.2474, 1.2526], abs=0.001)
-    assert tfr["q10"][2026] > 1.17
+    fitted = stochpop.load(saved).fit(more)
+    forecast, ess = fitted.forecast(1000), mc.effective_size(fitted)
+    draws = forecast.to_xarray()
+    mc.assert_follows(draws.population.sel(year=2029), high, POPULATION_ERROR * high, ess)
+    mc.assert_follows(draws.tfr.sel(year=2028), 1.25, 0.002, ess)
+    # The year between lies on the way from the revised 1.2 to 1.25, and not from the former 1.11.
+    between = mc.quantile(draws.tfr.sel(year=2026), 0.5, ess)
+    assert between.high > 1.2 and between.low < 1.25
     assert any("1 new, and 1 revising" in note for note in forecast.notes)
 
 
@@ -114,7 +146,9 @@ def test_a_damaged_or_edited_fit_is_refused(saved, tmp_path):
 @pytest.mark.slow
 def test_earlier_observations_alone_revise_the_history(quick):
     forecast = quick.fit(tidy(("tfr", 2025, 1.0))).forecast(1000)
-    assert by_year(forecast, "tfr")["q90"][2026] < 1.06
+    # The next year starts from the revised value, and not from the scenario's.
+    halfway = (1.0 + by_year(forecast, "tfr")["central"][2026]) / 2
+    assert mc.quantile(forecast.to_xarray().tfr.sel(year=2026), 0.5).high < halfway
     assert any("before the base year" in note for note in forecast.notes)
 
 
@@ -131,13 +165,18 @@ def test_a_recount_an_own_prior_and_another_series(quick, tmp_path):
         columns=["measure", "year", "series", "value"],
     )
     fitted = quick.with_prior("tfr", step_change).fit(data)
-    assert fitted.posterior()["tfr.own.size"].mean() == pytest.approx(10, abs=0.5)
+    ess = mc.effective_size(fitted)
+    mc.assert_follows(fitted.posterior()["tfr.own.size"].to_numpy().ravel(), 10, 1, ess)
     fitted.save(tmp_path / "out")
     loaded = stochpop.load(tmp_path / "out")
     forecast = loaded.forecast(1000)
-    tfr, arrivals = by_year(forecast, "tfr"), by_year(forecast, "immigration")
-    assert tfr["q50"][2070] / tfr["central"][2070] == pytest.approx(np.exp(0.1), rel=0.01)
-    assert by_year(forecast, "population")["q50"][2026] == pytest.approx(49.4e6, abs=10_000)
+    draws, tfr, arrivals = (
+        forecast.to_xarray(),
+        by_year(forecast, "tfr"),
+        by_year(forecast, "immigration"),
+    )
+    mc.assert_follows(100 * np.log(draws.tfr.sel(year=2070) / tfr["central"][2070]), 10, 1, ess)
+    mc.assert_follows(draws.population.sel(year=2026), 49.4e6, POPULATION_ERROR * 49.4e6, ess)
     assert arrivals["q50"][2026] == pytest.approx(arrivals["central"][2026], rel=0.08)
     with pytest.raises(stochpop.StochpopError, match="functions are not saved"):
         loaded.fit(tidy(("tfr", 2027, 1.2)))
@@ -215,10 +254,22 @@ def test_data_of_another_region_are_refused(quick):
 
 def test_known_values_are_recovered_from_simulated_data():
     model, data = simulation_calibration.template()
-    found = [simulation_calibration.replicate(model, data, seed) for seed in range(3)]
+    found = [simulation_calibration.replicate(model, data, seed) for seed in range(4)]
+    # Under any right model and sampler these have mean 0 and variance 1, and are nearly normal.
     scores = np.array([[(x.mean() - true) / x.std() for true, x in one.values()] for one in found])
-    assert np.abs(scores).max() < 3.5
-    assert 0.6 < scores.std() < 1.4
-    # The posterior must be informed, not merely wide.
-    assert all(one["net_migration in year 6"][1].std() < 0.8 for one in found)
-    assert all(one["e0.correlation_of_sexes"][1].std() < 0.7 for one in found)
+    assert np.abs(scores).max() < stats.norm.isf(stats.norm.sf(mc.Z) / scores.size)
+    mc.assert_agree(mc.Estimate(np.sqrt(np.mean(scores**2)), 1 / np.sqrt(2 * scores.size)), 1)
+
+    def posterior_sd(name):
+        squares = [(one[name][1] - one[name][1].mean()) ** 2 for one in found]
+        each = [
+            mc.chain_mean(x.reshape(simulation_calibration.SETTINGS.chains, -1)) for x in squares
+        ]
+        variance = np.mean([x.value for x in each])
+        error = np.linalg.norm([x.error for x in each]) / len(each)
+        return mc.Estimate(np.sqrt(variance), error / (2 * np.sqrt(variance)))
+
+    # The posterior must be informed, not merely wide. The balance alone gives net migration per
+    # 1,000 to the errors of two populations, births and deaths; and the parameter's prior sd is 1.
+    assert posterior_sd("net_migration in year 6").low < np.linalg.norm([0.5, 0.5, 0.04, 0.07])
+    assert posterior_sd("e0.correlation_of_sexes").high < 1

@@ -1,5 +1,6 @@
 """From 1 January 2007 and INE's hypotheses of the time, through what happened up to 2015."""
 
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,8 +28,13 @@ def by_age():
 def check_reversal(fitted):
     forecast = fitted.forecast(1000)
     net = by_year(forecast, "net_migration")
-    assert net["q025"][2007] > 600_000
-    assert net["q975"][2013] < -150_000 < 400_000 < net["central"][2013]
+    draws, ess = forecast.to_xarray(), mc.effective_size(fitted)
+    for unlikely in (
+        draws.net_migration.sel(year=2007) < 600_000,
+        draws.net_migration.sel(year=2013) > -150_000,
+    ):
+        assert mc.share(unlikely, 0.025, ess).low < 0.025
+    assert net["central"][2013] > 400_000
     assert by_year(forecast, "population")["q50"][2015] == pytest.approx(46_425_722, rel=0.001)
     # The recorded flows missed the balance by about 120,000 a year before 2012.
     flows = TOTALS[TOTALS["year"] >= 2012].pivot_table("value", "year", "measure").dropna()
@@ -41,10 +47,18 @@ def test_the_crisis_reverses_migration(in_2007):
     fitted = in_2007.fit(TOTALS)
     check_reversal(fitted)
     checks = fitted.checks()
-    assert (
-        checks.query("measure == 'population' and year == 2015")["before_percentile"].item() < 2.5
-    )
+    # Whatever the band of 2007 made of the outcome, the check says the same. It has 1,000 draws.
+    before = checks.query("measure == 'population' and year == 2015")["before_percentile"].item()
+    below = mc.mean(in_2007.forecast(10_000).to_xarray().population.sel(year=2015) < 46_425_722)
+    error = np.sqrt(max(below.value, 0.005) * 2 / 1000)
+    mc.assert_agree(mc.Estimate(before / 100, error), below)
     assert checks["after_percentile"].between(2.5, 97.5).mean() > 0.9
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the outcome is near percentile 0.5")
+def test_the_95_percent_band_of_2007_holds_the_population_of_2015(in_2007):
+    band = by_year(in_2007.forecast(10_000), "population").loc[2015]
+    assert band.q025 < 46_425_722 < band.q975
 
 
 def test_net_migration_is_recovered_without_migration_figures(in_2007):

@@ -1,6 +1,7 @@
 """Explaining, solving and conditioning."""
 
 import jax
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,11 +30,16 @@ def test_variance_shares_add_up_and_find_the_only_source(forecast):
 
 
 def test_the_monte_carlo_error_is_the_spread_between_seeds(model):
-    rows = pd.concat(model.forecast(500, seed)._outcome.variance_shares for seed in range(20))
-    rows = rows.query("indicator == 'population' and year == 2060 and source != 'rest'").groupby(
-        "source"
+    rows = pd.concat(
+        model.forecast(500, seed, until=2036).explain().variance_shares() for seed in range(100)
     )
-    assert (rows["share"].std() / rows["error"].mean()).between(0.6, 1.6).all()
+    rows = rows.query("indicator == 'population' and year == 2036 and source != 'rest'")
+    assert rows["source"].nunique() == 3
+    for _, runs in rows.groupby("source"):
+        spread, stated = mc.sd(runs["share"]), np.sqrt(np.mean(runs["error"] ** 2))
+        # A spread that is low by chance would also make its own error too low.
+        error = max(spread.error, stated / np.sqrt(2 * len(runs)))
+        mc.assert_agree(spread._replace(error=error), stated)
 
 
 @pytest.mark.parametrize("indicator", ["old_age_dependency", "e0_female"])
@@ -162,10 +168,11 @@ def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(model, 
     np.testing.assert_allclose(ours.tfr.sel(year=2040), 1.4, rtol=1e-8)
     near = free.isel(draw=(abs(free.tfr.sel(year=2040) - 1.4) < 0.02).to_numpy())
     for name, year in (("tfr", 2033), ("tfr", 2060), ("population", 2076)):
-        found, wanted = (
-            x[name].sel(year=year).quantile([0.1, 0.5, 0.9]).to_numpy() for x in (ours, near)
-        )
-        np.testing.assert_allclose(found, wanted, atol=0.1 * np.ptp(wanted))
+        # Conditioning is exact only for normal paths. It may be off by a twentieth of the band.
+        band = np.ptp(np.quantile(near[name].sel(year=year), [0.1, 0.9]))
+        for level in (0.1, 0.5, 0.9):
+            found, wanted = (mc.quantile(x[name].sel(year=year), level) for x in (ours, near))
+            mc.assert_agree(found, wanted, bias=band / 20)
     given.save(tmp_path / "out")
     assert "The fans are conditional" in (tmp_path / "out/report.html").read_text("utf-8")
     again = stochpop.load(tmp_path / "out").forecast(100, until=2030).to_xarray()
@@ -174,14 +181,14 @@ def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(model, 
 
 def test_an_experts_range_and_correlated_paths(model, forecast):
     both = model.given("e0_male", 2050, (87, 88)).given("population", 2050, 52e6).forecast(DRAWS)
-    assert by_year(both, "e0_male").loc[2050, ["q10", "q90"]].tolist() == pytest.approx(
-        [87, 88], abs=0.05
-    )
+    for level, end in ((0.1, 87), (0.9, 88)):
+        mc.assert_agree(mc.quantile(both.to_xarray().e0_male.sel(year=2050), level), end)
     assert by_year(both, "population").loc[2050, ["q025", "q975"]].tolist() == pytest.approx(
         [52e6] * 2
     )
-    before, after = (by_year(x, "e0_female")["q50"][2050] for x in (forecast, both))
-    assert after > before + 1
+    # Men's lives are longer than expected, so women's are too.
+    before, after = (mc.mean(x.to_xarray().e0_female.sel(year=2050)) for x in (forecast, both))
+    assert after.minus(before).low > 0
 
 
 @pytest.mark.parametrize(

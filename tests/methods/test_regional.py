@@ -1,4 +1,5 @@
 import jax
+import monte_carlo as mc
 import numpy as np
 import pytest
 from helpers import published
@@ -95,13 +96,16 @@ def test_shares_are_means_of_the_years():
 
 
 def test_cochrane_orcutt_recovers_what_least_squares_does_not():
-    random, years = np.random.default_rng(0), 4000
-    arrivals, index, error = random.uniform(1e3, 9e3, years), np.ones(years), 0.0
+    random, years, runs = np.random.default_rng(0), 4000, 100
+    arrivals, index, error = random.uniform(1e3, 9e3, (years, runs)), np.ones((years, runs)), 0.0
     for t in range(1, years):
-        error = 0.7 * error + random.normal(0, 0.1)
+        error = 0.7 * error + random.normal(0, 0.1, runs)
         index[t] = 0.4 + 0.5 * index[t - 1] + 6e-5 * arrivals[t] + 2e-5 * arrivals[t - 1] + error
-    fit = regional.fit_moves_regression(index, arrivals)
-    np.testing.assert_allclose(fit[:5], [0.4, 0.5, 6e-5, 2e-5, 0.7], rtol=0.1)
+    fits = [regional.fit_moves_regression(*x) for x in zip(index.T, arrivals.T, strict=True)]
+    found, true = mc.mean([x[:5] for x in fits]), np.array([0.4, 0.5, 6e-5, 2e-5, 0.7])
+    mc.assert_agree(found, true)
+    assert (mc.Z * found.error < 0.05 * true).all()
+    fit, index, arrivals = fits[0], index[:, 0], arrivals[:, 0]
     plain = np.column_stack([np.ones(years - 1), index[:-1], arrivals[1:], arrivals[:-1]])
     assert np.linalg.lstsq(plain, index[1:])[0][1] > 0.6
     steady = (fit.constant + 5e3 * (fit.now + fit.lagged)) / (1 - fit.carried)

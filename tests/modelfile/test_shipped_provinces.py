@@ -1,14 +1,22 @@
 """`ine-2008-provinces` on INE's tables."""
 
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import by_year, published, reference, stochpop_command
 
 import stochpop
 
 pytestmark = pytest.mark.slow
 CODES = {"code": str, "province": str}
+# Guadalajara's and Zamora's, by the years that they are too low. docs/validation.md has the cause.
+MISSED_WOMEN = {"P19": 0.26, "P49": 0.16}
+
+
+def miss(reason):
+    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
 
 
 @pytest.fixture(scope="module")
@@ -41,26 +49,52 @@ def test_provinces_and_communities_add_up_in_every_cell(out):
     assert sums["E"][2008].sum() == pytest.approx(45_668_938, abs=200)
 
 
-def test_the_published_hypotheses_come_out(out):
+@pytest.fixture(scope="module")
+def e0_errors(out):
+    """The largest of any year, by sex and province."""
     lives = published("ine2008_life_expectancy_regional", dtype=CODES).query("year >= 2008")
+    errors = {}
     for sex, rows in lives.groupby("sex"):
         wanted = rows.assign(region=rows["level"].str[0].str.upper() + rows["code"])
         wanted = wanted.pivot(index="year", columns="region", values="e0").filter(like="P")
-        errors = (central(out, f"e0_{sex}")[wanted.columns] - wanted).abs().max()
-        # The two misses of 0.15 that docs/validation.md reports and explains.
-        known = {"P19": 0.26, "P49": 0.16} if sex == "female" else {}
-        assert errors[~(errors < 0.15)].to_dict() == pytest.approx(known, abs=0.01)
+        errors[sex] = (central(out, f"e0_{sex}")[wanted.columns] - wanted).abs().max()
+    return pd.concat(errors)
+
+
+@pytest.mark.parametrize(
+    "code", [pytest.param(x, marks=miss(f"{y} years too low")) for x, y in MISSED_WOMEN.items()]
+)
+def test_womens_published_e0_comes_out_where_the_slope_is_flat(e0_errors, code):
+    assert e0_errors["female", code] < 0.15
+
+
+def test_the_published_hypotheses_come_out(out, e0_errors):
+    others = e0_errors.drop([("female", code) for code in MISSED_WOMEN])
+    assert others[~(others < 0.15)].to_dict() == {}
     tfr = published("ine2008_tfr", dtype=CODES).query("level == 'province' and year >= 2008")
     wanted = tfr.pivot(index="year", columns="code", values="tfr").add_prefix("P")
     np.testing.assert_allclose(central(out, "tfr")[wanted.columns], wanted, rtol=0.02)
 
 
-def test_soria_is_more_uncertain_than_madrid(out):
-    table = pd.read_csv(out / "indicators.csv").query("year == 2017")
-    width = table.assign(width=(table["q90"] - table["q10"]) / table["q50"])
-    width = width.pivot(index="region", columns="indicator", values="width")
-    names = ["population", "births", "deaths", "tfr", "e0_male"]
-    assert (width.loc["P42", names] > width.loc["P28", names]).all()
+def test_soria_strays_further_from_the_nation_than_madrid(out):
+    with xr.open_dataset(out / "regions.nc") as draws:
+        for name in ("population", "births", "deaths", "tfr", "e0_male"):
+            logs = np.log(draws[name].sel(year=2017))
+            own = logs - logs.sel(region="ES")
+            distance = abs(own - own.median("draw"))
+            assert mc.mean(distance.sel(region="P42") - distance.sel(region="P28")).low > 0, name
+
+
+@pytest.mark.parametrize(
+    ("band", "aim"),
+    [
+        pytest.param(("q10", "q90"), (0.72, 0.88), marks=miss("it holds 55%"), id="80"),
+        pytest.param(("q025", "q975"), (0.90, 0.98), marks=miss("it holds 75%"), id="95"),
+    ],
+)
+def test_the_bands_hold_their_share_of_the_provinces_populations(out, band, aim):
+    scores = pd.read_csv(out / "scores.csv").query("indicator == 'population'")
+    assert aim[0] <= scores["observed"].between(*(scores[x] for x in band)).mean() <= aim[1]
 
 
 def test_the_report_scores_the_fan_and_names_its_stand_ins(out):
@@ -94,8 +128,10 @@ def test_a_fit_to_provincial_populations(data, out):
         .set_index("region")
     )
     np.testing.assert_allclose(fitted["q50"][seen.index], seen, rtol=0.002)
-    # The nation and each province are observed to 0.05%, which makes an 80% band of about 0.2%.
-    assert ((fitted["q90"] - fitted["q10"]) / fitted["q50"]).max() < 0.003
+    # The nation and each province are observed to 0.05%, and those two errors are all that is left.
+    for code in fitted.index:
+        logs = np.log(forecast.region(code).to_xarray().population.sel(year=2012))
+        assert mc.sd(logs).low < np.hypot(0.0005, 0.0005), code
     assert (
         by_year(forecast.region("P19"), "population")["q50"][2017]
         < central(out, "population")["P19"][2017]

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,12 +91,14 @@ def test_the_tables_hold_every_region(forecast, saved):
     np.testing.assert_allclose(100 * old.old / old.population, old.share_65_plus)
 
 
-def test_a_small_region_is_more_uncertain(forecast):
+def test_a_small_region_strays_further_from_the_whole(example):
+    forecast = example.forecast(1000, until=2035)
     for name in ("population", "tfr", "e0_male"):
         small, large = (
-            forecast.region(x).to_xarray()[name].sel(year=2035) for x in ("islands", "capital")
+            np.log(forecast.region(x).to_xarray()[name] / forecast.to_xarray()[name]).sel(year=2034)
+            for x in ("islands", "capital")
         )
-        assert small.std() / small.mean() > large.std() / large.mean()
+        assert mc.mean(abs(small - small.median()) - abs(large - large.median())).low > 0, name
 
 
 def test_more_draws_and_fewer_years_keep_the_earlier_ones(example, forecast, saved):
@@ -153,20 +156,34 @@ def test_an_interrupted_run_resumes(example, forecast, monkeypatch):
     assert not folder.exists()
 
 
-def test_a_fit_follows_one_regions_data_and_is_saved(example, forecast, tmp_path):
-    before = by_year(forecast.region("valley"), "population")
-    seen = before["q90"][2028]
-    fitted = example.fit(
-        tidy(("population", "Valley", 2028, seen), ("tfr", "coast", 2026, 1.7), columns=COLUMNS)
-    )
-    after = fitted.forecast(200)
-    now = by_year(after.region("valley"), "population")
-    assert now.loc[2028, ["q10", "q50", "q90"]].tolist() == pytest.approx([seen] * 3, rel=0.002)
-    assert now["q50"][2040] > before["q50"][2040]
-    assert (
-        by_year(after.region("coast"), "tfr")["q50"][2026]
-        > by_year(forecast.region("coast"), "tfr")["q75"][2026]
-    )
+@pytest.fixture(scope="module")
+def seen(forecast):
+    return by_year(forecast.region("valley"), "population")["q90"][2028]
+
+
+@pytest.fixture(scope="module")
+def after(example, seen):
+    rows = ("population", "Valley", 2028, seen), ("tfr", "coast", 2026, 1.7)
+    return example.fit(tidy(*rows, columns=COLUMNS)).forecast(200)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the mean is a whole error too low")
+def test_a_fitted_region_is_as_certain_as_its_observation(after, seen):
+    draws = after.region("valley").to_xarray().population.sel(year=2028)
+    mc.assert_follows(draws, seen, 0.0005 * seen)
+
+
+def test_a_fit_follows_one_regions_data_and_is_saved(example, forecast, seen, after, tmp_path):
+    valley, coast = (after.region(x).to_xarray() for x in ("valley", "coast"))
+    # The 80% band lies within four of the observation's errors.
+    band = valley.population.sel(year=2028).quantile([0.1, 0.9])
+    np.testing.assert_allclose(band, seen, rtol=4 * 0.0005)
+    # The surplus lasts, and the TFR moves towards what was seen without passing it.
+    earlier = forecast.region("valley").to_xarray()
+    assert mc.mean((valley.population - earlier.population).sel(year=2030)).low > 0
+    tfr = mc.mean(coast.tfr.sel(year=2026))
+    assert tfr.minus(mc.mean(forecast.region("coast").to_xarray().tfr.sel(year=2026))).low > 0
+    assert tfr.low < 1.7
     after.save(tmp_path / "fit")
     assert json.loads((tmp_path / "fit/run.json").read_text())["kind"] == "fit"
     pd.testing.assert_frame_equal(

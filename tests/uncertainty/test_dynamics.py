@@ -34,10 +34,10 @@ def spain(shock_years=(2020, 2021, 2022)):
 
 def test_a_prior_is_its_80_percent_range():
     stated = {"tfr.shock_percent": (1.0, 4.0), "e0.correlation_of_sexes": (0.2, 0.9)}
-    z = np.random.default_rng(0).standard_normal((100_000, len(PARAMETERS)))
+    z = np.outer(stats.norm.ppf([0.1, 0.9]), np.ones(len(PARAMETERS)))
     draws = Prior.from_ranges(stated).parameters(z)
     for name, ends in stated.items():
-        np.testing.assert_allclose(np.quantile(draws[name], [0.1, 0.9]), ends, atol=0.03)
+        np.testing.assert_allclose(draws[name], ends, rtol=1e-9)
 
 
 def test_the_filter_gives_the_density_of_the_state_equations():

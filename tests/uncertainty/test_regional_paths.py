@@ -1,5 +1,5 @@
+import monte_carlo as mc
 import numpy as np
-import pytest
 
 from stochpop.uncertainty import regional_paths
 
@@ -13,7 +13,22 @@ def test_pooling_recovers_simulated_volatility():
         np.eye(25), paths[:, -25:] + random.normal(0, 0.5, (60, 25)), np.full((60, 25), 1e-3)
     )
     pooled = regional_paths.pool(1.0, people, np.full(60, 0.5), seen)
-    np.testing.assert_allclose(np.median(pooled.sigma, axis=0), sigma, rtol=0.2)
-    assert pooled.rho.mean() == pytest.approx(0.88, abs=0.04)
-    draws = np.array([regional_paths.sample(pooled, 10, random)[:, -1] for _ in range(2000)])
-    np.testing.assert_allclose(draws.std(axis=0), np.hypot(sigma * 2.02, 0.5), rtol=0.25)
+    # From n yearly shocks, ln sigma has the error 1 / sqrt(2 n). Pooling can only improve on that.
+    errors = np.log(np.median(pooled.sigma, axis=0) / sigma)
+    assert np.sqrt(np.mean(errors**2)) < 1 / np.sqrt(2 * 24)
+    # Only the lasting part of a region's own error is kept.
+    assert np.abs(errors - errors.mean()).max() < mc.Z * regional_paths.LASTING / np.sqrt(2 * 24)
+    # Least squares on all the shocks has the error sqrt((1 - rho^2) / n).
+    mc.assert_agree(mc.Estimate(pooled.rho.mean(), np.sqrt((1 - 0.88**2) / (60 * 24))), 0.88)
+
+
+def test_draws_have_the_variance_of_their_parameters():
+    random, chance = np.random.default_rng(0), np.array([0.5, 3.0])
+    rho, sigma = np.resize([0.6, 0.9], 1000), np.resize([[1.0, 0.2], [2.0, 0.5]], (1000, 2))
+    pooled = regional_paths.RegionalPosterior(rho, sigma, chance, None)
+    draws = np.array([regional_paths.sample(pooled, 10, random)[:, -1] for _ in range(10_000)])
+    # The start is known but for chance, and what is known of it fades.
+    lasting = sigma**2 / (1 - rho[:, None] ** 2)
+    variance = lasting - rho[:, None] ** 20 * lasting**2 / (lasting + chance**2) + chance**2
+    mc.assert_agree(mc.mean(draws), 0)
+    mc.assert_agree(mc.sd(draws), np.sqrt(variance.mean(axis=0)))
