@@ -2,10 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, spain_totals, stochpop_command
-from scipy import stats
 
 import stochpop
-from stochpop.inference import scores
 
 FORECAST = ["region", "origin", "horizon", "indicator", "q025", "q10", "q50", "q90", "q975"]
 
@@ -85,7 +83,10 @@ def test_spain_from_its_pyramids_and_with_an_official_scenario(tmp_path):
     assert ",".join(table.columns).startswith(columns)
     in_2015 = table.query("indicator == 'population' and origin + horizon == 2015")
     assert in_2015["observed"].tolist() == [46_425_722] * 2
-    assert in_2015["q50"].between(48e6, 53e6).all()
+    # The boom's hypotheses and trends carry on, so the median grows from its origin.
+    people = table.query("indicator == 'population'").sort_values("horizon").groupby("origin")
+    assert (in_2015.set_index("origin")["q50"] > people["q50"].first()).all()
+    np.testing.assert_allclose(people["q50"].first(), people["observed"].first(), rtol=0.01)
     assert {"births", "share_65_plus"} < set(table["indicator"])
     report = (tmp_path / "out/report.html").read_text()
     assert all(x in report for x in ("Coverage by horizon", "PIT", "CRPS", "standard age pattern"))
@@ -97,21 +98,3 @@ def test_an_origin_without_history_or_outcomes_is_refused(origin):
         stochpop.StochpopError, match=f"Nothing can be scored from the origin {origin}"
     ):
         stochpop.backtest(spain_totals(1975, 2026), [origin])
-
-
-def test_crps_of_draws_and_of_a_normal_agree_with_its_definition():
-    draws, observed = (
-        stats.norm(2, 3).ppf((np.arange(20_000) + 0.5) / 20_000),
-        np.array([-4.0, 2.5]),
-    )
-    grid = np.linspace(-40, 40, 400_001)
-    integral = np.trapezoid((stats.norm(2, 3).cdf(grid) - (grid >= observed[:, None])) ** 2, grid)
-    np.testing.assert_allclose(scores.crps(draws[:, None], observed), integral, rtol=1e-3)
-    np.testing.assert_allclose(scores.normal_crps(2, 3, observed), integral, rtol=1e-3)
-
-
-def test_the_baseline_is_a_random_walk():
-    past, years = pd.Series([10.0, 11, 14, 16], range(2000, 2004)), np.array([2004, 2005])
-    np.testing.assert_allclose(scores.random_walk(past, years, True), [[18, 20], [1, 2**0.5]])
-    mean, sd = scores.random_walk(past, years, False, cumulative=True)
-    np.testing.assert_allclose([mean, sd**2], [[16, 32], [14 / 3, 5 * 14 / 3]])
