@@ -1,5 +1,8 @@
 """From rows by sex and age group to totals and arrays, counting nobody twice."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+
 import numpy as np
 
 from stochpop.data.table import NO_LIMIT, Table
@@ -11,19 +14,32 @@ _CHILDBEARING = (15, 49)
 _THINNING = 0.8
 
 
-def _finest_chain(rows: Table, positions: np.ndarray) -> list[int] | None:
-    """The most rows among `positions` whose ages follow one another and cover all ages."""
-    if not len(positions):
-        return None
-    by_mother = rows["measure"].iloc[0] in ("births", "asfr")
-    youngest, oldest = _CHILDBEARING if by_mother else (0, NO_LIMIT)
-    first, last = rows["age_from"].to_numpy(), rows["age_to"].to_numpy()
+def _finest_chain(ages: dict[int, tuple[int, int]], youngest: int, oldest: int) -> list[int]:
+    """The most rows whose `ages`, first and last, follow one another and cover the range."""
     onward: dict[int, list[int]] = {}  # the best chain from each age to the end
-    for row in sorted(positions, key=lambda row: -first[row]):
-        rest = onward.get(last[row] + 1, [] if last[row] >= oldest else None)
-        if rest is not None and len(rest) >= len(onward.get(first[row], [])):
-            onward[first[row]] = [row, *rest]
-    return max((chain for age, chain in onward.items() if age <= youngest), key=len, default=None)
+    for row, (first, last) in sorted(ages.items(), key=lambda item: -item[1][0]):
+        rest = onward.get(last + 1, [] if last >= oldest else None)
+        if rest is not None and len(rest) >= len(onward.get(first, [])):
+            onward[first] = [row, *rest]
+    return max((chain for age, chain in onward.items() if age <= youngest), key=len, default=[])
+
+
+@lru_cache(maxsize=256)  # year after year has the same sexes and ages
+def _finest(measure: str, sexes: tuple, first: tuple, last: tuple) -> np.ndarray:
+    ends = _CHILDBEARING if measure in ("births", "asfr") else (0, NO_LIMIT)
+    male, female, both = (
+        _finest_chain({i: (first[i], last[i]) for i, x in enumerate(sexes) if x == sex}, *ends)
+        for sex in (*SEXES, "total")
+    )
+    by_sex = male + female if male and female else []
+    # Ages matter more than the sex: births by the mother's age beat births by the child's sex.
+    return np.array(both if 2 * len(both) > len(by_sex) else by_sex, int)
+
+
+def partitions(table: Table, groups: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """The positions in `table` of each group's `partition`, which are none if it has none."""
+    measure, *layout = (table[x].to_numpy() for x in ("measure", "sex", "age_from", "age_to"))
+    return [at[_finest(measure[at[0]], *(tuple(x[at].tolist()) for x in layout))] for at in groups]
 
 
 def partition(rows: Table) -> Table | None:
@@ -31,21 +47,19 @@ def partition(rows: Table) -> Table | None:
 
     The rows are of one measure, year and series.
     """
-    sex = rows["sex"].to_numpy()
-    male, female, both = (_finest_chain(rows, np.flatnonzero(sex == x)) for x in (*SEXES, "total"))
-    by_sex = male + female if male and female else []
-    # Ages matter more than the sex: births by the mother's age beat births by the child's sex.
-    chain = both if both and 2 * len(both) > len(by_sex) else by_sex
-    return rows.iloc[chain] if chain else None
+    if not len(rows):
+        return None
+    (chain,) = partitions(rows, [np.arange(len(rows))])
+    return rows.iloc[chain] if len(chain) else None
 
 
 def is_whole(rows: Table) -> np.ndarray:
     """Which rows are of both sexes and all ages."""
-    return ((rows["sex"] == "total") & is_all_ages(rows)).to_numpy()
+    return (rows["sex"].to_numpy() == "total") & is_all_ages(rows)
 
 
 def is_all_ages(rows: Table) -> np.ndarray:
-    return ((rows["age_from"] == 0) & (rows["age_to"] == NO_LIMIT)).to_numpy()
+    return (rows["age_from"].to_numpy() == 0) & (rows["age_to"].to_numpy() == NO_LIMIT)
 
 
 def total(rows: Table) -> tuple[float, float] | None:
@@ -78,9 +92,9 @@ def spread(rows: Table, weights: np.ndarray | None = None) -> np.ndarray:
     return np.tensordot(rows["value"].to_numpy() / shares.sum(axis=(1, 2)), shares, axes=1)
 
 
-def pyramid(rows: Table) -> np.ndarray | None:
-    """Counts `[sex, age]`, if the rows have both sexes by single age up to 100."""
-    parts = partition(rows)
-    if parts is None or (membership(parts).sum(axis=(1, 2)) > 1).any():
-        return None
-    return spread(parts)
+def single_cells(rows: Table) -> np.ndarray:
+    """Where each row is in a flat `[sex, age]`, or -1 if it counts more than one cell."""
+    sex, first, last = (rows[x].to_numpy() for x in ("sex", "age_from", "age_to"))
+    first, last = np.minimum(first, OPEN_AGE), np.minimum(last, OPEN_AGE)
+    is_single = (first == last) & (sex != "total")
+    return np.where(is_single, (sex == SEXES[1]) * (OPEN_AGE + 1) + first, -1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochpop.data import cells, observed
+from stochpop.data import observed
 from stochpop.data.table import Table
 from stochpop.methods.mortality import standard_mx
 from stochpop.support.axes import OPEN_AGE, SEXES
@@ -17,13 +17,13 @@ REQUIREMENT = (
 
 def pyramids(table: Table) -> dict[int, np.ndarray]:
     """The population `[sex, age]` of each year that has it by sex, in groups fine enough."""
-    found = {year: _graduated(rows) for year, rows in observed.by_year(table, "population").items()}
-    return {year: counts for year, counts in found.items() if counts is not None}
+    single = observed.pyramids(table)
+    grouped = observed.by_year(table[~table["year"].isin(single)], "population")
+    found = {year: _graduated(rows) for year, rows in grouped.items()} | single
+    return {year: counts for year, counts in sorted(found.items()) if counts is not None}
 
 
 def _graduated(rows: Table) -> np.ndarray | None:
-    if (single := cells.pyramid(rows)) is not None:
-        return single
     by_sex = [rows[rows["sex"] == sex].sort_values("age_from") for sex in SEXES]
     for groups in by_sex:
         edges = groups["age_from"].to_numpy()

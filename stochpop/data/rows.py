@@ -16,13 +16,12 @@ _DIGITS = 10
 
 def of_arrays(measure: str, by_year: Mapping[int, np.ndarray], digits: int = _DIGITS) -> Table:
     """From arrays `[sex, age]`, or from `[age]` for fertility, which keeps ages 12 to 55."""
-    frames = []
-    for year, values in by_year.items():
-        sexes = SEXES if values.ndim == 2 else ("total",)
-        index = pd.MultiIndex.from_product([sexes, range(OPEN_AGE + 1)], names=["sex", "age_from"])
-        rows = index.to_frame(index=False).assign(measure=measure, year=year, value=values.ravel())
-        frames.append(rows if values.ndim == 2 else rows[rows["age_from"].between(12, 55)])
-    rows = pd.concat(frames, ignore_index=True)
+    values = np.stack(list(by_year.values()))
+    sexes, ages = (SEXES, range(OPEN_AGE + 1)) if values.ndim == 3 else (["total"], range(12, 56))
+    index = pd.MultiIndex.from_product(
+        [list(by_year), sexes, ages], names=["year", "sex", "age_from"]
+    )
+    rows = index.to_frame(index=False).assign(measure=measure, value=values[..., ages].ravel())
     last_age = rows["age_from"].where(rows["age_from"] < OPEN_AGE, NO_LIMIT)
     return _built(rows.assign(age_to=last_age), digits)
 

@@ -25,7 +25,9 @@ def stated_mortality(table: Table) -> ByYear:
     """Rates `[sex, age]` of each year with a whole life table: mx, qx or e(x), abridged or not."""
     found: ByYear = {}
     by_age = table[table["sex"].isin(SEXES)]
-    for year, rows in by_age[by_age["measure"] == "e0"].groupby("year"):
+    left = by_age[by_age["measure"] == "e0"]
+    to_the_end = left["year"].isin(left["year"][left["age_from"] == OPEN_AGE])
+    for year, rows in left[to_the_end].groupby("year"):
         ex = rows.pivot_table("value", "sex", "age_from").reindex(
             SEXES, columns=range(OPEN_AGE + 1)
         )
@@ -41,9 +43,10 @@ def stated_mortality(table: Table) -> ByYear:
 
 
 def _single_ages(rows: Table) -> np.ndarray:
-    by_sex = [rows[(rows["sex"] == sex) & (rows["age_from"] <= OPEN_AGE)] for sex in SEXES]
     # Everyone dies in the open group, so its qx says nothing of its rate.
-    return np.stack([_expanded(x[(x["measure"] == "mx") | (x["value"] < 1)]) for x in by_sex])
+    telling = (rows["measure"].to_numpy() == "mx") | (rows["value"].to_numpy() < 1)
+    telling &= rows["age_from"].to_numpy() <= OPEN_AGE
+    return np.stack([_expanded(rows[telling & (rows["sex"].to_numpy() == x)]) for x in SEXES])
 
 
 def _expanded(groups: Table) -> np.ndarray:

@@ -30,6 +30,7 @@ _TYPES = dict.fromkeys([*KEY, "value", "sd", "place"], object) | {
     "value": float,
     "sd": float,
 }
+_EMPTY = pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
 _DEFAULTS = {"region": "", "sex": "total", "age_from": 0, "age_to": NO_LIMIT, "sd": np.nan}
 
 # Bounds that no real value passes, and the unit that they are in.
@@ -48,27 +49,38 @@ UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 def build(columns: pd.DataFrame) -> Table:
     """A checked table from parsed columns. Rows without a value are gaps, and are dropped."""
     missing = _DEFAULTS | dict.fromkeys(LABELS, "")
-    table = columns.assign(**{name: x for name, x in missing.items() if name not in columns})
-    table = table.loc[table["value"].notna(), list(_TYPES)].astype(_TYPES)
-    for measure in table["measure"].unique():
+    given = columns[columns["value"].notna()]
+    table = pd.DataFrame(
+        {
+            name: pd.Series(
+                given[name].to_numpy() if name in given else missing[name], range(len(given)), kind
+            )
+            for name, kind in _TYPES.items()
+        }
+    )
+    measures, values = table["measure"].to_numpy(), table["value"].to_numpy()
+    for measure in pd.unique(measures):
         low, high, unit = POSSIBLE[measure]
         floor = np.where(table["age_from"] > 0, 0, low) if measure == "e0" else low
-        wrong = (table["measure"] == measure) & ~table["value"].between(floor, high)
+        wrong = (measures == measure) & ((values < floor) | (values > high))
         bounds = (
             "negative or too large" if low == 0 and high > 100 else f"outside {low:g} to {high:g}"
         )
-        refuse(table[wrong], f"is {bounds}. The unit is {unit}.")
+        if wrong.any():
+            refuse(table[wrong], f"is {bounds}. The unit is {unit}.")
     refuse(table[(table["sd"] <= 0) | np.isinf(table["sd"])], "has an sd that is not above zero.")
     return combine([table])
 
 
 def empty() -> Table:
-    return pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
+    return _EMPTY.copy()
 
 
 def combine(tables: Iterable[Table]) -> Table:
     """All rows, each once. Two values for one thing are an error."""
-    table = pd.concat([empty(), *tables], ignore_index=True)
+    table = pd.concat([_EMPTY, *tables], ignore_index=True)
+    if not table.duplicated(KEY).any():
+        return table
     table = table.drop_duplicates([*KEY, "value"], ignore_index=True)
     clashing = table[table.duplicated(KEY, keep=False)]
     if len(clashing):

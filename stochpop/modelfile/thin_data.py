@@ -39,11 +39,12 @@ def from_totals(
     """The TFR and e0 at which these age schedules give the total births and deaths."""
     births, deaths = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
     mx = _or_standard(mx)
+    known = [observed.latest_series(totals, f"e0_{sex}").index for sex in SEXES]
     found = []
     for year, exposure in observed.mean_populations(pyramids).items():
         if births.get(year, 0) > 0:
             found.append(Observation("tfr", year, "", births[year] / (shares @ exposure[FEMALE])))
-        if deaths.get(year, 0) > 0:
+        if deaths.get(year, 0) > 0 and not all(year in years for years in known):
             e0 = np.asarray(_e0_giving(deaths[year], exposure, mx))
             found += [Observation(f"e0_{x}", year, "", e) for x, e in zip(SEXES, e0, strict=True)]
     return found
@@ -66,12 +67,13 @@ def _or_standard(mx: np.ndarray | None) -> np.ndarray:
 def implied_migration(
     levels: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray | None
 ) -> list[Observation]:
-    """Net migration as the residual, with births and deaths from the TFR and life expectancy."""
+    """Net migration where it lacks: the residual, with births and deaths from the TFR and e0."""
     names = ("tfr", "e0_male", "e0_female")
     by_year = pd.DataFrame({x: observed.latest_series(levels, x)["value"] for x in names}).dropna()
+    lacking = by_year.index.difference(observed.latest_series(levels, "net_migration").index)
     found = []
     for year, exposure in observed.mean_populations(pyramids).items():
-        if year in by_year.index:
+        if year in lacking:
             tfr, *e0 = by_year.loc[year]
             deaths = float(_deaths_at(np.array(e0), exposure, _or_standard(mx)))
             natural = tfr * (shares @ exposure[FEMALE]) - deaths

@@ -21,6 +21,7 @@ GAPS |= {"n.a.", "nd", "n/d", "n.d.", "s/d", "<na>"}
 _FLAGS = re.compile(r"(?<=[\d:]) ?(?:[bcdefimnprsuz]{1,3}|\*+|\([bepr*]\))$")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PLAIN = re.compile(r"-?[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,20})")  # three digits may be thousands
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][+-]?\d+)?"
@@ -40,6 +41,8 @@ def _both_readings(cell: Cell) -> tuple[float, float] | None:
         return (cell, cell) if not math.isinf(cell) else None
     if len(cell) < 20 and cell.isdecimal():
         return float(cell), float(cell)
+    if _PLAIN.fullmatch(cell):
+        return float(cell), math.inf
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     text = _FLAGS.sub("", text.strip().lstrip("'"))
     if text.lower() in GAPS:

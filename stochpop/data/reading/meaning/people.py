@@ -144,13 +144,14 @@ def _top_ages(rows: pd.DataFrame, raw: RawTable) -> np.ndarray:
     """The rows of the highest age, in tables that run from birth and mark no open group."""
     first, last = rows["age_from"], rows["age_to"]
     parts = (first < NO_LIMIT + 1) & ((first > 0) | (last < NO_LIMIT))
-    if not (parts & (first >= _LOWEST_OPEN_AGE)).any():
+    old = first >= _LOWEST_OPEN_AGE
+    unmarked = rows["bare"] & old & (raw.publisher is not Publisher.TIDY)
+    is_open = rows["measure"].isin(COUNTS) & (unmarked | (first == OPEN_AGE))
+    certain_death = (rows["measure"] == "qx") & (rows["value"] == 1)
+    possible = parts & (last < NO_LIMIT) & (is_open | certain_death)
+    if not (possible.any() and (parts & old).any()):
         return np.zeros(len(rows), dtype=bool)
     tables = rows.groupby(["measure", "year", "series"], sort=False).ngroup()
     youngest = first.where(parts).groupby(tables).transform("min")
     oldest = last.where(parts | (first == ages.REST[0])).groupby(tables).transform("max")
-    top = parts & (youngest == 0) & (last == oldest) & (last < NO_LIMIT)
-    unmarked = rows["bare"] & (first >= _LOWEST_OPEN_AGE) & (raw.publisher is not Publisher.TIDY)
-    is_open = rows["measure"].isin(COUNTS) & (unmarked | (first == OPEN_AGE))
-    certain_death = (rows["measure"] == "qx") & (rows["value"] == 1)
-    return (top & (is_open | certain_death)).to_numpy()
+    return (possible & (youngest == 0) & (last == oldest)).to_numpy()
