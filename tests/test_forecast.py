@@ -46,9 +46,9 @@ def test_every_draw_balances_with_no_negative_count(forecast):
 
 
 def test_the_engine_agrees_with_numpy_on_whole_draws(small):
-    ensemble = small._ensemble
+    ensemble = small._outcome.ensemble
     for name, values in numpy_kernel.indicators(
-        ensemble.scenario, ensemble.deviations.paths
+        ensemble.scenario, np.stack(list(ensemble.deviations.paths.values()), axis=-1)
     ).items():
         ours = ensemble.indicators[name][:, : values.shape[1]]
         np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5)

@@ -150,7 +150,7 @@ def test_an_interrupted_run_resumes(example, forecast, monkeypatch):
     draws = resumed.region("coast").to_xarray()
     assert computed == [range(100, 150), range(150, 199)]
     xr.testing.assert_equal(draws, forecast.region("coast").to_xarray().isel(draw=slice(199)))
-    folder = resumed._outcome.regional.store.folder
+    folder = resumed._outcome.ensemble.store.folder
     del resumed
     gc.collect()
     assert not folder.exists()
@@ -289,7 +289,7 @@ def test_a_regression_of_moves_needs_its_history(tmp_path, table):
         columns=COLUMNS,
     )
     longer = pd.concat([table.drop(moves.index), *history, flows.assign(sex="total", age="total")])
-    found = with_table(tmp_path / "long", longer, regression)._state.setup.regional().moves
+    found = with_table(tmp_path / "long", longer, regression)._state.regional().moves
     # The scenario's 40,000 immigrants are 1 on the scale of `arrivals`.
     assert found[1].sum() == pytest.approx(1.6 * moves["value"].sum(), rel=0.07)
 

@@ -8,28 +8,32 @@ from scipy import stats
 
 from stochpop.data.implied import all_indicators
 from stochpop.data.reading import read_table
-from stochpop.support.axes import E0_MALE, NET_MIGRATION, TFR, TURNOVER
-from stochpop.uncertainty import dynamics, series
-from stochpop.uncertainty.dynamics import Series
-from stochpop.uncertainty.parameters import PARAMETERS
+from stochpop.uncertainty import path_history
+from stochpop.uncertainty.dynamics import Process
+from stochpop.uncertainty.path_history import PathHistory
+from stochpop.uncertainty.paths import PARAMETERS, PATHS
 from stochpop.uncertainty.priors import Prior
 
 pytestmark = pytest.mark.usefixtures("x64")
-condition, simulate = jax.jit(dynamics.condition), jax.jit(dynamics.simulate)
+TFR, E0_MALE, _, NET_MIGRATION, TURNOVER = range(len(PATHS))
 
 
 def at_prior_median(**fixed):
     ranges = {name.replace("__", "."): (value, value) for name, value in fixed.items()}
-    return dynamics.from_parameters(Prior.from_ranges(ranges).parameters(np.zeros(len(PARAMETERS))))
+    return Process(Prior.from_ranges(ranges).parameters(np.zeros(len(PARAMETERS))))
 
 
 def known(values):
-    return Series(values, np.ones(values.shape, bool), 0 * values, np.zeros(values.shape, bool))
+    return PathHistory(
+        values, np.ones(values.shape, bool), 0 * values, np.zeros(values.shape, bool)
+    )
 
 
 def spain(shock_years=(2020, 2021, 2022)):
     observed = all_indicators(read_table(spain_totals(1975, 2026)))
-    return series.of_history(observed, np.arange(1986, 2026), shock_years)
+    return path_history.of_indicators(
+        list(PATHS.values()), observed, np.arange(1986, 2026), shock_years
+    )
 
 
 def test_a_prior_is_its_80_percent_range():
@@ -42,7 +46,8 @@ def test_a_prior_is_its_80_percent_range():
 
 def test_the_filter_gives_the_density_of_the_state_equations():
     """With normal shocks, the TFR path is one multivariate normal, built here from its shocks."""
-    d, years = at_prior_median(tfr__tail_degrees=1e8), 12
+    process, years = at_prior_median(tfr__tail_degrees=1e8), 12
+    d = process.d
     rho, phi = float(d.rho[TFR]), float(d.phi[TFR])
     move = np.array([[1, 0, 0], [0, rho, phi], [0, 0, phi]])
     loading = np.array([[d.level_sd[TFR], 0, 0], [0, d.gap_sd[TFR], 0], [0, 0, 0]], float)
@@ -60,26 +65,28 @@ def test_the_filter_gives_the_density_of_the_state_equations():
     seen[[0, 1, 2, 5, 6, 7, 8, 11], TFR] = True
     rows = np.array(weights)[seen[:, TFR]]
     normal = stats.multivariate_normal(np.full(len(rows), d.first_level[TFR]), rows @ rows.T)
-    found = condition(d, known(values)._replace(known=seen))[1] - len(rows) * np.log(np.pi) / 2
+    found = process.log_density(known(values)._replace(known=seen)) - len(rows) * np.log(np.pi) / 2
     assert found == pytest.approx(normal.logpdf(values[seen]), abs=1e-4)
 
 
 def test_the_likelihood_is_the_density_of_the_simulation():
-    d = at_prior_median(tfr__correlation_with_migration=0.5)
-    state = condition(d, spain())[0]
+    process = at_prior_median(tfr__correlation_with_migration=0.5)
+    state = process.surprises(spain())[0]
     noise = np.random.default_rng(0).standard_t(4, (6, 5))
-    jacobian = jax.jacobian(lambda x: simulate(d, state, x))(noise).reshape(30, 30)
-    expected = stats.t.logpdf(noise, d.degrees).sum() - np.linalg.slogdet(jacobian)[1]
-    found = condition(d, known(simulate(d, state, noise)), state)[1] - 30 * np.log(np.pi) / 2
+    jacobian = jax.jacobian(lambda x: process.simulate(state, x))(noise).reshape(30, 30)
+    expected = stats.t.logpdf(noise, process.d.degrees).sum() - np.linalg.slogdet(jacobian)[1]
+    found = (
+        process.log_density(known(process.simulate(state, noise)), state) - 30 * np.log(np.pi) / 2
+    )
     assert found == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_declared_shock_does_not_move_life_expectancy():
-    d = at_prior_median()
+    process = at_prior_median()
 
     def forecast_from(history, years):
-        state = condition(d, jax.tree.map(lambda x: x[:years], history))[0]
-        return simulate(d, state, np.zeros((40 - years, 5)))[-1, E0_MALE]
+        state = process.surprises(jax.tree.map(lambda x: x[:years], history))[0]
+        return process.simulate(state, np.zeros((40 - years, 5)))[-1, E0_MALE]
 
     from_2019 = forecast_from(spain(), 34)
     assert abs(forecast_from(spain(), 35) - from_2019) < 0.05
@@ -87,12 +94,12 @@ def test_a_declared_shock_does_not_move_life_expectancy():
 
 
 def test_a_series_has_a_level_of_its_own():
-    d, history = at_prior_median(), spain()
+    process, history = at_prior_median(), spain()
     assert np.flatnonzero(history.breaks[:, TURNOVER]).tolist() == [2021 - 1986]
     assert not history.breaks[:, NET_MIGRATION].any()
     lower = history.values.copy()
     lower[: 2021 - 1986, TURNOVER] -= 40
     moved = history._replace(values=lower)
-    assert abs(condition(d, moved)[1] - condition(d, history)[1]) < 0.1
+    assert abs(process.log_density(moved) - process.log_density(history)) < 0.1
     unbroken = [x._replace(breaks=x.breaks & False) for x in (moved, history)]
-    assert abs(condition(d, unbroken[0])[1] - condition(d, unbroken[1])[1]) > 1
+    assert abs(process.log_density(unbroken[0]) - process.log_density(unbroken[1])) > 1

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from stochpop.results import scores
+from stochpop.inference import scores
 
 
 def test_crps_of_draws_and_of_a_normal_agree_with_its_definition():
