@@ -81,9 +81,9 @@ def solve(
             f"A lever can start from {spec.base_year + state.fitted_years} to {spec.horizon - 1}."
         )
     years = np.arange(spec.base_year, spec.horizon + 1)
-    known = [*(x for x in INDICATORS if x in state.central().indicators), *spec.derived]
+    known = [*(x for x in INDICATORS if x in state.central().indicators), *state.spec.derived]
     year = checked_year(asked.indicator, asked.year, known, years)
-    question = Question(asked.indicator, year, years, spec.derived, spec.retirement_age)
+    question = Question(asked.indicator, year, years, state.spec.derived, spec.retirement_age)
     timing = {"from_year": first, "phase_in_years": phase_in}
 
     low, high = _RANGES[asked.lever]

@@ -222,7 +222,9 @@ def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path):
 def posed(model, *rows):
     table = tidy(*rows, columns=["measure", "year", "age", "series", "value"])
     notes, observations = [], read_data(table).of_region("ES")
-    return fitting.pose(replace(model._state, observations=observations), notes), " ".join(notes)
+    return fitting.pose(replace(model._state, observations=observations), notes), " ".join(
+        map(str, notes)
+    )
 
 
 def test_a_label_that_the_history_lacks_is_another_series(quick):
