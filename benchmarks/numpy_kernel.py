@@ -7,12 +7,20 @@ as matrix products and each year's constants hoisted out of the draws.
 import numpy as np
 
 from stochpop.engine.projection import Scenario
+from stochpop.uncertainty.ensemble import Ensemble
 
 BLOCK = 250
 AGE = np.arange(101)
 RESPONSE = np.interp(AGE, [60, 100], [1.0, 0.4])
 WEIGHTS = np.column_stack([AGE < 15, (AGE >= 15) & (AGE < 65), AGE >= 65, AGE + 0.5])
 ONES = np.ones(202)
+
+
+def levels_only(ensemble: Ensemble) -> Ensemble:
+    """The draws as this yardstick takes them: with fixed age patterns, and flows in persons."""
+    scenario = ensemble.scenario
+    plain = scenario._replace(years=scenario.years._replace(migration_is_rate=None))
+    return Ensemble(plain, ensemble.deviations._replace(patterns=None))
 
 
 def indicators(scenario: Scenario, paths: np.ndarray) -> dict[str, np.ndarray]:

@@ -27,8 +27,8 @@ from stochpop.uncertainty.path_history import by_name
 
 def plain_model(data: FitData) -> None:
     process = history_fit.sample_process(data.prior)
-    numpyro.factor("history", process.log_density(data.history))
-    shocks = numpyro.sample("shocks", dist.StudentT(process.d.degrees).expand(data.centre.shape))
+    numpyro.factor("history", process.log_densities(data.history).sum())
+    shocks = numpyro.sample("shocks", dist.StudentT(process.degrees).expand(data.centre.shape))
     values = process.simulate(process.surprises(data.history)[0], shocks)
     paths = by_name(process.paths, numpyro.deterministic("paths", values - data.centre))
     levels = numpyro.sample("levels", dist.Normal().expand((1, 2)))

@@ -5,15 +5,23 @@ totals, and fits them. If the model and the sampler are right, the true value's 
 posterior draws is uniform.
 
     python benchmarks/simulation_calibration.py --replicates 100 --figure ranks.png
+    python benchmarks/simulation_calibration.py --country high
+
+Histories start from Spain's paths of 2026. With `--country high` they start from a TFR of 5.5 and a
+life expectancy of 55, where the transition's terms act. Either way, the totals come from Spain's
+scenario under the paths' deviations.
 """
 
 import argparse
 from dataclasses import replace
+from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.special import softmax
 from scipy.stats import chisquare
 
 from stochpop.data.reading import read_table
@@ -24,10 +32,13 @@ from stochpop.results import storage
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.dynamics import Process
-from stochpop.uncertainty.path_history import PathHistory, by_name
+from stochpop.uncertainty.path_history import PathHistory, by_name, to_links
 from stochpop.uncertainty.paths import PATHS
+from stochpop.uncertainty.priors import Prior
 
 YEARS, HISTORY_YEARS, BINS, RANKED_DRAWS = 6, 20, 5, 99
+CANDIDATES = 4000
+COUNTRIES = {"spain": {}, "high": {"tfr": 5.5, "e0_male": 53.5, "e0_female": 56.5}}
 SETTINGS = Sampler(chains=2, warmup=150, samples=250)
 RANKED_PARAMETERS = (
     "tfr.shock_percent",
@@ -36,6 +47,7 @@ RANKED_PARAMETERS = (
     "e0.correlation_of_sexes",
     "net_migration.shock_per_1000",
     "net_migration.tail_degrees",
+    "net_migration.unrest",
     "turnover.percent_after_arrivals",
 )
 
@@ -54,35 +66,64 @@ def template() -> tuple[FitModel, FitData]:
     return problem.model, problem.data
 
 
+def _as_history(values: jax.Array) -> PathHistory:
+    never = np.zeros(values.shape, bool)
+    return PathHistory(values, ~never, np.zeros(values.shape), never, never)
+
+
+@double_precision
+def first_year(data: FitData, country: str) -> np.ndarray:
+    """`[1, path]`, on the link scales."""
+    paths = data.prior.paths
+    own = {name: np.array([value]) for name, value in COUNTRIES[country].items()}
+    linked = to_links(paths, own, np.ones(1))
+    return np.where(np.isnan(linked), data.centre[:1], linked)
+
+
+@jax.jit
+@partial(jax.vmap, in_axes=(0, None, None))
+def _log_density(standardised: jax.Array, prior: Prior, first: jax.Array) -> jax.Array:
+    return Process(prior.parameters(standardised)).log_densities(_as_history(first)).sum()
+
+
+def parameters_given(prior: Prior, first: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """One draw from the prior, given the first year.
+
+    Levels start unknown, so that year says next to nothing. Its density still varies a little with
+    the tails, half-lives and correlations, and the fit counts it, so candidates are weighted by it.
+    """
+    candidates = random.standard_normal((CANDIDATES, len(prior.names)))
+    return random.choice(candidates, p=softmax(np.asarray(_log_density(candidates, prior, first))))
+
+
 @jax.jit
 def _simulated(
-    data: FitData, standardised: jax.Array, shocks: jax.Array
+    data: FitData, first: jax.Array, standardised: jax.Array, shocks: jax.Array
 ) -> tuple[FitData, jax.Array]:
-    process = Process(data.prior.parameters(standardised))
-    # A first year that is given says nothing of the parameters, as levels start unknown.
-    first = PathHistory(
-        data.centre[:1], np.ones((1, 5), bool), np.zeros((1, 5)), np.zeros((1, 5), bool)
-    )
-    values = process.simulate(process.surprises(first)[0], shocks)
-    past = jax.numpy.concatenate([first.values, values[:HISTORY_YEARS]])
-    history = PathHistory(past, np.ones(past.shape, bool), 0 * past, np.zeros(past.shape, bool))
+    parameters = data.prior.parameters(standardised)
+    # `simulate` takes its years to be ahead, and unrest does not act on those of a history.
+    calm = Process({x: 0 * y if x.endswith(".unrest") else y for x, y in parameters.items()})
+    past = calm.simulate(calm.surprises(_as_history(first))[0], shocks[:HISTORY_YEARS])
+    history, process = _as_history(jnp.concatenate([first, past])), Process(parameters)
+    values = process.simulate(process.surprises(history)[0], shocks[HISTORY_YEARS:])
     # Any centre that depends on the history alone is valid. This one keeps deviations small.
-    centre = jax.numpy.broadcast_to(past[-1], data.centre.shape)
-    paths = values[HISTORY_YEARS:] - centre
-    mean = measurement.expected(
-        data.scenario, Deviations(by_name(process.paths, paths)), np.zeros((0, 2)), data.rows
-    )
+    centre = jnp.broadcast_to(past[-1], data.centre.shape)
+    paths = values - centre
+    named = {x: data.spreads[x] * y for x, y in by_name(process.paths, paths).items()}
+    mean = measurement.expected(data.scenario, Deviations(named), np.zeros((0, 2)), data.rows)
     return data._replace(history=history, centre=centre, rows=data.rows._replace(value=mean)), paths
 
 
 @double_precision
-def replicate(model: FitModel, data: FitData, seed: int) -> dict[str, tuple[float, np.ndarray]]:
+def replicate(
+    model: FitModel, data: FitData, first: np.ndarray, seed: int
+) -> dict[str, tuple[float, np.ndarray]]:
     """The true value and the posterior draws of each quantity."""
     random = np.random.default_rng(seed)
-    standardised = random.standard_normal(len(data.prior.names))
-    degrees = Process(data.prior.parameters(standardised)).d.degrees
+    standardised = parameters_given(data.prior, first, random)
+    degrees = Process(data.prior.parameters(standardised)).degrees
     shocks = random.standard_t(degrees, (HISTORY_YEARS + YEARS, len(PATHS)))
-    data, paths = _simulated(data, standardised, shocks)
+    data, paths = _simulated(data, first, standardised, shocks)
     noisy = data.rows.value + data.rows.sd * random.standard_normal(len(data.rows.sd))
     target = model.target(data._replace(rows=data.rows._replace(value=noisy)))
     sites = next(sampler.nuts(target, sampler.laplace(target), SETTINGS, seed, "Fitting")).sites
@@ -102,16 +143,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--figure", default="ranks.png")
+    parser.add_argument("--country", choices=COUNTRIES, default="spain")
     arguments = parser.parse_args()
     model, data = template()
-    ranks = []
+    first, ranks = first_year(data, arguments.country), []
     for seed in range(arguments.replicates):
-        found = replicate(model, data, seed)
+        found = replicate(model, data, first, seed)
         thinned = np.linspace(0, SETTINGS.chains * SETTINGS.samples - 1, RANKED_DRAWS).astype(int)
         ranks.append({name: (draws[thinned] < true).sum() for name, (true, draws) in found.items()})
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
-    panels = figure.subplots(3, 4, sharey=True).ravel()
-    for axes, (name, values) in zip(panels, pd.DataFrame(ranks).items(), strict=True):
+    figure = Figure(figsize=(13, 6.5), layout="constrained")
+    for index, (name, values) in enumerate(pd.DataFrame(ranks).items()):
+        axes = figure.add_subplot(3, 5, index + 1, sharey=figure.axes[0] if index else None)
         counts, edges = np.histogram(values, np.linspace(0, RANKED_DRAWS + 1, BINS + 1))
         p_value = chisquare(counts).pvalue
         print(f"{name:36} ranks by fifths {counts}  p = {p_value:.2f}")

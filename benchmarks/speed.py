@@ -20,7 +20,8 @@ DRAWS, YEARS = 10_000, 50
 
 
 def kernel(folder: Path) -> None:
-    ensemble = storage.load("ine-2026", []).ensemble(YEARS, DRAWS, 0)
+    full = storage.load("ine-2026", []).ensemble(YEARS, DRAWS, 0)
+    ensemble = numpy_kernel.levels_only(full)
     scenario, deviations = ensemble.scenario, ensemble.deviations
     paths = np.stack(list(deviations.paths.values()), axis=-1)
     others = {"blocked NumPy": numpy_kernel.indicators}
@@ -31,8 +32,9 @@ def kernel(folder: Path) -> None:
             ours = ensemble.indicators[name][:, : values.shape[1]]
             np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5, err_msg=name)
     model = stochpop.load()
-    engine, whole, tenfold, *rest = best_times(
+    engine, patterned, whole, tenfold, *rest = best_times(
         lambda: Ensemble(scenario, deviations).indicators,
+        lambda: Ensemble(full.scenario, full.deviations).indicators,
         lambda: model.forecast(DRAWS).indicators(),
         lambda: model.forecast(10 * DRAWS).indicators(),
         *(partial(other, scenario, paths) for other in others.values()),
@@ -40,6 +42,7 @@ def kernel(folder: Path) -> None:
     )
     print(f"{DRAWS} draws x {YEARS} years with all indicators, equal to 1e-9")
     print(f"  {'engine, on both cores':38}{engine:6.2f} s")
+    print(f"  {'the same, with age patterns':38}{patterned:6.2f} s")
     for name, seconds in zip(others, rest, strict=True):
         print(f"  {name:38}{seconds:6.2f} s  {seconds / engine:.2f} times the engine's")
     print(f"  {'forecast().indicators()':38}{whole:6.2f} s  {whole / rest[0]:.2f} times NumPy's")

@@ -9,12 +9,13 @@ import pandas as pd
 
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
+from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
 from stochpop.inference import backtesting
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.support import limits
-from stochpop.support.errors import StochpopError
+from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import distinct, to_record
 
 _UNNAMED = "all"
@@ -39,6 +40,10 @@ class Backtest:
         """By indicator: coverage in percent, and the mean CRPS beside the baseline's."""
         return calibration(self.scores(), ["indicator"])
 
+    def failures(self) -> pd.DataFrame:
+        """Each region and origin that could not be projected, and why, as in `failures.csv`."""
+        return self._done.failures()
+
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
         """Write the result folder, whole or not at all.
 
@@ -50,6 +55,15 @@ class Backtest:
         backtest_page.write(self._done, self._record, Path(folder), lang)
 
 
+def _chosen(regions: Sequence[str], known: list[str]) -> list[str]:
+    if isinstance(regions, str) or not len(regions):
+        raise StochpopError("regions must be a list of the codes to score.")
+    codes = [x if x in known else region_code(str(x)) for x in regions]
+    for name in (name for name, code in zip(regions, codes, strict=True) if code not in known):
+        raise StochpopError(unknown("region", name, known))
+    return list(dict.fromkeys(codes))
+
+
 def backtest(
     data: Data,
     origins: Sequence[int],
@@ -59,6 +73,7 @@ def backtest(
     draws: int = 4000,
     seed: int = 0,
     scheduler: str | None = None,
+    regions: Sequence[str] | None = None,
 ) -> Backtest:
     """Forecast each region from each origin with the years up to it, and score what followed.
 
@@ -69,6 +84,7 @@ def backtest(
     draws: how many for each forecast.
     seed: a whole number that fixes the sampling.
     scheduler: the address of a Dask cluster to spread the fits over.
+    regions: the codes of those to score; by default all. The others still inform the priors.
     Returns the `Backtest`.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
@@ -87,7 +103,9 @@ def backtest(
             table[table["region"] == ""], "names no region, while other rows name several."
         )
     named = named or [models[0]._state.spec.region if models else _UNNAMED]
-    regions = {region: of_region(table, region) for region in named}
+    parts = table.groupby("region", sort=False) if len(named) > 1 else [(named[0], table)]
+    histories = {region: of_region(rows, region) for region, rows in parts}
+    scored = list(histories) if regions is None else _chosen(regions, list(histories))
 
     official = {}
     for model in models:
@@ -96,18 +114,19 @@ def backtest(
             raise StochpopError(
                 f"{model.name} is fitted to later data, so it cannot be backtested."
             )
-        if key[0] not in regions or key[1] not in origins:
+        if key[0] not in scored or key[1] not in origins:
             raise StochpopError(
-                f"{model.name} projects {key[0]} from {key[1]}, which is not among the regions of "
-                "the data and the origins."
+                f"{model.name} projects {key[0]} from {key[1]}, which is not among the regions to "
+                "score and the origins."
             )
         official[key] = model._state
     years = sorted({int(origin) for origin in origins})
     done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), official, scheduler)
-    done.run(regions, years)
+    done.run(histories, scored, years)
     record = {
         "kind": "backtest",
         "origins": years,
+        "regions": scored,
         "horizon": done.horizon,
         "seed": done.seed,
         "draws": done.draws,

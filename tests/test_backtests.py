@@ -1,9 +1,13 @@
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, spain_totals, stochpop_command
+import world_data
+from helpers import ROOT, reference, spain_totals, stochpop_command
 
 import stochpop
+from stochpop.inference.past_forecast import OF_PATHS, OF_PYRAMIDS
+from stochpop.methods.mortality import standard_mx
 
 FORECAST = ["region", "origin", "horizon", "indicator", "q025", "q10", "q50", "q90", "q975"]
 
@@ -40,7 +44,7 @@ def first():
 def test_scores_line_up_with_the_data(first):
     table = first.scores().set_index(["region", "indicator", "horizon"])
     data = made_up_panel().query("region == 'BE'").set_index(["measure", "sex", "year"])["value"]
-    assert len(table) == 3 * 4 * 10
+    assert len(table) == 3 * 5 * 10
     assert table["observed"]["BE", "e0_female", 7] == pytest.approx(data["e0", "female", 2007])
     since = sum(data["net_migration", "total", year] for year in (2001, 2002, 2003))
     assert table["observed"]["BE", "cumulative_net_migration", 3] == pytest.approx(since)
@@ -48,16 +52,112 @@ def test_scores_line_up_with_the_data(first):
     assert first.calibration()["coverage_95"].mean() > 80
 
 
-def test_later_years_do_not_leak_in(first):
-    panel = made_up_panel()
-    later = panel["year"] > 2000
-    changed = stochpop.backtest(
-        panel.assign(value=panel["value"] * np.where(later, 1.1, 1)), [2000], draws=500
+def with_ages(panel, origin):
+    """AT gets pyramids, fertility by age, and life tables of five years under their middles."""
+    age = np.arange(101)
+    shape = np.exp(-((age / 75) ** 4))
+    rows = [
+        ("population", year, sex, str(x) + "+" * (x == 100), total * share / shape.sum() / 2)
+        for year, total in panel.query("region == 'AT' and measure == 'population'")[
+            ["year", "value"]
+        ].to_numpy()
+        if year >= origin - 2
+        for sex in ("male", "female")
+        for x, share in enumerate(shape.tolist())
+    ]
+    rows += [
+        ("mx", year, sex, str(x) + "+" * (x == 100), times * rate)
+        for year in range(origin - 11, 2010, 5)
+        for sex, times in (("male", 1.8), ("female", 1.1))
+        for x, rate in enumerate(standard_mx().tolist())
+    ]
+    for year in range(origin - 2, 2011):
+        rows += [
+            ("asfr", year, "female", f"{x}-{x + 4}", 0.11 * np.exp(-(((x - 22) / 8) ** 2)))
+            for x in range(15, 50, 5)
+        ]
+    for year in range(1990, 2011):
+        rows += [
+            (name, year, "total", "total", 1e5 + 500 * np.sin(year))
+            for name in ("births", "deaths")
+        ]
+    more = pd.DataFrame(rows, columns=["measure", "year", "sex", "age", "value"])
+    return pd.concat(
+        [panel.assign(age="total"), more.assign(region="AT").astype({"year": int})],
+        ignore_index=True,
     )
-    pd.testing.assert_frame_equal(
-        changed.scores()[FORECAST], first.scores()[FORECAST], check_exact=True
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return stochpop.backtest(with_ages(made_up_panel(), 2000), [2000], draws=500, regions=["AT"])
+
+
+def test_a_country_with_ages_is_projected_whole(whole, first):
+    table = whole.scores().set_index(["indicator", "horizon"])
+    assert set(table["region"]) == {"AT"}
+    assert set(whole.calibration()["indicator"]) == {*OF_PATHS, *OF_PYRAMIDS}
+    groups = sum(table["observed"][f"population_{x}"] for x in ("0_14", "15_64", "65_plus"))
+    np.testing.assert_allclose(groups, table["observed"]["population"])
+    assert table["q50"]["population", 1] == pytest.approx(
+        table["observed"]["population", 1], rel=0.01
     )
-    assert (changed.scores()["observed"] != first.scores()["observed"]).all()
+    assert any("starts from that of 1998, 1999" in note for note in whole.notes)
+    assert any("BE has no population by age" in note for note in first.notes)
+
+
+def test_later_years_do_not_leak_in(whole):
+    """Not through pooled priors, age patterns, or the life table of 1997-2001."""
+    panel = with_ages(made_up_panel(), 2000)
+    later = (panel["year"] > 2000) | ((panel["measure"] == "mx") & (panel["year"] == 1999))
+    times = np.where(
+        panel["measure"].isin(["mx", "asfr"]),
+        np.linspace(0.7, 1.3, len(panel)) ** (panel.index % 9),
+        1.1,
+    )
+    other = panel.assign(value=panel["value"] * np.where(later, times.clip(0.5, 1.5), 1))
+    changed = stochpop.backtest(other, [2000], draws=500, regions=["AT"]).scores()
+    pd.testing.assert_frame_equal(changed[FORECAST], whole.scores()[FORECAST], check_exact=True)
+    assert (changed["observed"] != whole.scores()["observed"]).mean() > 0.9
+
+
+def test_a_period_that_has_ended_does_reach_a_forecast(whole):
+    panel = with_ages(made_up_panel(), 2000)
+    infants = (panel["measure"] == "mx") & (panel["year"] == 1994) & (panel["age"] == "0")
+    other = panel.assign(value=panel["value"] * np.where(infants, 3, 1))
+    changed = stochpop.backtest(other, [2000], draws=500, regions=["AT"]).scores()
+    deaths = changed["indicator"] == "deaths"
+    assert (changed["q50"] != whole.scores()["q50"])[deaths].all()
+
+
+def test_a_country_that_fails_counts_as_a_miss(tmp_path):
+    panel = with_ages(made_up_panel(), 2000)
+    gap = (panel["year"] == 2000) & (panel["measure"] == "population") & (panel["age"] == "30")
+    done = stochpop.backtest(panel[~gap], [2000], draws=500, regions=["AT"])
+    assert done.failures()[["region", "origin"]].to_numpy().tolist() == [["AT", 2000]]
+    found = done.calibration().set_index("indicator")
+    assert (found["forecasts"]["population"], found["coverage_95"]["population"]) == (10, 0)
+    done.save(tmp_path / "out")
+    assert "no population of 1 January 2000" in (tmp_path / "out/report.html").read_text()
+
+
+def test_an_unknown_region_is_refused():
+    with pytest.raises(stochpop.StochpopError, match="unknown region 'FR'"):
+        stochpop.backtest(made_up_panel(), [2000], regions=["AT", "FR"])
+
+
+@pytest.mark.slow
+def test_bands_hold_in_a_small_part_of_the_world():
+    folder = reference("world")
+    codes = list(filter(world_data.is_set_aside, world_data.over_a_million(folder)))
+    done = stochpop.backtest(world_data.paths(folder), [2005], draws=500, regions=codes)
+    assert done.failures().empty
+    scores = done.scores()
+    inside = scores["observed"].between(scores["q10"], scores["q90"])
+    # Countries are the independent units.
+    shares = inside.groupby([scores["region"], scores["indicator"]]).mean().unstack()
+    mc.assert_agree(mc.Estimate(shares.mean(), shares.sem()), 0.8)
+    mc.assert_agree(mc.Estimate(shares.mean(axis=None), shares.mean(axis=1).sem()), 0.8)
 
 
 def test_earlier_years_of_other_countries_do_reach_a_forecast(first):
@@ -89,7 +189,7 @@ def test_spain_from_its_pyramids_and_with_an_official_scenario(tmp_path):
     np.testing.assert_allclose(people["q50"].first(), people["observed"].first(), rtol=0.01)
     assert {"births", "share_65_plus"} < set(table["indicator"])
     report = (tmp_path / "out/report.html").read_text()
-    assert all(x in report for x in ("Coverage by horizon", "PIT", "CRPS", "standard age pattern"))
+    assert all(x in report for x in ("Coverage by horizon", "PIT", "CRPS", "usual age pattern"))
 
 
 @pytest.mark.parametrize("origin", [1976, 2030])

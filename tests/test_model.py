@@ -58,8 +58,9 @@ def test_simulate_is_the_central_scenario_moved_and_differentiable(model, x64):
     np.testing.assert_allclose(
         links.e0_logit(moved["e0_male"]) - links.e0_logit(central["e0_male"]), 2
     )
-    extra = moved["net_migration"] - central["net_migration"]
-    np.testing.assert_allclose(extra, central["population"][:-1] / 1000, rtol=0.03)
+    people, more = central["population"][:-1], moved["population"][:-1]
+    flow = (central["net_migration"] + people / 1000) * (1 + np.tanh(more / people - 1))
+    np.testing.assert_allclose(moved["net_migration"], flow, rtol=0.002)
 
     names = ["tfr", "e0_male", "e0_female", "net_migration", "turnover"]
 

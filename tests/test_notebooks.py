@@ -21,7 +21,7 @@ def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):
     assert figures_drawn(path, tmp_path, monkeypatch) >= 2
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize(("name", "figures"), [("refitting", 4), ("provinces", 3)])
 def test_notebook_runs_with_the_reference_data(name, figures, monkeypatch):
     folder = reference("national").parent

@@ -14,11 +14,12 @@ VALUES = ["central", "q025", "q10", "q25", "q50", "q75", "q90", "q975"]
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
-def test_a_fit_of_format_1_forecasts_as_it_did(tmp_path):
-    model = stochpop.load(STORED / "fit-format-1")
-    assert (model.base_year, model.horizon, len(model.checks())) == (2026, 2032, 7)
+@pytest.mark.parametrize(("name", "rows"), [("fit-format-1", 7), ("fit-format-2", 2)])
+def test_a_fit_forecasts_as_it_did(tmp_path, name, rows):
+    model = stochpop.load(STORED / name)
+    assert (model.base_year, model.horizon, len(model.checks())) == (2026, 2032, rows)
     forecast = model.forecast(draws=2000, seed=0)
-    then = pd.read_csv(STORED / "fit-format-1/indicators.csv")
+    then = pd.read_csv(STORED / name / "indicators.csv")
     now = forecast.indicators().merge(then[["year", "indicator"]])
     np.testing.assert_allclose(now[VALUES], then[VALUES], rtol=1e-8)
     forecast.save(tmp_path / "again")

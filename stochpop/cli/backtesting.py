@@ -18,6 +18,10 @@ def backtest(
     model: Annotated[
         list[str] | None, typer.Option(help="A model to use from its base year. May be repeated.")
     ] = None,
+    regions: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Score only these. The others still inform the priors."),
+    ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
     draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
     seed: Seed = 0,
@@ -31,12 +35,20 @@ def backtest(
         years = [int(year) for year in origins.split(",")]
     except ValueError:
         raise StochpopError(f"--origins takes years such as 1995,2005, not {origins!r}.") from None
+    chosen = None if regions is None else [code.strip() for code in regions.split(",")]
     with computing(out):
         from stochpop.cli.summaries import show_backtest
 
         models = [stochpop.load(name) for name in model or []]
         done = stochpop.backtest(
-            data, years, models=models, horizon=horizon, draws=draws, seed=seed, scheduler=scheduler
+            data,
+            years,
+            models=models,
+            horizon=horizon,
+            draws=draws,
+            seed=seed,
+            scheduler=scheduler,
+            regions=chosen,
         )
         done.save(out, lang=lang)
     show_backtest(done, out)

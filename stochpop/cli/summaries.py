@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from rich import box
 from rich.table import Table
 
 from stochpop.cli import terminal
+from stochpop.inference.scores import HIGH_FERTILITY
 from stochpop.report import comparison_page, explanations, findings, fit_checks, regions
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
@@ -24,6 +24,7 @@ _SHOWN = (
     "Net migration",
     "Total fertility rate",
 )
+_MOST_FAILURES = 5
 
 
 def new_table(*headings: str) -> Table:
@@ -103,19 +104,41 @@ def show_comparison(comparison: "Comparison", out: Path) -> None:
 
 
 def show_backtest(backtest: "Backtest", out: Path) -> None:
-    from stochpop.report import backtest_page  # imports NumPyro, which other summaries avoid
+    # This imports NumPyro, which other summaries avoid.
+    from stochpop.report import backtest_findings as found
 
-    console = terminal.console()
-    table = new_table("", "Forecasts", "In 80%", "In 95%", "CRPS / baseline")
+    console, scores = terminal.console(), backtest.scores()
+    several = scores["region"].nunique() > 1
+    ratios = {"crps_ratio": "CRPS / baseline"}
+    if several:
+        ratios = {"crps_ratio": "CRPS ratio\nof means", "median_crps_ratio": "Median\nregion"}
+    table = new_table("", "Forecasts", "In 80%", "In 95%", *ratios.values())
     for row in backtest.calibration().itertuples():
         coverage = (f"{value:.1f}%" for value in (row.coverage_80, row.coverage_95))
-        ratio = "" if pd.isna(row.crps_ratio) else f"{row.crps_ratio:.3f}"
-        table.add_row(row.indicator, str(row.forecasts), *coverage, ratio)
+        errors = (found.ratio(getattr(row, column), ".3f") for column in ratios)
+        table.add_row(row.indicator, f"{row.forecasts:,}", *coverage, *errors)
     console.print(table)
-    for line in backtest_page.population_sentences(backtest.scores()):
+    kind = f"fertility (high is a TFR of {HIGH_FERTILITY:g} or more)"
+    groups = {"years ahead": found.by_horizon(scores), kind: found.by_fertility(scores)}
+    for title, (headings, rows) in groups.items():
+        if len(headings) > 1:
+            console.print(f"Percent in the 80/95% bands, by {title}", style="bold")
+            table = new_table("", *headings)
+            for name, cells in rows.items():
+                table.add_row(name, *(f"{x[0]:.0f}/{x[1]:.0f}" if x else "" for x in cells))
+            console.print(table)
+    fans = found.population_fans(scores)
+    for line in filter(None, (fans.choice, *fans.sentences())):
         console.print(line, soft_wrap=True)
     if backtest.notes:
         console.print("The report lists what was left out, and the stand-ins.")
-    verdict, failed = backtest_page.convergence(backtest._done)
-    console.print(verdict, style="bold red" if failed else None, soft_wrap=True)
+    verdict, unconverged = found.convergence(backtest._done.fits())
+    console.print(verdict, style="bold red" if unconverged else None, soft_wrap=True)
+    warning, failures = found.failure_sentences(backtest.failures())
+    if failures:
+        console.print(warning, style="bold red", soft_wrap=True)
+        for line in failures[:_MOST_FAILURES]:
+            console.print(f"  {line}", style="red", soft_wrap=True)
+        if rest := len(failures[_MOST_FAILURES:]):
+            console.print(f"  And {rest:,} more.", style="red")
     console.print(f"Report: {out / REPORT}", soft_wrap=True)

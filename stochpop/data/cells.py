@@ -31,6 +31,8 @@ def _finest(measure: str, sexes: tuple, first: tuple, last: tuple) -> np.ndarray
         _finest_chain({i: (first[i], last[i]) for i, x in enumerate(sexes) if x == sex}, *ends)
         for sex in (*SEXES, "total")
     )
+    if measure == "asfr":  # rates of women, whether or not the table says so
+        return np.array(max(both, female, key=len), int)
     by_sex = male + female if male and female else []
     # Ages matter more than the sex: births by the mother's age beat births by the child's sex.
     return np.array(both if 2 * len(both) > len(by_sex) else by_sex, int)

@@ -64,3 +64,12 @@ def _expanded(groups: Table) -> np.ndarray:
         )
         rates = rates * np.exp(np.interp(age, middles, np.log(times)))
     return rates
+
+
+def tilted(rates: np.ndarray, mean_ages: np.ndarray) -> np.ndarray:
+    """`[..., age]`: fertility `rates` times the exponential of age that gives each mean age."""
+    distance = np.arange(len(rates)) + 0.5 - np.asarray(mean_ages)[..., None]
+    for _ in range(_BENDS):
+        slope = (rates * distance).sum(-1) / (rates * distance**2).sum(-1)
+        rates = rates * np.exp(-slope[..., None] * distance)
+    return rates

@@ -26,6 +26,6 @@ def sum_cells(values: Array) -> jax.Array:
     return sum_ages(values.reshape(*values.shape[:-2], -1))
 
 
-def tents(knots: Sequence[int]) -> np.ndarray:
+def tents(knots: Sequence[float]) -> np.ndarray:
     """`[knot, age]`: the weights that join values at the ages `knots` with straight lines."""
     return np.array([np.interp(np.arange(knots[-1] + 1), knots, x) for x in np.eye(len(knots))])

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 
 from stochpop.engine.arrays import Array, ratio
 
+_RUN = 5
+
 
 class LifeTable(NamedTuple):
     """A life table with radix 1. The last age is the open group."""
@@ -62,8 +64,25 @@ def e0_and_e65(cohort_mortality: Array, deaths_before_birthday: Array) -> tuple[
     """Life expectancy at 0 and 65 under the rates of `step`: the inverse of `cohort_mortality`."""
     half = jnp.minimum(cohort_mortality / 2, 1.0)
     survival = (1 - half) / (1 + half)
-    closed = jnp.cumprod(survival[..., :-1], axis=-1)
-    open_group = closed[..., -1] * ratio(survival[..., -1], 1 - survival[..., -1])
-    after_65 = closed[..., 65:].sum(axis=-1) + open_group
-    l65 = closed[..., 64] - deaths_before_birthday[..., 65] * (closed[..., 64] - closed[..., 65])
-    return closed[..., :65].sum(axis=-1) + after_65, ratio(after_65, l65)
+    lived, at_64 = _through(survival[..., :65])
+    # From here on, for each survivor at 64.
+    later, at_last = _through(survival[..., 65:-1])
+    after_65 = later + at_last * ratio(survival[..., -1], 1 - survival[..., -1])
+    l65 = 1 - deaths_before_birthday[..., 65] * (1 - survival[..., 65])
+    return lived + at_64 * after_65, ratio(after_65, l65)
+
+
+def _through(survival: Array) -> tuple[jax.Array, jax.Array]:
+    """The sum and the last of the running products, by Horner's rule. XLA's `cumprod` is slow."""
+    spare = -survival.shape[-1] % _RUN
+    alive = jnp.concatenate([survival, jnp.ones((*survival.shape[:-1], spare))], axis=-1)
+    lived = alive = alive.reshape(*alive.shape[:-1], -1, _RUN)
+    for _ in range(2):  # within runs of ages, and then across them
+        total, product = lived[..., -1], alive[..., -1]
+        for index in reversed(range(alive.shape[-1] - 1)):
+            total, product = (
+                lived[..., index] + alive[..., index] * total,
+                alive[..., index] * product,
+            )
+        lived, alive = total, product
+    return lived - spare * alive, alive

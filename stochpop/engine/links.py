@@ -8,7 +8,7 @@ from stochpop.engine.arrays import Array
 # Wide on purpose: the ceilings that fit INE's own curves would crush the fan.
 E0_FLOOR, E0_CEILING = 20.0, 120.0
 # With this factor, one unit of the logit is one year of life at an e0 of 80.
-_YEARS_PER_LOGIT = 24.0
+YEARS_PER_LOGIT = 24.0
 
 
 def log_percent(value: Array) -> jax.Array:
@@ -21,11 +21,11 @@ def from_log_percent(linked: Array) -> jax.Array:
 
 
 def e0_logit(e0: Array) -> jax.Array:
-    return _YEARS_PER_LOGIT * jnp.log((e0 - E0_FLOOR) / (E0_CEILING - e0))
+    return YEARS_PER_LOGIT * jnp.log((e0 - E0_FLOOR) / (E0_CEILING - e0))
 
 
 def from_e0_logit(linked: Array) -> jax.Array:
-    return E0_FLOOR + (E0_CEILING - E0_FLOOR) * jax.nn.sigmoid(linked / _YEARS_PER_LOGIT)
+    return E0_FLOOR + (E0_CEILING - E0_FLOOR) * jax.nn.sigmoid(linked / YEARS_PER_LOGIT)
 
 
 def turnover(immigration: Array, emigration: Array) -> jax.Array:

@@ -22,7 +22,6 @@ from stochpop.engine.roots import newton
 
 _KNOT_SPACING = 1.5
 _KNOTS = _KNOT_SPACING * np.arange(-16, 17)  # deviations of the e0 logit, roughly in years
-_YEARS_PER_LOG_LEVEL = -32.0  # near enough for a first guess
 
 
 class MortalityLevels(NamedTuple):
@@ -48,9 +47,9 @@ def tabulate(table: LifeTable) -> MortalityLevels:
     def expectancies(log_level: jax.Array) -> tuple[jax.Array, ...]:
         return e0_and_e65(shifted(rates[..., None, :], log_level), timing[..., None, :])
 
-    target = central[..., None] + _KNOTS
-    guess = jnp.broadcast_to(_KNOTS / _YEARS_PER_LOG_LEVEL, target.shape)
-    log_level = newton(lambda level: links.e0_logit(expectancies(level)[0]), target, guess, 6)
+    # By logs, since a step may overshoot the floor of the logit where mortality is high.
+    target = jnp.log(links.from_e0_logit(central[..., None] + _KNOTS))
+    log_level = newton(lambda level: jnp.log(expectancies(level)[0]), target, 0 * target, 8)
     return MortalityLevels(rates, timing, central, log_level, expectancies(log_level)[1])
 
 

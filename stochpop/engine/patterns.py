@@ -11,37 +11,41 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine import links, mortality_levels
-from stochpop.engine.arrays import Array, ratio, tents
+from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells, tents
 from stochpop.engine.life_tables import e0_and_e65
 from stochpop.engine.mortality_levels import MortalityLevels
-from stochpop.support.axes import PATTERNS, SHAPE_AGES, SHAPES
+from stochpop.support.axes import PATTERNS, SEXES, SHAPE_AGES, SHAPES
 
 _MALE_MINUS_FEMALE = np.array([[0.5], [-0.5]])
-_MORTALITY_PIVOT_AGE = 70
+MORTALITY_PIVOT_AGE = 70
+FIRST_ADULT_AGE, FIRST_OLD_AGE = 15, 60
 
 
 class PatternShifts(NamedTuple):
-    yearly: Array  # [pattern]
-    shapes: Array  # [shape, knot], percent
+    yearly: Array  # [pattern]; it may stop short of the last
+    shapes: Array | None  # [shape, knot], percent
 
-    def by(self, pattern: str) -> Array:
-        return self.yearly[PATTERNS.index(pattern)]
+    def by(self, pattern: str) -> Array | float:
+        index = list(PATTERNS).index(pattern)
+        return self.yearly[index] if index < len(self.yearly) else 0.0
 
     def log_curve(self, shape: str) -> Array:
+        if self.shapes is None:
+            return np.zeros(1)
         return self.shapes[SHAPES.index(shape)] @ tents(SHAPE_AGES) / 100
 
 
 def _moments(weights: Array) -> tuple[jax.Array, jax.Array]:
     """Each age's distance from the mean age of `weights[age]`, and the variance."""
-    age = jnp.arange(weights.shape[-1])
-    shares = ratio(weights, weights.sum())
-    distance = age - (shares * age).sum()
-    return distance, (shares * distance**2).sum() + 1e-9
+    age = np.arange(weights.shape[-1], dtype=float)
+    shares = weights * ratio(np.ones(()), sum_ages(weights))
+    distance = age - shares @ age
+    return distance, sum_ages(shares * distance**2) + 1e-9
 
 
-def _reweighted(weights: Array, log_factor: Array) -> jax.Array:
-    moved = weights * jnp.exp(jnp.clip(log_factor, -30, 30))
-    return moved * ratio(weights.sum(), moved.sum())
+def _reweighted(weights: Array, log_factor: Array, by_sex: Array | float = 0.0) -> jax.Array:
+    moved = weights * jnp.exp(jnp.clip(log_factor, -30, 30)) * jnp.exp(by_sex)
+    return moved * ratio(sum_ages(weights.ravel()), sum_ages(moved.ravel()))
 
 
 def move_births(fertility: Array, shifts: PatternShifts) -> jax.Array:
@@ -55,15 +59,31 @@ def move_migrants(profile: Array, shifts: PatternShifts, who: str) -> jax.Array:
     """Change the mean age and the sex ratio of `profile[sex, cohort]`, to first order."""
     distance, variance = _moments(profile.sum(axis=0))
     by_age = shifts.by(f"{who}_age") * distance / variance + shifts.log_curve(f"{who}s")
-    return _reweighted(profile, by_age + shifts.by(f"{who}_sex") / 100 * _MALE_MINUS_FEMALE)
+    return _reweighted(profile, by_age, shifts.by(f"{who}_sex") / 100 * _MALE_MINUS_FEMALE)
+
+
+def exchange(cohorts: Array, profile: Array, shifts: PatternShifts) -> jax.Array:
+    """Net migrants `[sex, cohort]` who add up to none, from rates per 1,000 of `cohorts`.
+
+    A net flow hides two gross ones of different ages, so some ages gain while others lose.
+    """
+    age = np.arange(cohorts.shape[-1])
+    is_child, is_old = age < FIRST_ADULT_AGE, age >= FIRST_OLD_AGE
+    rates = shifts.by("child_exchange") * is_child + shifts.by("elderly_exchange") * is_old
+    moving, adults = cohorts * rates / 1000, profile * ~(is_child | is_old)
+    return moving - adults * ratio(sum_cells(moving), sum_cells(adults))
 
 
 def move_mortality(
     levels: MortalityLevels, deviation: Array, shifts: PatternShifts
 ) -> tuple[jax.Array, ...]:
     """As `mortality_levels.at_deviation`, with the slope and the shape over age changed."""
-    decades = (np.arange(levels.rates.shape[-1]) - _MORTALITY_PIVOT_AGE) / 10
-    curves = jnp.stack([shifts.log_curve("mortality_male"), shifts.log_curve("mortality_female")])
+    decades = (np.arange(levels.rates.shape[-1]) - MORTALITY_PIVOT_AGE) / 10
+    curves = (
+        np.zeros(1)
+        if shifts.shapes is None
+        else jnp.stack([shifts.log_curve(f"mortality_{x}") for x in SEXES])
+    )
     factor = jnp.exp(curves + shifts.by("mortality_slope") / 100 * decades)
 
     def moved(level: Array) -> tuple[jax.Array, ...]:
@@ -71,5 +91,6 @@ def move_mortality(
         return rates, *e0_and_e65(rates, levels.deaths_before_birthday)
 
     # The move changes e0 a little. One correction of the level takes nearly all of that back.
-    drift = links.e0_logit(moved(deviation)[1]) - levels.e0_logit - deviation
+    e0 = jnp.maximum(moved(deviation)[1], links.E0_FLOOR + 0.5)
+    drift = links.e0_logit(e0) - levels.e0_logit - deviation
     return moved(deviation - drift)

@@ -49,6 +49,7 @@ class Assumptions(NamedTuple):
     migrant_exposure: Array | None = None
     newborn_groups: Array | None = None
     e0_deviation: Any = None  # [sex], of the logit of `mortality`
+    migration_is_rate: Array | None = None  # 1 if flows follow a draw's own population
 
 
 class Scenario(NamedTuple):
@@ -101,7 +102,7 @@ def rates_of(
         migrant_exposure=assumed.migrant_exposure,
         newborn_groups=assumed.newborn_groups,
     )
-    return _with_migration(rates, population, assumed.migration, shifts), e0, e65
+    return _with_migration(rates, population, _in_proportion(population, assumed), shifts), e0, e65
 
 
 def under_rates(population: Array, rates: Rates, e0: Array, e65: Array) -> tuple[Year, Indicators]:
@@ -136,6 +137,18 @@ def level_indicators(tfr: Any, mean_age: Any, e0: Any, e65: Any) -> Indicators:
     }
 
 
+def _in_proportion(population: Array, assumed: Assumptions) -> GrossMigration | NetMigration | None:
+    """Flows shrink with a population below the central one, and at most double with one above."""
+    flows = assumed.migration
+    if flows is None or assumed.migration_is_rate is None:
+        return flows
+    excess = ratio(sum_cells(population).sum(), 1000 * flows.thousands.sum(), 1.0) - 1
+    times = 1 + assumed.migration_is_rate * jnp.where(excess < 0, excess, jnp.tanh(excess))
+    if isinstance(flows, GrossMigration):
+        flows = flows._replace(turnover=flows.turnover * times)
+    return flows._replace(net=flows.net * times)
+
+
 def _with_migration(
     rates: Rates,
     population: Array,
@@ -151,9 +164,13 @@ def _with_migration(
     if central is None:
         return rates
     if isinstance(central, NetMigration):
-        return rates._replace(
-            net_migrants=per_cell(central.net) * moved(central.shares, "immigrant")
-        )
+        net = per_cell(central.net) * moved(central.shares, "immigrant")
+        if shifts is not None:
+            swap = jnp.vectorize(
+                partial(patterns.exchange, shifts=shifts), signature="(s,a),(s,a)->(s,a)"
+            )
+            net += swap(lexis.starting_cohorts(population), central.shares)
+        return rates._replace(net_migrants=net)
     immigration, emigration = links.gross_flows(central.net, central.turnover)
     immigrants = per_cell(immigration) * moved(central.immigrant_shares, "immigrant")
     calendar = moved(central.emigration_calendar, "emigrant")

@@ -1,48 +1,52 @@
 """Forecasting from past origins with what was known then, and scoring what followed.
 
-All that feeds a forecast passes through one cut, `table[year <= origin]`, so no later year can
-reach the priors, the fits or the baseline. Horizon h is the year `origin + h`.
+All that feeds a forecast passes through `known_through`, so no later year can reach the priors,
+the fits or the baseline. Horizon h is the year `origin + h`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from stochpop.data import graduation
 from stochpop.data.implied import all_indicators
 from stochpop.data.observed import latest_series
-from stochpop.data.table import Table, known_at
-from stochpop.inference import history_fit, scores
-from stochpop.inference.pooling import LEAST_COUNTRIES, pooled_prior
+from stochpop.data.table import Table
+from stochpop.inference import pooling, scores
+from stochpop.inference.past_forecast import (
+    AGE_GROUPS,
+    CUMULATIVE,
+    GAP,
+    LEAST_YEARS,
+    PastForecast,
+    known_through,
+    path_history_of,
+    period_lengths,
+)
 from stochpop.inference.state import ModelState
-from stochpop.modelfile.draft import Draft
-from stochpop.modelfile.files import from_files
-from stochpop.modelfile.schema import History, Sampler
-from stochpop.modelfile.writing import priors_section
-from stochpop.support import cluster, progress
+from stochpop.support import cache, cluster, progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import forward, path_history
-from stochpop.uncertainty.path_history import PathHistory
-from stochpop.uncertainty.paths import PATHS
-from stochpop.uncertainty.posterior import Posterior
-from stochpop.uncertainty.priors import Prior
+from stochpop.uncertainty import world
 
-CUMULATIVE = "cumulative_net_migration"
-OF_PATHS = ("tfr", "e0_male", "e0_female", CUMULATIVE)
-OF_PYRAMIDS = ("population", "births", "share_65_plus")
-_WITH_DRIFT = ("e0_male", "e0_female", "population", "share_65_plus")
+_WITH_DRIFT = ("e0_male", "e0_female", "population", "share_65_plus", *AGE_GROUPS)
+_LEAST_REGIONS = 3
+# The shipped priors are near already. Further steps fit them to the regions in the data.
+_POOLING_STEPS = 40
+_POOLED_YEARS = 100
 
-LEAST_YEARS = 10
-# Scores average over many fits, so each can be shorter than that of a published forecast.
-SAMPLER = Sampler(chains=2, warmup=100, samples=300, extensions=0, target_acceptance=0.8)
-MAX_R_HAT = 1.05
-_SETTINGS, _PATHS = History(), list(PATHS.values())
 
-Draws = dict[str, np.ndarray]  # [draw, horizon] by indicator
+class RegionScores(NamedTuple):
+    """Of one region from one origin."""
+
+    rows: list[pd.DataFrame]
+    fits: list[tuple]
+    notes: list[Note]
+    failure: str | None
 
 
 @dataclass(eq=False)
@@ -52,183 +56,124 @@ class BacktestRun:
     seed: int
     models: Mapping[tuple[str, int], ModelState]  # official scenarios, by region and base year
     scheduler: str | None = None
-    rows: list[pd.DataFrame] = field(default_factory=list)
+    results: dict[tuple[str, int], RegionScores] = field(default_factory=dict)
     priors: list[tuple] = field(default_factory=list)
-    fits: list[tuple] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
     @double_precision
-    def run(self, regions: Mapping[str, Table], origins: Sequence[int]) -> None:
-        outcomes = {region: all_indicators(table) for region, table in regions.items()}
+    def run(
+        self, tables: Mapping[str, Table], scored: Sequence[str], origins: Sequence[int]
+    ) -> None:
+        outcomes = {region: _outcomes(tables[region]) for region in scored}
+        for measure, years in {x for y in tables.values() for x in period_lengths(y).items()}:
+            self.notes.append(
+                Note(
+                    "The rows of {measure} come every {years} years. Each is taken as the middle "
+                    "of a period, and is used only once that has ended.",
+                    measure=term(measure),
+                    years=years,
+                )
+            )
         for origin in origins:
-            if any((outcome["year"] > origin).any() for outcome in outcomes.values()):
-                known = {
-                    region: table[table["year"] <= origin] for region, table in regions.items()
-                }
-                for region, past, forecasts in self._forecasts(known, origin):
-                    self.rows += _scored(region, origin, forecasts, past, outcomes[region])
-            if not any((rows["origin"] == origin).any() for rows in self.rows):
-                years = pd.concat(regions.values())["year"]
+            if any((outcome.index > origin).any() for outcome in outcomes.values()):
+                self._from_origin(tables, outcomes, origin)
+            if not any(
+                len(x) for (_, at), y in self.results.items() if at == origin for x in y.rows
+            ):
+                years = pd.concat(tables.values())["year"]
                 raise StochpopError(
                     f"Nothing can be scored from the origin {origin}. It needs {LEAST_YEARS} "
-                    "years of "
-                    "TFR, life expectancy or migration up to it, and later years to compare with; "
-                    f"the data run from {years.min()} to {years.max()}."
+                    "years of TFR, life expectancy or migration up to it, and later years to "
+                    f"compare with; the data run from {years.min()} to {years.max()}."
                 )
 
     def scores(self) -> pd.DataFrame:
-        return pd.concat(self.rows, ignore_index=True)[scores.COLUMNS]
+        return pd.concat([x for one in self.results.values() for x in one.rows], ignore_index=True)
 
-    def _forecasts(
-        self, known: Mapping[str, Table], origin: int
-    ) -> Iterator[tuple[str, pd.DataFrame, Draws]]:
-        years = origin + 1 + np.arange(-_SETTINGS.years, 0)
-        pasts = {region: all_indicators(table) for region, table in known.items()}
-        histories = {
-            x: path_history.of_indicators(_PATHS, past, years, _SETTINGS.shock_years)
-            for x, past in pasts.items()
-        }
-        usable = {region: history for region, history in histories.items() if _scorable(history)}
-        prior = pooled_prior(list(usable.values()), f"Origin {origin}: pooling the priors")
-        self.priors += [(origin, name, *ends) for name, ends in prior.ranges().items()]
-        if len(usable) < LEAST_COUNTRIES:
-            self.notes.append(
-                Note("With too few regions to pool, the built-in default priors are used.")
-            )
-        own = [x for x in usable if (x, origin) not in self.models]
-        jobs = [(x, origin, prior, usable[x], pasts[x], known[x]) for x in own]
-        settings = self.horizon, self.draws, self.seed
-        if self.scheduler is None:  # the chains of one fit already fill the cores
-            fitted: Iterator = (_of_region(settings, job) for job in jobs)
-        else:
-            fitted = cluster.spread(_of_region, settings, jobs, self.scheduler)
-        for done, (region, past) in enumerate(pasts.items()):
-            progress.report(f"Origin {origin}: fitting each region", done, len(pasts))
-            with progress.listening(None):
-                if official := self.models.get((region, origin)):
-                    self.notes.append(
-                        Note(
-                            "{region} from {origin} uses the model {name}.",
-                            region=region,
-                            origin=origin,
-                            name=official.files.name,
-                        )
-                    )
-                    forecasts = self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
-                elif region in usable:
-                    forecasts, fits, notes = next(fitted)
-                    self.fits += fits
-                    self.notes += notes
-                else:
-                    self.notes.append(
-                        Note(
-                            "{region} has too little history for the origin {origin}.",
-                            region=region,
-                            origin=origin,
-                        )
-                    )
-                    continue
-            yield region, past, forecasts
+    def fits(self) -> pd.DataFrame:
+        rows = [(*key, *fit) for key, one in self.results.items() for fit in one.fits]
+        columns = ["region", "origin", "r_hat", "ess_bulk", "divergences", "sampler"]
+        return pd.DataFrame(rows, columns=columns)
 
-    def _of_paths(
-        self, region: str, origin: int, prior: Prior, history: PathHistory, past: pd.DataFrame
-    ) -> Draws:
-        posterior = history_fit.fit(prior, history, origin + 1 + np.arange(self.horizon), SAMPLER)
-        self._record_fit(region, origin, posterior)
-        centre = posterior.constant("centre")
-        linked = centre + forward.path_draws(posterior, self.horizon, self.draws, self.seed, [])
-        net = path_history.by_name(_PATHS, centre)["net_migration"]
-        values = dict(
-            path_history.from_links(_PATHS, linked, path_history.expected_thousands(past, net))
+    def failures(self) -> pd.DataFrame:
+        rows = [(*key, one.failure) for key, one in self.results.items() if one.failure]
+        return pd.DataFrame(rows, columns=["region", "origin", "cause"])
+
+    def _from_origin(self, tables: Mapping[str, Table], outcomes: Mapping, origin: int) -> None:
+        progress.report(f"Origin {origin}: pooling the priors", 0, 1)
+        pasts = {x: all_indicators(known_through(table, origin)) for x, table in tables.items()}
+        ranges = self._pooled(list(pasts.values()), origin).ranges()
+        self.priors += [(origin, name, *ends) for name, ends in ranges.items()]
+        jobs = (
+            (x, tables[x], pasts[x], outcome, self.models.get((x, origin)))
+            for x, outcome in outcomes.items()
         )
-        values[CUMULATIVE] = values["net_migration"].cumsum(axis=1)
-        scorable = _scorable(history)
-        if lacking := [name for name in OF_PATHS if name not in scorable]:
-            note = Note(
-                "{region} from {origin}: too little history to score {names}.",
-                region=region,
-                origin=origin,
-                names=[term(x) for x in lacking],
-            )
-            if CUMULATIVE in lacking:
-                note = Note("{note} Migration needs the population too.", note=note)
-            self.notes.append(note)
-        return {name: values[name] for name in scorable}
+        shared = origin, ranges, self.horizon, self.draws, self.seed
+        found = cluster.spread(_of_region, shared, jobs, self.scheduler)
+        for done, (region, result) in enumerate(zip(outcomes, found, strict=True)):
+            progress.report(f"Origin {origin}: projecting each region", done, len(outcomes))
+            self.results[region, origin] = result
+            self.notes += result.notes
 
-    def _of_pyramid(self, region: str, origin: int, prior: Prior, known: Table) -> Draws:
-        """Project from 1 January of the origin, knowing only what came before that day."""
-        stocks = known[(known["measure"] == "population") & (known["year"] == origin)]
-        if not (stocks["age_from"] > 0).any():
-            return {}
-        try:
-            draft = Draft(known[known_at(known, origin)], known[:0], origin)
-            horizon = origin + self.horizon + 1
-            top = {"title": region, "region": "R", "region_name": region, "horizon": horizon}
-            draft.sections["sampler"] = SAMPLER.model_dump()
-            files = draft.files(top, priors_section(prior.ranges()))
-            state = ModelState.opened(from_files(files, region, Path(f"{region} from {origin}")))
-            forecasts = self._through_engine(state, OF_PYRAMIDS, region)
-        except StochpopError as error:
+    def _pooled(self, pasts: list[pd.DataFrame], origin: int) -> world.World:
+        shipped = world.known_before(origin)
+        if shipped.last_year is None:
             self.notes.append(
-                Note(
-                    "The population of {region} is not scored from {origin}: {cause}",
-                    region=region,
-                    origin=origin,
-                    cause=str(error),
-                )
+                Note("No priors ship for {origin}, so judgements are their start.", origin=origin)
             )
-            return {}
-        assumed = [x for x in state.central().stand_ins if "default centre" not in x.message]
-        self.notes.append(
-            Note(
-                "Stand-ins for the population of {region} from {origin}: {notes: }",
-                region=region,
-                origin=origin,
-                notes=assumed,
-            )
-        )
-        return forecasts
-
-    def _through_engine(self, state: ModelState, names: Sequence[str], region: str = "") -> Draws:
-        spec = state.spec
-        years = min(self.horizon + 1, spec.horizon - spec.base_year)
-        indicators = state.ensemble(years, self.draws, self.seed).indicators
-        self._record_fit(region or spec.region, spec.base_year, state.posterior)
-        ahead = {name: values[:, 1 : self.horizon + 1] for name, values in indicators.items()}
-        ahead[CUMULATIVE] = ahead["net_migration"].cumsum(axis=1)
-        return {name: ahead[name] for name in names}
-
-    def _record_fit(self, region: str, origin: int, posterior: Posterior) -> None:
-        table = posterior.diagnostics
-        r_hat, ess = table["r_hat"].max(skipna=False), table["ess_bulk"].min()
-        self.fits.append((region, origin, r_hat, ess, posterior.divergences))
+        if len(pasts) < _LEAST_REGIONS:
+            self.notes.append(Note("With too few regions to pool, the shipped priors are used."))
+            return shipped
+        panel = [path_history_of(pooling.PATHS, x, origin, _POOLED_YEARS) for x in pasts]
+        histories, millions = zip(*panel, strict=True)
+        steps = _POOLING_STEPS if shipped.parameters else 10 * _POOLING_STEPS
+        values = pooling.pooled(histories, np.array(millions), shipped.parameters or None, steps)
+        return shipped._replace(parameters=values)
 
 
-def _of_region(settings: tuple[int, int, int], job: tuple) -> tuple[Draws, list, list[Note]]:
-    """One region's forecasts from one origin, with their fits and notes. A worker can do this."""
-    alone, (region, origin, prior, history, past, known) = BacktestRun(*settings, {}), job
-    forecasts = alone._of_paths(region, origin, prior, history, past)
-    return forecasts | alone._of_pyramid(region, origin, prior, known), alone.fits, alone.notes
+def _by_year(indicators: pd.DataFrame) -> pd.DataFrame:
+    columns = {x: latest_series(indicators, x)["value"] for x in indicators["indicator"].unique()}
+    if "e0_male" in columns and "e0_female" in columns:
+        columns[GAP] = columns["e0_female"] - columns["e0_male"]
+    return pd.DataFrame(columns).sort_index()
 
 
-def _scorable(history: PathHistory) -> list[str]:
-    enough = (np.sum(history.known, axis=0) >= LEAST_YEARS) & history.is_current()
-    return [
-        x for x in OF_PATHS if path_history.by_name(_PATHS, enough)[x.removeprefix("cumulative_")]
-    ]
+def _outcomes(table: Table) -> pd.DataFrame:
+    """By year, all that can be scored."""
+    pyramids = {year: x.sum(axis=0) for year, x in graduation.pyramids(table).items()}
+    groups = {x: {year: y @ ages for year, y in pyramids.items()} for x, ages in AGE_GROUPS.items()}
+    return _by_year(all_indicators(table)).join(pd.DataFrame(groups, dtype=float), how="outer")
+
+
+def _of_region(shared: tuple, job: tuple) -> RegionScores:
+    """A worker can do this."""
+    (origin, *settings), (region, table, past, outcome, official) = shared, job
+    forecast = PastForecast(region, origin, *settings)
+    with progress.listening(None), cache.bypassed():
+        draws = forecast.draws_from(table, past, official)
+    before = _by_year(past).join(outcome.loc[:origin, list(AGE_GROUPS)], how="outer")
+    rows = list(_scored(region, origin, draws, before, outcome))
+    return RegionScores(rows, forecast.fits, forecast.notes, forecast.failure)
 
 
 def _scored(
-    region: str, origin: int, forecasts: Draws, past: pd.DataFrame, outcome: pd.DataFrame
+    region: str, origin: int, draws: Mapping, past: pd.DataFrame, outcome: pd.DataFrame
 ) -> Iterator[pd.DataFrame]:
-    for name, draws in forecasts.items():
-        years = origin + 1 + np.arange(draws.shape[1])
+    tfr = past.reindex(columns=["tfr"])["tfr"].dropna()
+    kind = "unknown" if not len(tfr) else "high" if tfr.iloc[-1] >= scores.HIGH_FERTILITY else "low"
+    for name, values in draws.items():
+        years = origin + 1 + np.arange(values.shape[1])
         source = "net_migration" if name == CUMULATIVE else name
-        observed = latest_series(outcome, source)["value"].reindex(years).to_numpy()
+        if source not in outcome:
+            continue
+        observed = outcome[source].reindex(years).to_numpy()
+        before = past.reindex(columns=[source])[source].dropna()
+        before = before[before.index > origin - scores.BASELINE_YEARS]
         if name == CUMULATIVE:
             observed = observed.cumsum()  # a gap makes all later sums unknown
-        before = latest_series(past, source)["value"].loc[origin + 1 - _SETTINGS.years :]
-        baseline = scores.random_walk(before, years, name in _WITH_DRIFT, name == CUMULATIVE)
+            baseline = scores.summed_autoregression(before, years)
+        else:
+            baseline = scores.random_walk(before, years, name in _WITH_DRIFT)
         keys = {"region": region, "origin": origin, "horizon": years - origin, "indicator": name}
-        rows = scores.rows(draws, observed, scores.normal_crps(*baseline, observed), **keys)
-        yield rows[rows["crps"].notna()]
+        rows = scores.rows(values, observed, scores.normal_crps(*baseline, observed), **keys)
+        yield rows.assign(fertility=kind)[~np.isnan(observed)]

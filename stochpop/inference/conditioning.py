@@ -13,7 +13,7 @@ import numpy as np
 from stochpop.data.table import number
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.priors import Z_80
+from stochpop.uncertainty.path import Z_80
 
 REFERENCE_DRAWS = 10_000
 _STREAM = 5  # of random numbers, after the regions'

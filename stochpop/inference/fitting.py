@@ -18,7 +18,7 @@ from stochpop.inference.refit import FitData, FitModel
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.scenario import history
+from stochpop.scenario import history, priors
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
@@ -182,15 +182,17 @@ def pose(state: ModelState, notes: list[Note]) -> FitProblem:
     scenario = state.central().scenario.first(years)
     by_age_measures = set(rows.loc[(arrays.group >= 0) & ~cells.is_all_ages(rows), "measure"])
     data = FitData(
-        prior=spec.prior,
+        prior=priors.of_paths(files),
         history=history.of_paths(files, history.indicators_of(files, past)),
         centre=scenarios.centre(files)[:years],
-        shock_noise=shock_noise(spec.prior.paths, state.years[:years], spec.history.shock_years),
+        shock_noise=shock_noise(
+            priors.of_paths(files).paths, state.years[:years], spec.history.shock_years
+        ),
         spreads=spec.priors.spreads(),
         scenario=scenario if recount is None else scenario._replace(base_population=recount),
         rows=arrays,
-        pattern_sd=None if arrays.groups is None else np.array(spec.priors.patterns.yearly_sd()),
-        shape_sd=np.array(spec.priors.patterns.shape_sd(by_age_measures))[:, None],
+        pattern_sd=None if arrays.groups is None else np.array(state.pattern_sd()),
+        shape_sd=np.array(state.pattern_priors.shape_sd(by_age_measures))[:, None],
         base_sd=base_error.prior_sd(level, by_age) if level else None,
     )
     all_years = range(spec.base_year, spec.horizon)

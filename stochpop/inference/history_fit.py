@@ -26,7 +26,7 @@ def sample_process(prior: Prior) -> Process:
 
 def _model(data: tuple[Prior, PathHistory]) -> None:
     prior, history = data
-    numpyro.factor("history", sample_process(prior).log_density(history))
+    numpyro.factor("history", sample_process(prior).log_densities(history).sum())
 
 
 def target(prior: Prior, history: PathHistory) -> sampler.Target:
@@ -38,7 +38,7 @@ natural_units = jax.jit(Prior.parameters)
 
 def parameter_draws(prior: Prior, chains: sampler.Chains) -> xr.Dataset:
     values = natural_units(prior, chains.sites["parameters"])
-    return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in prior.names})
+    return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in values})
 
 
 @jax.jit
@@ -51,18 +51,24 @@ def _centre(parameters: Parameters, history: PathHistory, no_noise: jax.Array) -
 
 
 @double_precision
+def with_centre(
+    prior: Prior, history: PathHistory, years: np.ndarray, chains: sampler.Chains
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The parameters, and the constants with the centre: the mean path if no surprise ever came."""
+    draws = parameter_draws(prior, chains)
+    flat = {name: values.to_numpy().ravel() for name, values in draws.items()}
+    centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(prior.paths)))))
+    return draws, constant_data(prior.paths, history, years[0], centre)
+
+
+@double_precision
 def fit(prior: Prior, history: PathHistory, years: np.ndarray, settings: Sampler) -> Posterior:
-    """The posterior, with its centre for `years`: the mean path if no surprise ever came."""
     progress.report(STAGE, 0, 1)
     problem = target(prior, history)
 
     def posterior_of(chains: sampler.Chains) -> Posterior:
-        draws = parameter_draws(prior, chains)
-        flat = {name: draws[name].to_numpy().ravel() for name in prior.names}
-        centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(prior.paths)))))
-        return diagnostics.assemble(
-            draws, chains.statistics, constant_data(prior.paths, history, years[0], centre)
-        )
+        draws, constants = with_centre(prior, history, years, chains)
+        return diagnostics.assemble(draws, chains.statistics, constants)
 
     # The seed is fixed, so that one posterior serves the forecasts of every seed.
     runs = sampler.nuts(problem, sampler.laplace(problem), settings, 0, STAGE)

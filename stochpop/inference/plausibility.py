@@ -16,8 +16,8 @@ _MOST_TIMES = {"population": 8.0, "births": 30.0, "deaths": 30.0, **dict.fromkey
 _MOST_TIMES_OF_PART = 300.0
 _LEAST_NET_SHARE, _MOST_NET_SHARE = 4e-5, 0.3  # of the population
 _CONTRADICTION_SDS = 8.0
-# In scales of a yearly surprise. Spain's largest, net migration in 2002 and 2022, are about 7.
-_DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 10.0, 30.0
+# In scales of a yearly surprise.
+_DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 8.0, 30.0
 
 
 def check_years(table: Table, spec: Spec) -> None:

@@ -21,12 +21,10 @@ from stochpop.inference.sampler import Sites
 from stochpop.support.axes import PATTERNS, SHAPE_AGES, SHAPES
 from stochpop.uncertainty import base_error, own_priors
 from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.forward import FIRST_PATTERN_STEP
 from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import SAMPLE
 from stochpop.uncertainty.priors import PathPrior, Prior
-
-# Patterns may be wrong from the start, by this many of their yearly changes.
-_FIRST_PATTERN_STEP = 4.0
 
 
 class FitData(NamedTuple):
@@ -45,7 +43,7 @@ class FitData(NamedTuple):
 
 
 def _patterns(yearly_sd: Array, steps: Array) -> Array:
-    return yearly_sd * (jnp.cumsum(steps, axis=-2) + (_FIRST_PATTERN_STEP - 1) * steps[..., :1, :])
+    return yearly_sd * (jnp.cumsum(steps, axis=-2) + (FIRST_PATTERN_STEP - 1) * steps[..., :1, :])
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,10 @@ class FitModel:
         flat = dist.ImproperUniform(dist.constraints.real, (), data.centre.shape)
         paths = numpyro.sample("paths", flat)
         history = data.history.continued(data.centre + paths, data.shock_noise)
-        numpyro.factor("dynamics", process.log_density(history))
-        numpyro.deterministic("surprises", process.surprises(history)[1][-len(paths) :])
+        numpyro.factor("dynamics", process.log_densities(history).sum())
+        # By the history's measure, since a wrong row would otherwise pass for a restless future.
+        usual = history._replace(is_ahead=np.zeros(history.known.shape, bool))
+        numpyro.deterministic("surprises", process.surprises(usual)[1][-len(paths) :])
 
         named = {x: data.spreads[x] * y for x, y in by_name(process.paths, paths).items()}
         for name, function in self.own:
@@ -91,7 +91,9 @@ class FitModel:
     def _normal_sites(self, data: FitData) -> dict[str, tuple[int, ...]]:
         shapes = {
             "series_levels": (self.series, 2) if self.series else None,
-            "patterns": None if data.pattern_sd is None else (len(data.centre), len(PATTERNS)),
+            "patterns": None
+            if data.pattern_sd is None
+            else (len(data.centre), len(data.pattern_sd)),
             "shapes": None if data.pattern_sd is None else (len(SHAPES), len(SHAPE_AGES)),
             "base_error": None if data.base_sd is None else (base_error.TERMS,),
         }
@@ -120,7 +122,9 @@ class FitModel:
             draws["patterns"] = (*SAMPLE, "fitted_year", "pattern"), patterns
             draws["shapes"] = (*SAMPLE, "shape", "knot"), data.shape_sd * sites["shapes"]
             draws = draws.assign_coords(
-                pattern=list(PATTERNS), shape=list(SHAPES), knot=list(SHAPE_AGES)
+                pattern=list(PATTERNS)[: len(data.pattern_sd)],
+                shape=list(SHAPES),
+                knot=list(SHAPE_AGES),
             )
         if data.base_sd is not None:
             draws["base_error"] = (*SAMPLE, "term"), data.base_sd * sites["base_error"]

@@ -7,7 +7,7 @@ import numpy as np
 from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.files import ModelFiles, once
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario import central, history, mortality, regions
+from stochpop.scenario import central, history, mortality, priors, regions
 from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.hypotheses import Paths, years_of
 from stochpop.scenario.regions import RegionalCentral
@@ -25,7 +25,9 @@ def _fit_history(*arguments: Any) -> Posterior:
 @once
 def history_posterior(files: ModelFiles) -> Posterior:
     spec, past = files.spec, history.of_paths(files, history.observed(files))
-    return cache.remembered(_fit_history, spec.prior, past, years_of(spec), spec.sampler)
+    return cache.remembered(
+        _fit_history, priors.of_paths(files), past, years_of(spec), spec.sampler
+    )
 
 
 def centre(files: ModelFiles) -> np.ndarray:

@@ -8,6 +8,8 @@ from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 COLUMNS = ["region", "origin", "horizon", "indicator", "observed"]
 COLUMNS += ["q025", "q10", "q50", "q90", "q975", "crps", "crps_baseline", "pit"]
+BASELINE_YEARS = 20
+HIGH_FERTILITY = 2.5  # children per woman at the origin
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -21,7 +23,7 @@ def rows(
     draws: np.ndarray, observed: np.ndarray, crps_baseline: np.ndarray, **keys: object
 ) -> pd.DataFrame:
     """The `COLUMNS` for each column of `draws[draw, case]`. `keys` say which cases they are."""
-    scored = {"crps": crps(draws, observed), "pit": (draws < observed).mean(axis=0)}
+    scored = {"crps": crps(draws, observed), "pit": (draws < observed).mean(axis=0) + 0 * draws[0]}
     table = pd.DataFrame(quantiles(draws), columns=list(LEVELS))
     return table.assign(observed=observed, crps_baseline=crps_baseline, **scored, **keys)[COLUMNS]
 
@@ -54,36 +56,58 @@ def normal_crps(mean: np.ndarray, sd: np.ndarray, observed: np.ndarray) -> np.nd
     return (observed - mean) * (2 * ndtr(z) - 1) + sd * (2 * density - 1 / np.sqrt(np.pi))
 
 
-def random_walk(
-    past: pd.Series, years: np.ndarray, drift: bool, cumulative: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and sd in `years` of a random walk fitted to `past`, which may have gaps.
-
-    With `cumulative`, they are those of its sum from the first of `years`, which have no gaps.
-    """
+def random_walk(past: pd.Series, years: np.ndarray, drift: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and sd in `years` of a random walk fitted to `past`, which may have gaps."""
     if len(past) < 3:
         return np.nan * years, np.nan * years
     gaps, changes = np.diff(past.index), np.diff(past)
     slope = changes.sum() / gaps.sum() if drift else 0.0
     variance = ((changes - slope * gaps) ** 2 / gaps).sum() / (len(gaps) - drift)
     ahead = years - past.index[-1]
-    mean, covariance = past.iloc[-1] + slope * ahead, variance * np.minimum.outer(ahead, ahead)
-    if cumulative:
-        mean, covariance = mean.cumsum(), covariance.cumsum(axis=0).cumsum(axis=1)
-    return mean, np.sqrt(np.diag(covariance))
+    return past.iloc[-1] + slope * ahead, np.sqrt(variance * ahead)
+
+
+def summed_autoregression(past: pd.Series, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and sd of the sum over `years` of an AR(1) fitted to `past`, which may have gaps."""
+    off = (
+        (past - past.mean()).reindex(range(past.index.min(), past.index.max() + 1))
+        if len(past)
+        else past
+    )
+    pairs = pd.DataFrame({"before": off.shift(), "now": off}).dropna()
+    if len(pairs) < 3:
+        return np.nan * years, np.nan * years
+    before, now = pairs.to_numpy().T
+    rho = np.clip(before @ now / (before @ before + 1e-12), 0, 0.98)
+    ahead = years - past.index[-1]
+    since = ahead[:, None] - np.arange(1, ahead[-1] + 1)
+    weights = np.where(since >= 0, rho ** np.abs(since), 0).cumsum(axis=0)
+    variance = ((now - rho * before) ** 2).sum() / (len(now) - 2)
+    return (past.mean() + off.iloc[-1] * rho**ahead).cumsum(), np.sqrt(
+        variance * (weights**2).sum(axis=1)
+    )
 
 
 def calibration(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Coverage in percent, and the mean CRPS as a ratio to the baseline's, for each group."""
-    compared = scores["crps_baseline"].notna()
+    """For each group: coverage in percent, and the CRPS as a ratio to the baseline's.
+
+    A forecast that failed has no bands, and so counts as a miss.
+    """
+    compared = scores["crps_baseline"].notna() & scores["crps"].notna()
     groups = scores.assign(
         coverage_80=100.0 * scores["observed"].between(scores["q10"], scores["q90"]),
         coverage_95=100.0 * scores["observed"].between(scores["q025"], scores["q975"]),
         crps=scores["crps"].where(compared),
+        crps_baseline=scores["crps_baseline"].where(compared),
     ).groupby(by, sort=False)
     table = groups[["coverage_80", "coverage_95", "crps", "crps_baseline"]].mean()
     table.insert(0, "forecasts", groups.size())
-    return table.assign(crps_ratio=table["crps"] / table["crps_baseline"]).reset_index()
+    table["crps_ratio"] = table["crps"] / table["crps_baseline"]
+    # A failure makes its region the worst.
+    failed = scores.assign(crps=scores["crps"].fillna(np.inf))[scores["crps_baseline"].notna()]
+    sums = failed.groupby(list(dict.fromkeys([*by, "region"])))[["crps", "crps_baseline"]].sum()
+    table["median_crps_ratio"] = (sums["crps"] / sums["crps_baseline"]).groupby(by).median()
+    return table.reset_index()
 
 
 def relative_errors(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,13 +18,14 @@ from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.modelfile.schema import Spec
-from stochpop.scenario import history
+from stochpop.modelfile.schema import PatternPriors, Spec
+from stochpop.scenario import history, priors
 from stochpop.scenario.central import CentralScenario, stated_paths
 from stochpop.scenario.hypotheses import years_of
 from stochpop.scenario.regions import RegionalCentral
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
+from stochpop.support.axes import PATTERNS, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 from stochpop.uncertainty import forward
@@ -124,12 +125,26 @@ class ModelState:
         later = self.observations[~known_at(self.observations, self.spec.base_year)]
         return history.indicators_of(self.files, pd.concat([self.revised_history()[0], later]))
 
+    @property
+    def pattern_priors(self) -> PatternPriors:
+        first = [self.central().indicators[f"e0_{sex}"][0] for sex in SEXES]
+        return priors.of_patterns(self.files, float(np.mean(first)))
+
+    def pattern_sd(self) -> list[float]:
+        """Patterns are held, or scaled, with the path that they belong to."""
+        sizes = self.pattern_priors.yearly_sd(self.spec.migration.method == "net")
+        if self.spec.format == 1:
+            return sizes
+        spreads = self.spec.priors.spreads()
+        return [x * spreads[path] for x, path in zip(sizes, PATTERNS.values(), strict=False)]
+
     def deviations(self, years: int, draws: int, seed: int) -> Deviations:
-        spec, priors = self.spec, self.spec.priors
+        spec = self.spec
         settings = forward.DrawSettings(
             spec.history.shock_years,
-            priors.spreads(),
-            priors.patterns.yearly_sd(),
+            spec.priors.spreads(),
+            self.pattern_sd(),
+            spec.format > 1,
             spec.population.error_percent,
         )
         functions = {} if self.is_fitted else self.own_functions()  # a fit holds their draws

@@ -1,5 +1,6 @@
 """A model from a population, some history and, if there is one, a published scenario."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from stochpop.data import cells, graduation, implied, observed, rows
 from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
-from stochpop.data.schedules import ByYear, stated_fertility, stated_mortality
+from stochpop.data.schedules import ByYear, stated_fertility, stated_mortality, tilted
 from stochpop.data.table import FLOWS, Table
 from stochpop.methods.fertility import beta_curve
 from stochpop.modelfile import thin_data
@@ -20,10 +21,12 @@ from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.language import speaking, worded
 from stochpop.support.notes import Note, term
+from stochpop.uncertainty import world
 
 _RECENT_YEARS = 3
 _OF_REGIONS = "regions.csv"
-_MEAN_AGE, _VARIANCE = 31.0, 32.0
+_VARIANCE = 32.0
+_MEAN_AGES = {1.8: 31.0, 2.6: 28.5, 6.0: 29.5}  # at childbearing, by TFR, where nothing tells
 _HEADER = (
     "# Built from data. `stand_ins` lists what was assumed; docs/model-files.md has every key.\n"
 )
@@ -35,8 +38,11 @@ class Draft:
     `history` holds what was known on 1 January of `base_year`, and `scenario` the hypotheses.
     """
 
-    def __init__(self, history: Table, scenario: Table, base_year: int) -> None:
+    def __init__(
+        self, history: Table, scenario: Table, base_year: int, keeps_pyramids: bool = True
+    ) -> None:
         self.history, self.scenario, self.base_year = history, scenario, base_year
+        self.world = world.known_before(base_year)
         self.assumed: list[Note] = []
         self.tables: dict[str, Table] = {}
         self.pyramids = graduation.pyramids(history)
@@ -70,15 +76,15 @@ class Draft:
         e0 = {name: self._path(name) for name in (f"e0_{sex}" for sex in SEXES)}
         self.sections |= {
             "fertility": fertility | {"tfr": self._path("tfr")},
-            "mortality": {"method": "interpolated-tables", **e0, **mortality},
+            "mortality": mortality | e0,
             "migration": self._migration(),
-            "history": self._history(),
+            "history": self._history(keeps_pyramids),
         }
         self.assumed.append(
             Note("The share of births that are boys is a usual one, not the region's.")
         )
 
-    def files(self, top: dict[str, Any], priors: dict[str, Any]) -> dict[str, bytes]:
+    def files(self, top: dict[str, Any]) -> dict[str, bytes]:
         """The model's files. `top` has the keys that name it and give its horizon."""
         notes = {key: value for key, value in top.items() if isinstance(value, Note)}
         with speaking("es"):
@@ -86,7 +92,7 @@ class Draft:
         top = top | {key: str(note) for key, note in notes.items()}
         head = {"format": FORMAT, "base_year": self.base_year, **top}
         head["stand_ins"] = list(map(str, self.assumed))
-        tail = {"priors": priors, "translations": {"es": spanish}}
+        tail = {"translations": {"es": spanish}}
         text = _HEADER + to_toml(head | self.sections | tail)
         written = {
             name: to_csv(table if name == _OF_REGIONS else table.assign(region=""))
@@ -163,9 +169,9 @@ class Draft:
 
     def _fertility_schedule(self, past: ByYear) -> tuple[np.ndarray, dict[str, Any]]:
         mean_ages = observed.latest_series(self.known, "mean_age_at_childbearing")["value"]
-        mean_age = float(mean_ages.iloc[-1]) if len(mean_ages) else _MEAN_AGE
+        mean_age = float(mean_ages.iloc[-1]) if len(mean_ages) else self._usual_mean_age()
         rates = np.asarray(beta_curve(1, mean_age, _VARIANCE))
-        years = sorted(past)[-_RECENT_YEARS:]
+        years = _recent(past)
         if years:
             rates = np.mean([past[year] for year in years], axis=0)
         shares = rates / rates.sum()
@@ -184,43 +190,69 @@ class Draft:
             return shares, {"method": "beta", "mean_age": self._path("mean_age_at_childbearing")}
         elif years:
             self.assumed.append(
-                Note("The age pattern of fertility stays that of {years}.", years=years)
+                Note(
+                    "Fertility by age starts from that of {years}, and its timing moves as in "
+                    "other countries.",
+                    years=years,
+                )
             )
-            given = {years[-1]: rates}
+            last = past[years[-1]] if past[years[-1]].any() else rates
+            rates = tilted(rates, np.average(np.arange(len(last)) + 0.5, weights=last))
         else:
             self.assumed.append(
                 Note(
-                    "Fertility by age is a Beta curve with a mean age of {mean_age:.1f}.",
+                    "Fertility by age starts from a Beta curve with a mean age of {mean_age:.1f}, "
+                    "and its timing moves as in other countries.",
                     mean_age=mean_age,
                 )
             )
-            return shares, {"method": "beta", "mean_age": round(mean_age, 2)}
-        schedules = self._keep("fertility.csv", rows.of_arrays("asfr", given))
-        return shares, {"method": "schedules", "schedules": schedules}
+        table = rows.of_arrays("asfr", given or {self.base_year - 1: rates})
+        method = "schedules" if given else "transition"
+        return shares, {"method": method, "schedules": self._keep("fertility.csv", table)}
 
-    def _life_tables(self, stated: ByYear, counted: ByYear) -> tuple[np.ndarray | None, dict]:
+    def _usual_mean_age(self) -> float:
+        tfr = observed.latest_series(self.known, "tfr")["value"]
+        return float(
+            np.interp(tfr.iloc[-1] if len(tfr) else 0, list(_MEAN_AGES), [*_MEAN_AGES.values()])
+        )
+
+    def _life_tables(self, stated: ByYear, counted: ByYear) -> tuple[np.ndarray, dict]:
         past = stated or counted
         usual = [year for year in sorted(past) if year not in History().shock_years] or sorted(past)
-        years = usual[-_RECENT_YEARS:]
-        mx = None
-        if years:
+        if years := _recent(usual):
             exposure = len(years) * self.pyramids[self.base_year]
-            mx = thin_data.smoothed_mortality(np.mean([past[y] for y in years], axis=0), exposure)
-        given = stated_mortality(self.scenario)
-        if given:
+            mx = np.mean([past[year] for year in years], axis=0)
+            mx = thin_data.smoothed_mortality(mx, exposure, self.world)
+            mx = thin_data.joined_to_deaths(mx, self.known, self.pyramids, History().shock_years)
+        else:
+            mx = self._usual_death_rates()
+        section = {"method": "transition"}
+        if given := stated_mortality(self.scenario):
             self.hypotheses = observed.with_fallback(self.hypotheses, implied.levels_of({}, given))
-        elif mx is not None:
+            section = {"method": "interpolated-tables"}
+        elif years:
             self.assumed.append(
                 Note(
-                    "Mortality by age is that of {years}, smoothed where deaths are few, and "
-                    "moved to meet each year's life expectancy.",
+                    "Mortality by age starts from that of {years}, smoothed where deaths are few "
+                    "and joined to the last deaths. It changes as in other countries.",
                     years=years,
                 )
             )
             given = {years[-1]: mx}
-        return mx, {
-            "tables": self._keep("mortality.csv", rows.of_arrays("mx", given))
-        } if given else {}
+        if given:
+            section["tables"] = self._keep("mortality.csv", rows.of_arrays("mx", given))
+        return mx, section
+
+    def _usual_death_rates(self) -> np.ndarray:
+        """The world's at the last life expectancy, or at that which the last deaths imply."""
+        mx = self.world.death_rates(np.array([76.0, 81.0]))
+        for _ in range(2):
+            rough = thin_data.from_totals(self.known, self.nearby, np.ones(OPEN_AGE + 1), mx)
+            known = observed.with_fallback(self.known, rough)
+            e0 = [observed.latest_series(known, f"e0_{sex}")["value"] for sex in SEXES]
+            if all(map(len, e0)):
+                mx = self.world.death_rates(np.array([x.iloc[-1] for x in e0]))
+        return mx
 
     def _is_projected(self, name: str) -> bool:
         return bool((self.hypotheses["indicator"] == name).any())
@@ -284,7 +316,20 @@ class Draft:
             )
 
         profiles = [self._profile(flow) for flow in flows]
-        if all(len(profile) for profile in profiles):
+        usual = self.world.migrants(self.pyramids[self.base_year])
+        if usual is not None and not all(map(len, profiles)):
+            self.assumed.append(
+                Note(
+                    "Where the data have no ages of migrants, the world's usual rates by age "
+                    "stand in."
+                )
+            )
+            pairs = zip(flows, profiles, strict=True)
+            profiles = [
+                x if len(x) else rows.of_arrays(flow, {self.base_year: 1e5 * usual})
+                for flow, x in pairs
+            ]
+        if all(map(len, profiles)):
             section["profiles"] = self._keep("migration_by_age.csv", pd.concat(profiles))
         return section
 
@@ -308,9 +353,15 @@ class Draft:
         mean = np.mean([cells.spread(past[year]) for year in years], axis=0)
         return rows.of_arrays(flow, {years[-1]: mean})
 
-    def _history(self) -> dict[str, Any]:
+    def _history(self, keeps_pyramids: bool) -> dict[str, Any]:
         names = [self._keep("history.csv", rows.of_indicators(self.known))]
         earlier = {year: x for year, x in self.pyramids.items() if year < self.base_year}
-        if earlier:
+        if earlier and keeps_pyramids:  # only figures need them
             names.append(self._keep("history_pyramids.csv", rows.of_arrays("population", earlier)))
         return {"tables": names}
+
+
+def _recent(years: Iterable[int]) -> list[int]:
+    """The last few, if they follow closely."""
+    known = sorted(years)
+    return [year for year in known if year > known[-1] - _RECENT_YEARS]

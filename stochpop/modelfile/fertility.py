@@ -14,7 +14,9 @@ class ForeignFactor(Section):
 
 
 class Fertility(Section):
-    method: Literal["schedules", "beta", "log-linear", "two-peaks", "generalised-logistic"]
+    method: Literal[
+        "schedules", "beta", "log-linear", "two-peaks", "generalised-logistic", "transition"
+    ]
     tfr: YearlyPath | None = None
     male_share_of_births: float = Field(default=0.5146, ge=0.4, le=0.6)
     schedules: str | None = None
@@ -40,7 +42,11 @@ class Fertility(Section):
         for age in self.slopes_per_1000 or {}:
             if not (age.isdecimal() and 10 <= int(age) <= 60):
                 raise ValueError(f"slopes_per_1000: {age!r} is not a mother's age")
-        needs = {"schedules": ("schedules",), "beta": ("tfr", "mean_age")}
+        needs = {
+            "schedules": ("schedules",),
+            "transition": ("schedules", "tfr"),
+            "beta": ("tfr", "mean_age"),
+        }
         return self._check_needs(self.method, needs)
 
     def table_names(self) -> list[str]:

@@ -19,7 +19,9 @@ class HorizonLaw(Section):
 
 
 class Mortality(Section):
-    method: Literal["interpolated-tables", "heligman-pollard", "exponential-trend", "calvet"]
+    method: Literal[
+        "interpolated-tables", "transition", "heligman-pollard", "exponential-trend", "calvet"
+    ]
     e0_male: YearlyPath | None = None
     e0_female: YearlyPath | None = None
     e0_shocks: dict[str, BySex] = {}
@@ -44,7 +46,11 @@ class Mortality(Section):
         for year in self.e0_shocks:
             if not year.isdecimal():
                 raise ValueError(f"e0_shocks: {year!r} is not a year")
-        needs = {"heligman-pollard": ("horizon_law",), "exponential-trend": ("tables",)}
+        needs = {
+            "transition": ("e0_male",),
+            "heligman-pollard": ("horizon_law",),
+            "exponential-trend": ("tables",),
+        }
         return self._check_needs(self.method, needs)  # type: ignore[arg-type]
 
     def table_names(self) -> list[str]:

@@ -1,6 +1,7 @@
 """What `model.toml` may say. docs/model-files.md describes each key."""
 
 import math
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -25,9 +26,8 @@ from stochpop.support.notes import Note
 from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.path import BOUNDS, Parameter
 from stochpop.uncertainty.paths import PARAMETERS, PATHS
-from stochpop.uncertainty.priors import Prior
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _region(name: str) -> str:
@@ -105,7 +105,7 @@ def _range_of(parameter: Parameter) -> Any:
             raise ValueError("values beyond 1000 have no meaning here")
         return float(ends[0]), float(ends[1])
 
-    return Annotated[tuple[float, float], PlainValidator(check)], parameter.default
+    return Annotated[tuple[float, float] | None, PlainValidator(check)], None
 
 
 def _prior_section(group: str) -> Any:
@@ -126,11 +126,13 @@ class PatternPriors(Section):
     mortality_slope_percent: float = Field(default=0.6, ge=0, le=5)
     migrant_age_years: float = Field(default=0.6, ge=0, le=5)
     migrant_sex_percent: float = Field(default=4.0, ge=0, le=50)
+    child_exchange_per_1000: float = Field(default=0.0, ge=0, le=10)
+    elderly_exchange_per_1000: float = Field(default=0.0, ge=0, le=10)
     fertility_shape_percent: float = Field(default=10.0, ge=0, le=100)
     mortality_shape_percent: float = Field(default=15.0, ge=0, le=100)
     migrant_shape_percent: float = Field(default=30.0, ge=0, le=100)
 
-    def yearly_sd(self) -> list[float]:
+    def yearly_sd(self, is_net: bool) -> list[float]:
         age, sex = self.migrant_age_years, self.migrant_sex_percent
         by_name = {
             "birth_timing": self.birth_timing_years,
@@ -141,7 +143,10 @@ class PatternPriors(Section):
             "immigrant_sex": sex,
             "emigrant_sex": sex,
         }
-        return [by_name[name] for name in PATTERNS]
+        if is_net and (self.child_exchange_per_1000 or self.elderly_exchange_per_1000):
+            by_name["child_exchange"] = self.child_exchange_per_1000
+            by_name["elderly_exchange"] = self.elderly_exchange_per_1000
+        return [by_name[name] for name in PATTERNS if name in by_name]
 
     def shape_sd(self, by_age: set[str]) -> list[float]:
         """By shape. Only those move on which the measures `by_age` bear."""
@@ -155,10 +160,9 @@ class _Priors(Section):
     patterns: PatternPriors = PatternPriors()
 
     def ranges(self) -> dict[str, tuple[float, float]]:
-        return {
-            f"{group}.{key}": getattr(getattr(self, group), key)
-            for group, key in (name.split(".") for name in PARAMETERS)
-        }
+        """Those that the file states."""
+        found = {name: attrgetter(name)(self) for name in PARAMETERS}
+        return {name: ends for name, ends in found.items() if ends is not None}
 
     def spreads(self) -> dict[str, float]:
         return {name: getattr(self, path.section).spread for name, path in PATHS.items()}
@@ -170,7 +174,7 @@ Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
 class Spec(Section):
-    format: Literal[1]
+    format: Literal[1, 2]
     title: str
     region: Annotated[str, AfterValidator(_region)]
     region_name: str
@@ -225,10 +229,6 @@ class Spec(Section):
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
         return self
-
-    @property
-    def prior(self) -> Prior:
-        return Prior.from_ranges(self.priors.ranges())
 
     def own_text(self, text: str) -> Note:
         """It carries its translations, for reports that are not of this model alone."""

@@ -19,12 +19,11 @@ from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
-from stochpop.modelfile.writing import priors_section
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
-_PRIORS_FROM, _PROVINCES_FROM = "ine-2026", "ine-2008-provinces"
+_PROVINCES_FROM = "ine-2008-provinces"
 _YEARS_BY_AGE = 6
 _REGIONAL_YEARS = 15
 _DEFAULT_YEARS = 50
@@ -106,7 +105,6 @@ def from_data(
                 year=base_year,
             )
         )
-    draft.assumed.append(Note("The priors are pooled from 15 low-fertility countries, up to 2023."))
     place = Note.verbatim(region_name(region), es=region_name(region, "es"))
     top = {
         "title": Note("{place}, {first}-{last}", place=place, first=base_year, last=until),
@@ -118,8 +116,7 @@ def from_data(
             f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in given.sources
         ],
     }
-    priors = priors_section(copy_of(_PRIORS_FROM).spec.priors.ranges())
-    return model_files.from_files(draft.files(top, priors), folder.name, folder)
+    return model_files.from_files(draft.files(top), folder.name, folder)
 
 
 def _provinces() -> RegionsSection:

@@ -13,16 +13,18 @@ from stochpop.engine.roots import newton
 from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.world import World
 
 # Rates are smoothed over as many ages as it takes to expect this many deaths.
 _DEATHS_FOR_A_RATE = 100
-# Where only total deaths are known, men are taken to die at this many times women's rates.
-_MALE_EXCESS = 1.6
+# Of a table's log slope for ten years of age, and of a year's log deaths at a known e0.
+_SLOPE_SD, _DEATHS_SD = 0.04, 0.015
 
 
-def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+@double_precision
+def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray, usual: World) -> np.ndarray:
     """Steady `rates[sex, age]` from few deaths, by pooling their ratio to the standard."""
-    standard, age = standard_mx(), np.arange(OPEN_AGE + 1)
+    standard, age = usual.death_rates(_e0_or_so(rates)), np.arange(OPEN_AGE + 1)
     deaths, expected = rates * exposure, standard * exposure
     smooth = np.broadcast_to(deaths.sum() / expected.sum(), rates.shape)
     for reach in (30, 15, 8, 4, 2, 1, 0):
@@ -32,13 +34,41 @@ def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     return smooth * standard
 
 
+def _e0_or_so(rates: np.ndarray) -> np.ndarray:
+    """Life expectancy by sex, also where the oldest had no deaths."""
+    return np.minimum(_e0(np.maximum(rates, standard_mx() / 10)), 88)
+
+
+_e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
+
+
+@double_precision
+def joined_to_deaths(
+    mx: np.ndarray, totals: pd.DataFrame, pyramids: ByYear, shock_years: list[int]
+) -> np.ndarray:
+    """`mx`, tilted so that at the last years' life expectancy it gives their deaths.
+
+    A table of some years ago may have the wrong slope by now, and deaths would then jump.
+    """
+    names = ("deaths", "e0_male", "e0_female")
+    known = pd.DataFrame({x: observed.latest_series(totals, x)["value"] for x in names}).dropna()
+    exposures = observed.mean_populations({x: pyramids[x] for x in sorted(pyramids)[-4:]})
+    slopes = np.linspace(-3, 3, 25) * _SLOPE_SD
+    tables = mx * np.exp(slopes[:, None, None] * (np.arange(OPEN_AGE + 1) - 70) / 10)
+    misfit = (slopes / _SLOPE_SD) ** 2
+    for year in known.index.intersection(list(exposures)).difference(shock_years):
+        deaths, *e0 = known.loc[year]
+        found = np.asarray(_deaths_of_tables(np.array(e0), exposures[year], tables))
+        misfit += np.log(found / (deaths + 0.5)) ** 2 / (_DEATHS_SD**2 + 1 / (deaths + 0.5))
+    return tables[np.nan_to_num(misfit, nan=np.inf).argmin()] if np.isfinite(misfit).any() else mx
+
+
 @double_precision
 def from_totals(
-    totals: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray | None
+    totals: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray
 ) -> list[Observation]:
     """The TFR and e0 at which these age schedules give the total births and deaths."""
     births, deaths = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
-    mx = _or_standard(mx)
     known = [observed.latest_series(totals, f"e0_{sex}").index for sex in SEXES]
     found = []
     for year, exposure in observed.mean_populations(pyramids).items():
@@ -59,13 +89,9 @@ def _e0_giving(deaths: float, exposure: np.ndarray, mx: np.ndarray) -> jax.Array
     return table_from_mx(shifted(mx, level)).e0
 
 
-def _or_standard(mx: np.ndarray | None) -> np.ndarray:
-    return np.outer([_MALE_EXCESS**0.5, _MALE_EXCESS**-0.5], standard_mx()) if mx is None else mx
-
-
 @double_precision
 def implied_migration(
-    levels: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray | None
+    levels: pd.DataFrame, pyramids: ByYear, shares: np.ndarray, mx: np.ndarray
 ) -> list[Observation]:
     """Net migration where it lacks: the residual, with births and deaths from the TFR and e0."""
     names = ("tfr", "e0_male", "e0_female")
@@ -75,7 +101,7 @@ def implied_migration(
     for year, exposure in observed.mean_populations(pyramids).items():
         if year in lacking:
             tfr, *e0 = by_year.loc[year]
-            deaths = float(_deaths_at(np.array(e0), exposure, _or_standard(mx)))
+            deaths = float(_deaths_at(np.array(e0), exposure, mx))
             natural = tfr * (shares @ exposure[FEMALE]) - deaths
             growth = pyramids[year + 1].sum() - pyramids[year].sum()
             found.append(Observation("net_migration", year, "", growth - natural))
@@ -86,3 +112,6 @@ def implied_migration(
 def _deaths_at(e0: np.ndarray, exposure: np.ndarray, mx: np.ndarray) -> jax.Array:
     level = newton(lambda x: table_from_mx(shifted(mx, x)).e0, e0, jnp.zeros(len(SEXES)), 10)
     return (shifted(mx, level) * exposure).sum()
+
+
+_deaths_of_tables = jax.jit(jax.vmap(_deaths_at, (None, None, 0)))

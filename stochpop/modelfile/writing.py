@@ -10,7 +10,7 @@ def priors_section(ranges: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
     section: dict[str, dict[str, Any]] = {}
     for name, ends in ranges.items():
         group, key = name.split(".")
-        low, high = (float(f"{end:.3g}") for end in ends)
+        low, high = (float(f"{end:.5g}") for end in ends)
         section.setdefault(group, {})[key] = [low, high] if low < high else low
     return section
 

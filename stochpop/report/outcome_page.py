@@ -9,13 +9,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stochpop.report import explanations, fans, findings, fit_checks, html, regions, variants
+from stochpop.report import (
+    explanations,
+    fans,
+    findings,
+    fit_checks,
+    html,
+    regions,
+    track_record,
+    variants,
+)
 from stochpop.report.wording import amount, event_text, label_of
 from stochpop.results import storage
 from stochpop.results.folder import writing
 from stochpop.results.outcome import Outcome
+from stochpop.scenario.priors import ranges
 from stochpop.support import folders, progress
 from stochpop.support.language import say, speaking
+from stochpop.uncertainty import world
 from stochpop.uncertainty.indicators import OF_PATHS
 
 _AGEING = ("share_65_plus", "old_age_dependency")
@@ -51,7 +62,8 @@ def _hypotheses(outcome: Outcome) -> dict[str, Any]:
 
 def _sampling(outcome: Outcome) -> dict[str, Any]:
     posterior = outcome.state.posterior
-    priors = outcome.spec.priors.ranges()
+    priors = {name: x for name, x in ranges(outcome.state.files).items() if x[0] < x[1]}
+    stated = outcome.spec.priors.ranges()
     fitted = {name: np.quantile(x, [0.1, 0.9]) for name, x in posterior.parameters.items()}
     sizes = posterior.groups["posterior"].sizes
     return {
@@ -61,7 +73,10 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "samples": sizes["draw"],
         "history_years": posterior.constant("history_year")[[0, -1]],
         "diagnostics": list(posterior.diagnostics.itertuples()),
-        "parameters": [(name, priors[name], fitted[name]) for name in priors],
+        "parameters": [(name, priors[name], fitted[name]) for name in priors if name in fitted],
+        "fixed": {name: low for name, (low, high) in stated.items() if low == high},
+        "pooled_until": world.known_before(outcome.spec.base_year).last_year,
+        "track_record": track_record.sentences(outcome),
         "variance": explanations.table(outcome),
         "own_priors": list(outcome.state.own_priors),
         "spreads": {x: by for x, by in outcome.spec.priors.spreads().items() if by != 1},

@@ -120,7 +120,13 @@ def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
         notes.append(Note("The native and foreign populations share each draw's deviations."))
         if spec.foreign.by == "nationality":
             notes.append(Note("Nobody changes nationality, so the model overstates foreigners."))
-    constants = spec.fertility.male_share_of_births, _MIGRANT_EXPOSURE[spec.step], newborn_groups
+    is_rate = None if spec.format == 1 else 1.0
+    constants = (
+        spec.fertility.male_share_of_births,
+        _MIGRANT_EXPOSURE[spec.step],
+        newborn_groups,
+        is_rate,
+    )
     return Recipe(schedules.base_population(inputs), shares, components, constants, notes)
 
 
@@ -158,13 +164,21 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
 def _assemble(
     base: Array, group_shares: Array | None, given: Components, constants: tuple
 ) -> tuple[Scenario, Year, dict[str, jax.Array]]:
-    male_share, exposure, newborn_groups = jax.tree.map(
+    male_share, exposure, newborn_groups, is_rate = jax.tree.map(
         lambda x: jnp.repeat(jnp.asarray(x)[None], len(given.asfr), axis=0), constants
     )
     by_cohort, levels = lexis.to_cohorts(given.asfr), mortality_levels.tabulate(given.tables)
     timing = lexis.share_before_birthday(given.asfr)
     years = Assumptions(
-        by_cohort, timing, male_share, levels, None, exposure, newborn_groups, 0 * levels.e0_logit
+        by_cohort,
+        timing,
+        male_share,
+        levels,
+        None,
+        exposure,
+        newborn_groups,
+        0 * levels.e0_logit,
+        is_rate,
     )
     scenario = Scenario(base, years, group_shares)
     if given.migrants is not None:

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from stochpop.data import cells
+from stochpop.data.schedules import tilted
 from stochpop.data.table import refuse
 from stochpop.methods import fertility
 from stochpop.methods.interpolation import between_years
@@ -20,6 +21,7 @@ from stochpop.scenario.schedules import Schedules
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
+from stochpop.uncertainty import world
 
 _NEEDS = "asfr, or of births by the mother's age with the population by age at both ends"
 # The parameters, the rates that they give, and their fit.
@@ -39,7 +41,7 @@ def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     if section.tfr is None:
         tfr = each_year(spec, _own_rates(inputs, spec, {}).sum(axis=-1))
         return {"tfr": checked(inputs, spec, "tfr", tfr, notes)}
-    mean_age = section.mean_age if section.method == "beta" else None
+    mean_age = section.mean_age if section.method in ("beta", "transition") else None
     if mean_age == FROM_HISTORY:
         raise inputs.error("fertility.mean_age", "give a number, values by year or a table.")
     return resolve(inputs, spec, {"tfr": section.tfr, "mean_age_at_childbearing": mean_age}, notes)
@@ -59,6 +61,8 @@ def _own_rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     with inputs.blaming("fertility.variance" if method == "beta" else "fertility"):
         if method == "beta":
             return _beta(inputs, spec, paths["mean_age_at_childbearing"])
+        if method == "transition":
+            return _in_transition(inputs, spec, paths)
         if method == "log-linear":
             return _log_linear(inputs, spec)
         if method in _CURVES:
@@ -88,6 +92,16 @@ def _beta(inputs: ModelFiles, spec: Spec, mean_age: np.ndarray) -> np.ndarray:
     last = _observed(inputs, spec, 1).values[0].sum(axis=0)
     fitted = np.asarray(fertility.beta_curve(*fertility.moments(last)))
     return last * np.divide(curves, fitted, out=np.zeros_like(curves), where=fitted > 0)
+
+
+def _in_transition(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
+    """The last schedule, tilted to a mean age that is stated or else moves as the world's did."""
+    last = fertility_rates(inputs, str(spec.fertility.schedules)).values[-1]
+    if (mean_ages := paths.get("mean_age_at_childbearing")) is None:
+        start = np.average(np.arange(len(last)) + 0.5, weights=last)
+        tfr = np.append(paths["tfr"][0], paths["tfr"])
+        mean_ages = world.known_before(spec.base_year).mean_ages(start, tfr)
+    return tilted(last, mean_ages)
 
 
 def _log_linear(inputs: ModelFiles, spec: Spec) -> np.ndarray:

@@ -9,7 +9,7 @@ from stochpop.data import implied
 from stochpop.data.observed import Observation, latest_series
 from stochpop.data.table import FLOWS, UNIT_HINT, Table, known_at, number, refuse
 from stochpop.modelfile.files import ModelFiles, once
-from stochpop.scenario import central
+from stochpop.scenario import central, priors
 from stochpop.scenario.hypotheses import Paths
 from stochpop.scenario.schedules import base_population
 from stochpop.uncertainty import path_history
@@ -53,11 +53,13 @@ def indicators_of(files: ModelFiles, table: Table) -> pd.DataFrame:
 def _unanchored(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
     spec = files.spec
     years = np.arange(spec.base_year - spec.history.years, spec.base_year)
-    return path_history.of_indicators(spec.prior.paths, indicators, years, spec.history.shock_years)
+    return path_history.of_indicators(
+        priors.of_paths(files).paths, indicators, years, spec.history.shock_years, spec.format > 1
+    )
 
 
 def of_paths(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
-    paths, stated = files.spec.prior.paths, central.stated_paths(files, files.spec)[0]
+    paths, stated = priors.of_paths(files).paths, central.stated_paths(files, files.spec)[0]
     thousands = np.array([base_population(files).sum() / 1000])
     first = path_history.to_links(paths, {name: x[:1] for name, x in stated.items()}, thousands)
     return _unanchored(files, indicators).anchored(paths, first[0])
@@ -68,7 +70,7 @@ def unlearned_paths(files: ModelFiles, indicators: pd.DataFrame) -> list[str]:
     counts = np.sum(_unanchored(files, indicators).known, axis=0)
     return [
         path.name
-        for path, count in zip(files.spec.prior.paths, counts, strict=True)
+        for path, count in zip(priors.of_paths(files).paths, counts, strict=True)
         if count < _LEAST_YEARS_TO_LEARN and files.spec.migration.method in path.migration_methods
     ]
 
@@ -77,7 +79,7 @@ def default_paths(
     files: ModelFiles, centre: Callable[[], np.ndarray], names: Sequence[str]
 ) -> Paths:
     """The hypotheses `names` as the history continues them, from the centre `[year, path]`."""
-    past, paths = observed(files), files.spec.prior.paths
+    past, paths = observed(files), priors.of_paths(files).paths
     current = zip(paths, _unanchored(files, past).is_current(), strict=True)
     for name in (x for path, ok in current if not ok for x in path.observed if x in names):
         years = latest_series(past, name).index

@@ -17,6 +17,7 @@ from stochpop.scenario.schedules import Schedules, first_gap
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
+from stochpop.uncertainty import world
 
 # In Spain's life tables, the open group dies about this much faster than those aged 99.
 _OPEN_RATE_FACTOR = 1.4
@@ -47,6 +48,9 @@ def with_shocks(spec: Spec, paths: Paths) -> Paths:
 
 def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> LifeTable:
     """Tables `[year, sex, age]` with the life expectancies of `paths`."""
+    e0 = np.stack([paths[name] for name in _E0], axis=-1)
+    if spec.mortality.method == "transition":
+        return jax.jit(mortality.moved_to)(_in_transition(inputs, spec, e0, notes), e0)
     if spec.mortality.tables is None and paths["e0_female"][0] < _LEAST_E0_OF_STANDARD:
         notes.append(
             Note(
@@ -54,10 +58,31 @@ def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note])
                 "life expectancy this low. Give the model a life table, or deaths by age."
             )
         )
-    e0, given = np.stack([paths[name] for name in _E0], axis=-1), _given(inputs, spec, notes)
+    given = _given(inputs, spec, notes)
     if spec.mortality.method in _TOWARDS_A_TABLE and spec.mortality.e0_male is not None:
         return jax.jit(mortality.interpolated_tables)(years_of(spec).astype(float), *given, e0)
     return jax.jit(mortality.moved_to)(_by_year(spec, given), e0)
+
+
+def _in_transition(inputs: ModelFiles, spec: Spec, e0: np.ndarray, notes: list[Note]) -> np.ndarray:
+    """The world's usual rates at each year's e0, times a fading part of the last own departure."""
+    usual = world.known_before(spec.base_year)
+    if spec.mortality.tables is None:
+        notes.append(
+            Note(
+                "The model has no life table, so the world's usual age pattern at its life "
+                "expectancy stands in."
+            )
+        )
+        return usual.death_rates(e0)
+    with inputs.blaming("mortality"):
+        last = _stated_tables(inputs, spec, notes).values[-1] + 1e-9
+    departure = last / usual.death_rates(np.asarray(_e0_of(last)))
+    left = 0.5 ** (np.arange(len(e0)) / usual.own_table_half_life)
+    return usual.death_rates(e0) * departure ** left[:, None, None]
+
+
+_e0_of = jax.jit(lambda mx: mortality.table_from_mx(mx).e0)
 
 
 def _by_year(spec: Spec, given: Schedules) -> Array:

@@ -18,16 +18,16 @@ AGE_LABELS = (*(str(age) for age in range(OPEN_AGE)), f"{OPEN_AGE}+")
 # How a region strays from the nation: in percent, percent, and per 1,000 inhabitants.
 REGIONAL_PATHS = ("fertility", "mortality", "migration")
 
-# The ways in which age and sex patterns can move from year to year.
-PATTERNS = (
-    "birth_timing",
-    "birth_spread",
-    "mortality_slope",
-    "immigrant_age",
-    "emigrant_age",
-    "immigrant_sex",
-    "emigrant_sex",
-)
+# The ways in which age and sex patterns can move from year to year, and the path of each.
+PATTERNS = {
+    **dict.fromkeys(["birth_timing", "birth_spread"], "tfr"),
+    "mortality_slope": "e0_female",
+    **dict.fromkeys(
+        ["immigrant_age", "emigrant_age", "immigrant_sex", "emigrant_sex"], "net_migration"
+    ),
+    # Where only net migration is known: the young and the old, in exchange for those between.
+    **dict.fromkeys(["child_exchange", "elderly_exchange"], "net_migration"),
+}
 # The schedules whose shape a fit can correct for good, by a curve through these ages.
 SHAPES = ("fertility", "mortality_male", "mortality_female", "immigrants", "emigrants")
 SHAPE_AGES = (0, 3, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90, OPEN_AGE)

@@ -4,8 +4,9 @@ import hashlib
 import os
 import pickle
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +16,17 @@ from platformdirs import user_cache_path
 
 Result = TypeVar("Result")
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas", "xarray")
+_is_bypassed = ContextVar("cache_is_bypassed", default=False)
+
+
+@contextmanager
+def bypassed() -> Iterator[None]:
+    """For results that nothing will ask for again."""
+    token = _is_bypassed.set(True)
+    try:
+        yield
+    finally:
+        _is_bypassed.reset(token)
 
 
 def folder() -> Path:
@@ -57,6 +69,8 @@ def digest(key: Any) -> str:
 
 def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
     """`compute()`, kept by the `digest` of `key`. A cache that does not work only costs time."""
+    if _is_bypassed.get():
+        return compute()
     path = folder() / "results" / f"{name}-{digest(key)}"
     with suppress(Exception):  # a damaged pickle can raise anything
         return pickle.loads(path.read_bytes())

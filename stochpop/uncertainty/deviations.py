@@ -25,7 +25,7 @@ class Deviations(NamedTuple):
 
     paths: Mapping[str, Array] = {}  # [year] by name, on the link scales; others do not deviate
     patterns: Array | None = None  # [year, pattern]
-    shapes: Array | None = None  # [shape, knot]; given together with `patterns`
+    shapes: Array | None = None  # [shape, knot]; only together with `patterns`
     base_population: Array | None = None  # [sex, age], in place of the scenario's
 
     def in_years(self, years: int | slice) -> "Deviations":
@@ -41,7 +41,7 @@ def advance(
     assumed, paths, patterns = year
     for name, deviation in paths.items():
         assumed = PATHS[name].enter(assumed, deviation)
-    shifts = None if patterns is None or shapes is None else PatternShifts(patterns, shapes)
+    shifts = None if patterns is None else PatternShifts(patterns, shapes)
     events, indicators = under_rates(population, *rates_of(population, assumed, shifts))
     return events, indicators | {
         x.name: x.indicator(assumed) for x in PATHS.values() if x.indicator

@@ -7,11 +7,14 @@ On its link scale, each path is
     trend' = phi trend + trend shock
     gap'   = rho gap + trend' + push + shock
 
-A Kalman filter carries (level, gap, trend), so NUTS never samples them. Each year's surprise
-is Student-t, with the filter's standard deviation as its scale. The parameters decide which
-paths there are, and arrays have those on their last axis.
+The coefficients depend on where the paths stand. A Kalman filter carries (level, gap, trend), so
+NUTS never samples them. Each year's surprise is Student-t, with the filter's standard deviation as
+its scale. Large surprises raise the shocks of the years after, and small ones lower them (Harvey
+2013). The parameters decide which paths there are, and arrays have those on their last axis.
 """
 
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -20,108 +23,139 @@ import numpy as np
 from jax.scipy.special import gammaln
 
 from stochpop.engine.arrays import Array
-from stochpop.uncertainty.path import ByName, Dynamics, UncertainPath
+from stochpop.uncertainty.path import ByName, Dynamics, Standing, UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import paths_of
 from stochpop.uncertainty.priors import Parameters
 
-_LEVEL, _GAP, _TREND = range(3)
 _UNKNOWN_VARIANCE = 1000.0**2  # of a level before its first observation, or after a break
+_MOST_LOG_VOLATILITY = 1.5  # calm and unrest move the shocks by less than e to this power
 
 
 class FilterState(NamedTuple):
-    mean: jax.Array  # [3, path]
-    covariance: jax.Array  # [3, 3, path]
+    level: Array
+    gap: Array
+    trend: Array
+    covariance: tuple[Array, ...]  # ll, lg, lt, gg, gt, tt, by their initials
+    volatility: Array
+    last_observed: Array
+
+
+def _one_year(
+    d: Dynamics, state: FilterState, year: PathHistory, surprise_of: Callable[[Array, Array], Array]
+) -> tuple[FilterState, tuple[Array, Array, Array]]:
+    """The next state; and the year's expected value, its surprise, and the scale of that."""
+    log_times = state.volatility + year.is_ahead * d.unrest
+    times = jnp.exp(2 * _MOST_LOG_VOLATILITY * jnp.tanh(log_times / _MOST_LOG_VOLATILITY))
+    level, trend = state.level + d.drift, d.phi * state.trend
+    gap = d.rho * state.gap + trend + d.push
+    ll, lg, lt, gg, gt, tt = state.covariance
+    tt = d.phi**2 * tt + times * d.trend_sd**2
+    gg = d.rho**2 * gg + 2 * d.rho * d.phi * gt + tt + times * d.gap_sd**2
+    ll = ll + times * d.level_sd**2 + year.breaks * _UNKNOWN_VARIANCE
+    lg, lt, gt = d.rho * lg + d.phi * lt, d.phi * lt, d.rho * d.phi * gt + tt
+
+    variance = ll + 2 * lg + gg + times * d.noise_sd**2 + year.noise_sd**2
+    scale = jnp.sqrt(variance)
+    surprise = surprise_of(level + gap, scale)
+    # Each state's covariance with the surprise.
+    kl, kg, kt = (year.known / scale * x for x in (ll + lg, lg + gg, lt + gt))
+    felt = surprise * jax.lax.rsqrt(1 + (surprise * d.outlier_damping) ** 2)
+    # The score of the scale has a mean of zero. A new level or a declared shock has no say.
+    score = (d.degrees + 1) * surprise**2 / (d.degrees + surprise**2) - 1
+    say = year.known * (variance < _UNKNOWN_VARIANCE / 10) * (1 - year.noise_sd**2 / variance)
+    after = FilterState(
+        level + kl * felt,
+        gap + kg * felt,
+        trend + kt * felt,
+        (ll - kl**2, lg - kl * kg, lt - kl * kt, gg - kg**2, gt - kg * kt, tt - kt**2),
+        d.volatility_persistence * state.volatility + d.volatility_response * say * score,
+        jnp.where(year.is_ahead, state.last_observed, level + gap + (kl + kg) * felt),
+    )
+    return after, (level + gap, surprise, scale)
 
 
 class Process:
-    """All paths' dynamics, under one value of each parameter."""
+    """All paths' dynamics, under one value of each parameter. Those not given are neutral."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters, self.paths = parameters, paths_of(parameters)
         self.names = [path.name for path in self.paths]
         self.leaders = np.array([self.names.index(x.follows or x.name) for x in self.paths])
-        by_path = zip(*(x.dynamics(self._own(x)) for x in self.paths), strict=True)
-        d = Dynamics(*(jnp.array(values, float) for values in by_path))
-        self.d = d._replace(correlation=d.correlation * (self.leaders != range(len(self.paths))))
+        zero = np.zeros(len(self.paths))
+        # For the coefficients that do not depend on where the paths stand.
+        self.fixed = self._coefficients(FilterState(zero, zero, zero, (), zero, zero))
+        self.degrees = self.fixed.degrees
+        self.correlation = self.fixed.correlation * (self.leaders != range(len(self.paths)))
 
     def _own(self, path: UncertainPath) -> ByName:
-        return {key: self.parameters[f"{path.section}.{key}"] for key in path.parameters}
+        given = path.parameters.items()
+        return {x: self.parameters.get(f"{path.section}.{x}", y.neutral) for x, y in given}
+
+    def _by_path(self, states: Sequence[FilterState]) -> list[Dynamics]:
+        by_path = ((x.level + x.gap, x.gap, x.last_observed) for x in states)
+        columns = zip(*by_path, strict=True)
+        standing = Standing(*(dict(zip(self.names, x, strict=True)) for x in columns))
+        return [path.dynamics(self._own(path), standing) for path in self.paths]
+
+    def _split(self, state: FilterState) -> list[FilterState]:
+        return [jax.tree.map(itemgetter(index), state) for index in range(len(self.paths))]
+
+    def _coefficients(self, state: FilterState) -> Dynamics:
+        by_path = zip(*self._by_path(self._split(state)), strict=True)
+        return Dynamics(*(jnp.array(values, float) for values in by_path))
 
     def first_state(self) -> FilterState:
-        d, zero = self.d, jnp.zeros(len(self.paths))
-        level = d.level_is_unknown * _UNKNOWN_VARIANCE
-        variances = jnp.stack([level, _UNKNOWN_VARIANCE - level, d.trend_sd**2 / (1 - d.phi**2)])
-        return FilterState(jnp.stack([d.first_level, zero, zero]), variances * np.eye(3)[..., None])
-
-    def _predict(self, state: FilterState, breaks: Array | bool) -> FilterState:
-        d, zero = self.d, jnp.zeros(len(self.paths))
-
-        def move(x: jax.Array) -> jax.Array:
-            trend = d.phi * x[_TREND]
-            return jnp.stack([x[_LEVEL], d.rho * x[_GAP] + trend, trend])
-
-        gaps = dict(zip(self.names, state.mean[_GAP], strict=True))
-        push = jnp.array([x.push(self._own(x), gaps) if x.push else 0.0 for x in self.paths])
-        level, trend = d.level_sd**2 + breaks * _UNKNOWN_VARIANCE, d.trend_sd**2
-        shocks = jnp.array(
-            [[level, zero, zero], [zero, d.gap_sd**2 + trend, trend], [zero, trend, trend]]
-        )
-        covariance = move(move(state.covariance).swapaxes(0, 1)) + shocks
-        return FilterState(move(state.mean) + jnp.stack([d.drift, push, zero]), covariance)
-
-    def _expect(self, state: FilterState, noise_sd: Array | float) -> tuple[jax.Array, ...]:
-        """The year's expected values, the scale of their surprises, and the Kalman gain."""
-        with_value = state.covariance[_LEVEL] + state.covariance[_GAP]
-        variance = with_value[_LEVEL] + with_value[_GAP] + self.d.noise_sd**2 + noise_sd**2
-        return state.mean[_LEVEL] + state.mean[_GAP], jnp.sqrt(variance), with_value / variance
-
-    def _update(
-        self, state: FilterState, surprise: Array, scale: Array, gain: Array
-    ) -> FilterState:
-        felt = surprise / jnp.sqrt(1 + (surprise / self.d.influence_limit) ** 2)
-        with_value = state.covariance[_LEVEL] + state.covariance[_GAP]
-        return FilterState(
-            state.mean + gain * scale * felt, state.covariance - gain[:, None] * with_value[None, :]
-        )
+        d, zero = self.fixed, jnp.zeros(len(self.paths))
+        unknown = d.level_is_unknown * _UNKNOWN_VARIANCE
+        level, trend = unknown + d.first_level_sd**2, d.trend_sd**2 / (1 - d.phi**2)
+        covariance = level, zero, zero, _UNKNOWN_VARIANCE - unknown, zero, trend
+        return FilterState(d.first_level, zero, zero, covariance, zero, zero)
 
     def surprises(
         self, history: PathHistory, state: FilterState | None = None
-    ) -> tuple[FilterState, jax.Array, jax.Array]:
+    ) -> tuple[FilterState, Array, Array]:
         """The state after `history`, each value's surprise in scales, and those scales."""
 
         def one_year(state: FilterState, year: PathHistory) -> tuple[FilterState, tuple]:
-            state = self._predict(state, year.breaks)
-            expected, scale, gain = self._expect(state, year.noise_sd)
-            surprise = jnp.where(year.known, year.values - expected, 0.0) / scale
-            return self._update(state, surprise, scale, gain * year.known), (surprise, scale)
+            return _one_year(
+                self._coefficients(state),
+                state,
+                year,
+                lambda x, scale: year.known * (year.values - x) / scale,
+            )
 
         # Recomputing a year in the backward pass is faster than storing its many small values.
-        state, (surprise, scale) = jax.lax.scan(
+        state, (_, surprise, scale) = jax.lax.scan(
             jax.checkpoint(one_year, prevent_cse=False), state or self.first_state(), history
         )
         return state, surprise, scale
 
-    def log_density(self, history: PathHistory, state: FilterState | None = None) -> jax.Array:
-        """Of `history`, up to a constant. `state` is the one before it, if any."""
-        (_, surprise, scale), degrees = self.surprises(history, state), self.d.degrees
+    def log_densities(self, history: PathHistory, state: FilterState | None = None) -> jax.Array:
+        """`[year, path]`, each up to a constant. `state` is the one before `history`, if any."""
+        (_, surprise, scale), degrees = self.surprises(history, state), self.degrees
         # A year with a large error of its own says little about the other paths' surprises.
         weight = history.known * (1 - (history.noise_sd / scale) ** 2)
-        correlation = self.d.correlation * weight * weight[:, self.leaders]
+        correlation = self.correlation * weight * weight[:, self.leaders]
         rest = jnp.sqrt(1 - correlation**2)
         own = (surprise - correlation * surprise[:, self.leaders]) / rest
         constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - jnp.log(degrees) / 2
         density = constant - (degrees + 1) / 2 * jnp.log1p(own**2 / degrees) - jnp.log(scale * rest)
-        return jnp.where(history.known, density, 0.0).sum()
+        return jnp.where(history.known, density, 0.0)
 
     def simulate(self, state: FilterState, noise: Array) -> jax.Array:
         """The paths after `state`, from independent Student-t `noise[year, path]`."""
-        correlation = self.d.correlation
+        plain = PathHistory(*map(np.array, (np.nan, True, 0.0, False, True)))
 
-        def one_year(state: FilterState, own: Array) -> tuple[FilterState, jax.Array]:
-            state = self._predict(state, False)
-            expected, scale, gain = self._expect(state, 0.0)
-            surprise = correlation * own[self.leaders] + jnp.sqrt(1 - correlation**2) * own
-            return self._update(state, surprise, scale, gain), expected + scale * surprise
+        # Path by path, as XLA is several times slower on many draws with a short last axis.
+        def one_year(states: list[FilterState], surprises: list) -> tuple[list, list]:
+            found = [
+                _one_year(d, one, plain, lambda *_, z=z: z)
+                for d, one, z in zip(self._by_path(states), states, surprises, strict=True)
+            ]
+            return [x for x, _ in found], [mean + z * scale for _, (mean, z, scale) in found]
 
-        return jax.lax.scan(one_year, state, noise)[1]
+        led = self.correlation * noise[:, self.leaders]
+        surprises = list((led + jnp.sqrt(1 - self.correlation**2) * noise).T)
+        one_year = jax.checkpoint(one_year, prevent_cse=False)
+        return jnp.stack(jax.lax.scan(one_year, self._split(state), surprises)[1], axis=-1)

@@ -6,7 +6,7 @@ Those of regions take too long for that, and are read back from a `Store`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,8 +31,14 @@ _DRAWS_PER_TASK = 20 * BLOCK
 
 
 @jax.jit
-def _block_indicators(scenario: Scenario, deviations: Deviations) -> dict[str, jax.Array]:
-    return jax.vmap(lambda one: project(scenario, one)[1])(deviations)
+def _block_indicators(
+    scenario: Scenario, deviations: Deviations, ages: dict
+) -> dict[str, jax.Array]:
+    def one(draw: Deviations) -> dict[str, jax.Array]:
+        years, found = project(scenario, draw)
+        return found | {name: years.population.sum(axis=1) @ x for name, x in ages.items()}
+
+    return jax.vmap(one)(deviations)
 
 
 @jax.jit
@@ -60,8 +66,8 @@ def _block(tree: Any, first: int, size: int = BLOCK) -> Any:
     return jax.tree.map(rows, tree)
 
 
-def _indicators_of(scenario: Scenario, deviations: Deviations) -> dict[str, np.ndarray]:
-    return Ensemble(scenario, deviations).indicators
+def _indicators_of(shared: tuple, deviations: Deviations) -> dict[str, np.ndarray]:
+    return Ensemble(shared[0], deviations, age_groups=shared[1]).indicators
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +78,7 @@ class Ensemble:
     deviations: Deviations  # with the draw as first axis
     scheduler: str | None = None  # the address of a Dask cluster
     regions: RegionalUncertainty | None = None
+    age_groups: dict[str, np.ndarray] = field(default_factory=dict)  # more to count: weights by age
 
     @property
     def draws(self) -> int:
@@ -96,15 +103,21 @@ class Ensemble:
         if self.scheduler is not None:
             firsts = range(0, self.draws, _DRAWS_PER_TASK)
             pieces = (self._part(slice(x, x + _DRAWS_PER_TASK)) for x in firsts)
-            parts = list(cluster.spread(_indicators_of, self.scenario, pieces, self.scheduler))
+            parts = list(
+                cluster.spread(
+                    _indicators_of, (self.scenario, self.age_groups), pieces, self.scheduler
+                )
+            )
             return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
         scenario = jax.device_put(self.scenario)
-        first_block = _block_indicators(scenario, _block(self.deviations, 0))
+        first_block = _block_indicators(scenario, _block(self.deviations, 0), self.age_groups)
         shape = self.draws, first_block["population"].shape[1]
-        kept = {name: np.empty(shape) for name in INDICATORS if name in first_block}
+        kept = {
+            name: np.empty(shape) for name in (*INDICATORS, *self.age_groups) if name in first_block
+        }
 
         def keep(first: int) -> None:
-            block = _block_indicators(scenario, _block(self.deviations, first))
+            block = _block_indicators(scenario, _block(self.deviations, first), self.age_groups)
             for name, values in kept.items():
                 found, rows = np.asarray(block[name]), values[first : first + BLOCK]
                 rows[:, -1] = np.nan

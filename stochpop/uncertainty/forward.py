@@ -19,6 +19,10 @@ from stochpop.uncertainty.priors import Parameters, PathPrior
 # So a draw is the same however many draws, years and cores there are.
 _BLOCK = 250
 _ORDER, _PATHS, _PATTERNS, _BASE = range(4)
+# Patterns may be wrong from the start, by this many of their yearly changes.
+FIRST_PATTERN_STEP = 4.0
+# In some countries patterns move far more than in most, so each draw has a scale of its own.
+PATTERN_DEGREES, _MOST_PATTERN_TIMES = 4, 3.5
 
 
 class DrawSettings(NamedTuple):
@@ -27,6 +31,7 @@ class DrawSettings(NamedTuple):
     shock_years: Sequence[int]
     spreads: Mapping[str, float]  # by path
     pattern_sd: Sequence[float]
+    always_moves_patterns: bool  # and not only after a fit by age
     base_error_percent: float
 
 
@@ -36,7 +41,7 @@ def _starts(
 ) -> tuple[jax.Array, FilterState]:
     def start(one: Parameters, values: Array) -> tuple[jax.Array, FilterState]:
         process = Process(one)
-        return process.d.degrees, process.surprises(history.continued(values, noise_sd))[0]
+        return process.degrees, process.surprises(history.continued(values, noise_sd))[0]
 
     return jax.vmap(start)(parameters, fitted)
 
@@ -48,6 +53,13 @@ def sample_indices(posterior: Posterior, draws: int, seed: int) -> np.ndarray:
     """Which posterior sample each draw continues. All are used equally often, by pairs."""
     available = posterior.groups["sample_stats"]["diverging"].size
     return np.resize(np.random.default_rng([seed, _ORDER]).permutation(available).repeat(2), draws)
+
+
+def _paired(shocks: np.ndarray) -> np.ndarray:
+    """The two draws of a pair get opposite `shocks[year, pair, ...]`, which steadies the median."""
+    both = shocks.repeat(2, axis=1)
+    both[:, 1::2] *= -1
+    return both
 
 
 def _by_blocks(
@@ -78,10 +90,9 @@ def path_draws(
 
     def sample(random: np.random.Generator, block: slice) -> np.ndarray:
         some, degrees, state = jax.tree.map(lambda values: values[chosen[block]], starts)
-        # The two draws of a pair get opposite shocks, which steadies the median.
-        noise = random.standard_t(degrees[::2], (years - known, _BLOCK // 2, centre.shape[1]))
-        noise = noise.repeat(2, axis=1)
-        noise[:, 1::2] *= -1
+        noise = _paired(
+            random.standard_t(degrees[::2], (years - known, _BLOCK // 2, centre.shape[1]))
+        )
         future = np.asarray(_simulate(some, state, noise)) - centre[known:years]
         return np.concatenate([fitted[chosen[block]], future], axis=1)
 
@@ -111,22 +122,46 @@ def deviations(
             own = prior_draws(name, own_priors[name], posterior.constant("year"), draws, seed)
             paths[name] = own[:, :years]
 
-    patterns = shapes = None
-    if (fitted := posterior.samples("patterns")) is not None:
-        yearly_sd = np.array(settings.pattern_sd)
-
-        def walk_on(random: np.random.Generator, block: slice) -> np.ndarray:
-            past = fitted[chosen[block]]
-            shape = (max(years - past.shape[1], 0), _BLOCK, len(yearly_sd))
-            future = past[:, -1] + np.cumsum(yearly_sd * random.standard_normal(shape), axis=0)
-            return np.concatenate([past, future.swapaxes(0, 1)], axis=1)[:, :years]
-
-        patterns = _by_blocks(walk_on, draws, seed, _PATTERNS)
-    if (fitted_shapes := posterior.samples("shapes")) is not None:
-        shapes = fitted_shapes[chosen[:draws]]
+    shapes = posterior.samples("shapes")
     return Deviations(
-        paths, patterns, shapes, _base_draws(posterior, settings, base, chosen[:draws], seed)
+        paths,
+        _pattern_draws(posterior, settings, chosen, years, draws, seed),
+        None if shapes is None else shapes[chosen[:draws]],
+        _base_draws(posterior, settings, base, chosen[:draws], seed),
     )
+
+
+def _pattern_draws(
+    posterior: Posterior,
+    settings: DrawSettings,
+    chosen: np.ndarray,
+    years: int,
+    draws: int,
+    seed: int,
+) -> np.ndarray | None:
+    """`[draw, year, pattern]`: random walks, from where a fit left them."""
+    fitted, yearly_sd = posterior.samples("patterns"), np.array(settings.pattern_sd)
+    if fitted is None:
+        if not (settings.always_moves_patterns and yearly_sd.any()):
+            return None
+        held = posterior.groups["posterior"].sizes.get("fitted_year", 0)
+        fitted = np.broadcast_to(0.0, (chosen.max() + 1, held, len(yearly_sd)))
+
+    def walk_on(random: np.random.Generator, block: slice) -> np.ndarray:
+        past = fitted[chosen[block]]
+        shape = (max(years - past.shape[1], 0), _BLOCK, len(yearly_sd))
+        if settings.always_moves_patterns:
+            squares = random.chisquare(PATTERN_DEGREES, (_BLOCK // 2, 1)) / PATTERN_DEGREES
+            times = np.minimum(squares**-0.5, _MOST_PATTERN_TIMES)
+            steps = _paired(times * random.standard_normal((shape[0], _BLOCK // 2, shape[2])))
+        else:
+            steps = random.standard_normal(shape)
+        if not past.shape[1]:
+            steps[0] *= FIRST_PATTERN_STEP
+        future = past[:, -1:].sum(axis=1) + np.cumsum(yearly_sd * steps, axis=0)
+        return np.concatenate([past, future.swapaxes(0, 1)], axis=1)[:, :years]
+
+    return _by_blocks(walk_on, draws, seed, _PATTERNS)
 
 
 def _base_draws(

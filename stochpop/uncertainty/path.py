@@ -1,11 +1,17 @@
 """A path: one yearly series that carries uncertainty, and all that any stage must know of it."""
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
+from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.projection import Assumptions
+
+Z_80 = NormalDist().inv_cdf(0.9)
+SIZES_SEEN = 0.1, 300.0  # in millions. The world says little of countries beyond these.
 
 ByName = Mapping[str, Any]
 Scale = Literal["real", "positive", "correlation", "degrees"]
@@ -23,15 +29,27 @@ class Parameter(NamedTuple):
 
     scale: Scale
     default: tuple[float, float]
-    pooled: bool = True  # whether a backtest learns this prior from the panel of countries
+    pooled: bool = True  # whether it is learned from the world's countries
+    # Of a parameter that format 1 lacks: the value that leaves its term out.
+    neutral: float | None = None
+
+
+class Standing(NamedTuple):
+    """Where every path stood last year, by name and without its one-year shock."""
+
+    values: ByName
+    gaps: ByName  # from the long-run level
+    last_observed: ByName  # as `values`, but it stays as it was when the history ended
 
 
 class Dynamics(NamedTuple):
     """A path's coefficients in the equations of `dynamics`. The defaults leave a term out."""
 
     first_level: Any = 0.0  # what the level starts from, unless `level_is_unknown`
+    first_level_sd: Any = 0.0
     level_is_unknown: Any = False
     drift: Any = 0.0
+    push: Any = 0.0
     rho: Any = 1.0
     phi: Any = 0.5
     level_sd: Any = 0.0
@@ -40,7 +58,10 @@ class Dynamics(NamedTuple):
     noise_sd: Any = 0.0
     correlation: Any = 0.0  # with the surprise of the path that it `follows`
     degrees: Any = 30.0
-    influence_limit: Any = np.inf  # a surprise moves the state as if by at most this many scales
+    outlier_damping: Any = 0.0  # a surprise moves the state by at most 1 / this many scales
+    volatility_response: Any = 0.0
+    volatility_persistence: Any = 0.0
+    unrest: Any = 0.0  # the log of how much larger shocks are after the history than in it
 
 
 class Label(NamedTuple):
@@ -56,16 +77,16 @@ class UncertainPath(NamedTuple):
     source: Literal["fertility", "mortality", "migration"]  # of uncertainty, in explanations
     section: str  # of `[priors]`
     parameters: Mapping[str, Parameter]
-    dynamics: Callable[[ByName], Dynamics]  # from the values of those
+    dynamics: Callable[[ByName, Standing], Dynamics]  # from the values of those
     enter: Callable[[Assumptions, Any], Assumptions]  # one year's, with a deviation
     # From the `observed` indicators and the population in thousands, and back from all paths.
     observed: tuple[str, ...] = ()
     link: Callable[[ByName, Any], Any] = lambda values, thousands: np.nan * thousands
     unlink: Callable[[ByName, Any], ByName] = lambda linked, thousands: {}
+    least: float = -np.inf  # an observation below this is kept as this much
     # Its value in a year, where the engine has no such indicator.
     indicator: Callable[[Assumptions], Any] | None = None
     follows: str | None = None
-    push: Callable[[ByName, ByName], Any] | None = None  # from its parameters and all paths' gaps
     shock_sd: float = 0.0  # of a declared shock year, such as 2020
     restarts_with_series: bool = False  # a new statistical series has a level of its own
     restarts_with_scenario: bool = False  # and so has a scenario that stands in for its history
@@ -74,3 +95,38 @@ class UncertainPath(NamedTuple):
 
 def persistence(half_life_years: Any) -> Any:
     return 0.5 ** (1 / half_life_years)
+
+
+def curve(at: Any, points: Mapping[float, Any]) -> Any:
+    """Straight lines between the points, and constant beyond them."""
+    value = next(iter(points.values()))
+    for (left, low), (right, high) in pairwise(points.items()):
+        value = value + (high - low) * jnp.clip((at - left) / (right - left), 0, 1)
+    return value
+
+
+def later(scale: Scale, low: float, high: float, neutral: float) -> Parameter:
+    """A parameter that came after format 1."""
+    return Parameter(scale, (low, high), neutral=neutral)
+
+
+def times() -> Parameter:
+    return later("positive", 0.5, 2.0, 1.0)
+
+
+VOLATILITY = {
+    "volatility_response": later("positive", 0.02, 0.15, 0.0),
+    "volatility_half_life_years": later("positive", 4.0, 25.0, 1.0),
+    # No history says whether the decades ahead are calm or restless: `unrest` is a standard normal.
+    "unrest": Parameter("real", (-Z_80, Z_80), pooled=False, neutral=0.0),
+    "unrest_spread": later("positive", 0.2, 0.7, 0.0),
+}
+
+
+def volatility(p: ByName, weight: Any = 1.0) -> ByName:
+    """The coefficients of `VOLATILITY`. `weight` is how much the country's own record counts."""
+    return {
+        "volatility_response": p["volatility_response"] * weight,
+        "volatility_persistence": persistence(p["volatility_half_life_years"]),
+        "unrest": p["unrest"] * p["unrest_spread"],
+    }

@@ -27,11 +27,12 @@ class PathHistory(NamedTuple):
     known: Array
     noise_sd: Array  # error of measurement, or the size of a declared one-year shock
     breaks: Array  # a new statistical series starts, at a level of its own
+    is_ahead: Array  # the year is one of the projection
 
     def continued(self, values: Array, noise_sd: Array) -> "PathHistory":
         """With further years, in which every path is known."""
         known = np.ones(values.shape, bool)
-        later = PathHistory(values, known, noise_sd, ~known)
+        later = PathHistory(values, known, noise_sd, ~known, known)
         return jax.tree.map(lambda *parts: jnp.concatenate(parts), self, later)
 
     def is_current(self) -> np.ndarray:
@@ -82,12 +83,14 @@ def of_indicators(
     observed: pd.DataFrame,
     years: np.ndarray,
     shock_years: Sequence[int],
+    censored: bool = True,
 ) -> PathHistory:
-    """The paths during `years`, from rows of `Observation`."""
+    """The paths during `years`, from rows of `Observation`. Format 1 is not `censored`."""
     stock = latest_series(observed, "population")["value"]
     thousands = np.interp(years, stock.index, stock) / 1000 if len(stock) else np.nan * years
     rows = {x: latest_series(observed, x).reindex(years) for path in paths for x in path.observed}
-    values = {name: frame["value"].to_numpy() for name, frame in rows.items()}
+    least = {x: path.least if censored else -np.inf for path in paths for x in path.observed}
+    values = {name: np.maximum(x["value"].to_numpy(), least[name]) for name, x in rows.items()}
     linked = to_links(paths, values, thousands)
     one_sd_up = {name: x + rows[name]["sd"].fillna(0).to_numpy() for name, x in values.items()}
     error = np.nan_to_num(to_links(paths, one_sd_up, thousands) - linked)
@@ -101,7 +104,9 @@ def of_indicators(
             ]
             breaks[:, index] = np.isin(years, changed)
     noise = np.hypot(error, shock_noise(paths, years, shock_years))
-    return PathHistory(np.nan_to_num(linked), ~np.isnan(linked), noise, breaks)
+    return PathHistory(
+        np.nan_to_num(linked), ~np.isnan(linked), noise, breaks, np.zeros_like(breaks)
+    )
 
 
 def expected_thousands(observed: pd.DataFrame, net_per_1000: np.ndarray) -> np.ndarray:

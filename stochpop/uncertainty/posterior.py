@@ -15,7 +15,8 @@ from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
-FORMAT = 1
+FORMAT = 2
+_OF_HISTORY = ("values", "known", "noise_sd", "breaks")
 SAMPLE = ("chain", "draw")
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -49,10 +50,8 @@ class Posterior:
 
     @property
     def history(self) -> PathHistory:
-        values, known, noise_sd, breaks = (
-            self.constant(f"history_{x}") for x in PathHistory._fields
-        )
-        return PathHistory(values, known.astype(bool), noise_sd, breaks.astype(bool))
+        values, known, noise_sd, breaks = (self.constant(f"history_{x}") for x in _OF_HISTORY)
+        return PathHistory(values, known > 0, noise_sd, breaks > 0, np.zeros(known.shape, bool))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -108,11 +107,9 @@ class Posterior:
                 posterior = cls({name: tree[name].to_dataset().load() for name in kept})
             if [x.name for x in posterior.paths] != list(posterior.constant("path")):
                 raise ValueError("its paths are not those of its parameters")
-            [
-                posterior.parameters[f"{x.section}.{y}"]
-                for x in posterior.paths
-                for y in x.parameters
-            ]
+            for name in (x for x, y in PARAMETERS.items() if y.neutral is None):
+                if paths_of([name])[0] in posterior.paths and name not in posterior.parameters:
+                    raise ValueError(f"it lacks {name}")
             posterior.history, posterior.faults()
         except (OSError, KeyError, ValueError) as error:
             raise StochpopError(f"{path} is not a whole saved fit: {error}.") from None
@@ -124,8 +121,8 @@ def constant_data(
 ) -> xr.Dataset:
     """`first_year` is that of `centre`, and `history` ends in the year before."""
     variables = {
-        f"history_{name}": (("history_year", "path"), np.asarray(values, float))
-        for name, values in history._asdict().items()
+        f"history_{name}": (("history_year", "path"), np.asarray(getattr(history, name), float))
+        for name in _OF_HISTORY
     }
     return xr.Dataset(
         variables | {"centre": (("year", "path"), centre)},

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from statistics import NormalDist
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +9,8 @@ import numpy as np
 
 from stochpop.engine.arrays import Array
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty.path import BOUNDS, UncertainPath
+from stochpop.uncertainty.path import BOUNDS, Z_80, UncertainPath
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
-
-Z_80 = NormalDist().inv_cdf(0.9)
 
 Parameters = Mapping[str, Array]
 # A user's NumPyro function from the years to a path's deviations.
@@ -40,13 +37,18 @@ class Prior:
     names: tuple[str, ...] = field(metadata={"static": True})
     mean: Array
     sd: Array  # zero fixes a parameter
+    fixed: dict[str, float] = field(default_factory=dict)  # beside those, and never sampled
 
     @classmethod
     def from_ranges(cls, ranges: Mapping[str, tuple[float, float]]) -> "Prior":
-        """From 80% ranges by name; a parameter that is not named keeps its default."""
-        given = {name: ranges.get(name, x.default) for name, x in PARAMETERS.items()}
-        ends = np.array([_unconstrained(name, np.array(x, float)) for name, x in given.items()])
-        return cls(tuple(given), ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / (2 * Z_80))
+        """From 80% ranges by name."""
+        # Those of format 1 stay among the names, so that a sampler always has something to sample.
+        fixed = {
+            x: y[0] for x, y in ranges.items() if y[0] == y[1] and PARAMETERS[x].neutral is not None
+        }
+        free = tuple(name for name in ranges if name not in fixed)
+        ends = np.array([_unconstrained(name, np.array(ranges[name], float)) for name in free])
+        return cls(free, ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / (2 * Z_80), fixed)
 
     @property
     def paths(self) -> list[UncertainPath]:
@@ -55,7 +57,17 @@ class Prior:
     def parameters(self, standardised: Array) -> dict[str, jax.Array]:
         """The parameters in their own units, at `standardised[..., parameter]` prior sds."""
         values = jnp.asarray(self.mean + self.sd * standardised)
-        return {name: _natural(name, values[..., i]) for i, name in enumerate(self.names)}
+        found = {name: _natural(name, values[..., i]) for i, name in enumerate(self.names)}
+        return found | {name: jnp.full(values.shape[:-1], x) for name, x in self.fixed.items()}
+
+    def standardised(self, values: Mapping[str, float]) -> np.ndarray:
+        """The inverse of `parameters`."""
+        found = np.array([_unconstrained(name, np.array(values[name])) for name in self.names])
+        return np.asarray((found - self.mean) / np.where(self.sd > 0, self.sd, np.inf))
+
+    @double_precision
+    def at(self, standardised: Array) -> dict[str, float]:
+        return {name: float(value) for name, value in self.parameters(standardised).items()}
 
     @double_precision
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -55,7 +55,6 @@ def test_the_crisis_reverses_migration(in_2007):
     assert checks["after_percentile"].between(2.5, 97.5).mean() > 0.9
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the outcome is near percentile 0.5")
 def test_the_95_percent_band_of_2007_holds_the_population_of_2015(in_2007):
     band = by_year(in_2007.forecast(10_000), "population").loc[2015]
     assert band.q025 < 46_425_722 < band.q975
@@ -65,7 +64,7 @@ def test_net_migration_is_recovered_without_migration_figures(in_2007):
     check_reversal(in_2007.fit(TOTALS[TOTALS["measure"].isin(STOCKS_AND_VITAL_EVENTS)]))
 
 
-@pytest.mark.parametrize("with_flows", [False, True])
+@pytest.mark.parametrize("with_flows", [pytest.param(False, marks=pytest.mark.study), True])
 def test_by_age(in_2007, by_age, with_flows):
     data = by_age if with_flows else by_age[by_age["measure"].isin(STOCKS_AND_VITAL_EVENTS)]
     forecast = check_reversal(in_2007.fit(data))

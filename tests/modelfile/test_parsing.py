@@ -9,8 +9,8 @@ import stochpop
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "has format 2.*Upgrade"),
-        ("format = 1", "format = ", r"model.toml: not valid TOML.*line 3"),
+        ("format = 2", "format = 3", "has format 3.*Upgrade"),
+        ("format = 2", "format = ", r"model.toml: not valid TOML.*line 3"),
         ("horizon = 2076", "horizon = 2300", "1 to 150 years after"),
         ("horizon = 2076", 'horizon = "2076"', r"line 8: horizon: should be a valid integer"),
         ("base_year = 2026", "", "base_year: this key is missing"),
@@ -29,11 +29,11 @@ import stochpop
         ('tfr = "hypotheses.csv"', "tfr = nan", "fertility.tfr: give a table's file name"),
         ('emigration = "hypotheses.csv"', "emigration = 9e6", "emigration.*cannot be met"),
         (
-            "half_life_years = [2.7, 4.5]",
+            "# half_life_years = [2, 5]",
             "half_life_years = [5, 2]",
             r"line \d+: priors.net.*\[low, high\]",
         ),
-        ("half_life_years = [2.7, 4.5]", "half_life_years = 0", "must be above 0"),
+        ("# half_life_years = [2, 5]", "half_life_years = 0", "must be above 0"),
         (
             "[priors.tfr]",
             "[priors.tfr]\nshock = 1",

@@ -88,12 +88,15 @@ def test_soria_strays_further_from_the_nation_than_madrid(out):
 @pytest.mark.parametrize(
     ("band", "aim"),
     [
-        pytest.param(("q10", "q90"), (0.72, 0.88), marks=miss("it holds 55%"), id="80"),
-        pytest.param(("q025", "q975"), (0.90, 0.98), marks=miss("it holds 75%"), id="95"),
+        pytest.param(("q10", "q90"), (0.72, 0.88), id="80"),
+        pytest.param(("q025", "q975"), (0.90, 0.98), id="95"),
     ],
 )
-def test_the_bands_hold_their_share_of_the_provinces_populations(out, band, aim):
-    scores = pd.read_csv(out / "scores.csv").query("indicator == 'population'")
+@pytest.mark.parametrize(
+    "name", ["population", pytest.param("population_share", marks=miss("they hold 67% and 87%"))]
+)
+def test_the_bands_hold_their_share_of_the_provinces_populations(out, name, band, aim):
+    scores = pd.read_csv(out / "scores.csv").query("indicator == @name")
     assert aim[0] <= scores["observed"].between(*(scores[x] for x in band)).mean() <= aim[1]
 
 

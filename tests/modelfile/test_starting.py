@@ -109,6 +109,20 @@ def test_pyramids_and_rates_imply_migration_and_a_scenario_joins_the_history(tmp
     assert by_year(model.project(), "tfr")["central"].tolist() == pytest.approx([1.39, 1.40])
 
 
+def test_a_country_of_high_fertility_and_mortality_gets_a_fan(tmp_path):
+    model, assumed = started(tmp_path, ROOT / "notebooks/made_up_country.csv")
+    forecast = model.forecast(2000)
+    assert np.isfinite(forecast.to_xarray().isel(year=slice(-1)).to_array()).all()
+    tfr, e0 = (by_year(forecast, name)["central"] for name in ("tfr", "e0_female"))
+    assert (tfr.diff().dropna() < 0).all() and (e0.diff().dropna() > 0).all()
+    history = pd.read_csv(tmp_path / "history.csv").query("measure == 'tfr'")["value"]
+    assert tfr.iloc[0] == pytest.approx(history.iloc[-1], rel=0.03)
+    # Child mortality falls faster than that of the old, as it has everywhere.
+    first, last = (model.project().schedules(year)[1].lx[1] for year in tfr.index[[0, -1]])
+    assert (1 - last[5]) / (1 - first[5]) < (1 - last[85] / last[80]) / (1 - first[85] / first[80])
+    assert "world's usual rates by age" in assumed
+
+
 def test_a_village_with_empty_cells_works(tmp_path):
     rates = tidy(
         ("tfr", 2015, "total", 1.4),

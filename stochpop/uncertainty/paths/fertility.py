@@ -1,7 +1,71 @@
-"""The total fertility rate, in log percent: rises and falls go on a while, and partly reverse."""
+"""The total fertility rate, in log percent.
+
+Before and during the transition it falls at a pace that depends on its level. After it, rises and
+falls go on for a while and partly reverse, and only then does a country's own scatter count.
+"""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
 
 from stochpop.engine import links
-from stochpop.uncertainty.path import Dynamics, Label, Parameter, UncertainPath, persistence
+from stochpop.engine.projection import Assumptions
+from stochpop.uncertainty.path import (
+    VOLATILITY,
+    ByName,
+    Dynamics,
+    Label,
+    Parameter,
+    Standing,
+    UncertainPath,
+    curve,
+    later,
+    persistence,
+    times,
+    volatility,
+)
+
+_FALLS = {
+    2: (-0.5, 1.5),
+    3: (1.0, 3.0),
+    4: (1.0, 3.0),
+    5: (1.0, 3.0),
+    6: (0.0, 2.0),
+    7: (-1.0, 1.0),
+}
+_HIGHEST = 12.0  # no population has had more children per woman
+
+
+def _dynamics(p: ByName, standing: Standing) -> Dynamics:
+    def by_level(points: dict[float, Any]) -> Any:
+        return curve(standing.values["tfr"], {100 * math.log(x): y for x, y in points.items()})
+
+    def factor(name: str) -> Any:
+        return by_level({2: 1.0, 3: p[f"{name}_times_at_3"], 6: p[f"{name}_times_at_6"]})
+
+    settled = by_level({2: 1.0, 3: 1 - p["has_transition"]})
+    return Dynamics(
+        first_level=links.log_percent(p["long_run_level"]),
+        first_level_sd=p["long_run_spread_percent"],
+        push=-by_level({1.5: 0.0} | {x: p[f"fall_percent_at_{x}"] for x in _FALLS}),
+        rho=persistence(p["half_life_years"]) ** settled,
+        phi=persistence(p["trend_half_life_years"] * factor("trend_half_life")),
+        level_sd=p["long_run_shock_percent"] * settled,
+        gap_sd=p["shock_percent"] * factor("shock"),
+        trend_sd=p["trend_shock_percent"] * factor("trend_shock"),
+        noise_sd=p["one_year_shock_percent"] * factor("shock"),
+        correlation=p["correlation_with_migration"],
+        degrees=p["tail_degrees"],
+        **volatility(p, settled),
+    )
+
+
+def _enter(year: Assumptions, percent: Any) -> Assumptions:
+    most = _HIGHEST / (year.fertility.sum(axis=-1, keepdims=True) + 1e-9)
+    factor = jnp.minimum(links.from_log_percent(percent), most)
+    return year._replace(fertility=year.fertility * factor)
+
 
 PATHS = [
     UncertainPath(
@@ -17,19 +81,20 @@ PATHS = [
             "long_run_level": Parameter("positive", (1.3, 2.1)),
             "long_run_shock_percent": Parameter("positive", (0.3, 2.0)),
             "tail_degrees": Parameter("degrees", (4.0, 20.0)),
-            "correlation_with_migration": Parameter("correlation", (-0.3, 0.3)),
+            "correlation_with_migration": Parameter("correlation", (-0.3, 0.3), pooled=False),
+            "has_transition": Parameter("real", (1.0, 1.0), pooled=False, neutral=0.0),
+            **{f"fall_percent_at_{x}": later("real", *ends, 0.0) for x, ends in _FALLS.items()},
+            **{
+                f"{name}_times_at_{level}": times()
+                for name in ("shock", "trend_shock", "trend_half_life")
+                for level in (3, 6)
+            },
+            "one_year_shock_percent": later("positive", 0.2, 1.0, 0.0),
+            "long_run_spread_percent": later("positive", 5.0, 20.0, 0.0),
+            **VOLATILITY,
         },
-        dynamics=lambda p: Dynamics(
-            first_level=links.log_percent(p["long_run_level"]),
-            rho=persistence(p["half_life_years"]),
-            phi=persistence(p["trend_half_life_years"]),
-            level_sd=p["long_run_shock_percent"],
-            gap_sd=p["shock_percent"],
-            trend_sd=p["trend_shock_percent"],
-            correlation=p["correlation_with_migration"],
-            degrees=p["tail_degrees"],
-        ),
-        enter=lambda year, x: year._replace(fertility=year.fertility * links.from_log_percent(x)),
+        dynamics=_dynamics,
+        enter=_enter,
         observed=("tfr",),
         link=lambda values, _: links.log_percent(values["tfr"]),
         unlink=lambda linked, _: {"tfr": links.from_log_percent(linked["tfr"])},

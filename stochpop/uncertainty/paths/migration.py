@@ -11,9 +11,47 @@ import numpy as np
 
 from stochpop.engine import links
 from stochpop.engine.projection import Assumptions, GrossMigration
-from stochpop.uncertainty.path import ByName, Dynamics, Label, Parameter, UncertainPath, persistence
+from stochpop.uncertainty.path import (
+    SIZES_SEEN,
+    VOLATILITY,
+    ByName,
+    Dynamics,
+    Label,
+    Parameter,
+    Standing,
+    UncertainPath,
+    later,
+    persistence,
+    volatility,
+)
+from stochpop.uncertainty.paths.mortality import by_e0
 
 _FLOWS = ("immigration", "emigration")
+_USUAL_AT = (55, 68, 74, 79)
+_HIGH_RATE = 40.0  # per 1,000. Scatter stops growing with the rate, since flights of refugees end.
+
+
+def _net_dynamics(p: ByName, standing: Standing) -> Dynamics:
+    size = (jnp.clip(p["millions"], *SIZES_SEEN) / 10) ** p["size_exponent"]
+    # A scatter that followed each draw's own rate would skew the draws, and lower their median.
+    rate = _HIGH_RATE * jnp.tanh(standing.last_observed["net_migration"] / _HIGH_RATE)
+    usual = size**2 * (p["shock_per_1000"] ** 2 + p["common_shock_per_1000"] ** 2)
+    rho = persistence(p["half_life_years"])
+    # Life expectancy stands in for wealth: people leave middling countries, for rich ones.
+    pull = by_e0(standing, {x: p[f"usual_per_1000_at_{x}"] for x in _USUAL_AT})
+    return Dynamics(
+        push=(1 - rho) * size * pull,
+        first_level=p["long_run_per_1000"],
+        first_level_sd=p["long_run_spread_per_1000"] * size,
+        rho=rho,
+        level_sd=p["long_run_shock_per_1000"] * size,
+        gap_sd=jnp.sqrt(usual + (p["shock_per_rate"] * rate) ** 2),
+        trend_sd=p["trend_shock_per_1000"] * size,
+        noise_sd=p["one_year_shock_per_1000"] * size,
+        degrees=p["tail_degrees"],
+        outlier_damping=p["outlier_damping"],
+        **volatility(p),
+    )
 
 
 def _enter_net(year: Assumptions, per_1000: Any) -> Assumptions:
@@ -48,23 +86,22 @@ PATHS = [
         section="net_migration",
         parameters={
             "shock_per_1000": Parameter("positive", (0.5, 3.0)),
-            # Much of the recorded history of migration is interpolated between censuses, and too
-            # smooth to learn these three from.
             "common_shock_per_1000": Parameter("positive", (1.2, 1.2), pooled=False),
-            "half_life_years": Parameter("positive", (2.7, 4.5), pooled=False),
-            "long_run_shock_per_1000": Parameter("positive", (0.3, 0.5), pooled=False),
+            "half_life_years": Parameter("positive", (2.7, 4.5)),
+            "long_run_shock_per_1000": Parameter("positive", (0.3, 0.5)),
             "long_run_per_1000": Parameter("real", (-2.0, 5.0)),
             "one_year_shock_per_1000": Parameter("positive", (0.3, 1.2)),
             "tail_degrees": Parameter("degrees", (3.5, 10.0)),
+            "millions": Parameter("positive", (10.0, 10.0), pooled=False, neutral=10.0),
+            **{f"usual_per_1000_at_{x}": later("real", -2.0, 2.0, 0.0) for x in _USUAL_AT},
+            "size_exponent": later("real", -0.35, -0.05, 0.0),
+            "shock_per_rate": later("positive", 0.03, 0.25, 0.0),
+            "long_run_spread_per_1000": later("positive", 1.0, 5.0, 0.0),
+            "trend_shock_per_1000": later("positive", 0.05, 0.5, 0.0),
+            "outlier_damping": later("positive", 0.1, 0.5, 0.0),
+            **VOLATILITY,
         },
-        dynamics=lambda p: Dynamics(
-            first_level=p["long_run_per_1000"],
-            rho=persistence(p["half_life_years"]),
-            level_sd=p["long_run_shock_per_1000"],
-            gap_sd=jnp.hypot(p["shock_per_1000"], p["common_shock_per_1000"]),
-            noise_sd=p["one_year_shock_per_1000"],
-            degrees=p["tail_degrees"],
-        ),
+        dynamics=_net_dynamics,
         enter=_enter_net,
         observed=("net_migration",),
         link=_net_rate,
@@ -84,8 +121,10 @@ PATHS = [
             "tail_degrees": Parameter("degrees", (4.0, 20.0)),
             "correlation_with_migration": Parameter("correlation", (-0.4, 0.4)),
         },
-        dynamics=lambda p: Dynamics(
+        dynamics=lambda p, standing: Dynamics(
             level_is_unknown=True,
+            # Departures follow arrivals: a boom raises both flows in the years after.
+            push=p["percent_after_arrivals"] * standing.gaps["net_migration"],
             rho=persistence(p["half_life_years"]),
             level_sd=p["long_run_shock_percent"],
             gap_sd=p["shock_percent"],
@@ -99,8 +138,6 @@ PATHS = [
         ),
         unlink=_flows,
         follows="net_migration",
-        # Departures follow arrivals: high net migration raises both flows in the years after.
-        push=lambda p, gaps: p["percent_after_arrivals"] * gaps["net_migration"],
         restarts_with_series=True,
         restarts_with_scenario=True,
         migration_methods=("gross",),

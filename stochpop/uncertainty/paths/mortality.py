@@ -1,13 +1,39 @@
-"""Each sex's life expectancy, on a logit scale: gains last, and one-year shocks pass."""
+"""Life expectancy on a logit scale, as a level common to the sexes and a gap between them.
 
+The level gains, and scatters, by where it stands. The gap is drawn to what is usual at that level.
+The sexes' paths are the level less and plus half the gap, and the correlation of their surprises
+says how a surprise is shared between level and gap.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine import links
 from stochpop.engine.projection import Assumptions
 from stochpop.support.axes import SEXES
-from stochpop.uncertainty.path import ByName, Dynamics, Label, Parameter, UncertainPath, persistence
+from stochpop.uncertainty.path import (
+    VOLATILITY,
+    ByName,
+    Dynamics,
+    Label,
+    Parameter,
+    Standing,
+    UncertainPath,
+    curve,
+    later,
+    persistence,
+    times,
+    volatility,
+)
+
+_GAINS, _SCATTERS = (45, 55, 65, 70), (50, 62, 70)
+_TOP = 76  # from this life expectancy on, the plain parameters hold
+_GAPS = {50: (2.0, 5.0), 65: (3.0, 7.0), 75: (4.0, 8.0), 85: (3.5, 6.5)}
 
 _PARAMETERS = {
     "yearly_gain_years": Parameter("real", (0.1, 0.3)),
@@ -17,20 +43,54 @@ _PARAMETERS = {
     "one_year_shock_years": Parameter("positive", (0.05, 0.25)),
     "tail_degrees": Parameter("degrees", (4.0, 20.0)),
     "correlation_of_sexes": Parameter("correlation", (0.5, 0.9)),
+    **{f"extra_gain_years_at_{x}": later("real", -0.1, 0.3, 0.0) for x in _GAINS},
+    **{
+        f"{x}_times_at_{y}": times()
+        for x in ("shock", "trend_shock", "one_year_shock")
+        for y in _SCATTERS
+    },
+    **{f"usual_gap_years_at_{x}": later("real", *ends, 0.0) for x, ends in _GAPS.items()},
+    "gap_closing_percent": later("positive", 1.0, 6.0, 0.0),
+    "fading_percent": later("positive", 0.2, 3.0, 0.0),
+    "long_run_shock_years": later("positive", 0.04, 0.2, 0.0),
+    **VOLATILITY,
 }
 
 
-def _dynamics(p: ByName) -> Dynamics:
+def by_e0(standing: Standing, points: Mapping[int, Any]) -> Any:
+    """A `curve` over the sexes' common level, through `points` by life expectancy."""
+    level = (standing.values["e0_male"] + standing.values["e0_female"]) / 2
+    odds = {(x - links.E0_FLOOR) / (links.E0_CEILING - x): y for x, y in points.items()}
+    return curve(level, {links.YEARS_PER_LOGIT * math.log(x): y for x, y in odds.items()})
+
+
+def _dynamics(side: float, p: ByName, standing: Standing) -> Dynamics:
+    men, women = (standing.values[f"e0_{sex}"] for sex in SEXES)
+
+    def by_level(name: str, levels: Iterable[int], plain: Mapping[int, float]) -> Any:
+        points = {x: p[f"{name}_at_{x}"] for x in levels} | dict(plain)
+        return by_e0(standing, dict(sorted(points.items())))
+
+    closing = (
+        p["gap_closing_percent"] / 100 * (by_level("usual_gap_years", _GAPS, {}) - (women - men))
+    )
+    scatter = by_level("shock_times", _SCATTERS, {_TOP: 1.0})
     return Dynamics(
         level_is_unknown=True,
-        drift=p["yearly_gain_years"],
+        drift=p["yearly_gain_years"]
+        + by_level("extra_gain_years", _GAINS, {_TOP: 0.0})
+        + side * closing,
+        rho=jnp.exp(-p["fading_percent"] / 100),
         phi=persistence(p["trend_half_life_years"]),
-        gap_sd=p["shock_years"],
-        trend_sd=p["trend_shock_years"],
-        noise_sd=p["one_year_shock_years"],
+        level_sd=p["long_run_shock_years"] * scatter,
+        gap_sd=p["shock_years"] * scatter,
+        trend_sd=p["trend_shock_years"] * by_level("trend_shock_times", _SCATTERS, {_TOP: 1.0}),
+        noise_sd=p["one_year_shock_years"]
+        * by_level("one_year_shock_times", _SCATTERS, {_TOP: 1.0}),
         correlation=p["correlation_of_sexes"],
         degrees=p["tail_degrees"],
-        influence_limit=3.0,
+        outlier_damping=1 / 3,
+        **volatility(p),
     )
 
 
@@ -46,10 +106,11 @@ def _of_sex(sex: str, title: str, follows: str | None) -> UncertainPath:
         source="mortality",
         section="e0",
         parameters=_PARAMETERS,
-        dynamics=_dynamics,
+        dynamics=partial(_dynamics, 0.5 if sex == "female" else -0.5),
         enter=enter,
         observed=(name,),
         link=lambda values, _: links.e0_logit(values[name]),
+        least=30.0,  # a genocide can take it to the floor of the logit, and below
         unlink=lambda linked, _: {name: links.from_e0_logit(linked[name])},
         follows=follows,
         shock_sd=1.5,

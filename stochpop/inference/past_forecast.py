@@ -1,0 +1,200 @@
+"""One region's forecast from one past origin, as `stochpop new` and `run` would have made it.
+
+The whole projection starts from the population of 1 January of the origin, and knows only what came
+before that day. The TFR, life expectancy and migration need no population by age. They know the
+origin's own year too, as a projection from the next 1 January would.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochpop.data.observed import latest_series
+from stochpop.data.table import Table
+from stochpop.inference import history_fit, metropolis
+from stochpop.inference.state import ModelState
+from stochpop.modelfile.draft import Draft
+from stochpop.modelfile.files import from_files
+from stochpop.modelfile.schema import History, Sampler
+from stochpop.modelfile.writing import priors_section
+from stochpop.scenario import history, priors
+from stochpop.support.axes import OPEN_AGE
+from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note, term
+from stochpop.uncertainty import forward, path_history
+from stochpop.uncertainty.path import UncertainPath
+from stochpop.uncertainty.path_history import PathHistory, by_name
+from stochpop.uncertainty.posterior import SAMPLE, Posterior
+from stochpop.uncertainty.priors import Prior
+
+CUMULATIVE, GAP = "cumulative_net_migration", "e0_gap"
+_AGES = np.arange(OPEN_AGE + 1)
+AGE_GROUPS = {
+    "population_0_14": 1.0 * (_AGES < 15),
+    "population_15_64": 1.0 * ((_AGES >= 15) & (_AGES < 65)),
+    "population_65_plus": 1.0 * (_AGES >= 65),
+    "population_80_plus": 1.0 * (_AGES >= 80),
+}
+OF_PATHS = ("tfr", "e0_male", "e0_female", GAP, CUMULATIVE)
+OF_PYRAMIDS = ("population", "births", "deaths", *AGE_GROUPS, "share_65_plus")
+
+LEAST_YEARS = 10
+# Scores average over many fits, so each can be shorter than that of a published forecast.
+SAMPLER = Sampler(chains=4, warmup=100, samples=200, extensions=0, target_acceptance=0.8)
+MAX_R_HAT = 1.05
+_SETTINGS, _MILLIONS = History(), "net_migration.millions"
+
+Draws = dict[str, np.ndarray]  # [draw, horizon] by indicator
+
+
+def period_lengths(table: Table) -> dict[str, int]:
+    """Of the rates that come at regular intervals of several years."""
+    rates, found = table.loc[table["measure"].isin(["mx", "qx", "asfr", "tfr", "e0"])], {}
+    for measure, years in rates.groupby("measure")["year"]:
+        if len(steps := np.unique(np.diff(np.unique(years)))) == 1 and steps[0] > 1:
+            found[measure] = int(steps[0])
+    return found
+
+
+def known_through(table: Table, last_year: int) -> Table:
+    """The rows up to a year. A period's row stands under its middle, and holds later years too."""
+    reach = table["measure"].map(period_lengths(table)).astype(float).fillna(0) // 2
+    return table[table["year"] + reach <= last_year]
+
+
+def path_history_of(
+    paths: Sequence[UncertainPath], past: pd.DataFrame, last_year: int, length: int
+) -> tuple[PathHistory, np.ndarray]:
+    """With the population in millions in each of its years."""
+    years = last_year + 1 + np.arange(-length, 0)
+    stock = latest_series(past, "population")["value"]
+    millions = np.interp(years, stock.index, stock) / 1e6 if len(stock) else np.full(length, 10.0)
+    return path_history.of_indicators(paths, past, years, _SETTINGS.shock_years), millions
+
+
+@dataclass
+class PastForecast:
+    region: str
+    origin: int
+    ranges: Mapping[str, tuple[float, float]]
+    horizon: int
+    draws: int
+    seed: int
+    fits: list[tuple] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    failure: str | None = None
+
+    def draws_from(self, table: Table, past: pd.DataFrame, official: ModelState | None) -> Draws:
+        """`past` has the indicators up to the origin. What fails has NaN for its draws."""
+        where = {"region": self.region, "origin": self.origin}
+        if official is not None:
+            name = official.files.name
+            self.notes.append(
+                Note("{region} from {origin} uses the model {name}.", **where, name=name)
+            )
+            self._record(official.posterior)
+            return self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
+        found = self._of_paths(past)
+        stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
+        if not (stocks["age_from"] > 0).any():
+            self.notes.append(
+                Note(
+                    "{region} has no population by age in {origin}, so it is not projected whole.",
+                    **where,
+                )
+            )
+            return found
+        try:
+            return found | self._of_pyramid(table)
+        except StochpopError as error:
+            self.failure = str(error)
+            self.notes.append(
+                Note(
+                    "Warning: {region} from {origin} failed, and counts as a miss: {cause}",
+                    **where,
+                    cause=str(error),
+                )
+            )
+            return found | dict.fromkeys(OF_PYRAMIDS, np.full((2, self.horizon), np.nan))
+
+    def _of_paths(self, past: pd.DataFrame) -> Draws:
+        paths = Prior.from_ranges(self.ranges).paths
+        known, millions = path_history_of(paths, past, self.origin, _SETTINGS.years)
+        enough = by_name(paths, (np.sum(known.known, axis=0) >= LEAST_YEARS) & known.is_current())
+        enough |= {
+            CUMULATIVE: enough["net_migration"],
+            GAP: enough["e0_male"] & enough["e0_female"],
+        }
+        if lacking := [term(name) for name in OF_PATHS if not enough[name]]:
+            self.notes.append(
+                Note(
+                    "{region} from {origin}: too little history to score {names}.",
+                    region=self.region,
+                    origin=self.origin,
+                    names=lacking,
+                )
+            )
+        if len(lacking) == len(OF_PATHS):
+            return {}
+        prior = Prior.from_ranges({**self.ranges, _MILLIONS: (millions[-1], millions[-1])})
+        posterior = self._fitted(prior, known, self.origin + 1)
+        linked = posterior.constant("centre")[: self.horizon] + forward.path_draws(
+            posterior, self.horizon, self.draws, self.seed, []
+        )
+        thousands = path_history.expected_thousands(past, by_name(paths, linked)["net_migration"])
+        values = _with_sums(path_history.from_links(paths, linked, thousands))
+        return {name: values[name] for name in OF_PATHS if enough[name]}
+
+    def _of_pyramid(self, table: Table) -> Draws:
+        stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
+        known = pd.concat([known_through(table, self.origin - 1), stocks], ignore_index=True)
+        draft = Draft(known, known[:0], self.origin, keeps_pyramids=False)
+        draft.sections["priors"] = priors_section(
+            {x: y for x, y in self.ranges.items() if x != _MILLIONS}
+        )
+        top = {"title": self.region, "region": "R", "region_name": self.region}
+        written = draft.files(top | {"horizon": self.origin + self.horizon + 1})
+        files = from_files(written, self.region, Path(f"{self.region} from {self.origin}"))
+        past = history.of_paths(files, history.observed(files))
+        posterior = self._fitted(priors.of_paths(files), past, self.origin)
+        state = ModelState(
+            replace(files, stored_centre=posterior.constant("centre")), stored=posterior
+        )
+        found = self._through_engine(state, OF_PYRAMIDS)
+        self.notes += [x for x in state.central().stand_ins if "default centre" not in x.message]
+        return found
+
+    def _fitted(self, prior: Prior, known: PathHistory, first_year: int) -> Posterior:
+        years = first_year + np.arange(self.horizon + 1)
+        run = metropolis.sample(prior, known)
+        if not run.r_hat <= MAX_R_HAT:
+            posterior = history_fit.fit(prior, known, years, SAMPLER)
+            self._record(posterior)
+            return posterior
+        self.fits.append((run.r_hat, run.effective_size, 0, "metropolis"))
+        draws, constants = history_fit.with_centre(prior, known, years, run.chains)
+        statistics = xr.Dataset({name: (SAMPLE, x) for name, x in run.chains.statistics.items()})
+        return Posterior(
+            {"posterior": draws, "sample_stats": statistics, "constant_data": constants}
+        )
+
+    def _record(self, posterior: Posterior) -> None:
+        table = posterior.diagnostics
+        r_hat, ess = table["r_hat"].max(skipna=False), table["ess_bulk"].min()
+        self.fits.append((r_hat, ess, posterior.divergences, "nuts"))
+
+    def _through_engine(self, state: ModelState, names: Sequence[str]) -> Draws:
+        years = min(self.horizon + 1, len(state.years))
+        ensemble = replace(state.ensemble(years, self.draws, self.seed), age_groups=AGE_GROUPS)
+        ahead = _with_sums({x: y[:, 1 : self.horizon + 1] for x, y in ensemble.indicators.items()})
+        # A model that ends early has no flows in its last year.
+        return {name: ahead[name][:, ~np.isnan(ahead[name][0])] for name in names}
+
+
+def _with_sums(values: Mapping[str, np.ndarray]) -> Draws:
+    gap = values["e0_female"] - values["e0_male"]
+    return {**values, GAP: gap, CUMULATIVE: values["net_migration"].cumsum(axis=1)}
