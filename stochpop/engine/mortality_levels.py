@@ -53,9 +53,13 @@ def tabulate(table: LifeTable) -> MortalityLevels:
     return MortalityLevels(rates, timing, central, log_level, expectancies(log_level)[1])
 
 
+def within_reach(deviation: Array) -> jax.Array:
+    return jnp.clip(deviation, _KNOTS[1], _KNOTS[-2])
+
+
 def at_deviation(levels: MortalityLevels, deviation: Array) -> tuple[jax.Array, ...]:
     """The rates, e0 and e65 when the e0 logit of each sex deviates by `deviation[..., sex]`."""
-    deviation = jnp.clip(deviation, _KNOTS[1], _KNOTS[-2])
+    deviation = within_reach(deviation)
     return (
         shifted(levels.rates, _interpolate(levels.log_level, deviation)),
         links.from_e0_logit(levels.e0_logit + deviation),

@@ -18,6 +18,7 @@ from stochpop.support.axes import PATTERNS, SEXES, SHAPE_AGES, SHAPES
 
 _MALE_MINUS_FEMALE = np.array([[0.5], [-0.5]])
 MORTALITY_PIVOT_AGE = 70
+_MOST_CORRECTION = 10.0  # of the e0 logit. Near its ceiling, a whole one would overshoot by far.
 FIRST_ADULT_AGE, FIRST_OLD_AGE = 15, 60
 
 
@@ -91,6 +92,7 @@ def move_mortality(
         return rates, *e0_and_e65(rates, levels.deaths_before_birthday)
 
     # The move changes e0 a little. One correction of the level takes nearly all of that back.
-    e0 = jnp.maximum(moved(deviation)[1], links.E0_FLOOR + 0.5)
+    deviation = mortality_levels.within_reach(deviation)
+    e0 = jnp.clip(moved(deviation)[1], links.E0_FLOOR + 0.5, links.E0_CEILING - 0.5)
     drift = links.e0_logit(e0) - levels.e0_logit - deviation
-    return moved(deviation - drift)
+    return moved(deviation - jnp.minimum(drift, _MOST_CORRECTION))
