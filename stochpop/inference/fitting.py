@@ -24,7 +24,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import base_error, forward
-from stochpop.uncertainty.path_history import by_name, shock_noise
+from stochpop.uncertainty.path_history import shock_noise
 from stochpop.uncertainty.posterior import Posterior, constant_data
 from stochpop.uncertainty.tables import indicator_table
 
@@ -79,7 +79,12 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
     best, central = (sampler.sites_at(target, x) for x in (normal.mode, 0 * normal.mode))
     plausibility.check_agreement(problem.rows, best["expected"])
     notes += plausibility.check_shocks(
-        problem.rows, central["expected"], by_name(paths, best["surprises"]), before.spec.base_year
+        problem.rows,
+        central["expected"],
+        best["surprises"],
+        problem.data.history.in_record_changes(problem.data.centre + best["paths"]),
+        [path.name for path in paths],
+        before.spec.base_year,
     )
     fixed = constant_data(
         paths, problem.data.history, before.spec.base_year, scenarios.centre(before.files)

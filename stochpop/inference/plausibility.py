@@ -1,6 +1,6 @@
 """Refusing data that cannot be meant as given, before any time goes into sampling."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,8 @@ _MOST_TIMES_OF_PART = 300.0
 _LEAST_NET_SHARE, _MOST_NET_SHARE = 4e-5, 0.3  # of the population
 _CONTRADICTION_SDS = 8.0
 # In scales of a yearly surprise.
-_DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 8.0, 30.0
+_LARGE_SHOCK, _DOUBTFUL_SHOCK, _IMPOSSIBLE_SHOCK = 3.0, 8.0, 30.0
+_DOUBTFUL_RECORD = 2.0  # times the history's largest change
 
 
 def check_years(table: Table, spec: Spec) -> None:
@@ -81,16 +82,25 @@ def check_agreement(rows: Table, best_fit: np.ndarray) -> None:
 
 
 def check_shocks(
-    rows: Table, central: np.ndarray, surprises: Mapping[str, np.ndarray], base_year: int
+    rows: Table,
+    central: np.ndarray,
+    surprises: np.ndarray,
+    records: np.ndarray,
+    paths: Sequence[str],
+    base_year: int,
 ) -> list[Note]:
     """Warn of, or refuse, data that only a shock far beyond the history's can explain.
 
-    Heavy tails let a path reach any value, so a mistyped row can be fitted perfectly.
+    Heavy tails let a path reach any value, so a mistyped row can be fitted perfectly. `surprises`
+    are in scales and `records` in the history's largest changes, both `[year, path]`. In a boom the
+    scale is so wide that only the second shows a mistake.
     """
-    path = max(surprises, key=lambda name: np.abs(surprises[name]).max())
-    size, year = np.abs(surprises[path]).max(), base_year + int(np.abs(surprises[path]).argmax())
-    if size < _DOUBTFUL_SHOCK or not len(rows):
+    sizes = np.abs(surprises)
+    doubtful = (sizes >= _DOUBTFUL_SHOCK) | (sizes >= _LARGE_SHOCK) & (records >= _DOUBTFUL_RECORD)
+    if not (doubtful.any() and len(rows)):
         return []
+    at = np.unravel_index((sizes * doubtful).argmax(), sizes.shape)
+    size, year, path = sizes[at], base_year + int(at[0]), paths[at[1]]
     miss = (np.abs(rows["value"] - central) / rows["sd"]).where(rows["out_of"] == 0, 0)
     # The rows of that year are the likeliest cause; a stock shows it on the next 1 January.
     distance = (rows["year"] - (rows["measure"] == "population") - year).abs()

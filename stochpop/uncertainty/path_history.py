@@ -16,6 +16,7 @@ from stochpop.uncertainty.path import UncertainPath
 
 # A path that was not observed in this many last years is taken to have no current level.
 _RECENT_YEARS = 3
+_CHANGES_FOR_A_RECORD = 10
 
 Values = Mapping[str, np.ndarray]
 
@@ -34,6 +35,14 @@ class PathHistory(NamedTuple):
         known = np.ones(values.shape, bool)
         later = PathHistory(values, known, noise_sd, ~known, known)
         return jax.tree.map(lambda *parts: jnp.concatenate(parts), self, later)
+
+    def in_record_changes(self, later: Array) -> np.ndarray:
+        """Each change of `later[year, path]` over the history's largest, or 0 with few of those."""
+        usable = self.known[1:] & self.known[:-1] & ~self.breaks[1:]
+        record = np.abs(np.where(usable, np.diff(self.values, axis=0), 0)).max(axis=0, initial=0)
+        record[(usable.sum(axis=0) < _CHANGES_FOR_A_RECORD) | (record == 0)] = np.inf
+        before = np.where(self.known[-1], self.values[-1], later[0])
+        return np.abs(np.diff(later, axis=0, prepend=before[None])) / record
 
     def is_current(self) -> np.ndarray:
         """Whether each path was observed lately."""

@@ -211,10 +211,7 @@ def test_bad_data_name_the_row(quick, tmp_path, rows, message):
         quick.fit(tmp_path / "data.csv")
 
 
-UNNOTICED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it is only 4 scales")
-
-
-@pytest.mark.parametrize("people", [pytest.param(53_000_000, marks=UNNOTICED), 59_000_000])
+@pytest.mark.parametrize("people", [53_000_000, 59_000_000])
 def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path, people):
     rows = tidy(("population", 2029, people), ("population", 2028, 50_550_000))
     quick.fit(rows).save(tmp_path / "out")
