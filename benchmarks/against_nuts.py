@@ -29,7 +29,7 @@ from numpyro.diagnostics import effective_sample_size
 from stochpop.data.implied import all_indicators
 from stochpop.data.table import Table
 from stochpop.inference import history_fit, metropolis
-from stochpop.inference.past_forecast import MAX_R_HAT, known_through, path_history_of
+from stochpop.inference.past_forecast import known_through, path_history_of
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.support import cache, cluster, progress
 from stochpop.uncertainty import forward, world
@@ -91,7 +91,7 @@ def compare(draws: int, job: tuple[Table, int]) -> dict:
         **dict(zip(COMPARED, np.abs(ours - theirs).max(axis=0) / percent, strict=True)),
         "noise": (np.abs(again - theirs) / percent).max(),
         "furthest mean": names[distance.argmax()],
-        "used": "yes" if run.r_hat <= MAX_R_HAT else "no",
+        "used": "yes" if run.r_hat <= metropolis.MAX_R_HAT else "no",
     }
 
 

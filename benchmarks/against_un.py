@@ -72,7 +72,7 @@ def forecasts(
     tables: dict[str, Table], base: int, horizon: int, draws: int
 ) -> Iterator[tuple[str, Draws]]:
     shared = base, world.known_before(base).ranges(), horizon, draws, 0
-    results = cluster.spread(_forecast, shared, tables.items())
+    results = cluster.spread(_forecast, shared, tables.items(), in_processes=True)
     for code, (found, fits) in zip(tables, results, strict=True):
         if any(sampler == "nuts" for *_, sampler in fits):
             print(f"{code} from {base} needed NUTS.")

@@ -29,8 +29,13 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
         import jax
 
         if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
-            jax.config.update("jax_compilation_cache_dir", str(cache.folder() / "compiled"))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+            settings = {
+                "jax_compilation_cache_dir": str(cache.folder() / "compiled"),
+                "jax_persistent_cache_min_compile_time_secs": 0.0,
+            }
+            for name, value in settings.items():
+                jax.config.update(name, value)
+                os.environ[name.upper()] = str(value)  # for the processes that this one starts
         # A cache that cannot be used only costs time, and the summary reports convergence.
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -35,6 +35,7 @@ from stochpop.uncertainty import world
 
 _WITH_DRIFT = ("e0_male", "e0_female", "population", "share_65_plus", *AGE_GROUPS)
 _LEAST_REGIONS = 3
+_LEAST_FOR_PROCESSES = 24  # regions to score
 # The shipped priors are near already. Further steps fit them to the regions in the data.
 _POOLING_STEPS = 40
 _POOLED_YEARS = 100
@@ -109,7 +110,8 @@ class BacktestRun:
             for x, outcome in outcomes.items()
         )
         shared = origin, ranges, self.horizon, self.draws, self.seed
-        found = cluster.spread(_of_region, shared, jobs, self.scheduler)
+        many = len(outcomes) >= _LEAST_FOR_PROCESSES
+        found = cluster.spread(_of_region, shared, jobs, self.scheduler, many)
         for done, (region, result) in enumerate(zip(outcomes, found, strict=True)):
             progress.report(f"Origin {origin}: projecting each region", done, len(outcomes))
             self.results[region, origin] = result

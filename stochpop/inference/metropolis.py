@@ -2,7 +2,8 @@
 
 Around priors from the world, it is nearly normal. Newton's method finds that normal, and draws from
 it are the proposals of independent Metropolis chains, which correct what is not normal. The chains
-have the same posterior as NUTS, and an R-hat that shows when the proposals were poor.
+have the same posterior as NUTS, and an R-hat that shows when the proposals were poor. Then the
+normal moves to where they weighed most, and longer chains are run and thinned.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from stochpop.uncertainty.priors import Prior
 
 _CHAINS, _SAMPLES = 4, 200
 _NEWTON_STEPS, _STEP = 6, 1e-5
+_THINNINGS = (1, 4, 8, 16, 32)
+MAX_R_HAT = 1.05
 _WIDER = 1.05  # proposals must not be narrower than the posterior
 
 
@@ -38,9 +41,8 @@ _energies = jax.jit(jax.vmap(_energy, (0, None, None)))
 _gradients = jax.jit(jax.vmap(jax.grad(_energy), (0, None, None)))
 
 
-@double_precision
-def sample(prior: Prior, history: PathHistory) -> MetropolisRun:
-    size, data = len(prior.names), jax.device_put((prior, history))
+def _at_mode(size: int, data: tuple) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the nearest normal, and a root of its covariance."""
     mode, nearby = np.zeros(size), _STEP * np.eye(size + 1, size, -1)
     for _ in range(_NEWTON_STEPS):
         gradient, *others = np.nan_to_num(_gradients(mode + nearby, *data))
@@ -51,19 +53,41 @@ def sample(prior: Prior, history: PathHistory) -> MetropolisRun:
         mode = mode - factor @ step
         if step @ step < 0.3:
             break
+    return mode, factor
 
-    random = np.random.default_rng(0)
-    normal = random.standard_normal((_CHAINS * _SAMPLES, size))
-    proposals = mode + _WIDER * normal @ factor.T
-    weights = (normal**2).sum(axis=1) / 2 - np.asarray(_energies(proposals, *data))
-    weights = np.nan_to_num(weights, nan=-np.inf)
-    at = np.arange(len(weights)).reshape(_CHAINS, _SAMPLES)
-    bars = weights[at] - np.log(random.random(at.shape))
-    for step in range(1, _SAMPLES):
-        stays = bars[:, step] < weights[at[:, step - 1]]
+
+def _visited(log_weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """`[chain, step]`: the proposal at which each chain stands."""
+    at = np.arange(len(log_weights)).reshape(_CHAINS, -1)
+    bars = log_weights[at] - np.log(random.random(at.shape))
+    for step in range(1, at.shape[1]):
+        stays = bars[:, step] < log_weights[at[:, step - 1]]
         at[stays, step] = at[stays, step - 1]
-    draws = proposals[at]
-    chains = Chains({"parameters": draws}, {"diverging": np.zeros(at.shape, bool)})
-    return MetropolisRun(
-        chains, split_gelman_rubin(draws).max(), effective_sample_size(draws).min()
-    )
+    return at
+
+
+def _weighted_moments(normal: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `_at_mode`. The largest weights are cut, so that enough proposals have a say."""
+    most = np.sort(log_weights)[-3 * normal.shape[1]]
+    weights = np.exp(np.minimum(log_weights - most, 0))
+    covariance = (np.cov(normal.T, aweights=weights) + np.eye(normal.shape[1])) / 2
+    return weights @ normal / weights.sum(), np.linalg.cholesky(covariance)
+
+
+@double_precision
+def sample(prior: Prior, history: PathHistory) -> MetropolisRun:
+    size, data = len(prior.names), jax.device_put((prior, history))
+    (mean, factor), random = _at_mode(size, data), np.random.default_rng(0)
+    for thinning in _THINNINGS:
+        normal = random.standard_normal((thinning * _CHAINS * _SAMPLES, size))
+        factor = _WIDER * factor
+        proposals = mean + normal @ factor.T
+        energies = np.concatenate([_energies(x, *data) for x in np.split(proposals, thinning)])
+        log_weights = np.nan_to_num((normal**2).sum(axis=1) / 2 - energies, nan=-np.inf)
+        draws = proposals[_visited(log_weights, random)[:, thinning - 1 :: thinning]]
+        if (r_hat := split_gelman_rubin(draws).max()) <= MAX_R_HAT:
+            break
+        shift, root = _weighted_moments(normal, log_weights)
+        mean, factor = mean + factor @ shift, factor @ root
+    chains = Chains({"parameters": draws}, {"diverging": np.zeros(draws.shape[:2], bool)})
+    return MetropolisRun(chains, r_hat, effective_sample_size(draws).min())

@@ -45,7 +45,6 @@ OF_PYRAMIDS = ("population", "births", "deaths", *AGE_GROUPS, "share_65_plus")
 LEAST_YEARS = 10
 # Scores average over many fits, so each can be shorter than that of a published forecast.
 SAMPLER = Sampler(chains=4, warmup=100, samples=200, extensions=0, target_acceptance=0.8)
-MAX_R_HAT = 1.05
 _SETTINGS, _MILLIONS = History(), "net_migration.millions"
 
 Draws = dict[str, np.ndarray]  # [draw, horizon] by indicator
@@ -171,7 +170,7 @@ class PastForecast:
     def _fitted(self, prior: Prior, known: PathHistory, first_year: int) -> Posterior:
         years = first_year + np.arange(self.horizon + 1)
         run = metropolis.sample(prior, known)
-        if not run.r_hat <= MAX_R_HAT:
+        if not run.r_hat <= metropolis.MAX_R_HAT:
             posterior = history_fit.fit(prior, known, years, SAMPLER)
             self._record(posterior)
             return posterior

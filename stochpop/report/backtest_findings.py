@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochpop.inference.past_forecast import MAX_R_HAT
+from stochpop.inference.metropolis import MAX_R_HAT
 from stochpop.inference.scores import calibration
 from stochpop.report.wording import amount, between
 from stochpop.support.language import figure, say

@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _PATIENCE_SECONDS = 15
+_MOST_PROCESSES = 8  # each takes about 1 GB
 
 
 def spread(
@@ -22,10 +23,20 @@ def spread(
     shared: Any,
     items: Iterable[Item],
     scheduler: str | None = None,
+    in_processes: bool = False,
 ) -> Iterator[Result]:
-    """`function(shared, item)` for each item, in order. Only a few results wait at a time."""
+    """`function(shared, item)` for each item, in order. Only a few results wait at a time.
+
+    Threads cannot share work that is mostly Python's. Processes can, but each must compile anew.
+    """
     if scheduler is not None:
         yield from _on_cluster(function, shared, iter(items), scheduler)
+        return
+    if in_processes and cores() > 1:
+        from joblib import Parallel, delayed
+
+        workers = Parallel(min(cores(), _MOST_PROCESSES), return_as="generator", max_nbytes=None)
+        yield from workers(delayed(_call)(function, shared, item) for item in items)
         return
     rest = iter(items)
     # The first runs alone, so that a compilation is not started once in each thread.
