@@ -31,8 +31,8 @@ from stochpop.uncertainty.path import (
     volatility,
 )
 
-_GAINS, _SCATTERS = (45, 55, 65, 70), (50, 62, 70)
-_TOP = 76  # from this life expectancy on, the plain parameters hold
+_GAINS, _SCATTERS = (45, 55, 65, 70, 82), (50, 62, 70, 82)
+_PLAIN = 76  # at this life expectancy, the plain parameters hold
 _GAPS = {50: (2.0, 5.0), 65: (3.0, 7.0), 75: (4.0, 8.0), 85: (3.5, 6.5)}
 
 _PARAMETERS = {
@@ -43,13 +43,20 @@ _PARAMETERS = {
     "one_year_shock_years": Parameter("positive", (0.05, 0.25)),
     "tail_degrees": Parameter("degrees", (4.0, 20.0)),
     "correlation_of_sexes": Parameter("correlation", (0.5, 0.9)),
-    **{f"extra_gain_years_at_{x}": later("real", -0.1, 0.3, 0.0) for x in _GAINS},
+    # The longer that lives are, the smaller and the steadier their gains (Raftery et al. 2013).
     **{
-        f"{x}_times_at_{y}": times()
+        f"extra_gain_years_at_{x}": later(
+            "real", *((-0.1, 0.3) if x < _PLAIN else (-0.1, 0.05)), 0.0
+        )
+        for x in _GAINS
+    },
+    **{
+        f"{x}_times_at_{y}": times() if y < _PLAIN else later("positive", 0.35, 1.4, 1.0)
         for x in ("shock", "trend_shock", "one_year_shock")
         for y in _SCATTERS
     },
     **{f"usual_gap_years_at_{x}": later("real", *ends, 0.0) for x, ends in _GAPS.items()},
+    "mens_shock_times": later("positive", 0.9, 1.5, 1.0),  # over women's
     "gap_closing_percent": later("positive", 1.0, 6.0, 0.0),
     "fading_percent": later("positive", 0.2, 3.0, 0.0),
     "long_run_shock_years": later("positive", 0.04, 0.2, 0.0),
@@ -74,19 +81,21 @@ def _dynamics(side: float, p: ByName, standing: Standing) -> Dynamics:
     closing = (
         p["gap_closing_percent"] / 100 * (by_level("usual_gap_years", _GAPS, {}) - (women - men))
     )
-    scatter = by_level("shock_times", _SCATTERS, {_TOP: 1.0})
+
+    def scatter(name: str) -> Any:
+        return by_level(f"{name}_times", _SCATTERS, {_PLAIN: 1.0}) * p["mens_shock_times"] ** -side
+
     return Dynamics(
         level_is_unknown=True,
         drift=p["yearly_gain_years"]
-        + by_level("extra_gain_years", _GAINS, {_TOP: 0.0})
+        + by_level("extra_gain_years", _GAINS, {_PLAIN: 0.0})
         + side * closing,
         rho=jnp.exp(-p["fading_percent"] / 100),
         phi=persistence(p["trend_half_life_years"]),
-        level_sd=p["long_run_shock_years"] * scatter,
-        gap_sd=p["shock_years"] * scatter,
-        trend_sd=p["trend_shock_years"] * by_level("trend_shock_times", _SCATTERS, {_TOP: 1.0}),
-        noise_sd=p["one_year_shock_years"]
-        * by_level("one_year_shock_times", _SCATTERS, {_TOP: 1.0}),
+        level_sd=p["long_run_shock_years"] * scatter("shock"),
+        gap_sd=p["shock_years"] * scatter("shock"),
+        trend_sd=p["trend_shock_years"] * scatter("trend_shock"),
+        noise_sd=p["one_year_shock_years"] * scatter("one_year_shock"),
         correlation=p["correlation_of_sexes"],
         degrees=p["tail_degrees"],
         outlier_damping=1 / 3,
