@@ -14,7 +14,7 @@ from stochpop.data.regions import of_region
 from stochpop.inference import backtesting
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
-from stochpop.support import limits
+from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import distinct, to_record
 
@@ -96,7 +96,7 @@ def backtest(
     given = read_data(data)
     if not given.tables or not len(origins):
         raise StochpopError("A backtest needs at least one table and one origin.")
-    table = tables.combine(given.tables)
+    table = tables.combine(given.of_one_day().tables)
     named = [region for region in table["region"].unique() if region]
     if len(named) > 1:
         tables.refuse(
@@ -110,6 +110,8 @@ def backtest(
     official = {}
     for model in models:
         key = model._state.spec.region, model.base_year
+        if not days.are_alike(model.reference_day, given.day):
+            raise StochpopError(f"{model.name} and the data count the population on other days.")
         if model._state.is_fitted:
             raise StochpopError(
                 f"{model.name} is fitted to later data, so it cannot be backtested."
@@ -126,6 +128,7 @@ def backtest(
     record = {
         "kind": "backtest",
         "origins": years,
+        "reference_day": given.day,
         "regions": scored,
         "horizon": done.horizon,
         "seed": done.seed,

@@ -17,7 +17,7 @@ from stochpop.modelfile.shipped import locate
 from stochpop.modelfile.starting import shipped_history
 from stochpop.results import comparing
 from stochpop.results.comparing import OBSERVED, ComparedSource
-from stochpop.support import folders
+from stochpop.support import days, folders
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, from_record
 
@@ -63,7 +63,7 @@ class Comparison:
     def plot_pyramids(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the sources' pyramids over one another.
 
-        year: the year, on whose 1 January they are counted.
+        year: the year, on whose reference day they are counted.
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
         Returns the axes.
         """
@@ -123,8 +123,17 @@ def compare(
         taken = {OBSERVED, *(x.name for x in sources)}
         name = source.name if source.name not in taken else f"{source.name} ({len(sources) + 1})"
         sources.append(source._replace(name=name))
-    given = read_data(observed)
-    history = given.of_region(code) if given.tables else shipped_history(code)
+    counting = [x for x in sources if (x.indicators["indicator"] == "population").any()] or sources
+    day = counting[0].day
+    for source in counting:
+        if not days.are_alike(source.day, day):
+            raise StochpopError(
+                f"{counting[0].name} counts on {days.worded(day)}, and {source.name} on "
+                f"{days.worded(source.day)}, so their years cannot be compared."
+            )
+    sources = [source._replace(day=day) for source in sources]
+    given = read_data(observed, day)
+    history = given.of_region(code) if given.tables else shipped_history(code, day)
     names = [x["name"] for x in given.sources]
     origin = Note("{names}", names=names) if names else Note("INE's figures, as since revised")
     truth = None if history is None else comparing.of_table(OBSERVED, history)

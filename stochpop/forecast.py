@@ -138,7 +138,7 @@ class Projection:
     def plot_pyramid(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the population by sex and age.
 
-        year: the year, on whose 1 January it is counted.
+        year: the year, on whose reference day it is counted.
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
         Returns the axes.
         """
@@ -182,7 +182,7 @@ class Forecast(Projection):
     def headcount(
         self, min_age: int = 0, max_age: int | None = None, *, sex: str = "total"
     ) -> xr.DataArray:
-        """Count an age group on each 1 January.
+        """Count an age group on each year's reference day.
 
         min_age: its youngest age, in completed years.
         max_age: its oldest, up to 99; by default there is no limit.
@@ -202,7 +202,7 @@ class Forecast(Projection):
     def pyramids(self, year: int) -> xr.DataArray:
         """The population of every draw in one year.
 
-        year: the year, on whose 1 January it is counted.
+        year: the year, on whose reference day it is counted.
         Returns persons by `draw`, `sex` and `age`; 100 is 100+.
         """
         first = self._outcome.spec.base_year

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from stochpop.data.given import Data, read_data
 from stochpop.engine.arrays import Array
 from stochpop.forecast import Forecast, Projection
+from stochpop.inference import conditioning
 from stochpop.inference.conditioning import Condition
 from stochpop.inference.questions import checked_year
 from stochpop.inference.state import ModelState
@@ -56,13 +57,18 @@ class Model:
 
     @property
     def base_year(self) -> int:
-        """The year on whose 1 January the projection starts."""
+        """The year on whose reference day the projection starts."""
         return self._state.spec.base_year
 
     @property
     def horizon(self) -> int:
-        """The last 1 January that the model reaches."""
+        """The year of the last population that the model reaches."""
         return self._state.spec.horizon
+
+    @property
+    def reference_day(self) -> str:
+        """The day, as MM-DD, on which the population is counted and from which years run."""
+        return self._state.spec.reference_day
 
     @property
     def scenarios(self) -> dict[str, str]:
@@ -73,7 +79,7 @@ class Model:
         """Project one scenario, without uncertainty.
 
         scenario: "central", or a name from `scenarios`.
-        until: the year of the last 1 January; by default the horizon.
+        until: the year of the last population; by default the horizon.
         Returns the `Projection`.
         """
         state = self._state
@@ -92,7 +98,7 @@ class Model:
 
         draws: how many; by default 10,000, or 1,000 with regions.
         seed: a whole number. One seed gives one result, and more draws or years only add to it.
-        until: the year of the last 1 January; by default the horizon.
+        until: the year of the last population; by default the horizon.
         scheduler: the address of a Dask cluster to spread the draws over.
         Returns the `Forecast`.
         """
@@ -103,6 +109,8 @@ class Model:
         if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        for note in conditioning.warnings_of(ensemble):
+            warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
         ensemble = state.with_regions(ensemble, int(seed))
         return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed)))
 
@@ -114,7 +122,7 @@ class Model:
         Returns the fitted `Model`.
         """
         limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
-        given = read_data(data)
+        given = read_data(data, self._state.spec.reference_day)
         if not given.tables:
             raise StochpopError("A fit needs at least one table of data.")
 
@@ -139,7 +147,7 @@ class Model:
             raise StochpopError(f"A condition is a number or a rising pair of them, not {value!r}.")
         others = (x for x in self._state.conditions if x[:2] != (indicator, year))
         conditions = (*others, Condition(indicator, year, float(ends[0]), float(ends[-1])))
-        return Model(replace(self._state, conditions=conditions))
+        return Model(replace(self._state, conditions=conditions, only_shifts=False))
 
     def solve(
         self,

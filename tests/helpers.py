@@ -15,6 +15,7 @@ from stochpop.data.reading import read_table
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = Path(os.environ.get("STOCHPOP_REFERENCE_DATA") or ROOT.parent / "shared" / "data")
+CASES = ROOT / "tests" / "cases"
 QUICK_SAMPLER = "\n[sampler]\nchains = 2\nwarmup = 100\nsamples = 200\nextensions = 0\n"
 
 

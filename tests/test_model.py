@@ -33,7 +33,7 @@ def test_a_fit_that_has_not_converged_says_so(tmp_path):
 
 def test_using_the_library_changes_no_global_setting():
     program = """
-import sys, stochpop, stochpop.cli
+import sys, stochpop, stochpop.cli.commands
 assert "jax" not in sys.modules
 import jax, matplotlib
 from jax._src import xla_bridge

@@ -43,8 +43,21 @@ def convert(
         list[str] | None,
         typer.Option(metavar="COLUMN=LABEL", help="Keep only rows with this label. Repeatable."),
     ] = None,
+    day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MM-DD",
+            help="The day of the population, if the file does not say; or the one to keep.",
+        ),
+    ] = None,
+    sex: Annotated[
+        str | None,
+        typer.Option(
+            metavar="male|female", help="The sex, if the file names none; or the one to keep."
+        ),
+    ] = None,
 ) -> None:
-    """Print a table from INE, Eurostat, the HMD, the UN or your own hand as tidy CSV."""
+    """Print a statistics office's table, or your own, as tidy CSV."""
     chosen = _labels_by_column(select or [])
 
     from stochpop.data.reading import read
@@ -59,6 +72,8 @@ def convert(
         scale=scale,
         origin=origin,
         select=chosen,
+        day=day,
+        sex=sex,
     )
     for note in frame.attrs["notes"]:
         terminal.note(f"Note: {note}")

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.table import Column, Table
 
 from stochpop.cli import terminal
 from stochpop.cli.computing import computing
@@ -46,13 +47,14 @@ def new(
         from stochpop.inference.state import ModelState
         from stochpop.modelfile import starting
         from stochpop.modelfile.files import MODEL_FILE, write_files
+        from stochpop.modelfile.uses import Use
         from stochpop.results.outcome import Outcome
         from stochpop.scenario import history
 
         if source is not None:
-            inputs = starting.copy_of(source)
+            inputs, uses = starting.copy_of(source), list[Use]()
         else:
-            inputs = starting.from_data(list(data or []), folder, region, base_year, until)
+            inputs, uses = starting.from_data(list(data or []), folder, region, base_year, until)
             history.observed((state := ModelState.opened(inputs)).files)  # refuses mixed units
         with folders.writing(folder, None) as draft:
             write_files(inputs.files, draft)
@@ -63,5 +65,16 @@ def new(
                 f"{error}\nThe model was written. Edit that key to run it."
             ) from None
     lines = [f"Wrote {folder / MODEL_FILE}: {inputs.spec.title}"]
-    lines += ["What it assumes:"] * bool(assumed) + [f"  - {note}" for note in assumed]
-    terminal.console().print(*lines, f"Next: stochpop run {folder}", sep="\n", soft_wrap=True)
+    told = {str(use.note()) for use in uses}
+    assumptions = [f"  - {note}" for note in assumed if str(note) not in told]
+    lines += ["What it assumes:", *assumptions] * bool(assumptions)
+    console = terminal.console()
+    console.print(*lines, sep="\n", soft_wrap=True)
+    if uses:
+        table = Table(
+            *(Column(x, overflow="fold") for x in ("File", "Measure", "Years", "Use")), box=None
+        )
+        for use in uses:
+            table.add_row(use.file, use.measure, use.years, str(use.role))
+        console.print("What it took from which file:", table)
+    console.print(f"Next: stochpop run {folder}", soft_wrap=True)

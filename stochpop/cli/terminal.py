@@ -40,9 +40,5 @@ def showing_progress() -> Iterator[None]:
                 print(f"{stage}...", file=sys.stderr)
         bars.update(tasks[stage], completed=done, total=total, visible=True)
 
-    try:
-        with bars, progress.listening(show):
-            yield
-    except KeyboardInterrupt:
-        complain("Interrupted. No half-written files are left.")
-        raise
+    with bars, progress.listening(show):
+        yield

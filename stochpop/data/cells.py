@@ -9,7 +9,7 @@ from stochpop.data.table import NO_LIMIT, Table
 from stochpop.support.axes import OPEN_AGE, SEXES
 
 # Tables by the mother's age need to cover only these ages.
-_CHILDBEARING = (15, 49)
+CHILDBEARING = (15, 49)
 # An open group that starts below 100 thins out by this factor a year.
 _THINNING = 0.8
 
@@ -26,7 +26,7 @@ def _finest_chain(ages: dict[int, tuple[int, int]], youngest: int, oldest: int) 
 
 @lru_cache(maxsize=256)  # year after year has the same sexes and ages
 def _finest(measure: str, sexes: tuple, first: tuple, last: tuple) -> np.ndarray:
-    ends = _CHILDBEARING if measure in ("births", "asfr") else (0, NO_LIMIT)
+    ends = CHILDBEARING if measure in ("births", "asfr") else (0, NO_LIMIT)
     male, female, both = (
         _finest_chain({i: (first[i], last[i]) for i, x in enumerate(sexes) if x == sex}, *ends)
         for sex in (*SEXES, "total")

@@ -42,11 +42,22 @@ def stated_mortality(table: Table) -> ByYear:
     return found
 
 
-def _single_ages(rows: Table) -> np.ndarray:
+def _telling(rows: Table) -> Table:
     # Everyone dies in the open group, so its qx says nothing of its rate.
     telling = (rows["measure"].to_numpy() == "mx") | (rows["value"].to_numpy() < 1)
-    telling &= rows["age_from"].to_numpy() <= OPEN_AGE
-    return np.stack([_expanded(rows[telling & (rows["sex"].to_numpy() == x)]) for x in SEXES])
+    return rows[telling & (rows["age_from"].to_numpy() <= OPEN_AGE)]
+
+
+def _single_ages(rows: Table) -> np.ndarray:
+    return np.stack([_expanded(_telling(rows[rows["sex"].to_numpy() == x])) for x in SEXES])
+
+
+def partial_rates(rows: Table) -> np.ndarray:
+    """Death rates `[age]` from one sex's rows of mx or qx, with NaN where there are none."""
+    groups = _telling(rows).sort_values("age_from").drop_duplicates("age_from")
+    if not len(groups):
+        return np.full(OPEN_AGE + 1, np.nan)
+    return np.where(cells.membership(groups).any(axis=(0, 1)), _expanded(groups), np.nan)
 
 
 def _expanded(groups: Table) -> np.ndarray:

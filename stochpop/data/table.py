@@ -1,7 +1,8 @@
 """The tidy table that all data become, and the rules that its rows obey.
 
 Besides the public columns, each row has its ages as numbers (`age_from`, `age_to`, inclusive)
-and `place`, the file and line that it came from, for messages.
+and `place`, the file and line that it came from, for messages. `day` is empty but for stocks that
+are not of 1 January.
 """
 
 from collections.abc import Iterable
@@ -10,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from stochpop.support import days
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 
@@ -23,7 +25,7 @@ MEASURES = (*COUNTS, *RATES)
 
 LABELS = ("series", "origin", "birthplace")
 KEY = ["measure", "region", "year", "sex", "age_from", "age_to", *LABELS]
-_TYPES = dict.fromkeys([*KEY, "value", "sd", "place"], object) | {
+_TYPES = dict.fromkeys([*KEY, "value", "sd", "day", "place"], object) | {
     "year": int,
     "age_from": int,
     "age_to": int,
@@ -48,7 +50,7 @@ UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 
 def build(columns: pd.DataFrame) -> Table:
     """A checked table from parsed columns. Rows without a value are gaps, and are dropped."""
-    missing = _DEFAULTS | dict.fromkeys(LABELS, "")
+    missing = _DEFAULTS | dict.fromkeys([*LABELS, "day"], "")
     given = columns[columns["value"].notna()]
     table = pd.DataFrame(
         {
@@ -92,8 +94,24 @@ def combine(tables: Iterable[Table]) -> Table:
     return table
 
 
+def of_day(table: Table, day: str) -> Table:
+    """The table as a model of that reference day holds it, which is without the day."""
+    others = [x for x in table["day"].unique() if not days.are_alike(x, day)]
+    wrong = table[(table["measure"] == "population") & table["day"].isin(others)]
+    if len(wrong):
+        own = days.worded(wrong["day"].iloc[0])
+        refuse(wrong, f"is of {own}, where the population of {days.worded(day)} is needed.")
+    return table.assign(day="")
+
+
+def with_day(table: Table, day: str) -> Table:
+    """The reverse of `of_day`."""
+    is_stated = (table["measure"] == "population") & (day != days.NEW_YEAR)
+    return table.assign(day=np.where(is_stated, day, ""))
+
+
 def known_at(table: Table, base_year: int) -> pd.Series:
-    """Which rows were known on 1 January of `base_year`."""
+    """Which rows were known on the reference day of `base_year`."""
     return table["year"] < base_year + (table["measure"] == "population")
 
 
@@ -101,7 +119,9 @@ def public(table: Table) -> pd.DataFrame:
     """The table as users see it, without the optional columns that are empty."""
     ages = table[["age_from", "age_to"]].drop_duplicates()
     ages["age"] = [age_label(first, last) for first, last in ages.to_numpy()]
-    used = ["sd"] * int(table["sd"].notna().any()) + [x for x in LABELS if (table[x] != "").any()]
+    used = ["sd"] * int(table["sd"].notna().any()) + [
+        x for x in (*LABELS, "day") if (table[x] != "").any()
+    ]
     labelled = table.merge(ages, how="left")
     return labelled[["measure", "region", "year", "sex", "age", "value", *used]]
 

@@ -17,7 +17,7 @@ _INDEX_STEPS = 8
 class Migrants(NamedTuple):
     """Who moves, with the year as first axis. Shares are `[sex, cohort]` and add up to 1.
 
-    Without any of the last three fields, the first two are net migration. Otherwise give the
+    Without a field of emigration, the first two are net migration. Otherwise give the
     volume of emigration with its shares; or rates; or both a volume and rates, which are then
     scaled by the index that meets it, for each sex if there are shares too.
     """
@@ -27,6 +27,7 @@ class Migrants(NamedTuple):
     emigration: Array | None = None
     emigrant_shares: Array | None = None
     emigration_rates: Array | None = None
+    exchange: Array | None = None  # with net migration: see `NetMigration`
 
 
 def anchored(base: Array, closed: Rates, migrants: Migrants) -> GrossMigration | NetMigration:
@@ -46,8 +47,9 @@ def _thousands(population: Array, migrants: Array) -> jax.Array:
 
 def _net_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
     net, shares = given[:2]
-    after = step(population, rates._replace(net_migrants=per_cell(net) * shares)).population
-    return after, NetMigration(net, shares, _thousands(population, jnp.abs(net)))
+    by_cohort = per_cell(net) * shares + (0 if given.exchange is None else given.exchange)
+    after = step(population, rates._replace(net_migrants=by_cohort)).population
+    return after, NetMigration(net, shares, _thousands(population, jnp.abs(net)), given.exchange)
 
 
 def _gross_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:

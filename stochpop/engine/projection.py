@@ -36,6 +36,7 @@ class NetMigration(NamedTuple):
     net: Array
     shares: Array
     thousands: Array
+    exchange: Array | None = None  # [sex, cohort], further persons, who add up to zero
 
 
 class Assumptions(NamedTuple):
@@ -146,6 +147,8 @@ def _in_proportion(population: Array, assumed: Assumptions) -> GrossMigration | 
     times = 1 + assumed.migration_is_rate * jnp.where(excess < 0, excess, jnp.tanh(excess))
     if isinstance(flows, GrossMigration):
         flows = flows._replace(turnover=flows.turnover * times)
+    elif flows.exchange is not None:
+        flows = flows._replace(exchange=flows.exchange * times)
     return flows._replace(net=flows.net * times)
 
 
@@ -165,6 +168,8 @@ def _with_migration(
         return rates
     if isinstance(central, NetMigration):
         net = per_cell(central.net) * moved(central.shares, "immigrant")
+        if central.exchange is not None:
+            net += central.exchange
         if shifts is not None:
             swap = jnp.vectorize(
                 partial(patterns.exchange, shifts=shifts), signature="(s,a),(s,a)->(s,a)"

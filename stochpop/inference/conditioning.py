@@ -1,22 +1,30 @@
 """Draws given that some indicators take stated values.
 
-Each draw's paths are moved along their regression on those indicators, just as far as it takes to
-meet them. That is exact conditioning for normal paths, and close to it for these.
+Each draw is one that nearly meets them by chance, among a large pool, and so has the volatility
+and the parameters that such a value implies. Its paths then move along their regression on those
+indicators, the little that is left (Beaumont et al. 2002).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from stochpop.data.table import number
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.path import Z_80
 
-REFERENCE_DRAWS = 10_000
-_STREAM = 5  # of random numbers, after the regions'
+_REFERENCE_DRAWS, _POOL = 10_000, 40_000
+_RANGES, _NEIGHBOURS = 5, 6  # streams of random numbers, after the regions'
+# How near is near, for each condition, in the scale of the pool's middle half. Tails are sparser.
+_REACH, _MORE_IN_TAILS = 0.08, 0.5
+_FEW_DRAWS = 400
+
+FreeDraws = Callable[[int, int], Ensemble]  # free draws, from their number and a seed
 _MOST_SDS, _MOST_ROUNDS, _TOLERANCE = 6, 40, 1e-8
 
 
@@ -33,34 +41,85 @@ class Condition(NamedTuple):
         return f"{self.indicator} of {value} in {self.year}"
 
 
-def conditioned(
-    ensemble: Ensemble, reference: Ensemble, given: Sequence[Condition], base_year: int, seed: int
+class _Targets:
+    """The conditions, on scales where `reference` has a standard deviation of 1."""
+
+    def __init__(self, given: Sequence[Condition], base_year: int, reference: Ensemble) -> None:
+        self.given, self.base_year = given, base_year
+        ends, values = np.array([x[2:] for x in given]).T, self._values_in(reference)
+        self.by_logs = (values > 0).all(axis=0) & (ends[0] > 0)
+        self.by_logs &= [x.indicator != "net_migration" for x in given]
+        before, (low, high) = self._linked(values), self._linked(ends)
+        mean, self.sd = before.mean(axis=0), before.std(axis=0)
+        _check(given, (low + high) / 2 - mean, self.sd, before)
+        self.middle, self.spread = (low + high) / 2 / self.sd, (high - low) / (2 * Z_80 * self.sd)
+        self.reference = before / self.sd
+        inverse = np.linalg.pinv((before - mean) / self.sd)
+        paths = reference.deviations.paths
+        self.slopes = {name: inverse @ (x - x.mean(axis=0)) for name, x in paths.items()}
+
+    def _values_in(self, draws: Ensemble) -> np.ndarray:
+        years = max(x.year for x in self.given) - self.base_year + 1
+        early = Ensemble(draws.scenario.first(years), draws.deviations.in_years(slice(years)))
+        columns = [early.indicators[x.indicator][:, x.year - self.base_year] for x in self.given]
+        return np.stack(columns, axis=1)
+
+    def _linked(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.by_logs, np.log(np.maximum(values, 1e-300)), values)
+
+    def values_in(self, draws: Ensemble) -> np.ndarray:
+        return self._linked(self._values_in(draws)) / self.sd
+
+    def wanted(self, draws: int, seed: int) -> np.ndarray:
+        """`[draw, condition]`: the value, or a draw from the range."""
+        normal = np.random.default_rng([seed, _RANGES]).standard_normal((draws, len(self.given)))
+        normal[1::2] = -normal[: draws - 1 : 2]
+        return self.middle + normal * self.spread
+
+
+def by_neighbours(
+    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, seed: int
 ) -> Ensemble:
-    """`reference` holds fixed draws for the regression, so that it does not depend on the seed."""
+    from scipy.spatial import KDTree  # slow to import
 
-    def values_in(draws: Ensemble) -> np.ndarray:
-        return np.stack([draws.indicators[x.indicator][:, x.year - base_year] for x in given], 1)
+    pool = free(_POOL, seed)
+    targets = _Targets(given, base_year, pool)
+    low, median, high = np.quantile(targets.reference, [0.25, 0.5, 0.75], axis=0)
+    scale = (high - low) / 1.349
+    wanted = targets.wanted(max(draws, _REFERENCE_DRAWS), seed)
+    reach = _REACH * len(given) * (scale + _MORE_IN_TAILS * np.abs(wanted - median))
+    near = wanted + reach * np.random.default_rng([seed, _NEIGHBOURS]).standard_normal(reach.shape)
+    chosen = KDTree(targets.reference / scale).query(near / scale)[1]
+    shares = np.bincount(chosen[:_REFERENCE_DRAWS]) / _REFERENCE_DRAWS
+    deviations = jax.tree.map(lambda values: values[chosen[:draws]], pool.deviations)
+    found = replace(pool, deviations=deviations, effective_draws=1 / float(shares @ shares))
+    return _shifted(found, targets, wanted[:draws])
 
-    ends = np.array([[x.low for x in given], [x.high for x in given]])
-    by_logs = (values_in(reference) > 0).all(axis=0) & (ends[0] > 0)
-    by_logs &= [x.indicator != "net_migration" for x in given]
 
-    def linked(values: np.ndarray) -> np.ndarray:
-        return np.where(by_logs, np.log(np.maximum(values, 1e-300)), values)
+def by_shifts(
+    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, seed: int
+) -> Ensemble:
+    """Any draws, moved the whole way. That is right for normal paths only."""
+    targets = _Targets(given, base_year, free(_REFERENCE_DRAWS, 0))
+    return _shifted(free(draws, seed), targets, targets.wanted(draws, seed))
 
-    before, (low, high) = linked(values_in(reference)), linked(ends)
-    mean, sd = before.mean(axis=0), before.std(axis=0)
-    _check(given, (low + high) / 2 - mean, sd, before)
-    inverse = np.linalg.pinv((before - mean) / sd)
-    slopes = {
-        name: inverse @ (x - x.mean(axis=0)) for name, x in reference.deviations.paths.items()
-    }
 
-    normal = np.random.default_rng([seed, _STREAM]).standard_normal((ensemble.draws, len(given)))
-    normal[1::2] = -normal[: ensemble.draws - 1 : 2]
-    wanted = (low + high) / 2 + normal * (high - low) / (2 * Z_80)
+def warnings_of(ensemble: Ensemble) -> list[Note]:
+    if ensemble.effective_draws >= _FEW_DRAWS:
+        return []
+    return [
+        Note(
+            "Warning: the conditions are so unlikely that the fans rest on about {count:.0f} "
+            "different futures, and their edges are rough. Give a range, or make it a scenario.",
+            count=ensemble.effective_draws,
+        )
+    ]
+
+
+def _shifted(ensemble: Ensemble, targets: _Targets, wanted: np.ndarray) -> Ensemble:
+    given, slopes = targets.given, targets.slopes
     start, moved = ensemble.deviations.paths, ensemble
-    missing, distance = (wanted - linked(values_in(ensemble))) / sd, np.zeros_like(wanted)
+    missing, distance = wanted - targets.values_in(ensemble), np.zeros_like(wanted)
     response = np.tile(np.eye(len(given)), (ensemble.draws, 1, 1))
     for _ in range(_MOST_ROUNDS):  # Broyden's method, for each draw by itself
         unmet = ~(np.abs(missing).max(axis=1, keepdims=True) <= _TOLERANCE)
@@ -70,7 +129,7 @@ def conditioned(
         distance += step
         paths = {name: x + distance @ slopes[name] for name, x in start.items()}
         moved = replace(ensemble, deviations=ensemble.deviations._replace(paths=paths))
-        earlier, missing = missing, (wanted - linked(values_in(moved))) / sd
+        earlier, missing = missing, wanted - targets.values_in(moved)
         surprise = earlier - missing - (response @ step[..., None])[..., 0]
         response += surprise[..., None] * (step / ((step**2).sum(1)[:, None] + 1e-300))[:, None]
     raise StochpopError(f"Some draws cannot be brought to {', '.join(map(str, given))}.")

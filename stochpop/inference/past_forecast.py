@@ -152,6 +152,7 @@ class PastForecast:
         stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
         known = pd.concat([known_through(table, self.origin - 1), stocks], ignore_index=True)
         draft = Draft(known, known[:0], self.origin, keeps_pyramids=False)
+        draft.add_share_of_boys(known[:0])
         draft.sections["priors"] = priors_section(
             {x: y for x, y in self.ranges.items() if x != _MILLIONS}
         )

@@ -8,6 +8,7 @@ import pandas as pd
 from stochpop.data import cells
 from stochpop.data.table import FLOWS, NO_LIMIT, UNIT_HINT, Table, describe, number, refuse
 from stochpop.modelfile.schema import Spec
+from stochpop.support import days
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 
@@ -23,7 +24,9 @@ _DOUBTFUL_RECORD = 2.0  # times the history's largest change
 
 def check_years(table: Table, spec: Spec) -> None:
     last = spec.horizon - (table["measure"] != "population")
-    cause = f"is beyond the model's horizon, which is 1 January {spec.horizon}."
+    cause = (
+        f"is beyond the model's horizon, which is {days.dated(spec.reference_day, spec.horizon)}."
+    )
     refuse(table[table["year"] > last], cause)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.files import ModelFiles, once
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario import central, history, mortality, priors, regions
+from stochpop.scenario import central, history, mistakes, mortality, priors, regions
 from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.hypotheses import Paths, years_of
 from stochpop.scenario.regions import RegionalCentral
@@ -39,6 +39,7 @@ def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[Note]]:
     """Every path of one of the model's scenarios, and what stood in for what."""
     history.observed(files)  # a wrong unit is best named before it spoils a hypothesis
     paths, notes = central.stated_paths(files, spec)
+    notes += mistakes.checked(files, spec, paths)
     if left := [path for path in spec.hypotheses() if path not in paths]:
         defaults = history.default_paths(files, lambda: centre(files), left)
         paths |= defaults | mortality.with_shocks(spec, defaults)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import pandas as pd
 from stochpop.data import table as tables
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import Table, known_at
-from stochpop.inference import regional_fit, scenarios
-from stochpop.inference.conditioning import REFERENCE_DRAWS, Condition, conditioned
+from stochpop.inference import conditioning, regional_fit, scenarios
+from stochpop.inference.conditioning import Condition
 from stochpop.modelfile import supplies
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
@@ -50,6 +50,7 @@ class ModelState:
     sources: tuple[dict[str, str], ...] = ()  # the name and hash of each table given as data
     regional_observations: Table = field(default_factory=tables.empty)
     conditions: tuple[Condition, ...] = ()
+    only_shifts: bool = False  # to meet them, as in results of format 1
 
     @classmethod
     def opened(cls, files: ModelFiles, **fields: Any) -> "ModelState":
@@ -157,12 +158,11 @@ class ModelState:
         scenario = self.central().scenario.first(years)
         if not self.conditions:
             return Ensemble(scenario, self.deviations(years, draws, seed), scheduler)
-        free = replace(self, conditions=())
-        found, reference = (
-            free.ensemble(len(self.years), *x) for x in ((draws, seed), (REFERENCE_DRAWS, 0))
-        )
-        found = conditioned(found, reference, self.conditions, self.spec.base_year, seed)
-        return Ensemble(scenario, found.deviations.in_years(slice(years)), scheduler)
+        free = partial(replace(self, conditions=()).ensemble, len(self.years))
+        meet = conditioning.by_shifts if self.only_shifts else conditioning.by_neighbours
+        found = meet(free, self.conditions, self.spec.base_year, draws, seed)
+        deviations = found.deviations.in_years(slice(years))
+        return replace(found, scenario=scenario, deviations=deviations, scheduler=scheduler)
 
     def with_regions(self, whole: Ensemble, seed: int) -> Ensemble:
         if self.spec.regions is None:

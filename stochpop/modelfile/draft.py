@@ -10,20 +10,22 @@ from stochpop.data import cells, graduation, implied, observed, rows
 from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
 from stochpop.data.schedules import ByYear, stated_fertility, stated_mortality, tilted
-from stochpop.data.table import FLOWS, Table
+from stochpop.data.table import FLOWS, Table, with_day
 from stochpop.methods.fertility import beta_curve
 from stochpop.modelfile import thin_data
 from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.files import MODEL_FILE
 from stochpop.modelfile.schema import FORMAT, History
 from stochpop.modelfile.writing import to_toml
-from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support import days
+from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.language import speaking, worded
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty import world
 
 _RECENT_YEARS = 3
+_YEARS_OF_BIRTHS, _BIRTHS_FOR_A_SHARE = 10, 20_000  # of each sex
 _OF_REGIONS = "regions.csv"
 _VARIANCE = 32.0
 _MEAN_AGES = {1.8: 31.0, 2.6: 28.5, 6.0: 29.5}  # at childbearing, by TFR, where nothing tells
@@ -35,22 +37,27 @@ _HEADER = (
 class Draft:
     """Chooses each part of the model from the best that the data offer, and notes what it assumes.
 
-    `history` holds what was known on 1 January of `base_year`, and `scenario` the hypotheses.
+    `history` holds what was known on the `day` of `base_year`, and `scenario` the hypotheses.
     """
 
     def __init__(
-        self, history: Table, scenario: Table, base_year: int, keeps_pyramids: bool = True
+        self,
+        history: Table,
+        scenario: Table,
+        base_year: int,
+        keeps_pyramids: bool = True,
+        day: str = days.NEW_YEAR,
     ) -> None:
         self.history, self.scenario, self.base_year = history, scenario, base_year
-        self.world = world.known_before(base_year)
+        self.day, self.world = day, world.known_before(base_year)
         self.assumed: list[Note] = []
         self.tables: dict[str, Table] = {}
         self.pyramids = graduation.pyramids(history)
-        self.known = implied.all_indicators(history)
+        self.known = implied.all_indicators(history, self._steadied_levels())
         self.hypotheses = observed.indicators(scenario)
         self.sections = {"population": self._population()}
         self.nearby = self._pyramids_near_base()
-        counted = observed.rates_from_counts(history, self.nearby)
+        counted = self._counted(self.nearby)
         stated = stated_fertility(history), stated_mortality(history)
         self._learn(implied.levels_of(*stated))
         self._learn(implied.levels_of(*counted))
@@ -80,6 +87,48 @@ class Draft:
             "migration": self._migration(),
             "history": self._history(keeps_pyramids),
         }
+
+    def _counted(self, pyramids: ByYear) -> tuple[ByYear, ByYear]:
+        """Fertility and mortality from the events by age."""
+        fertility, mortality = observed.rates_from_counts(self.history, pyramids)
+        exposures = observed.mean_populations(pyramids)
+        if fertility:
+            usual = np.asarray(beta_curve(thin_data.USUAL_TFR, max(_MEAN_AGES.values()), _VARIANCE))
+            fertility = thin_data.steadied(
+                fertility, {x: y[FEMALE] for x, y in exposures.items()}, usual
+            )
+        usual = self.world.death_rates(thin_data.USUAL_E0)
+        return fertility, thin_data.steadied(mortality, exposures, usual)
+
+    def _steadied_levels(self) -> list[Observation]:
+        if not thin_data.has_few_events(observed.indicators(self.history)):
+            return []
+        self.assumed.append(
+            Note("Births or deaths are few, so their rates lean on nearby years and on a standard.")
+        )
+        return implied.levels_of(*self._counted(self.pyramids))
+
+    def add_share_of_boys(self, projected: Table) -> None:
+        """From the births by sex, or else from the infants of a published projection."""
+        recent = self.history[self.history["year"] >= self.base_year - _YEARS_OF_BIRTHS]
+        infants = projected[(projected["age_to"] == 0) & (projected["year"] > self.base_year)]
+        for table, measure in ((infants, "population"), (recent, "births")):
+            own = table[table["measure"] == measure]
+            own = (
+                own[cells.is_all_ages(own)]
+                if cells.is_all_ages(own[own["sex"] != "total"]).any()
+                else own
+            )
+            boys, girls = (own["value"][own["sex"] == sex].sum() for sex in SEXES)
+            if min(boys, girls) >= _BIRTHS_FOR_A_SHARE and 0.45 < boys / (boys + girls) < 0.56:
+                self.sections["fertility"]["male_share_of_births"] = round(
+                    float(boys / (boys + girls)), 5
+                )
+                if measure == "population":
+                    self.assumed.append(
+                        Note("The share of births that are boys is that of the projected infants.")
+                    )
+                return
         self.assumed.append(
             Note("The share of births that are boys is a usual one, not the region's.")
         )
@@ -91,16 +140,23 @@ class Draft:
             spanish = {str(x): worded(x) for x in (*notes.values(), *self.assumed)}
         top = top | {key: str(note) for key, note in notes.items()}
         head = {"format": FORMAT, "base_year": self.base_year, **top}
+        if self.day != days.NEW_YEAR:
+            head["reference_day"] = self.day
         head["stand_ins"] = list(map(str, self.assumed))
         tail = {"translations": {"es": spanish}}
         text = _HEADER + to_toml(head | self.sections | tail)
         written = {
-            name: to_csv(table if name == _OF_REGIONS else table.assign(region=""))
+            name: to_csv(
+                with_day(table if name == _OF_REGIONS else table.assign(region=""), self.day)
+            )
             for name, table in self.tables.items()
         }
         return {name: text.encode() for name, text in ({MODEL_FILE: text} | written).items()}
 
     def add_regions(self, table: Table, listed: dict[str, Any]) -> None:
+        if self.sections["migration"].pop("net_by_age", None):
+            del self.tables["net_migration_by_age.csv"]
+            self.assumed.append(Note("A model with regions leaves out the ages of net migration."))
         self.sections["regions"] = {"tables": [self._keep(_OF_REGIONS, table)], "of": listed}
 
     def _keep(self, name: str, table: Table) -> str:
@@ -128,7 +184,7 @@ class Draft:
     def _population(self) -> dict[str, Any]:
         if self.base_year not in self.pyramids:
             raise StochpopError(
-                f"The data have no population of 1 January {self.base_year} "
+                f"The data have no population of {days.dated(self.day, self.base_year)} "
                 f"{graduation.REQUIREMENT}"
             )
         groups = observed.by_year(
@@ -245,7 +301,7 @@ class Draft:
 
     def _usual_death_rates(self) -> np.ndarray:
         """The world's at the last life expectancy, or at that which the last deaths imply."""
-        mx = self.world.death_rates(np.array([76.0, 81.0]))
+        mx = self.world.death_rates(thin_data.USUAL_E0)
         for _ in range(2):
             rough = thin_data.from_totals(self.known, self.nearby, np.ones(OPEN_AGE + 1), mx)
             known = observed.with_fallback(self.known, rough)
@@ -329,6 +385,8 @@ class Draft:
                 x if len(x) else rows.of_arrays(flow, {self.base_year: 1e5 * usual})
                 for flow, x in pairs
             ]
+        if flows != FLOWS and len(by_age := self._profile("net_migration")):
+            section["net_by_age"] = self._keep("net_migration_by_age.csv", by_age)
         if all(map(len, profiles)):
             section["profiles"] = self._keep("migration_by_age.csv", pd.concat(profiles))
         return section

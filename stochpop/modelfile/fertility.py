@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from stochpop.modelfile.fields import FROM_HISTORY, Factor, Points, Section, tables_among
 from stochpop.modelfile.paths import YearlyPath
 
+USUAL_MALE_SHARE = 0.5146  # of births
+
 
 class ForeignFactor(Section):
     growth: float = Field(default=0.0125, gt=-0.1, lt=0.1)
@@ -18,7 +20,7 @@ class Fertility(Section):
         "schedules", "beta", "log-linear", "two-peaks", "generalised-logistic", "transition"
     ]
     tfr: YearlyPath | None = None
-    male_share_of_births: float = Field(default=0.5146, ge=0.4, le=0.6)
+    male_share_of_births: float = Field(default=USUAL_MALE_SHARE, ge=0.4, le=0.6)
     schedules: str | None = None
     # beta
     mean_age: YearlyPath | None = None

@@ -12,15 +12,16 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from stochpop.data.reading import decode_text, load_bytes, parse_table
+from stochpop.data.reading import decode_text, load_bytes, load_table_bytes, parse_table
+from stochpop.data.reading.options import for_model_of
 from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
-from stochpop.data.table import COUNTS, Table, combine, empty, known_at
-from stochpop.modelfile import parsing
+from stochpop.data.table import COUNTS, Table, combine, empty, known_at, of_day
+from stochpop.modelfile import edits, parsing
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.modelfile.variants import Variant
-from stochpop.support.errors import StochpopError
+from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import Note
 
 Result = TypeVar("Result")
@@ -37,6 +38,8 @@ class ModelFiles:
     tables: dict[str, Table]  # the rows about the model's region as a whole
     detailed_tables: dict[str, Table]  # all rows, also those by place of birth or of its parts
     notes: tuple[Note, ...]  # what reading the tables left out or assumed
+    edited: Note | None = None  # how it differs from the shipped model that it is a copy of
+    is_stored: bool = False  # in a result, which opens even if its hypotheses look mistaken
     supplied: Table = field(default_factory=empty)  # given beside the model, with --data
     supplied_detail: Table = field(default_factory=empty)  # the same, by place of birth or part
     # In the view that natives or foreigners have of the model.
@@ -112,7 +115,7 @@ def read_folder(folder: Path, name: str) -> ModelFiles:
             raise StochpopError(
                 f"{place} names the table {table_name!r}, which is not in {folder}."
             )
-        files[table_name] = load_bytes(folder / table_name)
+        files[table_name] = load_table_bytes(folder / table_name)
     return from_files(files, name, folder)
 
 
@@ -120,11 +123,16 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
     notes: list[Note] = []
-    detailed = {
-        file: parse_table(content, str(folder / file), note=notes.append)
-        for file, content in files.items()
-        if file != MODEL_FILE
-    }
+    for file in spec.reading.keys() - files.keys():
+        raise StochpopError(f"{place}: reading: {unknown('table', file, sorted(files))}")
+
+    def table_of(file: str) -> Table:
+        options = for_model_of(spec.reference_day) | spec.reading.get(file, {})
+        table = parse_table(files[file], str(folder / file), note=notes.append, **options)
+        return of_day(table, spec.reference_day)
+
+    detailed = {file: table_of(file) for file in files if file != MODEL_FILE}
+    spec, edited = edits.in_its_own_name(spec, files)
     of_parts = spec.regions.table_names() if spec.regions else []
 
     def as_a_whole(table: Table) -> Table:
@@ -138,7 +146,7 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
 
     whole = {file: as_a_whole(table) for file, table in detailed.items() if file not in of_parts}
     short_notes = tuple(note.replace(f"{folder}{os.sep}", "") for note in notes)
-    return ModelFiles(name, place, files, spec, whole, detailed, short_notes)
+    return ModelFiles(name, place, files, spec, whole, detailed, short_notes, edited)
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 from pydantic import ValidationError
@@ -51,11 +53,42 @@ def scenario(central: Spec, name: str) -> Spec:
     if name == CENTRAL:
         return central
     (keys, text, place), known, parts = central._origin, variants(central), str(name).split("+")
+    own = {}
     for part in parts:
         if part not in known:
             raise StochpopError(unknown("scenario", part, [CENTRAL, *known]))
-        keys = _overridden(keys, known[part].model_dump(exclude={"description"}))
+        own[part] = known[part].model_dump(exclude={"description"})
+        keys = _overridden(keys, own[part])
+    for first, second in combinations(own, 2):
+        if key := _contradiction(*(dict(_settings(own[x])) for x in (first, second))):
+            raise StochpopError(
+                f"The scenarios {first} and {second} contradict each other, in {key}. Choose one."
+            )
     return _validated(keys, text, place, ("scenarios", parts[-1]))
+
+
+def _settings(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each key with its whole name. A path is one value."""
+    for key, value in section.items():
+        is_section = not prefix or key in _SUBSECTIONS or prefix.endswith("streams.")
+        if is_section and isinstance(value, dict):
+            yield from _settings(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _contradiction(first: dict[str, Any], second: dict[str, Any]) -> str | None:
+    """A key that two scenarios set in other ways, or migration that one of them forbids."""
+    differing = [key for key in first if first[key] != second.get(key, first[key])]
+    for closed, other in ((first, second), (second, first)):
+        if closed.get("migration.method") == "none":
+            differing += [key for key in other if "migration" in key and key not in closed]
+    return next(iter(differing), None)
+
+
+def with_keys(spec: Spec, **own: Any) -> Spec:
+    keys, text, place = spec._origin
+    return _validated(keys | own, text, place, ())
 
 
 def of_foreigners(spec: Spec) -> Spec:

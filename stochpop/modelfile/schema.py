@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from stochpop.data.reading.options import check_options
 from stochpop.modelfile.derived import AgePath, Derived, check_names
 from stochpop.modelfile.fertility import Fertility
 from stochpop.modelfile.fields import Percent, Section, Year, is_number, tables_among
@@ -19,7 +20,7 @@ from stochpop.modelfile.migration import Migration
 from stochpop.modelfile.mortality import Mortality
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
-from stochpop.support import limits
+from stochpop.support import days, limits
 from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
@@ -35,6 +36,12 @@ def _region(name: str) -> str:
     if not (name[:1].isalnum() and name.isprintable()):
         raise ValueError("a region starts with a letter or a digit, and is on one line")
     return name
+
+
+def _reference_day(day: str) -> str:
+    if days.check(day) == "12-31":
+        raise ValueError("31 December is taken as 1 January of the next year: write 01-01")
+    return day
 
 
 class Population(Section):
@@ -180,9 +187,15 @@ class Spec(Section):
     region_name: str
     base_year: Year
     horizon: Year
+    reference_day: Annotated[str, AfterValidator(_reference_day)] = days.NEW_YEAR
     central_label: str = "Central scenario"
     sources: list[str] = []
+    agreement: list[str] = []
     stand_ins: list[str] = []
+    meant: list[
+        Literal["tfr", "e0_male", "e0_female", "immigration", "emigration", "net_migration"]
+    ] = []
+    reading: dict[str, Annotated[dict[str, Any], AfterValidator(check_options)]] = {}
     population: Population = Population()
     fertility: Fertility
     mortality: Mortality
@@ -226,9 +239,16 @@ class Spec(Section):
     def _regions_are_possible(self) -> Self:
         if self.regions and (self.foreign or self.step != "mid-year"):
             raise ValueError("[regions] cannot be combined with [foreign] or with another 'step'")
+        if self.migration.net_by_age and (self.regions or self.foreign):
+            raise ValueError("'net_by_age' cannot be combined with [regions] or [foreign]")
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
         return self
+
+    @property
+    def start(self) -> Note:
+        """The date of the base population."""
+        return days.dated(self.reference_day, self.base_year)
 
     def own_text(self, text: str) -> Note:
         """It carries its translations, for reports that are not of this model alone."""

@@ -2,16 +2,19 @@
 
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
 
 from stochpop.data import cells, graduation
 from stochpop.data import table as tables
-from stochpop.data.given import Data, read_data
+from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region, region_name
 from stochpop.data.revision import revise
 from stochpop.data.table import Table, known_at
 from stochpop.modelfile import files as model_files
-from stochpop.modelfile import supplies
+from stochpop.modelfile import gaps, supplies, uses
 from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.draft_regions import layout
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
@@ -19,9 +22,10 @@ from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
-from stochpop.support import limits
+from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note
+from stochpop.support.notes import Note, distinct
+from stochpop.uncertainty import world
 
 _PROVINCES_FROM = "ine-2008-provinces"
 _YEARS_BY_AGE = 6
@@ -30,6 +34,11 @@ _DEFAULT_YEARS = 50
 # A projected population starts at its base year, unless the table holds a long past as well.
 _OLDEST_EDITION = 15
 _UNNAMED = "region"
+_FAMILIES = {
+    **dict.fromkeys(["births", "tfr", "asfr", "mean_age_at_childbearing"], "fertility"),
+    **dict.fromkeys(["deaths", "e0", "qx", "mx"], "mortality"),
+    **dict.fromkeys(["immigration", "emigration", "net_migration"], "migration"),
+}
 
 
 def copy_of(model: str) -> ModelFiles:
@@ -39,40 +48,53 @@ def copy_of(model: str) -> ModelFiles:
     )
 
 
-def shipped_history(region: str) -> Table | None:
+def shipped_history(region: str, day: str = days.NEW_YEAR) -> Table | None:
     """The longest history of `region` that stochpop ships."""
-    if region != "ES":
+    if (region, day) != ("ES", days.NEW_YEAR):
         return None
     inputs = copy_of("ine-2026")
     base = inputs.tables[str(inputs.spec.population.table)]
     return revise(inputs.history(), base)[0]
 
 
+class NewModel(NamedTuple):
+    model: ModelFiles  # whose `stand_ins` list all that was assumed, or left out, to make it
+    uses: list[uses.Use]
+
+
+def this_year() -> int:
+    """A table that reaches beyond it is a projection."""
+    return date.today().year
+
+
 def from_data(
     data: Data, folder: Path, region: str | None, base_year: int | None, until: int | None
-) -> ModelFiles:
-    """A model whose `stand_ins` list all that was assumed to make it."""
+) -> NewModel:
     given = read_data(data)
-    parts = None
+    day, given = given.day, _without_other_days(given).of_one_day()
+    parts, assumed = None, list(given.notes)
+    names = [source["name"] for source in given.sources]
     if region is None and any((table["measure"] == "moves").any() for table in given.tables):
         region, listed = layout(given.tables, _provinces())
         parts = RegionalTables(
             Hierarchy(region, RegionsSection.model_validate({"of": listed})), given.tables
         )
         base_year = _regional_base_year(parts, base_year)
-        found = [_of_whole(parts, given.tables, base_year)]
+        found = {", ".join(names): _of_whole(parts, given.tables, base_year)}
     else:
         region = region_code(region) if region else _only_region(given.tables)
-        found = [of_region(table, region) for table in given.tables]
-    today = date.today().year
-    projected = [table for table in found if table["year"].max() > today]
-    recorded = tables.combine(table for table in found if table["year"].max() <= today)
+        names = [x if names.index(x) == n else f"{x} ({n + 1})" for n, x in enumerate(names)]
+        found = {x: of_region(y, region) for x, y in zip(names, given.tables, strict=True)}
+    today = this_year()
+    editions = {name: table for name, table in found.items() if table["year"].max() > today}
+    usual = world.known_before(base_year or today)
+    projected = [gaps.completed(table, usual, assumed) for table in editions.values()]
+    recorded = tables.combine(table for name, table in found.items() if name not in editions)
+    recorded = gaps.completed(recorded, usual, assumed)
     if base_year is None:
         base_year = _base_year(recorded, projected, today)
 
-    # A published projection's own base population goes before a later revision of it.
-    before = tables.combine(table[known_at(table, base_year)] for table in projected)
-    history = revise(recorded[known_at(recorded, base_year)], before)[0]
+    history = _history(recorded, projected, base_year, assumed)
     results = ["population", "births", "deaths"]
     scenario = tables.combine(
         x[(x["year"] >= base_year) & ~x["measure"].isin(results)] for x in projected
@@ -85,24 +107,25 @@ def from_data(
         )
     limits.check_whole_number("until", until, base_year + 1, base_year + limits.MAX_YEARS)
 
-    borrowed = None if parts is None else _borrowed_history(region, history, base_year)
+    borrowed = None if parts is None else _borrowed_history(region, history, base_year, day)
     draft = Draft(
-        history if borrowed is None else revise(borrowed, history)[0], scenario, base_year
+        history if borrowed is None else revise(borrowed, history)[0], scenario, base_year, day=day
     )
+    draft.add_share_of_boys(pd.concat([tables.empty(), *projected]))
     if borrowed is not None:
         draft.assumed.append(
             Note("Where the data lack Spain's history, that which stochpop ships stands in.")
         )
     if parts is not None:
         draft.add_regions(supplies.worth_keeping(parts, base_year, until), listed)
-    draft.assumed += given.notes
-    if later := int((~known_at(recorded, base_year)).sum()):
+    taken = list(uses.listed(found, history, scenario, base_year, set(editions)))
+    draft.assumed += distinct([*assumed, *(use.note() for use in taken if use.is_left)])
+    if day != days.NEW_YEAR:
         draft.assumed.append(
             Note(
-                "{count:,} observed rows are from after 1 January {year} and are not part of the "
-                "model. A fit can take them.",
-                count=later,
-                year=base_year,
+                "A year's events and rates in the data are taken as those of the twelve months "
+                "from {day}. If they are of calendar years, they are half a year early.",
+                day=days.worded(day),
             )
         )
     place = Note.verbatim(region_name(region), es=region_name(region, "es"))
@@ -116,7 +139,53 @@ def from_data(
             f"{source['name']} (SHA-256 {source['sha256'][:12]})" for source in given.sources
         ],
     }
-    return model_files.from_files(draft.files(top), folder.name, folder)
+    return NewModel(model_files.from_files(draft.files(top), folder.name, folder), taken)
+
+
+def _without_other_days(given: GivenTables) -> GivenTables:
+    kept, notes = [], list(given.notes)
+    for table, source in zip(given.tables, given.sources, strict=True):
+        is_stock = table["measure"] == "population"
+        if is_stock.any() and not days.are_alike(table["day"][is_stock].iloc[0], given.day):
+            table = table[~is_stock]
+            notes.append(
+                Note(
+                    "Warning: the population in {file} is left out, as it is not that of {day}.",
+                    file=source["name"],
+                    day=days.worded(given.day),
+                )
+            )
+        kept += [(table, source)] if len(table) else []
+    return GivenTables([x for x, _ in kept], tuple(x for _, x in kept), tuple(notes))
+
+
+def _history(recorded: Table, projected: list[Table], base_year: int, notes: list[Note]) -> Table:
+    """What was observed, and a published projection's rows only where nothing like them was."""
+    recorded = recorded[known_at(recorded, base_year)]
+    before = tables.combine(table[known_at(table, base_year)] for table in projected)
+    is_stock = before["measure"] == "population"
+    if is_stock.any() and before["year"][is_stock].min() == base_year:
+        # That is no projection, but the estimate from which the edition started.
+        history, revised = revise(recorded, before[is_stock])
+        if revised:
+            notes.append(
+                Note(
+                    "The projection's own base population goes before the other data of {year}.",
+                    year=base_year,
+                )
+            )
+    else:
+        history = revise(before[is_stock], recorded)[0]
+    observed, wanted = (
+        pd.MultiIndex.from_arrays([x["measure"].map(_FAMILIES), x["year"]])
+        for x in (recorded, before)
+    )
+    others = before[~is_stock & ~wanted.isin(observed)]
+    if not (recorded["year"][recorded["measure"] == "population"] == base_year).any() and (
+        (before["year"][is_stock] < base_year).any()
+    ):
+        notes.append(Note("The base population is a projected one, not an observed one."))
+    return tables.combine([history, others])
 
 
 def _provinces() -> RegionsSection:
@@ -131,7 +200,7 @@ def _regional_base_year(parts: RegionalTables, asked: int | None) -> int:
         if all(parts.pyramid(code, year) is not None for code in parts.leaves):
             return year
     lacking = [x for x in parts.leaves if not years or parts.pyramid(x, years[0]) is None]
-    when = f" of 1 January {years[0]}" if years else ""
+    when = f" of {years[0]}" if years else ""
     raise StochpopError(
         f"For {lacking[0]}, the data have no population{when} {graduation.REQUIREMENT}"
     )
@@ -150,8 +219,8 @@ def _of_whole(parts: RegionalTables, given: list[Table], base_year: int) -> Tabl
     return revise(revise(sums, stated)[0], sums[sums["year"] == base_year])[0]
 
 
-def _borrowed_history(region: str, history: Table, base_year: int) -> Table | None:
-    shipped = shipped_history(region)
+def _borrowed_history(region: str, history: Table, base_year: int, day: str) -> Table | None:
+    shipped = shipped_history(region, day)
     if shipped is None:
         return None
     lacking = ~shipped["measure"].isin(history["measure"]) | (
@@ -178,7 +247,7 @@ def _base_year(recorded: Table, projected: list[Table], today: int) -> int:
         years = table.loc[table["measure"] == "population", "year"]
         if years.max() > today and years.min() >= today - _OLDEST_EDITION:
             return int(years.min())
-    everything = tables.combine([recorded, *(x[x["year"] <= today] for x in projected)])
+    everything = revise(tables.combine(x[x["year"] <= today] for x in projected), recorded)[0]
     years = graduation.pyramids(everything)
     if not years:
         raise StochpopError(f"The data have no population {graduation.REQUIREMENT}")

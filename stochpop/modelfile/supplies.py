@@ -82,7 +82,7 @@ def _base(inputs: ModelFiles, parts: RegionalTables) -> np.ndarray:
     spec, hierarchy = inputs.spec, parts.hierarchy
     base = [parts.pyramid(code, spec.base_year) for code in parts.leaves]
     lacking = [code for code, counts in zip(parts.leaves, base, strict=True) if counts is None]
-    needed = f"the population of 1 January {spec.base_year} by region, sex and age"
+    needed = f"the population of {spec.start} by region, sex and age"
     if 0 < len(lacking) < len(base):
         listed = ", ".join(f"{hierarchy.name(code)} ({code})" for code in lacking[:5])
         more = f" and {len(lacking) - 5} more" * (len(lacking) > 5)

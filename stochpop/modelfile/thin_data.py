@@ -15,8 +15,11 @@ from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.world import World
 
+USUAL_TFR, USUAL_E0 = 1.6, np.array([76.0, 81.0])  # where there is next to nothing to go by
 # Rates are smoothed over as many ages as it takes to expect this many deaths.
 _DEATHS_FOR_A_RATE = 100
+# A year's level rests on that year alone from this many events. A standard counts as a few.
+_EVENTS_FOR_A_LEVEL, _WORTH_OF_STANDARD = 100, 10
 # Of a table's log slope for ten years of age, and of a year's log deaths at a known e0.
 _SLOPE_SD, _DEATHS_SD = 0.04, 0.015
 
@@ -32,6 +35,26 @@ def smoothed_mortality(rates: np.ndarray, exposure: np.ndarray, usual: World) ->
         enough = expected @ near >= _DEATHS_FOR_A_RATE
         smooth = np.where(enough, (deaths @ near + 0.1) / (expected @ near + 0.1), smooth)
     return smooth * standard
+
+
+def has_few_events(totals: pd.DataFrame) -> bool:
+    counts = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
+    return any(x.mean() < _EVENTS_FOR_A_LEVEL for x in counts)
+
+
+def steadied(rates: ByYear, exposures: ByYear, standard: np.ndarray) -> ByYear:
+    """Rates from few events lean on those of the years around, and those on the `standard`."""
+    years = np.array(list(rates))
+    events = np.array([(rates[x] * exposures[x]).sum() for x in years])
+    expected = np.array([(standard * exposures[x]).sum() for x in years])
+    if not len(years) or events.mean() >= _EVENTS_FOR_A_LEVEL:
+        return rates
+    own, found = events.mean() / _EVENTS_FOR_A_LEVEL, {}
+    for year in years:
+        near = own * np.abs(years - year) <= 0.5
+        level = (events @ near + _WORTH_OF_STANDARD) / (expected @ near + _WORTH_OF_STANDARD)
+        found[year] = own * rates[year] + (1 - own) * level * standard
+    return found
 
 
 def _e0_or_so(rates: np.ndarray) -> np.ndarray:
@@ -70,14 +93,23 @@ def from_totals(
     """The TFR and e0 at which these age schedules give the total births and deaths."""
     births, deaths = (observed.latest_series(totals, x)["value"] for x in ("births", "deaths"))
     known = [observed.latest_series(totals, f"e0_{sex}").index for sex in SEXES]
-    found = []
-    for year, exposure in observed.mean_populations(pyramids).items():
+    found, exposures = [], observed.mean_populations(pyramids)
+    births = _steadied_totals(
+        births, {x: USUAL_TFR * shares @ y[FEMALE] for x, y in exposures.items()}
+    )
+    deaths = _steadied_totals(deaths, {x: (mx * y).sum() for x, y in exposures.items()})
+    for year, exposure in exposures.items():
         if births.get(year, 0) > 0:
             found.append(Observation("tfr", year, "", births[year] / (shares @ exposure[FEMALE])))
         if deaths.get(year, 0) > 0 and not all(year in years for years in known):
             e0 = np.asarray(_e0_giving(deaths[year], exposure, mx))
             found += [Observation(f"e0_{x}", year, "", e) for x, e in zip(SEXES, e0, strict=True)]
     return found
+
+
+def _steadied_totals(counts: pd.Series, expected: ByYear) -> dict[int, float]:
+    ratios = {x: counts[x] / y for x, y in expected.items() if x in counts.index and y > 0}
+    return {x: float(y * expected[x]) for x, y in steadied(ratios, expected, np.ones(())).items()}
 
 
 @jax.jit
@@ -97,9 +129,10 @@ def implied_migration(
     names = ("tfr", "e0_male", "e0_female")
     by_year = pd.DataFrame({x: observed.latest_series(levels, x)["value"] for x in names}).dropna()
     lacking = by_year.index.difference(observed.latest_series(levels, "net_migration").index)
-    found = []
+    found, series = [], observed.latest_series(levels, "population")["series"]
     for year, exposure in observed.mean_populations(pyramids).items():
-        if year in lacking:
+        # Across a break in the series of the population, the difference is not migration.
+        if year in lacking and series.get(year) == series.get(year + 1):
             tfr, *e0 = by_year.loc[year]
             deaths = float(_deaths_at(np.array(e0), exposure, mx))
             natural = tfr * (shares @ exposure[FEMALE]) - deaths

@@ -69,7 +69,7 @@ def _population_figure(region: str, origin: int, rows: pd.DataFrame) -> Axes:
     return style.finish(
         axes,
         say("Population forecast from {origin}", origin=origin),
-        f"{region}, {unit} " + say("on 1 January"),
+        f"{region}, {unit}",
     )
 
 

@@ -9,6 +9,7 @@ from stochpop.report import style
 from stochpop.report.wording import label_of, scale_of, scaled_unit
 from stochpop.results import comparing
 from stochpop.results.comparing import ComparedSource
+from stochpop.support import days
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import say
@@ -51,7 +52,7 @@ def lines(
     rows = table[table["indicator"] == name].sort_values("year")
     if not len(rows):
         raise StochpopError(unknown("indicator", name, table["indicator"].unique()))
-    axes, label = _new(sources, 3.9, axes, make_axes), label_of(name)
+    axes, label = _new(sources, 3.9, axes, make_axes), label_of(name, day=sources[0].day)
     scale, unit = scaled_unit(label, rows["value"].abs().max())
     for index, source in enumerate(sources):
         own = rows[rows["source"] == source.name].set_index("year")[["value", "q10", "q90"]] / scale
@@ -110,6 +111,6 @@ def pyramids(
     return style.finish_pyramid(
         axes,
         year,
-        say("{unit} at each age on 1 January", unit=unit).capitalize(),
+        say("{unit} at each age on {day}", unit=unit, day=days.worded(sources[0].day)).capitalize(),
         _columns(sources),
     )

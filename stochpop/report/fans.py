@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from stochpop.report import style
 from stochpop.report.wording import label_of, scale_of, scaled_unit
 from stochpop.results.outcome import Outcome
+from stochpop.support import days
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import percent, say, worded
@@ -32,7 +33,7 @@ def fan(
     observed = outcome.observed
     observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
     table = table.loc[:last, ["central", *LEVELS]]
-    label = label_of(name, outcome.derived)
+    label = label_of(name, outcome.derived, outcome.spec.reference_day)
     scale, unit = scaled_unit(label, largest(table))
 
     joined = _joined(table, observed) / scale
@@ -126,5 +127,7 @@ def pyramid(
         axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
         outline = at_base * side / scale
         axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
-    subtitle = say("{unit} at each age on 1 January", unit=unit)
+    subtitle = say(
+        "{unit} at each age on {day}", unit=unit, day=days.worded(outcome.spec.reference_day)
+    )
     return style.finish_pyramid(axes, year, f"{worded(outcome.region_name)}, {subtitle}")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stochpop.report.wording import Label, amount, between, chance, exact, label_of
 from stochpop.results.outcome import Outcome
+from stochpop.support import days
 from stochpop.support.language import figure, percent, say, worded
 from stochpop.uncertainty.posterior import Posterior
 
@@ -38,7 +39,11 @@ def summary(outcome: Outcome) -> Summary:
     rows = {}
     foreign = ["share_foreign"] if outcome.spec.foreign else []
     for name in (*_SUMMARISED, *foreign, *outcome.derived):
-        table, cells, label = outcome.indicator(name), [], label_of(name, outcome.derived)
+        table, cells, label = (
+            outcome.indicator(name),
+            [],
+            label_of(name, outcome.derived, outcome.spec.reference_day),
+        )
         for year in years:
             row = table.loc[min(year, table.index[-1])]
             central = amount(label, row.central, short=True)
@@ -89,11 +94,10 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
     years = sorted({outcome.key_years[1], last})
     bands = [say("{band} in {year}", band=likely("population", x), year=x) for x in years]
     yield say(
-        "{place} has {people} inhabitants on 1 January {first}. With 80% probability it has "
-        "{bands}.",
+        "{place} has {people} inhabitants on {date}. With 80% probability it has {bands}.",
         place=worded(outcome.spec.region_name),
         people=value("population", first),
-        first=first,
+        date=days.dated(outcome.spec.reference_day, first),
         bands=say(", and ").join(bands),
     )
     people = outcome.draws_by_name["population"]
@@ -127,12 +131,22 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
 
 
 def premises(outcome: Outcome) -> list[str]:
-    """What the model was solved for, and what its forecast is conditioned on."""
+    """What a reader must know first: edits, the reference day, what is solved for or given."""
     found = (
         [_solution(outcome)]
         if outcome.spec.solved and outcome.spec.solved.level is not None
         else []
     )
+    found += [worded(note) for note in [outcome.state.files.edited] if note]
+    if outcome.spec.reference_day != days.NEW_YEAR:
+        day = days.worded(outcome.spec.reference_day)
+        found.append(
+            say(
+                "Populations are those of {day}. A year's births, deaths, migrants and rates are "
+                "those of the twelve months that start on that day.",
+                day=day,
+            )
+        )
     for x in outcome.state.conditions if outcome.ensemble is not None else ():
         what, ends = label_of(x.indicator).title, {"low": exact(x.low), "high": exact(x.high)}
         value = (

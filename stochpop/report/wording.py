@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.schema import Event
+from stochpop.support import days
 from stochpop.support.language import figure, percent, say, worded
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
 from stochpop.uncertainty.path import Label
 from stochpop.uncertainty.paths import PATHS
 
+_OF_STOCKS = "on {day}"
 LABELS = {
-    "population": Label("Population", "on 1 January", None),
+    "population": Label("Population", _OF_STOCKS, None),
     "births": Label("Births", "a year", None),
     "deaths": Label("Deaths", "a year", None),
     "immigration": Label("Immigration", "a year", None),
@@ -19,10 +21,10 @@ LABELS = {
     "cumulative_net_migration": Label("Cumulative net migration", "since the origin", None),
     "net_moves": Label("Net moves between regions", "a year", None),
     "e0_gap": Label("Gap between women's and men's life expectancy", "years", 1),
-    "population_0_14": Label("Population aged 0-14", "on 1 January", None),
-    "population_15_64": Label("Population aged 15-64", "on 1 January", None),
-    "population_65_plus": Label("Population aged 65+", "on 1 January", None),
-    "population_80_plus": Label("Population aged 80+", "on 1 January", None),
+    "population_0_14": Label("Population aged 0-14", _OF_STOCKS, None),
+    "population_15_64": Label("Population aged 15-64", _OF_STOCKS, None),
+    "population_65_plus": Label("Population aged 65+", _OF_STOCKS, None),
+    "population_80_plus": Label("Population aged 80+", _OF_STOCKS, None),
     "growth": Label("Growth", "a year", None),
     "natural_growth": Label("Natural growth", "a year", None),
     "mean_age_at_childbearing": Label("Mean age at childbearing", "years", 1),
@@ -33,20 +35,23 @@ LABELS = {
     "share_65_plus": Label("Share aged 65+", "percent of the population", 1, True),
     "ageing_index": Label("Ageing index", "people aged 65+ per 100 under 15", 0),
     "old_age_dependency": Label("Old-age dependency", "people aged 65+ per 100 aged 15-64", 1),
-    "foreign_population": Label("Foreign population", "on 1 January", None),
+    "foreign_population": Label("Foreign population", _OF_STOCKS, None),
     "share_foreign": Label("Foreign share", "percent of the population", 1, True),
 } | {name: path.label for name, path in PATHS.items()}
 
 
-def label_of(name: str, derived: Mapping[str, Derived] | None = None) -> Label:
-    """In the report's language. `derived` has a model's own indicators."""
-    label = LABELS.get(name, Label(name.replace("_", " ").capitalize(), "on 1 January", None))
+def label_of(
+    name: str, derived: Mapping[str, Derived] | None = None, day: str = days.NEW_YEAR
+) -> Label:
+    """In the report's language. `derived` has a model's own indicators, and `day` is its day."""
+    label = LABELS.get(name, Label(name.replace("_", " ").capitalize(), _OF_STOCKS, None))
     if (own := (derived or {}).get(name)) is not None:
         unit = " / ".join(own.ratio).replace("_", " ") if own.ratio else label.unit
         label = Label(
             own.title or label.title, own.unit or unit, 2 - (own.per > 1) if own.ratio else None
         )
-    return label._replace(title=worded(label.title), unit=worded(label.unit))
+    unit = say("on {day}", day=days.worded(day)) if label.unit == _OF_STOCKS else worded(label.unit)
+    return label._replace(title=worded(label.title), unit=unit)
 
 
 def scale_of(count: float) -> tuple[float, str]:

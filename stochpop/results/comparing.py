@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochpop.data import graduation, implied, observed
 from stochpop.data.table import Table
+from stochpop.support import days
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
@@ -22,6 +23,7 @@ class ComparedSource(NamedTuple):
     indicators: pd.DataFrame
     pyramids: dict[int, np.ndarray]
     notes: tuple[Note, ...] = ()
+    day: str = days.NEW_YEAR  # of its populations
 
 
 def _with_growth(table: pd.DataFrame) -> pd.DataFrame:
@@ -46,9 +48,12 @@ def of_result(
         raise StochpopError(f"{name} is of {indicators['region'].iloc[0]}, and has no {region}.")
     counts = cells["q50"].fillna(cells["central"]).to_numpy().reshape(-1, len(SEXES), OPEN_AGE + 1)
     table = _with_growth(rows.assign(value=rows["q50"].fillna(rows["central"])))
-    return ComparedSource(
-        name, table, dict(zip(cells["year"].unique().tolist(), counts, strict=True)), tuple(notes)
-    )
+    pyramids = dict(zip(cells["year"].unique().tolist(), counts, strict=True))
+    return ComparedSource(name, table, pyramids, tuple(notes), _day_of(cells))
+
+
+def _day_of(table: pd.DataFrame) -> str:
+    return max(table.get("day", []), default="") or days.NEW_YEAR
 
 
 def stored_tables(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -71,7 +76,9 @@ def of_table(name: str, table: Table) -> ComparedSource:
     if not len(found):
         raise StochpopError(f"{name} has no whole year of anything that a projection gives.")
     rows = [observed.latest_series(found, x).reset_index() for x in found["indicator"].unique()]
-    return ComparedSource(name, _with_growth(pd.concat(rows)), graduation.pyramids(table))
+    return ComparedSource(
+        name, _with_growth(pd.concat(rows)), graduation.pyramids(table), day=_day_of(table)
+    )
 
 
 def of_outside(name: str, table: Table) -> Iterator[ComparedSource]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stochpop.inference import questions, scores
+from stochpop.inference import conditioning, questions, scores
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.derived import Derived
@@ -18,7 +18,7 @@ from stochpop.modelfile.schema import Event, Spec
 from stochpop.results import events, variance
 from stochpop.scenario import derived, history
 from stochpop.scenario.central import CentralScenario
-from stochpop.support import cluster, progress
+from stochpop.support import cluster, days, progress
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
@@ -202,7 +202,9 @@ class Outcome:
 
     def with_regions(self, table: Literal["indicators", "population"]) -> pd.DataFrame:
         places = self, *self.by_region.values()
-        return pd.concat([getattr(place, table) for place in places], ignore_index=True)
+        rows = pd.concat([getattr(place, table) for place in places], ignore_index=True)
+        day = self.spec.reference_day
+        return rows if day == days.NEW_YEAR else rows.assign(day=day)
 
     def moves(self) -> pd.DataFrame:
         """The central scenario's moves as a tidy table, in which `region` is the destination."""
@@ -277,7 +279,8 @@ class Outcome:
         return self._variants[1]
 
     def warnings(self) -> list[Note]:
-        return [x for x in (*self.state.notes, *self.central.stand_ins) if x.is_warning]
+        stated = [x for x in (*self.state.notes, *self.central.stand_ins) if x.is_warning]
+        return stated + ([] if self.ensemble is None else conditioning.warnings_of(self.ensemble))
 
     def stand_ins(self) -> list[Note]:
         notes = list(self.central.stand_ins)

@@ -33,9 +33,10 @@ OF_REGIONS, REGIONAL_DRAWS = "regional_observations.csv", "regions.nc"
 
 
 def load(model: str | os.PathLike[str], data: Data) -> ModelState:
-    folder, given = locate(model), read_data(data)
+    folder = locate(model)
     if not (folder / MODEL_FILE).is_file():
         state = _load_result(folder)
+        given = read_data(data, state.spec.reference_day)
         if not given.tables:
             return state
         if state.has_data:
@@ -43,6 +44,7 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
         inputs = state.files
     else:
         inputs = model_files.read_folder(folder, folder.resolve().name)
+        given = read_data(data, inputs.spec.reference_day)
     rows, detail, notes = _sorted(inputs, given)
     known = known_at(rows, inputs.spec.base_year)
     if known.any():
@@ -55,10 +57,10 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     if not known.all():
         notes.append(
             Note(
-                "{count:,} given rows are from after 1 January {year} and were NOT used. To "
+                "{count:,} given rows are from after {date} and were NOT used. To "
                 "condition the forecast on them, fit the model to them.",
                 count=(~known).sum(),
-                year=inputs.spec.base_year,
+                date=inputs.spec.start,
             )
         )
     supplied = tables.combine([inputs.supplied, rows[known]])
@@ -120,9 +122,16 @@ def _load_result(folder: Path) -> ModelState:
         )
 
     def stored_table(file: str) -> Table:
-        return read_table(folder / file) if file in record["files"] else tables.empty()
+        if file not in record["files"]:
+            return tables.empty()
+        return tables.of_day(read_table(folder / file), inputs.spec.reference_day)
 
-    inputs = replace(inputs, supplied=stored_table(SUPPLIED), supplied_detail=stored_table(DETAIL))
+    inputs = replace(
+        inputs,
+        supplied=stored_table(SUPPLIED),
+        supplied_detail=stored_table(DETAIL),
+        is_stored=True,
+    )
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
     return ModelState.opened(
         replace(inputs, stored_centre=None if posterior is None else posterior.constant("centre")),
@@ -133,6 +142,7 @@ def _load_result(folder: Path) -> ModelState:
         sources=sources,
         regional_observations=stored_table(OF_REGIONS),
         conditions=conditions,
+        only_shifts=record.get("conditioning", "shifts") == "shifts",
     )
 
 
@@ -143,10 +153,12 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "model": {"name": state.files.name, "sha256": state.files.hashes()},
         "scenario": outcome.scenario,
         "until": outcome.until,
+        "reference_day": state.spec.reference_day,
         "seed": outcome.seed,
         "draws": None if ensemble is None else ensemble.draws,
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
+        "conditioning": "shifts" if state.only_shifts else "neighbours",
         "own_priors": list(state.own_priors),
         **to_record(notes=state.notes, stand_ins=outcome.stand_ins()),
     }
@@ -172,7 +184,8 @@ def write_model(outcome: Outcome, folder: Path) -> None:
         (OF_REGIONS, state.regional_observations),
     ):
         if len(table):
-            (folder / file).write_text(to_csv(table), encoding="utf-8")
+            text = to_csv(tables.with_day(table, state.spec.reference_day))
+            (folder / file).write_text(text, encoding="utf-8")
     if outcome.ensemble is not None:
         predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
         state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)

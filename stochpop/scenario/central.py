@@ -150,7 +150,13 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
         components, scenario, years, indicators = made
         _check_met(inputs, spec, paths, components, indicators)
         unique = distinct(
-            [*map(spec.own_text, spec.stand_ins), *inputs.notes, *notes, *recipe.notes]
+            [
+                *map(spec.own_text, (*spec.stand_ins, *spec.agreement)),
+                *filter(None, [inputs.edited]),
+                *inputs.notes,
+                *notes,
+                *recipe.notes,
+            ]
         )
         return CentralScenario(
             scenario, years, indicators, unique, components.asfr, components.tables
@@ -199,7 +205,10 @@ def _check_met(
 ) -> None:
     """Refuse hypotheses that the projection cannot meet, rather than give other results."""
     asked = {} if spec.adjust.mortality else {x: paths[x] for x in ("e0_male", "e0_female")}
+    leeway = 0
     if (migrants := components.migrants) is not None:
+        if migrants.exchange is not None:
+            leeway = 0.02 * np.abs(migrants.exchange).sum(axis=(1, 2))
         is_net = spec.migration.method == "net"
         volume = migrants.immigration if is_net else migrants.emigration
         if volume is not None:
@@ -207,7 +216,7 @@ def _check_met(
             asked["net_migration" if is_net else "emigration"] = in_all
     for name, wanted in asked.items():
         is_e0 = name.startswith("e0")
-        tolerance = 0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3
+        tolerance = 0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3 + leeway
         if (missed := ~(np.abs(indicators[name] - wanted) <= tolerance)).any():
             index = int(np.argmax(missed))
             cause = (

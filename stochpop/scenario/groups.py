@@ -52,6 +52,6 @@ def base_shares(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray
             return np.stack([1 - share, share])
     raise inputs.error(
         "foreign.population",
-        f"this model needs the native and the foreign population of 1 January {spec.base_year}, "
+        f"this model needs the native and the foreign population of {spec.start}, "
         f"in a 'birthplace' column, {graduation.REQUIREMENT} Name a table here, or give --data.",
     )

@@ -69,13 +69,28 @@ def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) ->
         return None
     with inputs.blaming("migration"):
         if section.method == "net":
-            return Migrants(paths["net_migration"], shares("immigration"))
+            usual = shares("immigration")
+            return Migrants(paths["net_migration"], usual, exchange=_exchange(inputs, spec, usual))
         arrivals = paths["immigration"], shares("immigration")
         if section.emigration_by == "counts":
             return Migrants(*arrivals, paths["emigration"], shares("emigration"))
         rates = _emigration_rates(inputs, spec, notes)
         by_sex = with_sexes("emigration", rates) if "emigration_male_share" in paths else None
         return Migrants(*arrivals, paths.get("emigration"), by_sex, rates)
+
+
+def _exchange(inputs: ModelFiles, spec: Spec, shares: Array) -> np.ndarray | None:
+    """What `net_by_age` has beyond its total at the profile's ages, `[year, sex, cohort]`."""
+    if (name := spec.migration.net_by_age) is None:
+        return None
+    found = observed.by_year(inputs.tables[name], "net_migration")
+    if not found:
+        raise inputs.error("migration.net_by_age", f"{name} has no net_migration for all ages.")
+    years, counts = Schedules.of({year: cells.spread(rows) for year, rows in found.items()})
+    if spec.migration.immigration_ages == "event":
+        counts = np.asarray(jax.jit(lexis.to_cohorts)(counts))
+    counts = np.asarray(jax.jit(between_years)(years_of(spec).astype(float), years, counts))
+    return counts - counts.sum(axis=(1, 2), keepdims=True) * np.asarray(shares)
 
 
 def _emigration_rates(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray:

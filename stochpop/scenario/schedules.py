@@ -27,7 +27,7 @@ def base_population(inputs: ModelFiles) -> np.ndarray:
         if counts is not None and counts.sum() > 0:
             # What a user supplies is a count in its own right.
             return counts if table is inputs.supplied else _scaled(inputs, counts)
-    needed = f"the population of 1 January {spec.base_year} by sex and single age up to 100+"
+    needed = f"the population of {spec.start} by sex and single age up to 100+"
     if name is None:
         raise inputs.error("population", f"this model needs {needed}. Give it with --data.")
     table = inputs.tables[name]

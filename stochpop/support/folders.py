@@ -1,10 +1,13 @@
 """Writing a folder whole or not at all, and never over one that is not stochpop's."""
 
+import hashlib
 import json
 import shutil
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,38 @@ from stochpop.support.version import __version__
 RECORD = "run.json"
 FORMAT = 2
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_SLACK_SECONDS = 2  # some file systems keep times no finer
+
+_drafts: set[Path] = set()  # being written, or replaced and being removed
+_swapping = threading.Lock()
+
+
+def _digest(path: Path) -> str:
+    status = path.stat()
+    return _digest_of_version(status.st_ino, status.st_size, status.st_ctime_ns, path)
+
+
+@lru_cache(maxsize=256)  # a target is checked several times, and draws can be gigabytes
+def _digest_of_version(inode: int, size: int, changed: int, path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _text_of(record: dict[str, Any]) -> str:
+    """With the hash of the rest of itself among the hashes."""
+    others = {name: x for name, x in record["sha256"].items() if name != RECORD}
+    own = hashlib.sha256(json.dumps(record | {"sha256": others}).encode()).hexdigest()
+    return json.dumps(record | {"sha256": others | {RECORD: own}}, indent=2) + "\n"
+
+
+def _edited(folder: Path, record: dict[str, Any]) -> list[str]:
+    """The files that have changed. Format 1 has no hashes, but its record was written last."""
+    names = sorted(_files_in(folder) - {RECORD})
+    if isinstance(hashes := record.get("sha256"), dict):
+        changed = [name for name in names if _digest(folder / name) != hashes.get(name)]
+        return changed + [RECORD] * (json.loads(_text_of(record)) != record)
+    written = (folder / RECORD).stat().st_mtime + _SLACK_SECONDS
+    return [name for name in names if (folder / name).stat().st_mtime > written]
 
 
 def _files_in(folder: Path) -> set[str]:
@@ -56,16 +91,21 @@ def check_target(folder: Path, replace: bool = True) -> None:
     if not replace:
         raise StochpopError(f"{folder} is not empty, so it was left alone. Choose another folder.")
     try:
-        written = set(map(str, read_record(target)["files"]))
+        record = read_record(target)
     except StochpopError:
         raise StochpopError(
             f"{folder} is not a result folder of this stochpop, so it was left alone. "
             "Choose a new or empty folder."
         ) from None
-    if foreign := sorted(_files_in(target) - written - {RECORD}):
+    if foreign := sorted(_files_in(target) - set(map(str, record["files"])) - {RECORD}):
         raise StochpopError(
             f"{folder} holds {foreign[0]}, which stochpop did not write, so it was left alone. "
             "Move that away, or choose another folder."
+        )
+    if edited := _edited(target, record):
+        raise StochpopError(
+            f"{folder / edited[0]} has been edited since stochpop wrote it, so the folder was left "
+            "alone. Move or delete that file, or choose another folder."
         )
 
 
@@ -81,21 +121,37 @@ def writing(folder: Path, record: dict[str, Any] | None) -> Iterator[Path]:
     draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     earlier = draft.with_suffix(".earlier")
     try:
-        draft.mkdir(parents=True)
+        with _swapping:
+            _drafts.update((draft, earlier))
+            draft.mkdir(parents=True)
         yield draft
         if record is not None:
             header = {"written_by": "stochpop", "format": FORMAT, "stochpop": __version__}
-            text = json.dumps(header | record | {"files": sorted(_files_in(draft))}, indent=2)
-            (draft / RECORD).write_text(text + "\n", encoding="utf-8")
+            hashes = {name: _digest(draft / name) for name in sorted(_files_in(draft))}
+            text = _text_of(header | record | {"files": list(hashes), "sha256": hashes})
+            (draft / RECORD).write_text(text, encoding="utf-8")
         check_target(folder, replace=record is not None)  # it may have changed meanwhile
-        if target.exists():
-            target.rename(earlier)
-        draft.rename(target)
+        with _swapping:
+            try:
+                if target.exists():
+                    target.rename(earlier)
+                draft.rename(target)
+            finally:
+                if earlier.exists() and not target.exists():
+                    earlier.rename(target)
     except OSError as error:
         cause = error.strerror or error
         raise StochpopError(f"Cannot write to {folder}: {cause}. Nothing was changed.") from None
     finally:
-        if earlier.exists() and not target.exists():
-            earlier.rename(target)
         shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(earlier, ignore_errors=True)
+        if target.exists():
+            shutil.rmtree(earlier, ignore_errors=True)
+        _drafts.difference_update((draft, earlier))
+
+
+def abandon_drafts() -> None:
+    """For a process that is about to end, from any thread. No folder is swapped in afterwards."""
+    _swapping.acquire(timeout=1)
+    for draft in list(_drafts):
+        for _ in range(20):  # another thread may still be writing there
+            shutil.rmtree(draft, ignore_errors=True)

@@ -79,6 +79,7 @@ class Ensemble:
     scheduler: str | None = None  # the address of a Dask cluster
     regions: RegionalUncertainty | None = None
     age_groups: dict[str, np.ndarray] = field(default_factory=dict)  # more to count: weights by age
+    effective_draws: float = np.inf  # that conditions leave, however many are asked for
 
     @property
     def draws(self) -> int:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -141,6 +142,37 @@ def test_an_accident_while_writing_leaves_the_earlier_result(run, tmp_path, acci
     assert ("File too large" if limit else "Interrupted") in errors
     assert (out / "indicators.csv").read_bytes() == before
     assert list(tmp_path.iterdir()) == [out]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "moments",
+    [
+        pytest.param([0, 0.1, 0.3, 0.6, 1, 2], id="starting"),
+        pytest.param(
+            [*np.arange(0.2, 3, 0.2), *range(3, 60, 4)], id="any", marks=pytest.mark.study
+        ),
+    ],
+)
+def test_ctrl_c_stops_it_at_any_moment(tmp_path, moments):
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from stochpop import cli; watch = cli.interrupts.watch\n"
+        "cli.interrupts.watch = lambda: (watch(), print(flush=True)); cli.main()"
+    )
+    for moment in moments:
+        own = {"STOCHPOP_CACHE_DIR": f"{tmp_path}/{moment}", "JAX_COMPILATION_CACHE_DIR": ""}
+        command = [sys.executable, "-c", program, "run", "--out", tmp_path / "out/run"]
+        pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
+        child = subprocess.Popen(command, text=True, env=os.environ | own, **pipes)
+        child.stdout.readline()
+        time.sleep(moment)
+        if child.poll() is not None:
+            break
+        child.send_signal(signal.SIGINT)
+        errors = child.communicate(timeout=2)[1]
+        assert (child.returncode, errors.splitlines()[-1][:11]) == (130, "Interrupted")
+        assert "Traceback" not in errors and not list(tmp_path.glob("out/.*"))
 
 
 @pytest.mark.parametrize("width", [1280, 360])

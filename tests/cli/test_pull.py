@@ -85,7 +85,8 @@ class Publisher(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(monkeypatch, tmp_path):
+def server(monkeypatch, tmp_path, tmp_path_factory):
+    monkeypatch.setenv("STOCHPOP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
     with ThreadingHTTPServer(("127.0.0.1", 0), Publisher) as server:
         server.requests, server.mishaps, server.waits = [], {}, []
         server.stopped = threading.Event()
@@ -133,6 +134,7 @@ def test_other_countries_come_from_eurostat_under_its_codes(server):
     [
         '{"status": "Petición en proceso..."}',
         '{"warning": {"status": 413, "label": "ASYNCHRONOUS_RESPONSE"}}',
+        lambda reply: reply.send('{"error": [{"label": "ASYNCHRONOUS_RESPONSE. Later."}]}', 413),
         "<html>Maintenance</html>",
         "",
         '[{"Data": [',
@@ -180,6 +182,7 @@ def test_a_table_that_the_service_refuses_comes_as_a_file(server):
     ("mishap", "cause"),
     [
         (lambda reply: reply.send("", 404), "HTTP 404"),
+        (lambda reply: reply.send('{"error": [{"label": "Bad geo"}]}', 400), "400.*Bad geo"),
         ('{"status": "La tabla no existe"}', "La tabla no existe"),
         ("Service unavailable", "no table"),
         (lambda reply: reply.send("", missing=limits.MAX_TABLE_BYTES + 1), "limit"),
@@ -227,3 +230,21 @@ def test_a_folder_of_other_files_is_left_alone(server):
     with pytest.raises(StochpopError, match="left alone"):
         server.pull()
     assert not server.requests
+
+
+def test_no_results_is_one_missing_table(server):
+    body = '{"error": {"status": "400", "label": "No results found"}}'
+    server.mishaps["migr_imm8"] = [lambda reply: reply.send(body, 400)]
+    pulled = server.pull("MT")
+    assert (pulled.lacking, len(pulled.entries)) == (["immigration"], 6)
+
+
+def test_a_repeated_download_goes_on_from_the_tables_that_came(server):
+    server.mishaps["6547"] = [lambda reply: reply.send("", 404)]
+    with pytest.raises(StochpopError, match="repeat the command"):
+        server.pull()
+    server.requests.clear()
+    assert len(server.pull().entries) == 11
+    assert len(server.requests) == 9 and "6547" in server.requests[0]
+    server.pull()  # once it is whole, the next one starts afresh
+    assert len(server.requests) == 9 + 11

@@ -163,20 +163,44 @@ def test_what_cannot_be_solved_is_reported(model, target, options, message):
         model.solve(*target, **options)
 
 
+@pytest.fixture(scope="module")
+def free(model):
+    return model.forecast(150_000, 1, until=2042).to_xarray()
+
+
 @pytest.mark.slow
-def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(model, tmp_path):
-    given = model.given("tfr", 2040, 1.4).forecast(4000)
-    ours, free = given.to_xarray(), model.forecast(40_000, 1).to_xarray()
-    np.testing.assert_allclose(ours.tfr.sel(year=2040), 1.4, rtol=1e-8)
-    near = free.isel(draw=(abs(free.tfr.sel(year=2040) - 1.4) < 0.02).to_numpy())
-    for name, year in (("tfr", 2033), ("tfr", 2060), ("population", 2076)):
-        # Conditioning is exact only for normal paths. It may be off by a twentieth of the band.
-        band = np.ptp(np.quantile(near[name].sel(year=year), [0.1, 0.9]))
-        for level in (0.1, 0.5, 0.9):
-            found, wanted = (mc.quantile(x[name].sel(year=year), level) for x in (ours, near))
-            mc.assert_agree(found, wanted, bias=band / 20)
+@pytest.mark.parametrize(
+    ("name", "year", "value", "margin"),
+    [
+        ("tfr", 2040, 1.4, 0.015),
+        ("tfr", 2035, 0.85, 0.015),
+        ("net_migration", 2030, 450e3, 20e3),
+        ("net_migration", 2030, -150e3, 30e3),
+        ("net_migration", 2030, -800e3, 100e3),
+    ],
+)
+def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(
+    model, free, name, year, value, margin
+):
+    ours = model.given(name, year, value).forecast(4000, until=2042).to_xarray()
+    np.testing.assert_allclose(ours[name].sel(year=year), value, rtol=1e-6)
+    near = free.isel(draw=(abs(free[name].sel(year=year) - value) < margin).to_numpy())
+    for other, at in ((name, year - 3), (name, year - 1), (name, 2041), ("population", 2042)):
+        found, wanted = (np.quantile(x[other].sel(year=at), [0.1, 0.5, 0.9]) for x in (ours, near))
+        # With over 1,000 draws on each side, a width has an error of under 4%.
+        assert near.sizes["draw"] > 1000
+        assert np.ptp(found) == pytest.approx(np.ptp(wanted), rel=0.15)
+        assert found[1] == pytest.approx(wanted[1], abs=0.1 * np.ptp(wanted))
+
+
+@pytest.mark.slow
+def test_an_unlikely_condition_warns_and_is_stored(model, tmp_path):
+    with pytest.warns(stochpop.ConvergenceWarning, match="different futures"):
+        given = model.given("net_migration", 2027, -1.5e6).forecast(1000, until=2035)
+    ours = given.to_xarray()
     given.save(tmp_path / "out")
-    assert "The fans are conditional" in (tmp_path / "out/report.html").read_text("utf-8")
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "The fans are conditional" in page and "different futures" in page
     again = stochpop.load(tmp_path / "out").forecast(100, until=2030).to_xarray()
     np.testing.assert_allclose(again.population, ours.population[:100, :5])
 

@@ -25,7 +25,7 @@ def five_year_groups(scale=1.0):
 
 def started(folder, *data, **options):
     options = {"region": None, "base_year": None, "until": None} | options
-    write_files(starting.from_data(list(data), folder, **options).files, folder)
+    write_files(starting.from_data(list(data), folder, **options).model.files, folder)
     model = stochpop.load(folder)
     return model, " ".join(model.project().notes)
 

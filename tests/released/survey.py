@@ -21,7 +21,7 @@ import typer.main
 import xarray as xr
 
 import stochpop
-from stochpop.cli import app
+from stochpop.cli.commands import app
 
 STORED = Path(__file__).parents[1] / "stored"
 METHODS = ("fertility", "migration", "mortality", "paths", "regional", "smoothing", "stable")

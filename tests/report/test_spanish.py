@@ -18,6 +18,7 @@ from stochpop.modelfile import starting
 from stochpop.modelfile.files import write_files
 from stochpop.report import explanations, wording
 from stochpop.support.axes import REGIONAL_PATHS, SEXES
+from stochpop.support.days import MONTHS
 from stochpop.support.language import catalogue, figure, speaking, worded
 from stochpop.support.notes import Note, from_record, term, to_record
 from stochpop.uncertainty.paths import PATHS
@@ -29,6 +30,7 @@ TERMS = (
     *PATHS,
     *REGIONAL_PATHS,
     *SEXES,
+    *MONTHS,
     "origin",
     "birthplace",
     "cumulative_net_migration",
@@ -37,6 +39,7 @@ TERMS = (
 IN_MODELS = (
     "Central scenario",
     "Solved scenario",
+    "Edited scenario",
     "People of retirement age",
     "People of working age",
     "Dependency at the retirement age",
@@ -72,7 +75,11 @@ def in_shipped_models():
     for path in ROOT.glob("models/*/model.toml"):
         keys = tomllib.loads(path.read_text(encoding="utf-8"))
         yield from (keys[x] for x in ("title", "region_name", "central_label") if x in keys)
-        yield from (*keys.get("sources", ()), *keys.get("stand_ins", ()))
+        yield from (
+            *keys.get("sources", ()),
+            *keys.get("stand_ins", ()),
+            *keys.get("agreement", ()),
+        )
         yield from (x["description"] for x in keys.get("scenarios", {}).values())
 
 
@@ -176,7 +183,7 @@ def test_a_drafted_model_keeps_its_spanish_in_a_comparison(tmp_path):
     rows += ["tfr,FR,2010,total,total,1.5", "e0,FR,2010,male,0,80", "e0,FR,2010,female,0,85"]
     data = tmp_path / "data.csv"
     data.write_text("\n".join(["measure,region,year,sex,age,value", *rows]))
-    inputs = starting.from_data(data, tmp_path / "model", None, None, 2023)
+    inputs = starting.from_data(data, tmp_path / "model", None, None, 2023).model
     assert "tfr was last observed in 2010, and stays so." in inputs.spec.stand_ins
     assert inputs.spec.translations["es"]["France, 2020-2023"] == "Francia, 2020-2023"
     write_files(inputs.files, tmp_path / "model")

@@ -1,9 +1,13 @@
 """Results appear whole or not at all, and replace only what stochpop wrote."""
 
 import errno
+import os
+import shutil
+import time
 from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 from stochpop import StochpopError
 from stochpop.support import folders
@@ -81,3 +85,23 @@ def test_files_and_the_current_folder_are_not_targets(tmp_path, monkeypatch):
     ]:
         with pytest.raises(StochpopError, match=message):
             write(Path(target), "result")
+
+
+@pytest.mark.parametrize(("name", "old"), [("table.csv", "first"), ("run.json", "test")])
+def test_an_edited_file_is_named_and_kept(tmp_path, name, old):
+    write(tmp_path / "out", "first")
+    path = tmp_path / "out" / name
+    path.write_text(path.read_text().replace(old, old.upper()))
+    before = contents(tmp_path)
+    with pytest.raises(StochpopError, match=f"{name} has been edited.*Move or delete"):
+        write(tmp_path / "out", "second")
+    assert contents(tmp_path) == before
+
+
+def test_edits_in_a_result_of_format_1_show_by_their_time(tmp_path):
+    out = shutil.copytree(ROOT / "tests/stored/fit-format-1", tmp_path / "out")
+    (out / "run.json").touch()
+    folders.check_target(out)
+    os.utime(out / "model/model.toml", (time.time() + 60,) * 2)
+    with pytest.raises(StochpopError, match=r"model\.toml has been edited"):
+        folders.check_target(out)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from stochpop.data import reading
+from stochpop.data.downloads import unfinished
 from stochpop.data.downloads.catalogue import Download, downloads_for
 from stochpop.data.downloads.replies import NoData, TooLarge
 from stochpop.data.downloads.transfer import fetch
+from stochpop.data.downloads.unfinished import Reply
 from stochpop.data.reading.formats import raw_tables
 from stochpop.data.reading.labels.countries import country_of_code, country_of_name
 from stochpop.support import folders
@@ -54,15 +56,26 @@ def pull(
             stage = f"Downloading {download.name} ({number} of {len(downloads)})"
             addresses = [_rebased(address, base_url) for address in download.addresses]
             try:
-                address, content = _first_that_answers(addresses, stage, timeout)
+                reply = unfinished.reply(addresses) or _first_that_answers(
+                    addresses, stage, timeout
+                )
+                pulled.entries.append(_save(draft, download, reply, code))
             except NoData as error:
                 if number == 1:  # without a population, the rest is of no use
                     raise StochpopError(
                         f"{error} Is {code} among the publisher's countries?"
                     ) from None
                 pulled.lacking.append(download.name)
-                continue
-            pulled.entries.append(_save(draft, download, address, content, code))
+            except StochpopError as error:
+                if not pulled.entries:
+                    raise
+                raise StochpopError(
+                    f"{error} The {len(pulled.entries)} table(s) fetched so far are kept for a "
+                    "day: repeat the command to go on from them."
+                ) from None
+            else:
+                unfinished.keep(reply)
+    unfinished.forget(entry["url"] for entry in pulled.entries)
     return pulled
 
 
@@ -86,25 +99,24 @@ def _rebased(address: str, base_url: str | None) -> str:
     return base_url.rstrip("/") + urlsplit(address)._replace(scheme="", netloc="").geturl()
 
 
-def _first_that_answers(addresses: list[str], stage: str, timeout: float) -> tuple[str, bytes]:
+def _first_that_answers(addresses: list[str], stage: str, timeout: float) -> Reply:
     try:
-        return addresses[0], fetch(addresses[0], stage, timeout)
+        return Reply(addresses[0], fetch(addresses[0], stage, timeout), datetime.now(UTC))
     except TooLarge:
         if len(addresses) == 1:
             raise
     return _first_that_answers(addresses[1:], stage, timeout)
 
 
-def _save(
-    draft: Path, download: Download, address: str, content: bytes, code: str
-) -> dict[str, Any]:
+def _save(draft: Path, download: Download, reply: Reply, code: str) -> dict[str, Any]:
+    address, content, date = reply
     original = f"{_ORIGINALS}/{download.table}{'.px' if address.endswith('.px') else '.json'}"
     (draft / original).write_bytes(content)
     entry: dict[str, Any] = {
         "name": download.name,
         "file": original,
         "url": address,
-        "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        "date": date.isoformat(timespec="seconds"),
         "bytes": len(content),
         "sha256": hashlib.sha256(content).hexdigest(),
     }

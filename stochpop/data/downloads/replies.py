@@ -41,6 +41,18 @@ def check(content: bytes, address: str) -> None:
     _check_document(document[0] if isinstance(document, list) and document else document, address)
 
 
+def cause_in(body: bytes) -> str:
+    """What the body of an error says, on one line."""
+    text = body.decode(errors="replace")
+    labels = re.findall(r'"(?:label|message|status)"\s*:\s*"((?:[^"\\]|\\.)*\D)"', text)
+    words = " ".join(labels or [re.sub(r"<[^<>]*>", " ", text)]).split()
+    return "".join(filter(str.isprintable, " ".join(words)))[:300].rstrip(".")
+
+
+def says_no_results(text: str) -> bool:
+    return bool(re.search(r"no[ _]results?", text, re.IGNORECASE))
+
+
 def _check_document(document: Any, address: str) -> None:
     # A JSON-stat data set has a `status` too, which holds its flags.
     if not document or (isinstance(document, dict) and document.get("value") in ({}, [])):
@@ -51,6 +63,9 @@ def _check_document(document: Any, address: str) -> None:
     message = f"{address} answered: {text}"
     if "restricciones de volumen" in plain(text):
         raise TooLarge(message)
-    if "en proceso" in plain(text) or ("warning" in document and re.search(r"\b413\b", text)):
+    is_pending = "warning" in document and re.search(r"\b413\b", text)
+    if is_pending or "en proceso" in plain(text) or "ASYNCHRONOUS_RESPONSE" in text:
         raise TryLater(message)
+    if says_no_results(text):
+        raise NoData(message)
     raise StochpopError(message)

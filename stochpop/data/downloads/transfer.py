@@ -1,13 +1,14 @@
 """One request at a time, with a time-out, a size limit and a few retries."""
 
 import io
+from contextlib import suppress
 from http.client import HTTPException, HTTPResponse
 from time import monotonic, sleep
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
 from stochpop.data.downloads import replies
-from stochpop.data.downloads.replies import TooLarge, TryLater
+from stochpop.data.downloads.replies import NoData, TooLarge, TryLater
 from stochpop.data.reading.sources import check_size, unpack
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
@@ -41,17 +42,26 @@ def _get(address: str, stage: str, timeout: float) -> bytes:
         with urlopen(Request(address, headers=_HEADERS), timeout=timeout) as reply:
             content = unpack(_body(reply, address, stage, timeout), address)
     except HTTPError as error:
-        error.close()
-        message = f"{address} answered HTTP {error.code} ({error.reason})."
-        if error.code in _TEMPORARY:
-            asked = error.headers.get("Retry-After", "")
-            raise TryLater(message, int(asked[:9]) if asked.isdecimal() else 0) from None
-        raise (TooLarge if error.code == 413 else StochpopError)(message) from None
+        raise _refusal(error, address) from None
     except (OSError, HTTPException) as error:
         cause = getattr(error, "reason", None) or error
         raise TryLater(f"{address} could not be reached: {cause}.") from None
     replies.check(content, address)
     return content
+
+
+def _refusal(error: HTTPError, address: str) -> StochpopError:
+    body = b""
+    with error, suppress(OSError, HTTPException, StochpopError):
+        body = unpack(error.read(_BLOCK), address)
+    cause = replies.cause_in(body)
+    message = f"{address} answered HTTP {error.code} ({error.reason}){f': {cause}' * bool(cause)}."
+    if error.code in _TEMPORARY or b"ASYNCHRONOUS_RESPONSE" in body:
+        asked = error.headers.get("Retry-After", "")
+        return TryLater(message, int(asked[:9]) if asked.isdecimal() else 0)
+    if error.code == 400 and replies.says_no_results(body.decode(errors="replace")):
+        return NoData(message)
+    return (TooLarge if error.code == 413 else StochpopError)(message)
 
 
 def _body(reply: HTTPResponse, address: str, stage: str, timeout: float) -> bytes:

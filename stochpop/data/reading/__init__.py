@@ -21,6 +21,7 @@ from stochpop.data.reading.meaning import understand
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Notify, NotOurTable, RawTable, quoted
 from stochpop.data.reading.sources import decode_text, load_bytes
+from stochpop.data.reading.survey import load_table_bytes
 from stochpop.data.reading.writing import to_csv
 from stochpop.data.table import LABELS, Table
 from stochpop.support.errors import StochpopError
@@ -30,6 +31,7 @@ __all__ = [
     "Source",
     "decode_text",
     "load_bytes",
+    "load_table_bytes",
     "parse_table",
     "read",
     "read_table",
@@ -50,12 +52,14 @@ def read(
     scale: float | None = None,
     origin: str | None = None,
     select: Mapping[str, str] | None = None,
+    day: str | None = None,
+    sex: str | None = None,
 ) -> pd.DataFrame:
     """Read a file or a pandas table as a tidy table, as `stochpop convert` prints it.
 
-    Counts are in persons and stocks are those of 1 January. Totals that overlap finer rows are
-    dropped, so that the rows of a region and a year add up. A table that cannot be read, or can
-    be read in two ways, raises `StochpopError`.
+    Counts are in persons. Stocks are of 1 January, or of the day in the column `day`. Totals
+    that overlap finer rows are dropped, so that the rows of a region and a year add up. A table
+    that cannot be read, or can be read in two ways, raises `StochpopError`.
 
     source: a path or a pandas table. The format is told by the content.
     measure: what the table measures, if it does not say; otherwise, the one measure to keep.
@@ -65,10 +69,12 @@ def read(
     scale: a factor in place of the file's unit: 1000 for thousands, 0.001 for rates per 1,000.
     origin: which labels of a matrix of moves are the origin: "first" (outer or left) or "second".
     select: the label to keep in each of some columns, as in `{"nationality": "foreign"}`.
+    day: the day of stocks, as "MM-DD", if the table does not say; otherwise, the one day to keep.
+    sex: "male" or "female", for a table that names no sex; otherwise, the one sex to keep.
     Returns the tidy table, whose `attrs["notes"]` lists what was left out or assumed.
     """
     notes: list[Note] = []
-    options = Options(measure, year, region, decimal, scale, origin, select)
+    options = Options(measure, year, region, decimal, scale, origin, select, day, sex)
     table = overlaps.without_overlaps(_rows_of(source, options, notes.append), notes.append)
     order = ["measure", "region", "year", *LABELS, "sex", "age_from", "age_to"]
     frame = tables.public(table.sort_values(order, kind="stable", ignore_index=True))
@@ -104,7 +110,7 @@ def _rows_of(source: Source, options: Options, note: Notify) -> Table:
         return _rows([partial(table_of_grid, grid, note)], grid.name, options, note)
     if not isinstance(source, str | os.PathLike):
         raise StochpopError(f"A table is a path or a pandas table, not {type(source).__name__}.")
-    return _rows_of_content(load_bytes(source), os.fspath(source), options, note)
+    return _rows_of_content(load_table_bytes(source), os.fspath(source), options, note)
 
 
 def _rows_of_content(content: bytes, name: str, options: Options, note: Notify) -> Table:
@@ -129,11 +135,16 @@ def _rows(
 
 
 def _chosen(table: Table, name: str, options: Options) -> Table:
-    """The rows of the measure, the year and the region that were asked for."""
+    """The rows of the measure, year, region and sex that were asked for."""
     region = options.region
     if region and not (table["region"] == region).any():
         region = region_code(region)
-    wanted = {"measure": options.measure, "year": options.year, "region": region}
+    wanted = {
+        "measure": options.measure,
+        "year": options.year,
+        "region": region,
+        "sex": options.sex,
+    }
     for column, value in wanted.items():
         if value is not None:
             rows = table[column] == value

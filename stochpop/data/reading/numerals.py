@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stochpop.data.reading.labels.text import RAISED_DIGITS
+from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.reading.options import how_to_give
 from stochpop.support.errors import StochpopError
 
 Cell = str | float
 
-GAPS = {"", ".", "..", "...", "…", ":", "-", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none"}
-GAPS |= {"n.a.", "nd", "n/d", "n.d.", "s/d", "<na>"}
-
-# Eurostat's flags, or a footnote's star, may follow the number.
-_FLAGS = re.compile(r"(?<=[\d:]) ?(?:[bcdefimnprsuz]{1,3}|\*+|\([bepr*]\))$")
+_GAP = re.compile(
+    rf"|\.+|[:/x\u2013\u2014-]|\[[cuxz]\]|\(x\)|na|n/a|n\.a\.|nan|null|<na>|{any_of('missing')}"
+)
+# Eurostat's flags, or the mark of a footnote, may follow the number.
+_FLAGS = re.compile(r"(?<=[\d:]) ?(?:([bcdefimnprsuz]{1,3})|\*+|[(\[]([bepr*])[)\]]|\[note \d+\])$")
+_RAISED = re.compile(rf"{RAISED_DIGITS}\)?")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"-?[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,20})")  # three digits may be thousands
@@ -43,9 +46,10 @@ def _both_readings(cell: Cell) -> tuple[float, float] | None:
         return float(cell), float(cell)
     if _PLAIN.fullmatch(cell):
         return float(cell), math.inf
-    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
+    text = unicodedata.normalize("NFKC", _RAISED.sub("", cell))
+    text = text.replace("\u2212", "-").replace("\u200b", "")
     text = _FLAGS.sub("", text.strip().lstrip("'"))
-    if text.lower() in GAPS:
+    if _GAP.fullmatch(text.lower()):
         return math.nan, math.nan
     if len(text) > _LONGEST:
         return None
@@ -67,6 +71,12 @@ def is_number(cell: Cell) -> bool:
 def is_gap(cell: Cell) -> bool:
     readings = _both_readings(cell)
     return readings is not None and math.isnan(readings[0])
+
+
+def flags_of(cell: Cell) -> str:
+    """The letters after a number."""
+    found = _FLAGS.search(cell.strip()) if isinstance(cell, str) else None
+    return (found[1] or found[2] or "") if found else ""
 
 
 def spelled(value: float) -> str:

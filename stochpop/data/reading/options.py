@@ -1,16 +1,26 @@
 """The answers to what a file may leave unsaid."""
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
+from pathlib import Path
+from typing import Any
 
 from stochpop.data.table import MEASURES
+from stochpop.support import days
+from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.limits import check_whole_number
 from stochpop.support.notes import Note
 
-_CHOICES = {"measure": MEASURES, "decimal": ("point", "comma"), "origin": ("first", "second")}
+_CHOICES = {
+    "measure": MEASURES,
+    "decimal": ("point", "comma"),
+    "origin": ("first", "second"),
+    "sex": SEXES,
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Options:
     scale: float | None = None
     origin: str | None = None
     select: Mapping[str, str] | None = None
+    day: str | None = None
+    sex: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -38,16 +50,52 @@ class Options:
             raise StochpopError(f"scale must be a number above zero, not {self.scale!r}.")
         if not isinstance(self.select, Mapping | None):
             raise StochpopError(f"select must map columns to labels, not {self.select!r}.")
+        if self.day is not None:
+            days.check(self.day)
+
+
+_NAMES = [field.name for field in fields(Options)]
+_AFTER_A_PATH = re.compile(r"(.+?):(\w+=.*)")
+_NUMBERS = {"year": int, "scale": float}
+
+
+def check_options(options: dict[str, Any]) -> dict[str, Any]:
+    for name in options.keys() - _NAMES:
+        raise StochpopError(unknown("option", name, _NAMES))
+    Options(**options)
+    return options
+
+
+def path_and_options(argument: str) -> tuple[str, dict[str, Any]]:
+    """From `FILE` or `FILE:measure=births,year=2020`."""
+    found = _AFTER_A_PATH.fullmatch(argument)
+    if not found or Path(argument).exists():
+        return argument, {}
+    options: dict[str, Any] = {}
+    for pair in re.split(r",(?=\w+=)", found[2]):
+        name, _, value = pair.partition("=")
+        if name == "select":
+            column, _, label = value.partition("=")
+            options.setdefault(name, {})[column] = label
+            continue
+        try:
+            options[name] = _NUMBERS.get(name, str)(value)
+        except ValueError:
+            raise StochpopError(f"{found[1]}: {name} must be a number, not {value!r}.") from None
+    return found[1], check_options(options)
+
+
+def for_model_of(day: str) -> dict[str, Any]:
+    """The options under which a model reads any table: stocks with no day are of its own."""
+    return {} if day == days.NEW_YEAR else {"day": day}
 
 
 def how_to_give(option: str, example: object) -> Note:
-    """Where an option goes. Files given to other commands take none, and are converted first."""
-    flag = example
-    if isinstance(example, dict):
-        flag = '"{}={}"'.format(*next(iter(example.items())))
+    flag = "{}={}".format(*next(iter(example.items()))) if isinstance(example, dict) else example
     return Note(
-        "`stochpop convert --{option} {flag}` (in Python, stochpop.read with {option}={example})",
+        "`--{option} {flag}` (under --data, write FILE:{option}={flag}; in model.toml, use "
+        "[reading]; in Python, {option}={example})",
         option=option,
-        flag=str(flag),
+        flag=f'"{flag}"' if " " in str(flag) else str(flag),
         example=repr(example),
     )

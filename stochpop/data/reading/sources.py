@@ -9,16 +9,18 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 
-_BLOCK = 1 << 22
+BLOCK = 1 << 22
 _MOST_WRAPPINGS = 3
 _COMPRESSIONS = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 # UTF-32's little-endian mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,9 +35,13 @@ _INSIDE_A_WORD = re.compile(rb"(?<=[a-zA-Z])[\x80-\xff](?=[a-z])")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
+class PastTheLimit(StochpopError):
+    pass
+
+
 def _check(found: int, limit: int, name: str, unit: str) -> None:
     if found > limit:
-        raise StochpopError(
+        raise PastTheLimit(
             f"{name} passes the limit of {limit:,} {unit}. "
             "Split it, or download fewer years or regions."
         )
@@ -53,9 +59,14 @@ def check_values(values: int, name: str) -> None:
     _check(values, limits.MAX_TABLE_VALUES, name, "values")
 
 
+def check_sheet(cells: int, name: str) -> None:
+    """A sheet takes the memory of a value for every cell of its rectangle."""
+    _check(cells, limits.MAX_TABLE_VALUES, name, "cells in a sheet")
+
+
 def _read_within_limit(stream: IO[bytes], name: str, state: str = "") -> bytes:
     content = io.BytesIO()
-    while block := stream.read(_BLOCK):
+    while block := stream.read(BLOCK):
         check_size(content.tell() + len(block), name, state)
         content.write(block)
     return content.getvalue()
@@ -78,7 +89,7 @@ def unpack(content: bytes, name: str) -> bytes:
     for _ in range(_MOST_WRAPPINGS):
         try:
             inner = _unwrap(content, name)
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise StochpopError(f"{name}: is compressed, but damaged or cut: {error}.") from None
         if inner is None:
             break
@@ -86,21 +97,37 @@ def unpack(content: bytes, name: str) -> bytes:
     return content
 
 
+@contextmanager
+def unpacking(stream: IO[bytes], name: str) -> Iterator[IO[bytes]]:
+    """What a compressed stream holds, or else the stream itself."""
+    start = stream.read(8)
+    stream.seek(0)
+    opener = next((x for mark, x in _COMPRESSIONS.items() if start.startswith(mark)), None)
+    if opener:
+        with opener(stream) as inner:  # type: ignore[operator]
+            yield inner
+    elif start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(stream) as archive:
+            check_size(sum(x.file_size for x in archive.infolist()), name, " once decompressed")
+            members = [x for x in archive.namelist() if not x.startswith("__MACOSX")]
+            members = [x for x in members if not x.endswith(("/", "_MetaData.csv"))]
+            if {"[Content_Types].xml", "mimetype"} & set(members):
+                yield stream
+            elif len(members) == 1:
+                with archive.open(members[0]) as inner:
+                    yield inner
+            else:
+                raise StochpopError(
+                    f"{name}: is an archive of {len(members)} files. Unpack it first."
+                )
+    else:
+        yield stream
+
+
 def _unwrap(content: bytes, name: str) -> bytes | None:
-    for mark, opener in _COMPRESSIONS.items():
-        if content.startswith(mark):
-            with opener(io.BytesIO(content)) as stream:  # type: ignore[operator]
-                return _read_within_limit(stream, name, " once decompressed")
-    if not content.startswith(b"PK\x03\x04"):
-        return None
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(sum(x.file_size for x in archive.infolist()), name, " once decompressed")
-        members = [x for x in archive.namelist() if not x.startswith("__MACOSX") and x[-1:] != "/"]
-        if {"[Content_Types].xml", "mimetype"} & set(members):
-            return None
-        if len(members) != 1:
-            raise StochpopError(f"{name}: is an archive of {len(members)} files. Unpack it first.")
-        return archive.read(members[0])
+    stream = io.BytesIO(content)
+    with unpacking(stream, name) as inner:
+        return None if inner is stream else _read_within_limit(inner, name, " once decompressed")
 
 
 def decode_text(content: bytes, name: str) -> str:

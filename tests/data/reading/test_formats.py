@@ -139,9 +139,13 @@ def test_the_uns_periods_are_spread_over_their_years(rows_of):
 
 
 def test_the_uns_mid_year_stocks_are_averaged(rows_of):
-    rows = "620,Medium,2020,2020.5,10", "620,Medium,2021,2021.5,12", "620,High,2021,2021.5,99"
+    rows = "620,Medium,2020,2020.5,9.5", "620,Medium,2021,2021.5,12.5", "620,High,2021,2021.5,99"
     found = rows_of("LocID,Variant,Time,MidPeriod,PopTotal", *rows)
     assert found == {"population PT 2021 total total 11000"}
+    assert rows_of("LocID,Variant,Time,MidPeriod,PopTotal", *rows, day="07-01") == {
+        "population PT 2020 total total 9500 07-01",
+        "population PT 2021 total total 12500 07-01",
+    }
 
 
 def test_sheets_are_read_together_and_named_in_messages(rows_of, saved):

@@ -39,7 +39,7 @@ def test_over_an_age_includes_it_only_if_nothing_else_does():
         (Period(2020, 12, 31), "31/12/2020|12/31/2020|31.12.2020"),
         (Period(2020, 4, years=0), "2020T2|2020-Q2|2020M04|abril 2020"),
         (Period(2015, years=5), "2015-2020|2015-2019"),
-        (None, "20|01/01/20|43831|2020-13-01|2019/2020|about 2020|2020.25"),
+        (None, "20|01/01/20|43831|2020-13-01|2019/2021|about 2020|2020.25"),
     ],
 )
 def test_dates(period, labels):

@@ -20,7 +20,7 @@ GOOD = "births,ES,2025,total,total,321164,"
         ("births,ES,26,total,total,5,", "'26' is not a year"),
         ("births,ES,,total,total,5,", "year is missing"),
         ("births,ES,2015-2020,total,total,5,", "is not a year"),
-        ("population,ES,2026-07-01,total,total,5,", "1 January"),
+        ("births,ES,2025/26,total,total,5,", "is not a year"),
         ("births,ES,2026,x,total,5,", "'x' is not a clear sex"),
         ("births,ES,2026,total,teen,5,", "'teen' is not an age"),
         ("births,ES,2026,total,total,many,", "'many' is not a number"),

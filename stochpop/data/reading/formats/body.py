@@ -7,19 +7,21 @@ import numpy as np
 from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.labels.ages import parse_age
 from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.measures import is_unit
 from stochpop.data.reading.labels.sexes import parse_sexes
-from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.labels.text import is_total, plain
+from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.reading.numerals import is_number
 from stochpop.data.reading.raw import Dimension
 
-_REMARK = re.compile(r"#|©|(notas?|notes?|fuentes?|sources?|special value)\s*(:|$)", re.IGNORECASE)
+_REMARK = re.compile(rf"#|©|_{{5}}|---$|{any_of('remark')}\s*(:|$)")
 
 
 def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: bool) -> np.ndarray:
     """The rows that are neither comments nor footnotes."""
     filled = grid.codes[body] != 0
     starts = grid.dimension("", grid.codes[body, filled.argmax(axis=1)])
-    remark = starts.where(_REMARK.match)
+    remark = starts.where(lambda text: _REMARK.match(plain(text)))
     end = len(body)
     while end and (remark[end - 1] or not any(map(is_number, _cells(grid, body[end - 1], values)))):
         end -= 1
@@ -27,6 +29,12 @@ def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: boo
     opens_footer = remark[end:] | ((filled[end:].sum(axis=1) == 1) & (not strict))
     remark[end:] = np.logical_or.accumulate(opens_footer)
     return body[~remark]
+
+
+def units(grid: Grid, body: np.ndarray, labels: list[int], values: list[int]) -> np.ndarray:
+    """For each row, the code of the unit that it states for the rows below, or 0."""
+    first = grid.codes[body, values[0]] * ~grid.codes[:, labels][body].any(axis=1)
+    return first * grid.dimension("", first).where(lambda x: not is_number(x) and is_unit(x))
 
 
 def _cells(grid: Grid, row: int, columns: list[int]) -> list[str | float]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from stochpop.data.reading.formats.grid import Grid, label_of
 from stochpop.data.reading.labels.ages import parse_age
-from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.columns import ASIDE, Role, role_of_name
 from stochpop.data.reading.labels.dates import parse_period
-from stochpop.data.reading.labels.measures import factor_of, parse_heading
+from stochpop.data.reading.labels.measures import is_unit, parse_heading
 from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.numerals import is_gap, is_number
@@ -19,7 +19,8 @@ from stochpop.support.notes import Note
 
 _DEEPEST_START = 60
 _SAMPLE = 120
-_UNIT = re.compile(r"[(\[].*[)\]]|units?|unidad(es)?|%|text|n|number|years?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|text|n", re.IGNORECASE)
+_ACROSS = (Role.REGION, Role.SEX, Role.AGE)
 
 
 class Header(NamedTuple):
@@ -36,7 +37,7 @@ def is_heading(text: str) -> bool:
 
 
 def names_labels(text: str) -> bool:
-    return role_of_name(text) not in (Role.UNKNOWN, Role.REMARK) and not is_total(text)
+    return role_of_name(text) not in (Role.UNKNOWN, *ASIDE) and not is_total(text)
 
 
 def find_header(grid: Grid) -> Header:
@@ -58,7 +59,11 @@ def find_header(grid: Grid) -> Header:
     named = next((index for index in wide if _names_columns(rows[index])), None)
     cornered = next((i for i in wide if not rows[i][0] and any(map(is_heading, rows[i]))), None)
     first = last = next(index for index in (named, cornered, wide[0]) if index is not None)
-    while first and used[first - 1] == used[first] - 1 and _groups_columns(rows[first - 1]):
+    while (
+        first
+        and used[first - 1] == used[first] - 1
+        and (_groups_columns(rows[first - 1]) or _labels_columns(rows[first - 1], rows[last]))
+    ):
         first -= 1
     while last + 1 < len(rows) and _continues_header(rows[last + 1], rows[last]):
         last += 1
@@ -70,7 +75,8 @@ def find_header(grid: Grid) -> Header:
             )
         )
     titles = [" ".join(filter(None, row)) for row in rows[:first]]
-    return Header(titles, used[first : last + 1].tolist(), used[last + 1 :])
+    telling = [x for x in range(first, last + 1) if x == last or not _names_axes(*rows[x : x + 2])]
+    return Header(titles, used[telling].tolist(), used[last + 1 :])
 
 
 def _filled(row: list[str]) -> int:
@@ -110,9 +116,21 @@ def _groups_columns(row: list[str]) -> bool:
     return not row[0] and _filled(row) > 0
 
 
+def _labels_columns(row: list[str], header: list[str]) -> bool:
+    """Whether it is the like of `Gender,Men,,,Women` above `Age,2021,2022`."""
+    return role_of_name(row[0]) in _ACROSS and bool(row[1]) and bool(parse_period(header[1]))
+
+
+def _names_axes(row: list[str], below: list[str]) -> bool:
+    """Whether it is the like of `Age,Year x Sex` above `Age,2022`."""
+    own = [x for x, y in zip(row, below, strict=True) if x and x != y]
+    return bool(row[0]) and row[0] == below[0] and len(own) == 1 and names_labels(own[0])
+
+
 def _continues_header(row: list[str], above: list[str]) -> bool:
     numbers = list(filter(is_number, row))
-    if names_labels(row[0]) and _are_headings(numbers):
+    is_repeated = row[0] == above[0] and any(map(names_labels, above)) and not is_number(row[0])
+    if (names_labels(row[0]) or is_repeated) and _are_headings(numbers):
         return True
     if not row[0]:
         # Under named columns of labels, a row with a label in any of them holds data.
@@ -120,5 +138,5 @@ def _continues_header(row: list[str], above: list[str]) -> bool:
         has_gaps = any(x and is_gap(x) for x in row)
         if not labelled and not has_gaps and _are_headings(numbers):
             return True
-    units = [x for x in row if _UNIT.fullmatch(x) or factor_of(x) or x in ("persons", "personas")]
+    units = [x for x in row if _UNIT.fullmatch(x) or is_unit(x)]
     return not numbers and 2 * len(units) > _filled(row) > 1

@@ -7,9 +7,9 @@ import numpy as np
 from stochpop.data.reading.formats import body as bodies
 from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.formats.header import find_header, names_labels
-from stochpop.data.reading.formats.publishers import publisher_of, with_conventions
+from stochpop.data.reading.formats.publishers import plainer, publisher_of, with_conventions
 from stochpop.data.reading.formats.sorting import name_of, sort_columns, spread
-from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.columns import ASIDE, Role, role_of_name
 from stochpop.data.reading.numerals import is_number
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.sources import check_values
@@ -22,8 +22,10 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     if not len(header.body):
         raise NotOurTable(Note("{table}: has a header, but no rows of values.", table=grid.name))
     headings = np.array([grid.texts(row) for row in header.rows], dtype=object).T.tolist()
+    publisher = publisher_of([name_of(texts) for texts in headings], header.titles)
+    if len(header.rows) == 1:
+        headings = [[x] for x in plainer(grid.texts(header.rows[0]), grid.texts(header.body[0]))]
     names = [name_of(texts) for texts in headings]
-    publisher = publisher_of(names, header.titles)
     strict = publisher is Publisher.TIDY
     labels, values = sort_columns(grid, header, headings, note)
     body = bodies.without_remarks(grid, header.body, values, strict)
@@ -37,11 +39,12 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     check_values(len(body) * len(values), grid.name)
     _check_lengths(grid, body, headings, values, strict)
     by_row, body = _row_dimensions(grid, body, names, labels, values, strict)
-    by_column = _column_dimensions([headings[column] for column in values])
+    by_column = _column_dimensions([headings[x] for x in values], headings[max(values[0] - 1, 0)])
 
     width, count = grid.codes.shape[1], len(values)
     dimensions = [replace(x, codes=np.repeat(x.codes, count)) for x in by_row]
     dimensions += [replace(x, codes=np.tile(x.codes, len(body))) for x in by_column]
+    dimensions += _flags_beside(grid, body, names, labels, values)
     locate = grid.locate
     raw = RawTable(
         grid.name,
@@ -82,12 +85,15 @@ def _row_dimensions(
     """The labels of the rows that hold values, and those rows."""
     dimensions = []
     if labels and not strict:
+        units = bodies.units(grid, body, labels, values)
+        body, units = body[units == 0], bodies.carried_down(units)[units == 0]
         others = [column for column in labels[1:] if names_labels(names[column])] + values
         alone = np.count_nonzero(grid.codes[:, others][body], axis=1) == 0
         levels, is_section = bodies.sections(grid, grid.codes[body, labels[0]], alone)
         body = body[~is_section]
         dimensions = [grid.dimension("section", codes[~is_section]) for codes in levels]
-    splitting = [x for x in labels if role_of_name(names[x]) not in (Role.REMARK, Role.SD)]
+        dimensions += [grid.dimension("unit", units[~is_section])] if units.any() else []
+    splitting = [x for x in labels if role_of_name(names[x]) not in (*ASIDE, Role.SD)]
     for column in labels:
         codes = grid.codes[body, column]
         if not strict and column in splitting[:-1] and bodies.is_written_once(codes):
@@ -99,8 +105,24 @@ def _row_dimensions(
     return dimensions, body
 
 
-def _column_dimensions(headings: list[list[str]]) -> list[Dimension]:
-    """One for each row of the header."""
+def _column_dimensions(headings: list[list[str]], corner: list[str]) -> list[Dimension]:
+    """One for each row of the header. The `corner` may name an upper row, as in `Sex,Men`."""
+    names = [
+        x if x != name_of(corner) and role_of_name(x) in (Role.REGION, Role.SEX) else "columns"
+        for x in corner
+    ]
     if not any(texts[-1] for texts in headings):  # the last row names only the labels
         headings = [texts[:-1] for texts in headings]
-    return [Dimension.of("columns", row) for row in zip(*spread(headings), strict=True)]
+    rows = zip(*spread(headings), strict=True)
+    return [Dimension.of(name, row) for name, row in zip(names, rows, strict=False)]
+
+
+def _flags_beside(
+    grid: Grid, body: np.ndarray, names: list[str], labels: list[int], values: list[int]
+) -> list[Dimension]:
+    """A workbook of Eurostat's has each value's flags in an unnamed column to its right."""
+    free = set(range(len(names))) - {*labels, *values}
+    beside = [x + 1 if x + 1 in free and not names[x + 1] else -1 for x in values]
+    if max(beside) < 0:
+        return []
+    return [grid.dimension("flags", (grid.codes[:, beside][body] * np.greater(beside, 0)).ravel())]

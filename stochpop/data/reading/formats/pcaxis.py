@@ -2,16 +2,19 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from stochpop.data.reading.formats.cube import dimensions_of_cube
-from stochpop.data.reading.raw import Publisher, RawTable
+from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.raw import Dimension, Publisher, RawTable
 from stochpop.data.reading.sources import check_values
 from stochpop.support.errors import StochpopError
 
 _DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
 _ENTRY = re.compile(r'\s*((?:"[^"]*"|[^=";])++)=((?:"[^"]*"|[^";])*+);?')
+_APART = str.maketrans(";,", "  ")  # the decimal mark is always a point
 
 
 def read(text: str, name: str) -> RawTable:
@@ -38,15 +41,28 @@ def read(text: str, name: str) -> RawTable:
     by_ine = _is_by_ine(entries)
     if by_ine and not re.search(r"provinc|comunidad|municip", " ".join(titles), re.IGNORECASE):
         titles.append("Resultados nacionales")
+    dimensions = dimensions_of_cube(axes, np.arange(size))
     return RawTable(
         name,
-        dimensions_of_cube(axes, np.arange(size)),
+        [*dimensions, *_stated(entries, dimensions)],
         values,
         lines,
         lambda line: f"{name}, line {line}",
         titles,
         Publisher.INE if by_ine else Publisher.OTHER,
     )
+
+
+def _stated(entries: dict[str, list[str]], dimensions: list[Dimension]) -> list[Dimension]:
+    """The reference day of all values, and the day and the unit of each kind of content."""
+    contents = [x for x in dimensions if [x.name] == entries.get("CONTVARIABLE")] or dimensions
+    found = []
+    for key, role in (("UNITS", Role.UNIT), ("REFPERIOD", Role.DAY)):
+        usual = entries.get(key, []) if role is Role.DAY else []
+        labels = [" ".join(entries.get(f'{key}("{x}")', usual)) for x in contents[0].labels]
+        if any(labels):
+            found.append(replace(contents[0].relabel(labels, role), name="heading"))
+    return found
 
 
 def _is_by_ine(entries: dict[str, list[str]]) -> bool:
@@ -72,7 +88,7 @@ def _values(text: str, start: int, name: str) -> tuple[np.ndarray, np.ndarray]:
     counts: list[int] = []
     first_line = text.count("\n", 0, start) + 1
     for line in text[start:].split("\n"):
-        cells = re.sub(r'"[^"]*"', " nan ", line.replace('"-"', " 0 ")).replace(";", " ").split()
+        cells = re.sub(r'"[^"]*"', " nan ", line.replace('"-"', " 0 ")).translate(_APART).split()
         try:
             values.append(np.array(cells, dtype=float))
         except ValueError:

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.measures import SURVIVORS, parse_heading
 from stochpop.data.reading.labels.text import name_words
 from stochpop.data.reading.raw import Publisher, RawTable
 
@@ -18,6 +19,9 @@ _DATA_SETS = {
     r"demo_(r_)?(mlexpec|mlifexp)": "life expectancy",
 }
 _ABOUT_THE_FILE = {"dataflow", "structure", "structure id", "structure name"}
+_LIFE_TABLE = {"qx", "mx", "e0", SURVIVORS}
+_TEXTBOOK = {"x": "age from", "age x": "age from", "n": "age width", "age interval n": "age width"}
+_FLAT_FILE = {"1 auspraegung label", "1 variable attribute label"}
 
 
 def publisher_of(names: list[str], titles: list[str]) -> Publisher:
@@ -34,6 +38,33 @@ def publisher_of(names: list[str], titles: list[str]) -> Publisher:
     if (has_units and not names[0]) or {"periodo", "total"} <= keys:
         return Publisher.INE
     return Publisher.OTHER
+
+
+def plainer(names: list[str], first_row: list[str]) -> list[str]:
+    """Names for the columns that mean something only beside the others."""
+    keys = [name_words(name) for name in names]
+    of_life_table = {x.measure for x in map(parse_heading, names) if x} & _LIFE_TABLE
+    found = []
+    for name, key in zip(names, keys, strict=True):
+        coded = key.removesuffix(" code")
+        if of_life_table and key in _TEXTBOOK:
+            name = _TEXTBOOK[key]
+        elif coded != key and coded in keys and role_of_name(coded) is not Role.REGION:
+            name = "notes"  # CDC WONDER has each label twice, and codes "< 1 year" as 1
+        elif _FLAT_FILE & set(keys):
+            name = _in_flat_file(name, key, dict(zip(keys, first_row, strict=True)))
+        found.append(name)
+    return found
+
+
+def _in_flat_file(name: str, key: str, first_row: dict[str, str]) -> str:
+    """Destatis names each column of labels in the cells of another."""
+    if found := re.fullmatch(r"(\d) (auspraegung|variable attribute) label", key):
+        variable = "merkmal" if found[2] == "auspraegung" else "variable"
+        return first_row.get(f"{found[1]} {variable} label", name)
+    if key in ("value unit", "value variable label"):
+        return "unit" if key == "value unit" else "indicator"
+    return "notes" if key.endswith((" code", " label", " q")) else name.split("__", 1)[-1]
 
 
 def with_conventions(raw: RawTable) -> RawTable:
@@ -88,7 +119,8 @@ def title_of_data_set(label: str) -> str:
 
 
 def _united_nations(raw: RawTable) -> RawTable:
-    """The bulk files count in thousands. The data portal counts persons, at 1 July."""
-    from_portal = any(name_words(x.name).startswith("indicator") for x in raw.dimensions)
-    label, role = ("july", Role.DAY) if from_portal else ("thousands", Role.UNIT)
-    return replace(raw, dimensions=[*raw.dimensions, raw.constant(label, role)])
+    """The data portal counts persons, at 1 July. The bulk files name no unit."""
+    if not any(name_words(x.name).startswith("indicator") for x in raw.dimensions):
+        return raw
+    stated = [raw.constant("07-01", Role.DAY), raw.constant("persons", Role.UNIT)]
+    return replace(raw, dimensions=[*raw.dimensions, *stated])

@@ -1,30 +1,24 @@
 """Which columns of a grid hold labels, and which hold values."""
 
-import re
-
 import numpy as np
 
 from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.formats.header import Header, is_heading, names_labels
-from stochpop.data.reading.labels.columns import Role, role_of_name
+from stochpop.data.reading.labels.columns import Role, names_values, role_of_name
 from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.measures import is_unit
 from stochpop.data.reading.labels.regions import known_regions
-from stochpop.data.reading.labels.text import is_total, name_words
+from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.numerals import is_gap, is_number
 from stochpop.data.reading.raw import Notify, NotOurTable, quoted
 from stochpop.support.notes import Note
 
 _SAMPLE = 100
-_VALUE = re.compile(r"(obs )?(value|valor)")
-
-
-def _is_value(name: str) -> bool:
-    return bool(_VALUE.fullmatch(name_words(name)))
 
 
 def name_of(texts: list[str]) -> str:
     """Of the header's cells in one column, the one that names it."""
-    named = [text for text in texts if names_labels(text) or _is_value(text)]
+    named = [text for text in texts if names_labels(text) or names_values(text)]
     return (named or [text for text in texts if text] or [""])[-1]
 
 
@@ -33,7 +27,8 @@ def spread(headings: list[list[str]]) -> list[list[str]]:
     filled: list[list[str]] = []
     for texts in headings:
         left = filled[-1] if filled else texts
-        filled.append([*(a or b for a, b in zip(texts[:-1], left, strict=False)), texts[-1]])
+        last = texts[-1] or left[-1] * (len(texts) > 1 and is_unit(left[-1]))
+        filled.append([*(a or b for a, b in zip(texts[:-1], left, strict=False)), last])
     return filled
 
 
@@ -45,7 +40,7 @@ def sort_columns(
     full = header.body[np.count_nonzero(grid.codes[header.body], axis=1) > 1]
     sample = grid.codes[full[:: len(full) // _SAMPLE + 1]]
     labels, numeric, textual = _by_content(grid, header, names, sample)
-    values = [column for column in numeric + textual if _is_value(names[column])]
+    values = [column for column in numeric + textual if names_values(names[column])]
     if not values:
         values = _understood(numeric, names, headings)
         # A heading such as `births` over text marks values with mistakes, not labels.
@@ -78,7 +73,7 @@ def sort_columns(
                 labels=quoted(names[x] for x in rest),
             )
         )
-    # Unnamed text among the values is Eurostat's flags.
+    # Unnamed text among the values is flags.
     textual = [column for column in textual if column not in values]
     labels += [x for x in textual if names[x] or x < min(values)] or textual[-1:] * (not labels)
     return sorted(labels), sorted(values)

@@ -1,1 +1,1 @@
-"""What labels mean, in Spanish, in English and in Eurostat's codes. Every format shares this."""
+"""What labels mean, in any language of `languages/`. Every format shares this."""

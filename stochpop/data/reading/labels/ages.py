@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from stochpop.data.reading.labels.text import is_total, is_unknown, plain
+from stochpop.data.reading.labels.text import is_total, is_unknown, plain, without_bare_marks
+from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.table import NO_LIMIT
 
 Ages = tuple[int, int]  # first and last, inclusive
@@ -14,28 +15,27 @@ ALL: Ages = (0, NO_LIMIT)
 UNKNOWN: Ages = (NO_LIMIT + 1, NO_LIMIT + 1)
 REST: Ages = (NO_LIMIT + 2, NO_LIMIT + 2)  # Eurostat's open group, which starts where ages end
 OLDEST = 130
+# Those who are born during the year, in a table by the age at its start.
+UNBORN: Ages = (NO_LIMIT + 3, NO_LIMIT + 3)
 
-_FILLER = re.compile(
-    r"\b(?:de edad|of age|a(?:n|ni|ny|\W)?os?|anys?|years?|yrs?|old|aged?|ages|edad(?:es)?)\b"
-    r"|^(?:de|from|entre)\b|^y(?=[\d_])"
-)
+_FILLER = re.compile(rf"\b{any_of('age.unit')}(?:\b|(?<=^y))|(?<=\d)-?(?={any_of('age.unit')}\b)")
 _N = r"(\d{1,3})"
 _SINGLE = re.compile(rf"x?{_N}(?:[.,]0+)?")
-_RANGE = re.compile(rf"\[?{_N} ?(?:-+|a|to|y|t|\.\.) ?{_N}\]?|\[{_N}, ?{_N}\]")
-_HALF_OPEN = re.compile(rf"\[{_N} ?[,;-] ?{_N}\)")
+_RANGE = re.compile(rf"\[?{_N} ?(?:-+|{any_of('age.to')}|\.\.) ?{_N}\]?|\[{_N}, ?{_N}\]")
+_HALF_OPEN = re.compile(rf"\[{_N} ?[,;-] ?{_N}\)|{_N} ?(?:{any_of('age.to_under')}|- ?<) ?{_N}")
 _FROM = re.compile(
-    rf"{_N} ?(?:\+|plus|(?:y|o|i|and|or|&) ?(?:mas|mes|over|more|older|above|up|\+)|en adelante)"
-    rf"|(?:ge|>=|≥|\+) ?{_N}"
+    rf"{_N} ?(?:\+|{any_of('age.and_over')}|(?:y|o|i|and|or|&) ?\+|& ?over)"
+    rf"|(?:{any_of('age.from')}|>=|≥|\+) ?{_N}"
 )
-_OVER = re.compile(rf"(?:gt|>|over|more than|older than|mas de|mayor(?:es)? de) ?{_N}")
-_UNDER = re.compile(rf"(?:lt|<|under|below|less than|menos de|menor(?:es)? de) ?{_N}")
-_UP_TO = re.compile(
-    rf"(?:le|<=|≤|hasta|up to) ?{_N}|{_N} ?(?:-|(?:y|o|and|or) (?:menos|under|less|younger))"
-)
+_OVER = re.compile(rf"(?:{any_of('age.over')}|>) ?{_N}")
+_UNDER = re.compile(rf"(?:{any_of('age.under')}|<) ?{_N}")
+_UP_TO = re.compile(rf"(?:{any_of('age.up_to')}|<=|≤) ?{_N}|{_N} ?(?:-|{any_of('age.and_under')})")
+_WITHOUT_END = re.compile(rf"{_N} ?-")  # `14-` is the young, and Finland's `100 -` the old
+_LOWEST_START_WITHOUT_END = 65
 
 
 def _core(label: str) -> str:
-    text = re.sub(r"\bun\b|\bone\b", "1", plain(label))
+    text = re.sub(r"\b(un|one)\b", "1", plain(label).lstrip(". "))  # dots indent the US Census's
     return " ".join(_FILLER.sub(" ", _FILLER.sub(" ", text).replace("_", " ")).split())
 
 
@@ -46,6 +46,10 @@ def _numbers(pattern: re.Pattern[str], text: str) -> list[int]:
 
 @lru_cache(maxsize=4096)
 def parse_age(label: str) -> Ages | None:
+    return _age(label) or _age(without_bare_marks(label))
+
+
+def _age(label: str) -> Ages | None:
     if not label or is_total(label):
         return ALL
     if is_unknown(label):
@@ -65,6 +69,8 @@ def parse_age(label: str) -> Ages | None:
         first, last = n[0] + 1, NO_LIMIT
     elif n := _numbers(_UNDER, text):
         first, last = 0, n[0] - 1
+    elif (n := _numbers(_WITHOUT_END, text)) and n[0] >= _LOWEST_START_WITHOUT_END:
+        first, last = n[0], NO_LIMIT
     elif n := _numbers(_UP_TO, text):
         first, last = 0, n[0]
     else:
@@ -74,7 +80,15 @@ def parse_age(label: str) -> Ages | None:
 
 def parse_ages(labels: Sequence[str]) -> list[Ages | None]:
     """The ages of each label. After `60-64`, people write `over 65` and mean 65 and over."""
-    ages = [parse_age(label) for label in labels]
+    ages = [UNBORN if _core(x) in ("birth", "-1") else parse_age(x) for x in labels]
+    ranges = {age for age in ages if age and age[0] < age[1] < NO_LIMIT}
+    starts = {age[0] for age in ages if age}
+    if (
+        len(ranges) > 2
+        and sum(last in starts for _, last in ranges) >= len(ranges) - 1
+        and (not any(age and age[0] == age[1] for age in ages if age != UNKNOWN))
+    ):  # 0-1, 1-5, 5-10: each ends where the next starts
+        ages = [(age[0], age[1] - 1) if age in ranges else age for age in ages]
     ends = {age[1] for age in ages if age}
     for index, (label, age) in enumerate(zip(labels, ages, strict=True)):
         if age and age[0] - 2 in ends and age[0] - 1 not in ends and _OVER.fullmatch(_core(label)):

@@ -5,7 +5,8 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from stochpop.data.reading.labels.measures import measure_of_title
-from stochpop.data.reading.labels.text import name_words
+from stochpop.data.reading.labels.text import name_words, without_bare_marks
+from stochpop.data.reading.labels.vocabulary import any_of
 
 
 class Role(Enum):
@@ -17,6 +18,7 @@ class Role(Enum):
     AGE = auto()
     FIRST_AGE = auto()
     LAST_AGE = auto()
+    AGE_WIDTH = auto()
     AGE_DEFINITION = auto()
     COHORT = auto()
     REGION = auto()
@@ -28,53 +30,43 @@ class Role(Enum):
     UNIT = auto()
     SD = auto()
     SUBGROUP = auto()  # splits people in a way that models do not: nationality, birth order
+    FLAG = auto()  # such as Eurostat's for a break in the series
     REMARK = auto()
     UNKNOWN = auto()
 
 
+def _named(*names: str) -> list[tuple[Role, str]]:
+    return [(Role[name.upper()], any_of(f"column.{name}")) for name in names]
+
+
+def _among_words(pattern: str) -> str:
+    return rf".*\b{pattern}\b.*"
+
+
 # The first that matches the whole name counts.
-_NAMES = {
-    Role.COUNTRY_CODE: r"iso ?[23]?( alpha)?( code)?|loc(ation)? id|locid",
-    Role.REMARK: r"source( year)?|fuente|url|notes?|notas?|remarks?|comments?|comentarios?"
-    r"|observaciones|indicator short name"
-    r"|(obs )?(flags?|status)|conf status|last update|(\w+ )*id|observation value|.*\bflag\b.*"
-    r"|sort order|sdmx code|loc type name|age grp span|open interval|freq|periodicidad",
-    Role.MEASURE: r"measures?|medidas?|indicators?( name)?|indicador(es)?|indic( de)?|variable"
-    r"|conceptos?( demograficos?)?|funcion(es)?|functions?|magnitud|fenomeno demografico",
-    Role.SD: r"sd|standard (deviation|error)|desviacion (tipica|estandar)",
-    Role.SERIES: r"series?",
-    Role.SCENARIO: r"variants?|variantes?|scenarios?|escenarios?|projection",
-    Role.UNIT: r"units?( of measure)?|unidad(es)?( de medida)?|escala",
-    Role.AGE_DEFINITION: r"agedef|age definition",
-    Role.COHORT: r".*\b(cohorte?|generacion|ano de nacimiento|year of birth|birth year|ardy)\b.*",
-    Role.BIRTHPLACE: r"birth ?place|c birth|(place|country) of birth"
-    r"|(lugar|pais|provincia|comunidad( autonoma)?) (de )?nacimiento( espana extranjero)?",
-    Role.SUBGROUP: r".*\b(nacionalidad|nationality|citizen(ship)?|orden|order|ord brth|estado civil"
-    r"|marital|marsta|causas?|causes?|icd10|estudios|educa\w+|isced\d*|partner|padre|father|tamano"
-    r"|pais de (procedencia|destino|origen))\b.*",
-    Role.MONTH: r"(mes|meses|month|quarter|trimestre|semestre)( del? \w+)?",
-    Role.FIRST_AGE: r"(age|edad)( grp)? (from|start|min|desde|inicial)",
-    Role.LAST_AGE: r"(age|edad)( grp)? (to|end|max|hasta|final)",
-    Role.TIME: r"((calendar|reference|mid|time) )?(years?|yr|period|date|time)"
-    r"|(a ?os?|anos?|anio|anyo|any|periodo|fecha|ejercicio|calendario)( de referencia)?",
-}
+_NAMES = [
+    *_named("country_code", "flag", "remark", "measure", "sd", "series", "scenario", "unit"),
+    *_named("day", "age_definition", "birthplace"),
+    *((role, _among_words(pattern)) for role, pattern in _named("cohort", "subgroup")),
+    *_named("month", "first_age", "last_age", "age_width", "time"),
+]
 # These may be one word among several, unless the name is that of a measure.
-_WORDS = {
-    Role.ORIGIN: r"origin|origen|procedencia|^from$",
-    Role.SEX: r"(?<!both )(?<!ambos )(sex|sexo|gender|genero)",
-    Role.AGE: r"(?<!all )(?<!las )(ages?|agegroup|agegrp|edad|edades)(?! ?\d)",
-    Role.REGION: r"regions?|regiones|c?prov|provinc\w+|(comunidad|communit)\w*(?! de| val| foral)"
-    r"|ccaa|cc aa|municip\w+|islas$|geo|country|countries|pais(?! vasco)|paises|location|area"
-    r"|territor\w+|ambito|destination|destino|^to$|^(code|codigo)$|^total nacional$",
-}
-_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMES.items()]
-_WORD_PATTERNS = [(role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in _WORDS.items()]
+_WORDS = _named("origin", "sex", "age", "region")
+_PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMES]
+_WORD_PATTERNS = [(role, re.compile(rf"\b{pattern}\b")) for role, pattern in _WORDS]
+_VALUE = re.compile(any_of("column.value"))
+ASIDE = (Role.REMARK, Role.FLAG)  # these split no values
+
+
+def names_values(name: str) -> bool:
+    return bool(_VALUE.fullmatch(name_words(name)))
 
 
 @lru_cache(maxsize=4096)
 def role_of_name(name: str) -> Role:
     key = name_words(name)
-    found = next((role for role, pattern in _PATTERNS if pattern.fullmatch(key)), None)
+    unmarked = key if re.search(r"\bages? \d", key) else without_bare_marks(key)
+    found = next((role for role, pattern in _PATTERNS if pattern.fullmatch(unmarked)), None)
     if found is None and (measure_of_title(key) is None or key.startswith(("age at", "sex "))):
         found = next((role for role, pattern in _WORD_PATTERNS if pattern.search(key)), None)
     return found or Role.UNKNOWN

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stochpop.data.reading.labels.text import plain
+from stochpop.data.reading.labels.vocabulary import any_of, in_order
 
 
 class Period(NamedTuple):
@@ -16,27 +17,33 @@ class Period(NamedTuple):
     years: int = 1  # 0 for a quarter, a month or the like
 
 
-_MONTHS = (
-    "ene enero jan january gener|feb febrero february|mar marzo march|abr abril apr april|"
-    "may mayo|jun junio june|jul julio july|ago agosto aug august|"
-    "sep sept septiembre setiembre september|oct octubre october|nov noviembre november|"
-    "dic diciembre dec december"
-)
-MONTHS = {name: n for n, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()}
+_MONTHS = [re.compile(names) for names in in_order("time.months")]
 
 _Y = r"(1[6-9]\d\d|2[0-3]\d\d)"
 _FOOTNOTE = re.compile(r"\s*(\*+|\((\*+|\d|[a-z. ]+)\)|(?<=\d{4}) ?[pebr]|provisional)$")
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
-_YEAR = re.compile(rf"(?:x|y|yr|year |ano )?{_Y}(?:[.,]0+|\+)?")
+_YEAR = re.compile(rf"(?:x|y|{any_of('time.year')} ?)?{_Y}(?:[.,]0+|\+|jj00)?")
 _GROUPED_YEAR = re.compile(r"([12])[., ](\d{3})")
-_MID_YEAR = re.compile(rf"{_Y}[.,]5")
+_MID_YEAR = re.compile(rf"{_Y}[.,]5|mid[ -]?(?:year )?{_Y}")
+_SPLIT_YEAR = re.compile(rf"{_Y} ?(?:/ ?(?:\d\d)?|- ?\d\d)(\d\d)")
 # Where borders change, the HMD counts 1 January twice: `1959-` in the old ones, `1959+` in the new.
 _BEFORE_A_CHANGE = re.compile(rf"{_Y}-")
 _RUN = re.compile(rf"{_Y} ?[-/] ?{_Y}")
 _YEAR_FIRST = re.compile(rf"{_Y}[-/.](\d\d?)[-/.](\d\d?)|{_Y}(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}")
-_PART = re.compile(rf"{_Y}[ -]?([stqm-])(\d\d?)")
-_MONTHS_IN = {"s": 6, "t": 3, "q": 3, "m": 1, "-": 1}
+_PART = re.compile(rf"{_Y}[ -]?([stqkm-]|kw|mm)(\d\d?)")
+_MONTHS_IN = {"s": 6, "t": 3, "q": 3, "k": 3, "kw": 3, "m": 1, "mm": 1, "-": 1}
+_ORDINAL = re.compile(rf"(?<=\d)({any_of('time.ordinal')}\b|°)")
+_FILLER = re.compile(any_of("time.filler"))
+_MONTH = "|".join(month.pattern for month in _MONTHS)
+_D = rf"(\d\d?)(?: ?{any_of('time.ordinal')})?"
+_DAY = re.compile(rf"\b(?:{_D} ?(?:de |of )?({_MONTH})|({_MONTH})(?: ?{_D})?)\b")
+_NAMED_DAYS = {
+    "07-01": re.compile(rf"\b{any_of('time.mid_year')}\b"),
+    "12-31": re.compile(rf"\b{any_of('time.year_end')}\b"),
+}
+_DAYS_OF_BARE_MONTHS = {1: 1, 7: 1, 12: 31}
+_ABOUT_THE_FILE = re.compile(rf"\b{any_of('time.dated')}\b.*")
 
 
 @lru_cache(maxsize=4096)
@@ -51,7 +58,9 @@ def parse_period(label: str) -> Period | None:
     if found := _BEFORE_A_CHANGE.fullmatch(text):
         return Period(int(found[1]) - 1, month=12, years=0)
     if found := _MID_YEAR.fullmatch(text):
-        return Period(int(found[1]), month=7)
+        return Period(int(found[1] or found[2]), month=7)
+    if is_split_year(label):
+        return Period(int(text[:4]))
     if found := _RUN.fullmatch(text):
         return _run(int(found[1]), int(found[2]))
     if found := _YEAR_FIRST.fullmatch(text):
@@ -76,12 +85,62 @@ def _day(year: int, month: int, day: int) -> Period | None:
     return Period(year, month, day) if 1 <= month <= 12 and 1 <= day <= 31 else None
 
 
+def _month(word: str) -> int | None:
+    return next((n for n, names in enumerate(_MONTHS, 1) if names.fullmatch(word)), None)
+
+
 def _in_words(text: str) -> Period | None:
-    parts = re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th|o|ro)\b", "", text))
-    parts = [part for part in parts if part not in ("a", "de", "del", "of", "on", "at")]
+    parts = [
+        x for x in re.findall(r"\d+|[a-z]+", _ORDINAL.sub("", text)) if not _FILLER.fullmatch(x)
+    ]
     years = [int(part) for part in parts if re.fullmatch(_Y, part)]
-    months = [MONTHS[part] for part in parts if part in MONTHS]
+    months = [month for part in parts if (month := _month(part))] if years else []
     days = [int(part) for part in parts if part.isdecimal() and len(part) <= 2]
     if len(years) != 1 or len(months) != 1 or len(days) > 1 or len(parts) != 2 + len(days):
         return None
     return _day(years[0], months[0], days[0]) if days else Period(years[0], months[0], years=0)
+
+
+def is_split_year(label: str) -> bool:
+    """Whether it is the twelve months that `2020/2021` names."""
+    found = _SPLIT_YEAR.fullmatch(plain(label))
+    return bool(found and (int(found[1]) + 1) % 100 == int(found[2]))
+
+
+def is_bare_year(label: str) -> bool:
+    """Whether it names a year, and no day of it."""
+    period = parse_period(label)
+    return (
+        period == Period(period.year)
+        and not re.search(rf"\d{{5}}|\d[-/.]\d\d?[-/.]\d|\b({_MONTH})\b", plain(label))
+        if period
+        else False
+    )
+
+
+def days_in(text: str) -> tuple[list[str], str]:
+    """The days, as MM-DD, that a text in plain words names; and the rest of the text."""
+    days = []
+
+    def taken(found: re.Match[str]) -> str:
+        month = _month(found[2] or found[3]) or 0
+        day = int(found[1] or found[4] or _DAYS_OF_BARE_MONTHS.get(month, 0))
+        if not 1 <= day <= 31:
+            return found[0]
+        days.append(f"{month:02}-{day:02}")
+        return " "
+
+    text = _DAY.sub(taken, text)
+    for day, pattern in _NAMED_DAYS.items():
+        text, count = pattern.subn(" ", text)
+        days += [day] * bool(count and not days)
+    return days, text
+
+
+def day_of(text: str) -> str:
+    """The day, as MM-DD, on which a text in plain words says that a stock is counted."""
+    if found := re.fullmatch(r"(\d\d) (\d\d)", text):
+        return f"{found[1]}-{found[2]}"
+    text = _ABOUT_THE_FILE.sub("", text)
+    days = days_in(text)[0] or ["12-31"] * bool(re.search(r"\b31 12\b", text))
+    return "01-01" if "01-01" in days else "".join(days[-1:])

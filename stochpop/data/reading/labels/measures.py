@@ -5,67 +5,53 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stochpop.data.reading.labels.ages import parse_age
-from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.dates import days_in, parse_period
 from stochpop.data.reading.labels.sexes import sex_of_word
 from stochpop.data.reading.labels.text import name_words, plain, words
+from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.table import MEASURES
 
 OTHER = "other"  # something that stochpop does not model
+SURVIVORS = "lx"  # of a life table, from which qx follows
 
-_RATES = {
-    "tfr": r"indicador(es)? coyuntural(es)? de fecundidad|indice sintetico de fecundidad"
-    r"|fertility rate total( births per woman)?|(period )?total fertility( rates?)?"
-    r"|tasa (total de fecundidad|de fecundidad total)"
-    r"|(numero medio de )?hijos por mujer|(children|births) per woman"
-    r"|short term fertility indicator|tfr|icf|isf|ind fec|totferrt",
-    "mean_age_at_childbearing": r"edad media (a la|de la|de) maternidad|mac|mab|emm|agemoth"
-    r"|mean age (of women )?(at|of) (childbearing|childbirth|birth|maternity)",
-    "e0": r"esperanzas? (de )?vida|life expectancy|e0|ex|lex|lifexp",
-    "asfr": r"tasas? (especificas? )?(de )?fecundidad|(age specific )?fertility rates?|asfr"
-    r"|(births|nacimientos|nacidos) (per|por) (1 ?000|mil|thousand)(?! hab| inhab| pop| pe)",
-    "qx": r"riesgo de muerte|probabilidad(es)? de (muerte|morir)|probability of (dying|death)"
-    r"|risk of death|n?qx|probdeath",
-    "mx": r"tasas? (especificas? )?de mortalidad|(age specific |central )?(death|mortality) rates?"
-    r"|n?mx|deathrate",
-}
-_COUNTS = {
-    "net_migration": r"net ?migrations?|net migrants|saldos? migratorios?|migracion neta|cnmigrat",
-    "immigration": r"i[mn]migra(tions?|nts?|cion(es)?|ntes)",
-    "emigration": r"emigra(tions?|nts?|cion(es)?|ntes)",
-    "moves": r"moves|migracion(es)? (inter\w+|internas?)|inter\w+ migrations?",
-    "births": r"births|live ?births?|nacimientos|nacidos vivos|nacidos(?! en)|lbirth",
-    "deaths": r"deaths?|defunciones|muertes|fallecid[oa]s|fallecimientos",
-    "population": r"t?population|t?pop|poblacion|pob|habitantes|inhabitants",
-}
-_NEVER = re.compile(
-    r"\b(brutas?|crude|infantil|infant|\w*natal(es)?|fetal(es)?|salud|healthy?|global de|general"
-    r" fertility|estandariz\w+|standardi[sz]ed|primer hijo|first (birth|child)|adjusted|completed"
-    r"|(por|per) (mil|1 ?000) (habitantes|inhabitants|population)|brecha|gap)\b"
+_RATES = ("tfr", "mean_age_at_childbearing", "e0", "asfr", "qx", "mx")
+_COUNTS = ("net_migration", "immigration", "emigration", "moves", "births", "deaths", "population")
+
+
+def _whole_words(key: str) -> re.Pattern[str]:
+    return re.compile(rf"\b{any_of(key)}\b")
+
+
+_PATTERNS = {name: _whole_words(f"measure.{name}") for name in (*_RATES, *_COUNTS)}
+_NEVER, _NOT_A_COUNT, _SOME_PEOPLE, _NAMES_OF_SURVEYS, _BREAKDOWN, _FILLER = (
+    _whole_words(f"measure.{key}")
+    for key in ("never", "not_a_count", "some_people", "surveys", "by", "filler")
 )
-_NOT_A_COUNT = re.compile(
-    r"\b(tasas?|rates?|indices?|index|porcentajes?|percent(age)?|pct|proporcion|proportion|share"
-    r"|ratio|razon|densidad|density|medi[oa]|median[a]?|mean|average|crecimiento|growth|change"
-    r"|variacion|natalidad|matrimonios|marriages|divorcios|divorces|hogares|households|viviendas"
-    r"|paro|parados|activa|ocupad[oa]s?|(un)?employ\w+|exposures?|teoricas|estacionaria|stationary"
-    r"|supervivientes|survivors|pib|gdp|precios|prices|euros?|vegetativo|per|por mil)\b"
-)
-_SOME_PEOPLE = re.compile(r"\b(extranjer[oa]s?|foreign(ers)?|reclusa|urbana?|rural)\b")
 _INTERNAL = re.compile(r"\b(inter(provincial|autonomic|municipal|ior|regional|nal?\b)\w*)")
-_NAMES_OF_SURVEYS = re.compile(
-    r"movimiento natural de la poblacion|(estadistica continua|proyeccion(es)?) de (la )?poblacion"
-    r"|world population prospects|indicadores de .*|population division"
-)
-_BREAKDOWN = re.compile(r"\b(por|segun|by)\b(?! mujer| mil| 1)")
+_PER = any_of("unit.per")
 _FACTORS = (
-    (r"(por|per|x) (cada )?(100 ?000|cien mil)", 1e-5),
-    (r"(por|per|x) (cada )?(1 ?000|mil|thousand)|per1000|per mille", 1e-3),
-    (r"(en |in )?(thousands?|miles|ths|000s|1 ?000s)|in 1 ?000", 1e3),
-    (r"(en |in )?(millions?|millones)", 1e6),
+    (rf"({_PER}|x) (100 ?000|cien mil)", 1e-5),
+    (rf"{_PER} (1 ?000|{any_of('unit.thousand')})|{any_of('unit.per_1000')}", 1e-3),
+    (rf"{any_of('unit.thousands')}|x ?(1 ?000|mil)|1 ?000 {any_of('unit.persons')}", 1e3),
+    (any_of("unit.millions"), 1e6),
 )
 _FACTOR_PATTERNS = [(re.compile(rf"\b(?:{pattern})\b"), factor) for pattern, factor in _FACTORS]
-_PATTERNS = {
-    name: re.compile(rf"\b(?:{pattern})\b") for name, pattern in (_RATES | _COUNTS).items()
-}
+_RELATIVE = _whole_words("unit.relative")
+_YEARS, _PERSONS = re.compile(any_of("unit.years")), re.compile(any_of("unit.persons"))
+
+
+def is_relative(unit: str) -> bool:
+    """Whether a unit is a percentage or a rate."""
+    return bool(_RELATIVE.search(words(unit)))
+
+
+def counts_no_persons(unit: str) -> bool:
+    return is_relative(unit) or (factor_of(unit) or 1) < 1 or bool(_YEARS.fullmatch(words(unit)))
+
+
+def is_unit(text: str) -> bool:
+    key = words(text)
+    return any(x.fullmatch(key) for x in (_RELATIVE, _YEARS, _PERSONS)) or bool(factor_of(text))
 
 
 def factor_of(text: str) -> float | None:
@@ -99,20 +85,10 @@ class Heading(NamedTuple):
     sex: str = ""
     age: str = ""
     time: str = ""
-    day: str = ""  # of a stock
+    day: str = ""  # of a stock, as MM-DD
     factor: float | None = None
 
 
-_FILLER = re.compile(
-    r"\b(total(es)?|ambos|sexos|both|sexes|all|de|del|la|el|a|al|en|of|at|on|in|the|number|numero|num"
-    r"|no?|counts?|values?|valor|obs|dato|cantidad|persons|people|personas|years|anos|anual|annual"
-    r"|residentes?|residents?|birth|nacer|nacimiento|flows?|flujo|exterior(es)?|international)\b"
-)
-_DAYS = {
-    "january": re.compile(r"\b(1(st)? ?(de )?)?(jan(uary)?|enero) ?(1(st)?)?\b"),
-    "july": re.compile(r"\b(1(st)? ?(de )?)?(jul(y|io)?|mid ?year) ?(1(st)?)?\b"),
-    "december": re.compile(r"\b(31(st)? ?(de )?)?(dec(ember)?|dic(iembre)?) ?(31)?\b"),
-}
 # Names that words cannot be picked out of: Eurostat's indicators and the UN's columns.
 _CODES = {
     "jan": Heading("population"),
@@ -127,20 +103,19 @@ _CODES = {
 } | {name: Heading(name) for name in MEASURES}
 
 
-def day_of(text: str) -> str:
-    """The month in which `text`, in plain words, says that a stock is counted."""
-    return next((day for day, pattern in _DAYS.items() if pattern.search(text)), "")
-
-
 @lru_cache(maxsize=4096)
 def parse_heading(label: str) -> Heading | None:
     """None unless every word is understood: `deaths_covid` is not `deaths`."""
+    if re.fullmatch(r"l ?\(?x\)?", label):  # Lx is something else
+        return Heading(SURVIVORS)
     if plain(label) in _CODES:
         return _CODES[plain(label)]
+    label = re.sub(r"^(n?[qme]) ?\(x(, ?n)?\)", r"\1x", label)
     text = name_words(re.sub(r"^LE(?=\d)|^LEx(?=[A-Z])", "lex ", label).replace("+", " plus "))
     text = re.sub(r"\b(hom|muj|male|female|t?population|pop|pob)(?=qx|mx|\d)", r"\1 ", text)
     text = re.sub(r"\b(deaths?|births|pop|lex)(?=male|female|total)", r"\1 ", text)
     text = re.sub(r"\be(?=[1-9]\d?\b)", "ex ", text)
+    text = re.sub(r"(?<=[a-z])(?=(19|20)\d\d\b)", " ", text)
     rest, measure = text, ""
     for name, pattern in _PATTERNS.items():
         if pattern.search(text):
@@ -148,8 +123,9 @@ def parse_heading(label: str) -> Heading | None:
             break
     for pattern, _ in _FACTOR_PATTERNS:
         rest = pattern.sub(" ", rest)
-    if day := day_of(rest) * (measure == "population"):
-        rest = _DAYS[day].sub(" ", rest)
+    day = ""
+    if measure == "population":
+        day, rest = "".join(days_in(text)[0][:1]), days_in(rest)[1]
     parts = _FILLER.sub(" ", re.sub(r"(?<=\d) a (?=\d)", " to ", rest)).split()
     letters = {"m", "f", "h"} if measure else set()
     of_sex = [part for part in parts if part in letters or sex_of_word(part)]

@@ -5,25 +5,41 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
-_DASHES = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
-_TOTAL = re.compile(
-    r"t|tot(al|ales|als)?|tod[oa]s?( l[oa]s .*)?|(all|both|amb[oa]s)( .*)?|(national|grand) total"
-    r"|total (generacion|edad|edades|nacional|general|de .*)"
+from stochpop.data.reading.labels.vocabulary import any_of
+
+# Letters that have no accent to take off, and dashes.
+_SIMPLER = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | str.maketrans(
+    {"æ": "ae", "ø": "o", "ß": "ss", "œ": "oe", "\u2019": "'"}
 )
-_UNKNOWN = re.compile(
-    r"unk|(age |edad )?(unknown|not stated|unspecified|no consta|desconocid[oa]|sin especificar)"
-    r"( age)?"
+_TOTAL, _UNKNOWN = re.compile(any_of("total")), re.compile(any_of("unknown"))
+RAISED_DIGITS = "[\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+"
+_MARK = re.compile(
+    rf"(?<=\S\S)(\s*({RAISED_DIGITS}\)?|[*†‡]+|\[(note )?(\d\d?|[a-z])\]|\(([1-9]|map|carte)\))"
+    r"|(?<=\D) [1-9][)/])+$",
+    re.IGNORECASE,
 )
+_BARE_MARK = re.compile(r"(?<=[a-z+])( \d\d?)+$")
+
+
+def without_marks(text: str) -> str:
+    """Without the signs at its end that point to footnotes."""
+    return _MARK.sub("", text) if len(text) < 200 else text
+
+
+def without_bare_marks(text: str) -> str:
+    """`plain`, without the numbers after its last word. Try the whole first: they may be ages."""
+    return _BARE_MARK.sub("", plain(text))
 
 
 @lru_cache(maxsize=65_536)
 def plain(text: str) -> str:
-    """Lower case, without accents, invisible characters or repeated spaces."""
+    """Lower case, without accents, footnote marks, invisible characters or repeated spaces."""
+    text = without_marks(text.strip())
     if not text.isascii():
         if "Ã" in text:
             with suppress(UnicodeError):  # UTF-8 that was once opened as Windows-1252
                 text = text.encode("cp1252").decode()
-        letters = unicodedata.normalize("NFKD", text).translate(_DASHES)
+        letters = unicodedata.normalize("NFKD", text.lower()).translate(_SIMPLER)
         text = "".join(x for x in letters if unicodedata.category(x) not in ("Mn", "Cf"))
     return " ".join(text.lower().split())
 
@@ -39,8 +55,8 @@ def name_words(name: str) -> str:
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(words(label)))
+    return bool(_TOTAL.fullmatch(words(without_bare_marks(label))))
 
 
 def is_unknown(label: str) -> bool:
-    return bool(_UNKNOWN.fullmatch(words(label)))
+    return bool(_UNKNOWN.fullmatch(words(without_bare_marks(label))))

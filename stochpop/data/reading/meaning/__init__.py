@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
-from stochpop.data.reading.meaning import groups, measures, people, places, roles, times, values
+from stochpop.data.reading.meaning import (
+    breaks,
+    groups,
+    life_tables,
+    measures,
+    people,
+    places,
+    roles,
+    times,
+    values,
+)
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Notify, NotOurTable, RawTable
 from stochpop.data.table import Table
@@ -20,7 +30,7 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
     hints = values.hints_of(raw, options)
     raw = roles.selected(roles.assigned(raw), options)
     raw = measures.measured(raw, options, note)
-    raw = replace(raw, values=values.values_of(raw, options, hints, note))
+    raw = replace(breaks.flagged(raw), values=values.values_of(raw, options, hints, note))
     raw = times.dated(raw, options, note)
     raw = places.without_abroad(raw, note)
     rows = pd.DataFrame(
@@ -29,14 +39,15 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
             "measure": measures.names_of(raw),
             **times.years_of(raw),
             **places.places_of(raw, options, note),
-            **people.people_of(raw),
+            **people.people_of(raw, options, note),
             "value": raw.values,
             "sd": values.sd_of(raw, options, hints),
         }
     )
     rows = groups.reduced(rows[rows["value"].notna()], raw, note)
     rows = people.with_age_groups(rows, raw, note)
-    rows = times.in_single_years(rows, raw, note)
+    rows = life_tables.by_age_at_the_event(life_tables.from_survivors(rows, note), raw, note)
+    rows = times.in_single_years(breaks.in_series(rows, raw, note), raw, options, note)
     if not len(rows):
         raise NotOurTable(
             Note("{table}: holds no values: every cell is empty or was left out.", table=raw.name)

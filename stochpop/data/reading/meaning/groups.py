@@ -8,14 +8,14 @@ import pandas as pd
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
 from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.reading.options import how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
-_CENTRAL = re.compile(r"(escenario )?central|medium|median|estimates|baseline|bsl")
-_PLAIN_DATA = ("dato base", "not applicable")
+_CENTRAL, _PLAIN_DATA = re.compile(any_of("central")), re.compile(any_of("plain_data"))
 
 
 def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
@@ -59,7 +59,7 @@ def _splits(rows: pd.DataFrame, column: Dimension) -> bool:
 
 
 def _is_whole(label: str) -> bool:
-    return is_total(label) or words(label) in _PLAIN_DATA
+    return is_total(label) or bool(_PLAIN_DATA.fullmatch(words(label)))
 
 
 def _totals(

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochpop.data.reading.labels.ages import parse_age
 from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.dates import day_of
 from stochpop.data.reading.labels.measures import (
     OTHER,
+    SURVIVORS,
     Heading,
-    day_of,
-    factor_of,
+    counts_no_persons,
+    is_relative,
     measure_of_title,
     parse_heading,
 )
@@ -23,9 +26,8 @@ from stochpop.data.table import COUNTS, FLOWS, MEASURES
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
 
-_CODES = ("", OTHER, *MEASURES)
+_CODES = ("", OTHER, *MEASURES, SURVIVORS)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
-_NOT_PERSONS = re.compile(r"\b(percent\w*|porcentaje|pc|rt|tasas?|rates?|tanto por \w+)\b")
 _OF_COHORTS = re.compile(r"\(cohort|^[^,]*, +cohort ", re.IGNORECASE)
 _ON_A_DAY = re.compile(r"0?1 (de )?(enero|abril|julio|octubre|january|july)\b")
 _OF_WOMEN = ("births", "tfr", "asfr", "mean_age_at_childbearing")
@@ -75,10 +77,18 @@ def measured(raw: RawTable, options: Options, note: Notify) -> RawTable:
         )
         codes[codes == 0] = _CODES.index(OTHER)
     for unit in raw.having(Role.UNIT):
-        relative = unit.where(lambda x: _NOT_PERSONS.search(words(x)) or (factor_of(x) or 1) < 1)
+        relative = unit.where(counts_no_persons)
         relative &= np.isin(codes, [_CODES.index(name) for name in COUNTS])
         codes[relative] = _CODES.index(OTHER)
         left_out += unit.take(relative).labels
+    for ages in raw.having(Role.AGE):  # the likes of a median age stand among the ages
+        other = ages.where(lambda x: not parse_age(x) and measure_of_title(x) == OTHER)
+        other &= raw.publisher is not Publisher.TIDY
+        codes[other] = _CODES.index(OTHER)
+        left_out += ages.take(other).labels
+    if np.isin(codes, [_CODES.index("qx"), _CODES.index("mx")]).any():
+        left_out += [SURVIVORS] * bool((codes == _CODES.index(SURVIVORS)).any())
+        codes[codes == _CODES.index(SURVIVORS)] = _CODES.index(OTHER)
     measure = Dimension("measure", _CODES, codes, Role.MEASURE).take(np.arange(len(codes)))
     if is_matrix(raw):
         measure = measure.relabel("moves" if x in FLOWS else x for x in measure.labels)
@@ -91,7 +101,7 @@ def title_of(raw: RawTable) -> tuple[str, str | None]:
     is_unit = re.compile(r"(unidad(es)?|units?)\b", re.IGNORECASE).match
     for title in sorted(raw.titles, key=lambda title: bool(is_unit(title))):
         if measure := measure_of_title(title):
-            per_head = any(_NOT_PERSONS.search(words(x)) for x in filter(is_unit, raw.titles))
+            per_head = any(map(is_relative, filter(is_unit, raw.titles)))
             return title, OTHER if per_head and measure in COUNTS else measure
     return "", None
 
@@ -122,7 +132,9 @@ def _facets(dimension: Dimension, headings: list[Heading]) -> list[Dimension]:
 
 
 def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dimension]:
-    facets = [raw.constant(day, Role.DAY)] if (day := day_of(words(title))) else []
+    # The first line may name the day, though not the measure.
+    day = day_of(words(title or "".join(raw.titles[-1:])))
+    facets = [raw.constant(day, Role.DAY)] if day else []
     # In other lines, only a clause of its own counts: `Life tables, Females` or `Sexo: Mujeres`.
     clauses = re.split(r"[,:;.()]|Last modified|\bSexo? ", ",".join(raw.titles))
     said = [*words(title).split(), *map(words, clauses)]
@@ -183,6 +195,7 @@ def _wanted(
         )
     if options.measure:
         also = ["asfr"] if options.measure == "tfr" and raw.publisher is Publisher.EUROSTAT else []
+        also += [SURVIVORS] * (options.measure == "qx")
         if not {options.measure, *also} & set(found):
             raise NotOurTable(
                 Note(
@@ -194,5 +207,10 @@ def _wanted(
             )
         found = [options.measure, *also]
     elif left_out:
-        note(Note("Left out what stochpop does not model: {labels}.", labels=quoted(left_out)))
+        note(
+            Note(
+                "Left out what stochpop does not model: {labels}.",
+                labels=quoted(dict.fromkeys(left_out)),
+            )
+        )
     return raw.take(measure.where(lambda label: label in found))

@@ -10,6 +10,7 @@ from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
 from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.data.table import COUNTS, KEY, NO_LIMIT
@@ -18,13 +19,13 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
 _BUT_AGE = [column for column in KEY if not column.startswith("age")]
-_LOWEST_OPEN_AGE = 75
+_LOWEST_OPEN_AGE, _WIDEST_GROUP = 75, 20
 
 
-def people_of(raw: RawTable) -> dict[str, np.ndarray]:
+def people_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.ndarray]:
     series, birthplace = (_text(raw, role) for role in (Role.SERIES, Role.BIRTHPLACE))
     return {
-        "sex": _sexes(raw),
+        "sex": _as_asked(raw, _sexes(raw, note), options),
         **_ages(raw),
         "series": series.spread(series.labels),
         "birthplace": birthplace.spread(_birthplaces(birthplace.labels, raw.publisher)),
@@ -44,8 +45,40 @@ def _birthplaces(labels: Sequence[str], publisher: Publisher) -> list[str]:
     return found if two_ways and publisher is not Publisher.TIDY else given
 
 
-def _sexes(raw: RawTable) -> np.ndarray:
+def _as_asked(raw: RawTable, sex: np.ndarray, options: Options) -> np.ndarray:
+    if options.sex is None or (sex != "total").any():
+        return sex
+    if any(any(x.labels) for x in raw.having(Role.SEX)):
+        raise StochpopError(f"{raw.name}: says that it is of both sexes, not {options.sex}.")
+    return np.full(len(sex), options.sex, dtype=object)
+
+
+def _decoded(raw: RawTable, column: Dimension, note: Notify) -> Dimension:
+    """1 is male and 2 is female, as in ISO 5218. Any third code must be their total."""
+    third = set(column.labels) - {"1", "2"}
+    is_coded = len(column.labels) == 2 + len(third) <= 3 and all(map(str.isdecimal, third))
+    if not is_coded or raw.publisher is Publisher.TIDY:
+        return column
+    sums = dict(
+        zip(column.labels, np.bincount(column.codes, np.nan_to_num(raw.values)), strict=True)
+    )
+    men, women = sums["1"], sums["2"]
+    for both in map(sums.__getitem__, third):
+        is_mean = not any(x in COUNTS for x in raw.having(Role.MEASURE)[0].labels)
+        if not (
+            min(men, women) <= both <= max(men, women)
+            if is_mean
+            else np.isclose(both, men + women, rtol=0.01)
+        ):
+            return column
+    note(Note("Took the sex 1 as male, and 2 as female."))
+    return column.relabel({"1": "male", "2": "female"}.get(x, "total") for x in column.labels)
+
+
+def _sexes(raw: RawTable, note: Notify) -> np.ndarray:
     columns = raw.having(Role.SEX)
+    if not any(all(parse_sexes(x.labels, x.name)) for x in columns if x.name != "heading"):
+        columns = [_decoded(raw, column, note) for column in columns]
     readable = [x for x in columns if all(parse_sexes(x.labels, x.name))]
     sex = np.full(len(raw.values), "total", dtype=object)
     for column in readable if any(x.name != "heading" for x in readable) else columns:
@@ -60,14 +93,35 @@ def _sexes(raw: RawTable) -> np.ndarray:
     return sex
 
 
+def _without_code(raw: RawTable, column: Dimension) -> Dimension:
+    """The age 999 is all ages if its values are large enough for that, and otherwise unknown."""
+    if "999" not in column.labels or raw.publisher is Publisher.TIDY:
+        return column
+    is_code = column.where(lambda label: label == "999")
+    is_all = 2 * np.nansum(raw.values[is_code]) > np.nansum(raw.values[~is_code])
+    meaning = "total" if is_all else "unknown"
+    return column.relabel(meaning if x == "999" else x for x in column.labels)
+
+
+def _group(start: str, width: str) -> str:
+    """From a life table's x and n. The open group's n is empty, or no length of life."""
+    if not start.isdecimal():
+        return start
+    is_closed = width.isdecimal() and 0 < int(width) <= _WIDEST_GROUP
+    return f"{start}-{int(start) + int(width) - 1}" if is_closed else f"{start}+"
+
+
 def _age_columns(raw: RawTable) -> list[Dimension]:
     """The columns of age, the most detailed last."""
-    columns = raw.having(Role.AGE)
+    columns = [_without_code(raw, column) for column in raw.having(Role.AGE)]
     readable = [column for column in columns if all(ages.parse_ages(column.labels))]
     firsts, lasts = raw.having(Role.FIRST_AGE), raw.having(Role.LAST_AGE)
     if firsts and lasts and not readable:
         bounds = zip(*(x[0].spread(x[0].labels) for x in (firsts, lasts)), strict=True)
         return [Dimension.of("age", (f"{a}-{b}" if b else a and f"{a}+" for a, b in bounds))]
+    if (widths := raw.having(Role.AGE_WIDTH)) and (starts := firsts or readable):
+        bounds = zip(*(x[0].spread(x[0].labels) for x in (starts, widths)), strict=True)
+        return [Dimension.of("age", (_group(*x) for x in bounds))]
     if not any(column.name != "heading" for column in readable):
         readable = columns or firsts
     return sorted(readable, key=lambda x: (len(x.labels), -sum(map(ages.is_bare, x.labels))))

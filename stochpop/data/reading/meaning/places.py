@@ -9,7 +9,7 @@ from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.countries import country_of_code
 from stochpop.data.reading.labels.measures import measure_of_title
 from stochpop.data.reading.labels.regions import is_abroad, known_regions, level_of, region_code
-from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.labels.text import is_total, without_marks, words
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.reading.writing import without_text_mark
@@ -19,14 +19,17 @@ from stochpop.support.notes import Note
 # INE's table 24379 nests origins under destinations, although its title names the origin first.
 _DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"
 _NATIONAL = ("resultados nacionales", "national results")
+_WIDER = ("country", "pais", "geography", "state")  # than the places in another column
 
 
 def _coded(column: Dimension, translate: bool = True) -> Dimension:
     known = known_regions(column.labels, column.name) if translate else [None] * len(column.labels)
     alone = len(column.labels) == 1
+    names = list(map(without_marks, column.labels))
+    names = names if len(set(names)) == len(names) else list(column.labels)
     return column.relabel(
         code or ("" if alone and is_total(label) else without_text_mark(label))
-        for code, label in zip(known, column.labels, strict=True)
+        for code, label in zip(known, names, strict=True)
     )
 
 
@@ -100,6 +103,7 @@ def _finest(columns: Sequence[Dimension], size: int) -> np.ndarray:
 
     def detail(column: Dimension) -> tuple[int, int, int]:
         level = 3 if "municip" in words(column.name) else " CP".find(level_of(column.name) or " ")
+        level -= words(column.name) in _WIDER
         known = sum(bool(re.fullmatch(r"[A-Z]{2}|[PC]\d\d", x)) for x in column.labels)
         return len(column.labels), level, known
 

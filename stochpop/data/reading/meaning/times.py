@@ -1,4 +1,4 @@
-"""The year of each value. A stock is that of 1 January, and a flow is that of a whole year."""
+"""The year of each value. A stock is that of one day of the year, and a flow of a whole year."""
 
 import re
 from dataclasses import replace
@@ -7,20 +7,31 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.reading.labels.columns import Role
-from stochpop.data.reading.labels.dates import MONTHS, Period, parse_period
+from stochpop.data.reading.labels.dates import (
+    Period,
+    day_of,
+    is_bare_year,
+    is_split_year,
+    parse_period,
+)
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.meaning.measures import is_one_of, title_of
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.table import COUNTS, KEY
+from stochpop.support import days
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
 _NONE = Period(0)
+_NEW_YEAR, _YEAR_END = 101, 1231  # days, as 100 x month + day
+_SOME_LATER_DAY = 228  # for a month or a quarter other than the first
+# Their formats define a year's population as that of 1 January.
+_OF_NEW_YEAR = (Publisher.TIDY, Publisher.HMD, Publisher.EUROSTAT, Publisher.INE)
 
 
 def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
-    """The values of whole years, with a single dimension of time, labelled `year span`."""
+    """The values of whole years, with a single dimension of time, labelled `year span day`."""
     columns = raw.having(Role.TIME) or [raw.constant(_unstated_year(raw, options), Role.TIME)]
     readable = [x for x in columns if all(parse_period(y) or not y for y in x.labels)]
     readable = [x for x in readable if any(x.labels)] or columns[:1]
@@ -29,24 +40,29 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     first = np.argmax((periods[..., 0] > 0) * (1 + (periods[..., 3] != 1)), axis=0)
     year, _, _, span = periods[first, np.arange(len(first))].T
     is_sum = columns[0].where(is_total)
+    for remarks in raw.having(Role.REMARK) if (year == 0).any() else []:
+        is_sum |= (year == 0) & remarks.where(is_total)
     if (undated := (year == 0) & ~is_sum & ~np.isnan(raw.values)).any():
         raise StochpopError(f"{raw.place(int(np.argmax(undated)))}: the year is missing.")
     if is_sum.any():
         note(Note("Left out the totals over all years."))
 
     stock = is_one_of(raw, "population")
-    month, day = _days(raw, periods)
     _refuse_dated_events(raw, ~stock & (span == 1), periods)
-    year_end = stock & (month == 12) & (day == 31)
-    on_time = ((month == 1) & (day == 1) & (span <= 1)) | year_end
-    keep = (year > 0) & np.where(stock, on_time, span > 0)
-    mid_year = stock & (month == 7) & (span == 1) & (raw.publisher is Publisher.UN)
-    if not (keep & stock).any():
-        keep |= mid_year
-    _report_left_out(raw, (year > 0) & ~keep & ~np.isnan(raw.values), keep, stock, note)
-    if year_end.any():
+    _check_split_years(raw, readable[0], stock, note)
+    day = _days(raw, readable, periods, stock & (year > 0), options, note)
+    year_end = stock & (day == _YEAR_END)
+    day[year_end] = _NEW_YEAR
+    chosen = _chosen_day(raw, day[stock & (year > 0)], span[stock & (year > 0)], options)
+    keep = (year > 0) & np.where(stock, (day == chosen) & (span <= 1), span > 0)
+    left_out = (year > 0) & ~keep & ~np.isnan(raw.values)
+    _report_left_out(raw, left_out, keep, stock, days.of_number(chosen), note)
+    if (year_end & keep).any():
         note(Note("Took the population of 31 December as that of the next 1 January."))
     year = year + year_end
+    if chosen != _NEW_YEAR and _name_their_ends(raw, year[keep & stock], year[keep & ~stock]):
+        note(Note("Events stand under the year in which their twelve months start, not end."))
+        year = year - ~stock
     if options.year is not None:
         keep &= (year <= options.year) & (options.year < year + np.maximum(span, 1))
         if not keep.any():
@@ -55,23 +71,28 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
             )
     if not keep.any():
         raise NotOurTable(Note("{table}: holds no values of any one year.", table=raw.name))
-    codes, distinct = pd.factorize(year * 100 + np.where(stock, ~mid_year, span))
-    time = Dimension("year", [f"{x // 100} {x % 100}" for x in distinct], codes, Role.TIME)
+    codes, distinct = pd.factorize(year * 100 + np.where(stock, 0, span))
+    labels = [f"{x // 100} {x % 100 or 1} {_NEW_YEAR if x % 100 else chosen}" for x in distinct]
+    time = Dimension("year", labels, codes, Role.TIME)
     others = [dimension for dimension in raw.dimensions if dimension.role is not Role.TIME]
     return replace(raw, dimensions=[*others, time]).take(keep)
 
 
 def years_of(raw: RawTable) -> dict[str, np.ndarray]:
-    """`span` is the number of years that a value covers, or 0 for the UN's stocks of 1 July."""
+    """`span` is the number of years that a value covers."""
     (time,) = raw.having(Role.TIME)
-    year, span = time.spread([list(map(int, label.split())) for label in time.labels], int).T
-    return {"year": year, "span": span}
+    year, span, day = np.array([list(map(int, label.split())) for label in time.labels]).T
+    named = time.spread([days.of_number(x) * int(x != _NEW_YEAR) for x in day])
+    return {"year": year[time.codes], "span": span[time.codes], "day": named}
 
 
 def _unstated_year(raw: RawTable, options: Options) -> str:
     if options.year is not None:
         return str(options.year)
-    lines = [title_of(raw)[0], *(x for x in raw.titles if re.match(r"(ano|year) \d", words(x)))]
+    lines = [
+        title_of(raw)[0] or "".join(raw.titles[-1:]),
+        *(x for x in raw.titles if re.match(r"(ano|year) \d", words(x))),
+    ]
     text = words(" ".join(lines))
     years = set(re.findall(r"\b(?:19|20)\d\d\b", text))
     if len(years) != 1 or re.search(r"\b(desde|since|from|modified|export\w*|base)\b", text):
@@ -90,41 +111,95 @@ def _periods(raw: RawTable, column: Dimension) -> np.ndarray:
     strict = raw.publisher is Publisher.TIDY
     periods = [parse_period(label) for label in column.labels]
     for label, period in zip(column.labels, periods, strict=True):
-        if (strict and (period or _NONE).years > 1) or (
+        if (strict and ((period or _NONE).years > 1 or is_split_year(label))) or (
             not period and label and (strict or not is_total(label))
         ):
             raw.refuse(column, label, f"{label!r} is not a year or a date. Write it like 2020.")
     return column.spread([period or _NONE for period in periods], int)
 
 
-def _days(raw: RawTable, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The month and the day. A bare year stands for 1 January, unless anything says otherwise."""
-    month, day = periods[..., 1].max(axis=0), periods[..., 2].max(axis=0)
-    dated = (month > 1).any()
-    for column in raw.having(Role.DAY):
-        if column.name or not dated:  # a title may speak of one day among several
-            stated = column.spread([MONTHS.get(label, 1) for label in column.labels], int)
-            month, day = np.maximum(month, stated), np.where(stated == 12, 31, day)
+def _check_split_years(raw: RawTable, column: Dimension, stock: np.ndarray, note: Notify) -> None:
+    split = column.where(is_split_year)
+    if (split & stock).any():
+        place = raw.place(int(np.argmax(split & stock)))
+        raise StochpopError(f"{place}: a population is of one day, not of two years.")
+    if split.any():
+        label = column.take(split).labels[0]
+        note(Note("Took a period such as {label} as the year in which it starts.", label=label))
+
+
+def _days(
+    raw: RawTable,
+    columns: list[Dimension],
+    periods: np.ndarray,
+    stock: np.ndarray,
+    options: Options,
+    note: Notify,
+) -> np.ndarray:
+    """Of each stock, as 100 x month + day: by its date, its heading, the title or the user."""
+    is_dated = np.any(
+        [x.where(lambda y: parse_period(y) and not is_bare_year(y)) for x in columns], 0
+    )
+    day = is_dated * (100 * periods[..., 1] + periods[..., 2]).max(axis=0)
     for column in raw.having(Role.MONTH):
         first = column.where(lambda x: re.fullmatch(r"[qtsm]?0?1|ene\w*|jan\w*", words(x)))
-        month = np.where(first, month, np.maximum(month, 2))
-    return month, day
+        day = np.where(first, day + _NEW_YEAR * (day == 0), np.maximum(day, _SOME_LATER_DAY))
+    # A title, which has no name, may speak of one day among several.
+    for column in sorted(raw.having(Role.DAY), key=lambda x: not x.name):
+        named = [day_of(words(label)) for label in column.labels]
+        if column.name not in ("", "heading"):
+            for label, one in zip(column.labels, named, strict=True):
+                if label and not days.is_valid(one):
+                    raw.refuse(column, label, f"{label!r} is not a day. Write it like 07-01.")
+        stated = column.spread([days.number(x) if days.is_valid(x) else 0 for x in named], int)
+        overrules = (day == _NEW_YEAR) & bool(column.name or day.max() == _NEW_YEAR)
+        day = np.where((stated > 0) & ((day == 0) | overrules), stated, day)
+    if options.day is None and (stock & (day == 0)).any() and raw.publisher not in _OF_NEW_YEAR:
+        note(
+            Note(
+                "Took the population as that of 1 January, as the file names no day. If it is of "
+                "another, give that with {option}.",
+                option=how_to_give("day", "MM-DD"),
+            )
+        )
+    return np.where(day > 0, day, days.number(options.day or days.NEW_YEAR))
+
+
+def _chosen_day(raw: RawTable, day: np.ndarray, span: np.ndarray, options: Options) -> int:
+    """The one day whose stocks are kept: that asked for, or 1 January, or the commonest."""
+    if options.day is not None:
+        asked = days.number(options.day)
+        asked = _NEW_YEAR if asked == _YEAR_END else asked
+        alike = [x for x in np.unique(day) if days.are_alike(*map(days.of_number, (x, asked)))]
+        if len(day) and not alike:
+            stated, wanted = (days.worded(days.of_number(x)) for x in (day[0], asked))
+            raise StochpopError(f"{raw.name}: its population is of {stated}, not of {wanted}.")
+        return int(alike[0]) if alike else asked
+    dated = day[(span == 1) & (day != _SOME_LATER_DAY)]
+    return _NEW_YEAR if _NEW_YEAR in day or not len(dated) else int(np.bincount(dated).argmax())
+
+
+def _name_their_ends(raw: RawTable, stocks: np.ndarray, events: np.ndarray) -> bool:
+    """Whether the events of 2021 lead up to the stock of 2021, as in the ONS's components."""
+    if raw.publisher is Publisher.TIDY or not (len(stocks) and len(events)):
+        return False
+    return bool(events.min() == stocks.min() + 1 and events.max() == stocks.max())
 
 
 def _refuse_dated_events(raw: RawTable, flows: np.ndarray, periods: np.ndarray) -> None:
     """A year may be dated by its start, its middle or its end. Other days mean shorter periods."""
-    days = 100 * periods[..., 1] + periods[..., 2]
-    if (odd := flows & ~np.isin(days, [101, 630, 701, 1231]).all(axis=0)).any():
+    dates = 100 * periods[..., 1] + periods[..., 2]
+    if (odd := flows & ~np.isin(dates, [101, 630, 701, 1231]).all(axis=0)).any():
         raise StochpopError(
             f"{raw.place(int(np.argmax(odd)))}: is dated within a year. Give whole years."
         )
 
 
 def _report_left_out(
-    raw: RawTable, left_out: np.ndarray, keep: np.ndarray, stock: np.ndarray, note: Notify
+    raw: RawTable, left_out: np.ndarray, keep: np.ndarray, stock: np.ndarray, day: str, note: Notify
 ) -> None:
     causes = {
-        Note("population that is not that of 1 January"): left_out & stock,
+        Note("population that is not that of {day}", day=days.worded(day)): left_out & stock,
         Note("values for parts of a year, where whole years are needed"): left_out & ~stock,
     }
     for cause, rows in causes.items():
@@ -134,7 +209,9 @@ def _report_left_out(
             note(Note("Left out {cause}.", cause=cause))
 
 
-def in_single_years(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
+def in_single_years(
+    rows: pd.DataFrame, raw: RawTable, options: Options, note: Notify
+) -> pd.DataFrame:
     if (rows["span"] > 1).any():
         note(
             Note(
@@ -149,15 +226,19 @@ def in_single_years(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
             year=rows["year"].to_numpy() + rows.groupby(level=0).cumcount().to_numpy(),
             value=rows["value"].to_numpy() / parts,
         ).reset_index(drop=True)
-    if (mid_year := rows["span"] == 0).any():
-        note(
-            Note("The UN counts at 1 July. Each 1 January is the mean of the two counts around it.")
-        )
+    mid_year = rows["day"] == "07-01"
+    if raw.publisher is Publisher.UN and options.day is None and mid_year.any():
         later = rows[mid_year].drop_duplicates([*KEY, "value"])
         earlier = later[[*KEY, "value"]].assign(year=later["year"] + 1)
         pairs = later.merge(earlier, on=KEY, suffixes=("", "_before"))
-        if not len(pairs) and mid_year.all():
-            raise StochpopError(f"{raw.name}: has one 1 July, and 1 January needs two in a row.")
-        means = pairs.assign(value=(pairs["value"] + pairs["value_before"]) / 2)
-        rows = pd.concat([rows[~mid_year], means], ignore_index=True)
+        if len(pairs):
+            note(
+                Note(
+                    "The UN counts at 1 July. Each 1 January is the mean of the two counts around "
+                    "it. To keep 1 July, use {option}.",
+                    option=how_to_give("day", "07-01"),
+                )
+            )
+            means = pairs.assign(value=(pairs["value"] + pairs["value_before"]) / 2, day="")
+            rows = pd.concat([rows[~mid_year], means], ignore_index=True)
     return rows

@@ -1,9 +1,12 @@
 """The values as numbers, in persons or per person."""
 
+import re
+
 import numpy as np
 
 from stochpop.data.reading.labels.columns import Role
-from stochpop.data.reading.labels.measures import factor_of
+from stochpop.data.reading.labels.measures import SURVIVORS, factor_of
+from stochpop.data.reading.labels.text import words
 from stochpop.data.reading.meaning.measures import is_one_of
 from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.reading.options import Options, how_to_give
@@ -28,11 +31,16 @@ def values_of(raw: RawTable, options: Options, hints: Hints, note: Notify) -> np
     values = resolve(
         Numbers.of(raw.values, raw.place),
         [measure.codes == code for code in range(len(measure.labels))],
-        whole=is_one_of(raw, *COUNTS) & (factors == 1),
+        whole=is_one_of(raw, *COUNTS, SURVIVORS) & (factors == 1) & (not _lacks_unit(raw)),
         hints=hints,
     )
+    _note_gaps(raw, values, note)
     if options.scale is None and raw.publisher is not Publisher.TIDY:
         factors = np.array(factors)
+        if _lacks_unit(raw):
+            counts = is_one_of(raw, *COUNTS) & (factors == 1) & ~np.isnan(values)
+            _check_are_thousands(raw, values, counts)
+            factors[counts] = 1e3
         for name in sorted(_PEAKS.keys() & measure.labels):
             rows = is_one_of(raw, name) & (factors == 1) & ~np.isnan(values)
             if _is_per_thousand(raw, name, values, rows):
@@ -43,6 +51,36 @@ def values_of(raw: RawTable, options: Options, hints: Hints, note: Notify) -> np
             else:
                 note(Note("Converted values that count {count:,.0f} persons each.", count=factor))
     return _scaled(values, factors)
+
+
+def _note_gaps(raw: RawTable, values: np.ndarray, note: Notify) -> None:
+    """In a wide table an empty cell is often just layout, so only marked ones are told."""
+    gaps = np.flatnonzero(np.isnan(values))
+    if raw.publisher is not Publisher.TIDY and raw.values.dtype == object:
+        gaps = gaps[raw.values[gaps] != ""]
+    if len(gaps):
+        note(
+            Note(
+                "Left out {count:,} cell(s) without a value, the first at {place}.",
+                count=len(gaps),
+                place=raw.place(gaps[0]),
+            )
+        )
+
+
+def _lacks_unit(raw: RawTable) -> bool:
+    return raw.publisher is Publisher.UN and not raw.having(Role.UNIT)
+
+
+def _check_are_thousands(raw: RawTable, values: np.ndarray, counts: np.ndarray) -> None:
+    """The UN's own files count in thousands, and show it by their decimals."""
+    if counts.any() and not (values[counts] % 1).any():
+        row = int(np.argmax(counts))
+        raise StochpopError(
+            f"{raw.place(row)}: the file names no unit. The UN's own files count in thousands, but "
+            f"{values[row]:g} and the rest have no decimals that would show it. For thousands use "
+            f"{how_to_give('scale', 1000)}, and for persons 1."
+        )
 
 
 def _scaled(values: np.ndarray, factors: np.ndarray | float) -> np.ndarray:
@@ -59,6 +97,8 @@ def _stated_factors(raw: RawTable) -> np.ndarray:
     titles = [raw.constant(title) for title in reversed(raw.titles) if factor_of(title)]
     for unit in [*titles, *raw.having(Role.UNIT)]:
         stated = unit.spread([factor_of(label) or 1 for label in unit.labels], float)
+        # "x 1 000" is what counts must be multiplied by, and what rates were.
+        stated[rates & unit.where(lambda x: re.search(r"\bx ?(1 ?000|mil)\b", words(x)))] = 1e-3
         factors = np.where((counts & (stated > 1)) | (rates & (stated < 1)), stated, factors)
     return factors
 

@@ -1,0 +1,89 @@
+"""Tables of mortality in other forms than rates by the age at death."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data.reading.labels import ages
+from stochpop.data.reading.labels.measures import SURVIVORS
+from stochpop.data.reading.raw import Notify, RawTable
+from stochpop.data.table import COUNTS, KEY, NO_LIMIT
+from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
+
+_BUT_AGE = [column for column in KEY if not column.startswith("age")]
+# Of a cohort's deaths in the year after its birth, the part that falls before the birthday.
+_STILL_INFANTS = 0.8
+
+
+def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
+    """lx as qx. The last age has nobody to compare with, and is the open group."""
+    is_lx = rows["measure"] == SURVIVORS
+    if not is_lx.any():
+        return rows
+    note(Note("Took qx from the survivors, lx."))
+    lx = rows[is_lx & (rows["value"] > 0)].sort_values("age_from")
+    after = lx.groupby(_BUT_AGE)[["value", "age_from"]].shift(-1)
+    qx = lx.assign(
+        measure="qx",
+        value=1 - after["value"].fillna(0) / lx["value"],
+        age_to=(after["age_from"] - 1).fillna(NO_LIMIT).astype(int),
+    )
+    return pd.concat([rows[~is_lx], qx], ignore_index=True)
+
+
+def by_age_at_the_event(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
+    """An age such as `birth` or -1 shows that a table is by the age at the start of the year."""
+    unborn = rows["age_from"] == ages.UNBORN[0]
+    if not unborn.any():
+        return rows
+    rows = rows.assign(
+        age_from=rows["age_from"].mask(unborn, -1), age_to=rows["age_to"].mask(unborn, -1)
+    )
+    measures = sorted(rows["measure"][unborn].unique())
+    note(
+        Note(
+            "{measures}: ages at the start of the year were turned into ages at the event.",
+            measures=measures,
+        )
+    )
+    first, last = rows["age_from"], rows["age_to"]
+    is_cohort = rows["measure"].isin(measures) & (
+        (first == last) | (last == NO_LIMIT) & (first > 0)
+    )
+    parts = [rows[~rows["measure"].isin(measures) | ((first == 0) & (last == NO_LIMIT))]]
+    for _, cohorts in rows[is_cohort].sort_values("age_from").groupby(_BUT_AGE, sort=False):
+        measure = cohorts["measure"].iloc[0]
+        convert = _CONVERSIONS.get("count" if measure in COUNTS else measure)
+        if (
+            convert is None
+            or len(cohorts) < 4
+            or (np.diff(cohorts["age_from"], prepend=-2) != 1).any()
+        ):
+            raise StochpopError(
+                f"{raw.place(cohorts['row'].iloc[0])}: by the age at the start of the year, only "
+                "counts and qx are read, and they need every single age from birth."
+            )
+        parts.append(cohorts[1:].assign(value=convert(cohorts["value"].to_numpy()), sd=np.nan))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _counts(by_cohort: np.ndarray) -> np.ndarray:
+    """Half of a cohort's events are at each of its two ages. The newborn have only one."""
+    found = (by_cohort[:-1] + by_cohort[1:]) / 2
+    found[[0, -1]] += by_cohort[[0, -1]] / 2
+    return found
+
+
+def _risks(by_cohort: np.ndarray) -> np.ndarray:
+    """The qx of the life table whose person-years fall from age to age as the cohorts do."""
+    hazard = -np.log1p(-np.minimum(by_cohort, 1 - 1e-9))
+    # Halfway between two cohorts' middles lies a birthday. Hazards grow geometrically with age.
+    half = np.exp(np.gradient(np.log(hazard[2:] + 1e-12)) / 4)
+    before = np.concatenate([[_STILL_INFANTS * hazard[1]], hazard[2:] / (1 + half**2)])
+    at_birthdays = np.concatenate([[0], np.cumsum(hazard)[:-1] + before])
+    return np.append(-np.expm1(-np.diff(at_birthdays[:-1])), by_cohort[-1])
+
+
+_CONVERSIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"count": _counts, "qx": _risks}
