@@ -1,19 +1,42 @@
 import os
 import shutil
+import sys
 import tempfile
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
+
+# Most of the tests' time is compilation, which these halve. Later versions refuse some of them.
+QUICK_COMPILING = (
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+    "--xla_llvm_disable_expensive_passes=true "
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
+)
+MOST_MAPPINGS = 35_000  # Linux allows 65,530, and XLA crashes past that
 
 
 def pytest_configure(config):
     """One new cache serves all workers, commands and notebooks, and leaves the user's alone."""
     if not hasattr(config, "workerinput"):
-        folder = tempfile.mkdtemp(prefix="stochpop-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        if not (folder := os.environ.get("STOCHPOP_TEST_CACHE")):  # which several runs may share
+            folder = tempfile.mkdtemp(prefix="stochpop-tests-")
+            config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        if version("jaxlib").startswith("0.10."):
+            os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
         os.environ["STOCHPOP_CACHE_DIR"] = folder
         os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{folder}/compiled"
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_compiled_programs():
+    """Each compiled program keeps memory mappings, of which a process may have only so many."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > MOST_MAPPINGS:
+        sys.modules["jax"].clear_caches()
 
 
 @pytest.fixture
