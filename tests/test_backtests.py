@@ -161,15 +161,8 @@ def shares():
 
 @pytest.mark.slow
 def test_bands_hold_in_a_small_part_of_the_world(shares):
-    others = shares.drop(columns="e0_gap")
-    mc.assert_agree(mc.Estimate(others.mean(), others.sem()), 0.8)
+    mc.assert_agree(mc.Estimate(shares.mean(), shares.sem()), 0.8)
     mc.assert_agree(mc.Estimate(shares.mean(axis=None), shares.mean(axis=1).sem()), 0.8)
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="from 2005 it holds 92%")
-def test_the_band_of_the_gap_in_e0_holds_there(shares):
-    mc.assert_agree(mc.Estimate(shares["e0_gap"].mean(), shares["e0_gap"].sem()), 0.8)
 
 
 def test_earlier_years_of_other_countries_do_reach_a_forecast(first):

@@ -45,14 +45,15 @@ def test_the_band_is_not_implausibly_wide(forecast):
     assert half_band(forecast)[2076] < 0.40
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="they are 14% and 1.4%")
-def test_few_draws_have_women_live_less_than_today_or_than_men(forecast):
-    last, today = (
-        forecast.to_xarray().sel(year=2075),
-        by_year(forecast, "e0_female")["central"][2026],
-    )
-    assert (last.e0_female < today).mean() <= 0.05
+def test_men_seldom_outlive_women(forecast):
+    last = forecast.to_xarray().sel(year=2075)
     assert (last.e0_male > last.e0_female).mean() <= 0.01
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="7% of draws do")
+def test_few_draws_have_women_live_less_than_today(forecast):
+    today = by_year(forecast, "e0_female")["central"][2026]
+    assert (forecast.to_xarray().e0_female.sel(year=2075) < today).mean() <= 0.05
 
 
 def test_migration_is_a_rate_of_the_draws_own_population(model):
