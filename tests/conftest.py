@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-# Most of the tests' time is compilation, which these halve. Later versions refuse some of them.
+# Compilation and the filter's small loops take most of the time. Later versions refuse some flags.
 QUICK_COMPILING = (
     "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
     "--xla_llvm_disable_expensive_passes=true "
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000"
 )
 MOST_MAPPINGS = 35_000  # Linux allows 65,530, and XLA crashes past that
 

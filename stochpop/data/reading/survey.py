@@ -48,13 +48,14 @@ def _layout(start: bytes, name: str) -> tuple[bytes, float, float]:
     """A mark that recurs, and the cells and the values that come with each."""
     if start.lstrip(b"\xef\xbb\xbf \r\n").startswith((b"{", b"[")):
         return (b'"Valor"', 1, 1) if b'"Valor"' in start else (b",", 1, _OF_COMMAS)
-    lines = start[: start.rfind(b"\n") + 1]
-    count = max(lines.count(b"\n"), 1)
+    end = b"\n" if b"\n" in start else b"\r"
+    lines = start[: start.rfind(end) + 1]
+    count = max(lines.count(end), 1)
     cells = 1 + max(map(lines.count, b",;\t|")) / count
     try:
         (reader,) = formats.raw_tables(lines, name, lambda note: None)
-        return b"\n", cells, len(reader().values) / count
+        return end, cells, len(reader().values) / count
     except sources.PastTheLimit:  # a PC-Axis file states its size
         raise
     except (StochpopError, ValueError):
-        return b"\n", cells, 0
+        return end, cells, 0

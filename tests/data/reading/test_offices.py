@@ -67,6 +67,7 @@ def test_a_life_table_in_textbook_columns(rows_of):
     found = read(case(10)).set_index(["measure", "age"])["value"]
     assert [found["e0", "total"], found["qx", "1-4"], found["mx", "85+"]] == [72.1, 0.002, 0.18]
     lines = "x,n,lx,Lx", "0,1,100000,99200", "1,4,99000,395000", "5,,98010,6000000"
+    assert "mx 2020 total 1-4 0.5" in rows_of("x,n,mx", "1.0,4.0,0.5", "5.0,,0.6", year=2020)
     assert rows_of(*lines, year=2020) == {
         "qx 2020 total 0 0.01",
         "qx 2020 total 1-4 0.01",
@@ -98,7 +99,8 @@ def test_a_break_starts_a_series(saved):
     for lines in ([json.dumps(json_stat)], sdmx):
         table = read(saved(*lines), **PEOPLE).sort_values("year")
         assert table["series"].tolist() == ["", "from 2022", "from 2022"]
-    assert read(case(24), **PEOPLE).groupby("series")["year"].min().tolist() == [2020, 2023]
+    for path in (case(24), saved(case(24).read_bytes().replace(b"\n", b"\t\n"))):
+        assert read(path, **PEOPLE).groupby("series")["year"].min().tolist() == [2020, 2023]
 
 
 def test_the_day_is_kept_through_a_tidy_file_and_never_overruled(saved):

@@ -43,8 +43,8 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
 
     width, count = grid.codes.shape[1], len(values)
     dimensions = [replace(x, codes=np.repeat(x.codes, count)) for x in by_row]
-    dimensions += [replace(x, codes=np.tile(x.codes, len(body))) for x in by_column]
     dimensions += _flags_beside(grid, body, names, labels, values)
+    dimensions += [replace(x, codes=np.tile(x.codes, len(body))) for x in by_column]
     locate = grid.locate
     raw = RawTable(
         grid.name,

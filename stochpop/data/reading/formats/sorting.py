@@ -87,7 +87,10 @@ def _by_content(
     named, numeric, textual = [], [], []
     for column, name in enumerate(names):
         cells = [cell for cell in grid.cells[sample[:, column]] if not is_gap(cell)]
-        of_numbers = 2 * sum(map(is_number, cells)) >= len(cells) and (cells or name)
+        is_worded = any(" " in str(cell).strip() for cell in grid.cells[sample[:, column]])
+        of_numbers = 2 * sum(map(is_number, cells)) >= len(cells) and (
+            cells or (name and not is_worded)
+        )
         # INE uses `Total Nacional` both to name a column of regions and to head Spain's values.
         is_named = role_of_name(name) is not Role.UNKNOWN and not (of_numbers and is_total(name))
         if is_named or "\\" in name:

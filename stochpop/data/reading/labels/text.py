@@ -23,7 +23,7 @@ _BARE_MARK = re.compile(r"(?<=[a-z+])( \d\d?)+$")
 
 def without_marks(text: str) -> str:
     """Without the signs at its end that point to footnotes."""
-    return _MARK.sub("", text) if len(text) < 200 else text
+    return _MARK.sub("", text) if len(text) < 200 and not text.startswith("*") else text
 
 
 def without_bare_marks(text: str) -> str:

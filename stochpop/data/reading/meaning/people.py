@@ -1,5 +1,6 @@
 """The sex, the ages, the birthplace and the series of each value."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -105,6 +106,7 @@ def _without_code(raw: RawTable, column: Dimension) -> Dimension:
 
 def _group(start: str, width: str) -> str:
     """From a life table's x and n. The open group's n is empty, or no length of life."""
+    start, width = (re.sub(r"[.,]0+$", "", x) for x in (start, width))
     if not start.isdecimal():
         return start
     is_closed = width.isdecimal() and 0 < int(width) <= _WIDEST_GROUP

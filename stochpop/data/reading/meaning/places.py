@@ -101,11 +101,11 @@ def _origin_is_first(raw: RawTable, options: Options, note: Notify) -> bool:
 def _finest(columns: Sequence[Dimension], size: int) -> np.ndarray:
     """For each value, the label of the most detailed column that has one."""
 
-    def detail(column: Dimension) -> tuple[int, int, int]:
+    def detail(column: Dimension) -> tuple[int, ...]:
         level = 3 if "municip" in words(column.name) else " CP".find(level_of(column.name) or " ")
         level -= words(column.name) in _WIDER
         known = sum(bool(re.fullmatch(r"[A-Z]{2}|[PC]\d\d", x)) for x in column.labels)
-        return len(column.labels), level, known
+        return len(column.labels), level, known, not re.search(r"(code|cd)\d*$", words(column.name))
 
     found = np.full(size, "", dtype=object)
     # Where the finest column holds a total, the place is that of the next.
