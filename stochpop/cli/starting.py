@@ -74,7 +74,8 @@ def new(
         table = Table(
             *(Column(x, overflow="fold") for x in ("File", "Measure", "Years", "Use")), box=None
         )
-        for use in uses:
-            table.add_row(use.file, use.measure, use.years, str(use.role))
+        for before, use in zip([None, *uses], uses, strict=False):
+            file = "" if before and before.file == use.file else use.file
+            table.add_row(file, use.measure, use.years, str(use.role))
         console.print("What it took from which file:", table)
     console.print(f"Next: stochpop run {folder}", soft_wrap=True)

@@ -191,7 +191,7 @@ class Draft:
             self.history[self.history["year"] == self.base_year], "population"
         )
         first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
-        if ((last > first) & (first < first.max())).any():
+        if ((last > first) & (first < min(first.max(), OPEN_AGE))).any():
             self.assumed.append(Note("Age groups are split into single ages by a spline."))
         if first.max() < OPEN_AGE:
             self.assumed.append(
