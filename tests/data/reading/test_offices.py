@@ -1,5 +1,6 @@
 """Made-up figures in the layouts of other offices."""
 
+import calendar
 import gzip
 import json
 
@@ -268,6 +269,84 @@ LAYOUTS = {
         {},
         of("BR"),
     ),
+    "Destatis, with a row that names the columns": (
+        "Bevölkerung: Stichtag, Altersgruppen;;;|;;Geschlecht;Geschlecht|;;männlich;weiblich|"
+        "31.12.2020;15 bis unter 20 Jahre;1200;.|31.12.2020;85 Jahre und mehr;.;34",
+        {},
+        BOTH,
+    ),
+    "Destatis, with places named in the title": (
+        "Gestorbene: Kreise, Jahre;;|;;2021|01;Oberau;5|02;Unterau;6",
+        {},
+        {"deaths Oberau 2021 total total 5", "deaths Unterau 2021 total total 6"},
+    ),
+    "ONS, sexes under ages": (
+        "Deaths, 2021|,Age group,,,|Area,Under 1,,90 and over,|,Males,Females,Males,Females|"
+        "Town,5,,,7",
+        {},
+        {"deaths Town 2021 male 0 5", "deaths Town 2021 female 90+ 7"},
+    ),
+    "IBGE, with an empty corner": (
+        'População residente|"";"Idade";"Ano x Sexo"|"";"Idade";"2021"|'
+        '"";"Idade";"Homens";"Mulheres"|"Brasil";"15 a 19 anos";"1200";"..."|'
+        '"Brasil";"85 anos ou mais";"X";"34"',
+        {},
+        of("BR"),
+    ),
+    "Finland, in Finnish": (
+        '"Alue","Ikä","Miehet 2020 Väestö 31.12.","Naiset 2020 Väestö 31.12."|'
+        '"Kylä","15 - 19",1200,..|"Kylä","85 -",..,34',
+        {},
+        of("Kylä"),
+    ),
+    "Norway, with the day after per": (
+        "Befolkning per 1. januar|år;kjønn;alder;value|2021;Menn;15-19;1200|2021;Kvinner;85+;34",
+        {},
+        BOTH,
+    ),
+    "INSEE's pyramid": ("ANNEE;SEXE;AGE;POP|2021;M;15-19;1200|2021;F;85 ou +;34", {}, BOTH),
+    "Statistics Canada, by quarter": (
+        "Population estimates|Geography,Q4 2020,Q1 2021,Q3 2021|Northland 5 (map),7,8,9",
+        {"day": "07-01"},
+        {"population Northland 2021 total total 9 07-01"},
+    ),
+    "Statistics Canada, life table": (
+        "REF_DATE,Age group,Element,VALUE|2019/2021,0 years,Dying between age x and x+1 (qx),0.004|"
+        "2019/2021,0 years,Deaths between age x and x+1 (dx),400|"
+        "2019/2021,0 years,Error at age x (m.e.(qx)),0.001",
+        {},
+        {"qx 2020 total 0 0.004"},
+    ),
+    "Istat, SDMX": (
+        "DATAFLOW,DATA_TYPE,SEX,AGE,MARITAL_STATUS,TIME_PERIOD,OBS_VALUE,NOTE_SEX,UNIT_MULT|"
+        "IT1:1_1(1.0),JAN,1,Y15-19,99,2021,1.2,,3|IT1:1_1(1.0),JAN,2,Y_GE85,99,2021,34,,|"
+        "IT1:1_1(1.0),JAN,2,Y_GE85,1,2021,4,,",
+        {},
+        BOTH,
+    ),
+    "Istat, life table": (
+        "Anno,Età,Sopravviventi,Decessi,Probabilità di morte (per mille)|2021,0,100000,300,3.0|"
+        "2021,1,99700,20,0.2",
+        {},
+        {"qx 2021 total 0 0.003", "qx 2021 total 1 0.0002"},
+    ),
+    "Istat, with moves between towns": (
+        "Anno;Comune;Nati vivi;Immigrati da altro comune|2021;Borgo;5;12",
+        {},
+        {"births Borgo 2021 total total 5"},
+    ),
+    "CDC life table, of the sex in its title": (
+        '"Life table for females: Somewhere, 2021"|Age (years),qx|0,0.005|1,0.001',
+        {},
+        {"qx 2021 female 0 0.005", "qx 2021 female 1 0.001"},
+    ),
+    "US Census Bureau, components": (
+        "NAME,POPESTIMATE2020,POPESTIMATE2021,BIRTHS2020,BIRTHS2021,INTERNATIONALMIG2021,"
+        "NETMIG2021|Upstate,900,930,5,20,3,10",
+        {},
+        {f"population Upstate {x} 07-01" for x in ("2020 total total 900", "2021 total total 930")}
+        | {"births Upstate 2020 total total 20", "net_migration Upstate 2020 total total 3"},
+    ),
 }
 
 
@@ -336,3 +415,81 @@ def test_a_file_past_the_limits_is_refused_unread(saved, monkeypatch, content):
     monkeypatch.setattr("stochpop.data.reading.sources.load_bytes", pytest.fail)
     with pytest.raises(StochpopError, match="limit of 2,500,000 values"):
         read(saved(gzip.compress(content, 1)))
+
+
+@pytest.mark.parametrize(
+    ("text", "regions"),
+    [
+        ("State,Births|Upstate,1|Georgia,2|Downstate,3", "Upstate|Georgia|Downstate"),
+        ("STATE,NAME,Births|0,United States,3|1,Upstate,1|2,Georgia,2", "US|Upstate|Georgia"),
+        ("State,Births|France,1|Georgia,2|Atlantis,3|Peru,4", "FR|GE|Atlantis|PE"),
+        (
+            "COUNTY,STNAME,CTYNAME,Births|1,Up,Elm,1|2,Down,Elm,2|3,Down,Oak,3",
+            "Elm (Up)|Elm (Down)|Oak",
+        ),
+        ("Codice comune,Comune,Nati|01,Rio,1|02,Rio,2|03,Lago,3", "Rio (01)|Rio (02)|Lago"),
+        ("region,births|Stand,1|Fonte,2|Elm,3|Source,a register", "Stand|Fonte|Elm"),
+    ],
+)
+def test_places_with_namesakes(saved, text, regions):
+    assert set(read(saved(*text.split("|")), year=2020)["region"]) == set(regions.split("|"))
+
+
+def test_wonder_says_below_the_table_what_it_is_of(saved):
+    query = "Sex: Female", "States: Upstate (01)", "Year/Month: 2021", "ICD-10 Codes: A00 (Cholera)"
+    lines = "Notes,Age,Deaths", ",1-4 years,5", "---", "Query Parameters:", *query, "Group By: Age"
+    table = read(saved(*lines, "Show Totals: True"))
+    assert table.iloc[0].tolist() == ["deaths", "Upstate", 2021, "female", "1-4", 5]
+    assert table.attrs["notes"] == ["The file is limited to 'ICD-10 Codes: A00 (Cholera)'."]
+
+
+def test_parts_are_added_only_if_all_are_there(rows_of):
+    months = [f"2020;{month};2" for month in calendar.month_name[1:]]
+    assert rows_of("year;;births", *months, "2021;May;9") == {"births 2020 total total 24"}
+    states = [f"2020;{x};2" for x in ("ogifta", "gifta", "skilda", "änkor/änklingar")]
+    assert rows_of("år;civilstånd;döda", *states) == {"deaths 2020 total total 8"}
+    for lines in (["year;month;births", *months[1:]], ["år;civilstånd;döda", *states[1:]]):
+        with pytest.raises(StochpopError, match="no total"):
+            rows_of(*lines)
+
+
+def test_real_deaths_stay_beside_qx_and_counts_are_never_pooled(rows_of):
+    assert len(rows_of("year,age,deaths,qx", "2020,0,41,0.003", "2020,1,3,0.0002")) == 4
+    with pytest.raises(StochpopError, match="not a year"):
+        rows_of("year,deaths", "2019-2021,5")
+
+
+def test_choosing_a_measure_does_not_move_its_years():
+    whole, births = (read(case(17), day="06-30", measure=x) for x in (None, "births"))
+    assert births["year"].tolist() == whole["year"][whole["measure"] == "births"].tolist()
+
+
+def test_a_subject_area_is_no_measure(saved):
+    head = 'CHARSET="ANSI";SUBJECT-AREA="Population";CONTENTS="Movers";STUB="year";'
+    with pytest.raises(StochpopError, match="does not say what it measures"):
+        read(saved(head, 'VALUES("year")="2020";', "DATA=5;"))
+
+
+def test_the_day_of_a_month_is_told(saved):
+    assert "first day" in read(saved("time,population", "2020M01,5")).attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Population, part 2|year,value|2020,5",
+        "Population and its evolution|year,value|2020,5",
+        "Population of the Isle of Man|year,value|2020,5",
+        "Segundo cuadro: población|año,valor|2020,5",
+        "Población en el marco 2|año,valor|2020,5",
+        "year,state,land,population|2020,final,55,5|2021,provisional,56,",
+        "year,type,population|2020,K,5|2021,W,",
+    ],
+)
+def test_words_of_other_languages_leave_a_table_alone(rows_of, text):
+    assert rows_of(*text.split("|")) == {"population 2020 total total 5"}
+
+
+def test_what_is_not_asked_for_cannot_fail(rows_of):
+    lines = "Population on 1 January", "year,population,births", "2020,1.234,5", "Source,,2021"
+    assert rows_of(*lines, measure="births") == {"births 2020 total total 5"}

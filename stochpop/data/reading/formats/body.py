@@ -22,6 +22,10 @@ def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: boo
     filled = grid.codes[body] != 0
     starts = grid.dimension("", grid.codes[body, filled.argmax(axis=1)])
     remark = starts.where(lambda text: _REMARK.match(plain(text)))
+    # One language's word for a source is the name of a town in another.
+    if not any(parse_period(x) or parse_age(x) for x in starts.labels[:1] if not is_total(x)):
+        for row in np.flatnonzero(remark & starts.where(lambda text: plain(text).isalpha())):
+            remark[row] = not any(map(is_number, _cells(grid, body[row], values)))
     end = len(body)
     while end and (remark[end - 1] or not any(map(is_number, _cells(grid, body[end - 1], values)))):
         end -= 1

@@ -122,9 +122,11 @@ def _labels_columns(row: list[str], header: list[str]) -> bool:
 
 
 def _names_axes(row: list[str], below: list[str]) -> bool:
-    """Whether it is the like of `Age,Year x Sex` above `Age,2022`."""
-    own = [x for x, y in zip(row, below, strict=True) if x and x != y]
-    return bool(row[0]) and row[0] == below[0] and len(own) == 1 and names_labels(own[0])
+    """Whether it is the like of `Age,Year x Sex` above `Age,2022`, or `,Sex,Sex` above sexes."""
+    own = [(x, y) for x, y in zip(row, below, strict=True) if x and x != y]
+    if len({x for x, _ in own}) != 1 or not names_labels(own[0][0]):
+        return False
+    return row[0] == below[0] if row[0] else all(is_heading(y) for _, y in own)
 
 
 def _continues_header(row: list[str], above: list[str]) -> bool:

@@ -7,7 +7,12 @@ import numpy as np
 from stochpop.data.reading.formats import body as bodies
 from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.formats.header import find_header, names_labels
-from stochpop.data.reading.formats.publishers import plainer, publisher_of, with_conventions
+from stochpop.data.reading.formats.publishers import (
+    plainer,
+    publisher_of,
+    with_conventions,
+    with_query,
+)
 from stochpop.data.reading.formats.sorting import name_of, sort_columns, spread
 from stochpop.data.reading.labels.columns import ASIDE, Role, role_of_name
 from stochpop.data.reading.numerals import is_number
@@ -24,7 +29,9 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     headings = np.array([grid.texts(row) for row in header.rows], dtype=object).T.tolist()
     publisher = publisher_of([name_of(texts) for texts in headings], header.titles)
     if len(header.rows) == 1:
-        headings = [[x] for x in plainer(grid.texts(header.rows[0]), grid.texts(header.body[0]))]
+        headings = [
+            [x] for x in plainer(grid.texts(header.rows[0]), grid.texts(header.body[0]), note)
+        ]
     names = [name_of(texts) for texts in headings]
     strict = publisher is Publisher.TIDY
     labels, values = sort_columns(grid, header, headings, note)
@@ -55,7 +62,8 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
         titles=header.titles[::-1],
         publisher=publisher,
     )
-    return with_conventions(raw)
+    footer = [grid.texts(row)[0] for row in header.body[header.body > body.max(initial=0)]]
+    return with_conventions(with_query(raw, footer, note))
 
 
 def _check_lengths(

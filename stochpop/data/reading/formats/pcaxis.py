@@ -36,9 +36,10 @@ def read(text: str, name: str) -> RawTable:
             f"{name}: has {len(values):,} values where its labels call for {size:,}. "
             "It may be cut; download it again."
         )
-    keys = ("CONTENTS", "TITLE", "UNITS", "SUBJECT-AREA")
-    titles = [" ".join(entries[key]).strip() for key in keys if key in entries]
     by_ine = _is_by_ine(entries)
+    # Other offices file births and migration too under the subject `Population`.
+    keys = ["CONTENTS", "TITLE", "UNITS"] + ["SUBJECT-AREA"] * by_ine
+    titles = [" ".join(entries[key]).strip() for key in keys if key in entries]
     if by_ine and not re.search(r"provinc|comunidad|municip", " ".join(titles), re.IGNORECASE):
         titles.append("Resultados nacionales")
     dimensions = dimensions_of_cube(axes, np.arange(size))

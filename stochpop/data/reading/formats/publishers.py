@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 from stochpop.data.reading.labels.columns import Role, role_of_name
 from stochpop.data.reading.labels.measures import SURVIVORS, parse_heading
 from stochpop.data.reading.labels.text import name_words
-from stochpop.data.reading.raw import Publisher, RawTable
+from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
+from stochpop.support.notes import Note
 
 # Eurostat's data sets, by how their codes start.
 _DATA_SETS = {
@@ -21,6 +23,11 @@ _DATA_SETS = {
 _ABOUT_THE_FILE = {"dataflow", "structure", "structure id", "structure name"}
 _LIFE_TABLE = {"qx", "mx", "e0", SURVIVORS}
 _TEXTBOOK = {"x": "age from", "age x": "age from", "n": "age width", "age interval n": "age width"}
+_COMPONENT = re.compile(r"(BIRTHS|DEATHS|INTERNATIONALMIG|NETMIG)_?(\d{4})")
+_OF_ISTAT = {
+    "sex": {"1": "male", "2": "female", "9": "total"},
+    "marital status": {"99": "total"},
+}
 _FLAT_FILE = {"1 auspraegung label", "1 variable attribute label"}
 
 
@@ -40,8 +47,9 @@ def publisher_of(names: list[str], titles: list[str]) -> Publisher:
     return Publisher.OTHER
 
 
-def plainer(names: list[str], first_row: list[str]) -> list[str]:
+def plainer(names: list[str], first_row: list[str], note: Notify) -> list[str]:
     """Names for the columns that mean something only beside the others."""
+    names = _with_components(names, note)
     keys = [name_words(name) for name in names]
     of_life_table = {x.measure for x in map(parse_heading, names) if x} & _LIFE_TABLE
     found = []
@@ -51,10 +59,54 @@ def plainer(names: list[str], first_row: list[str]) -> list[str]:
             name = _TEXTBOOK[key]
         elif coded != key and coded in keys and role_of_name(coded) is not Role.REGION:
             name = "notes"  # CDC WONDER has each label twice, and codes "< 1 year" as 1
+        elif key == "county" and "ctyname" in keys:
+            name = "notes"  # the US Census Bureau numbers counties anew in each state
         elif _FLAT_FILE & set(keys):
             name = _in_flat_file(name, key, dict(zip(keys, first_row, strict=True)))
         found.append(name)
     return found
+
+
+def _with_components(names: list[str], note: Notify) -> list[str]:
+    """The US Census Bureau's `BIRTHS2021` lead up to July 2021. Its first ones start in April."""
+    stocks = [int(x[-4:]) for x in names if re.fullmatch(r"POPESTIMATE\d{4}", x)]
+    if not stocks or not any(map(_COMPONENT.fullmatch, names)):
+        return names
+    note(Note("Events stand under the year in which their twelve months start, not end."))
+
+    def renamed(name: str) -> str:
+        if not (found := _COMPONENT.fullmatch(name)):
+            return name
+        kind, year = found[1], int(found[2])
+        if year % 10 == 0 and year <= min(stocks):
+            return f"{name} (since the census)"
+        if kind == "NETMIG":
+            return f"{name} (with domestic)"
+        return f"{kind.replace('INTERNATIONAL', 'NET')}{year - 1}"
+
+    return list(map(renamed, names))
+
+
+def with_query(raw: RawTable, footer: list[str], note: Notify) -> RawTable:
+    """CDC WONDER says only below the table that it is of one sex, one state or some causes."""
+    if "Query Parameters:" not in footer:
+        return raw
+    lines = footer[footer.index("Query Parameters:") + 1 :]
+    shown = {role_of_name(x.name) for x in raw.dimensions} - {Role.SUBGROUP, Role.UNKNOWN}
+    stated, limits = [], []
+    for line in takewhile(lambda x: not x.startswith(("Group By:", "---")), lines):
+        key, _, label = line.partition(": ")
+        key = key.split("/")[0].removesuffix("s")  # `Year/Month`, `States`
+        role = role_of_name(key)
+        if not label or key == "Title" or role in shown:
+            continue
+        if role in (Role.SEX, Role.TIME, Role.REGION) and ";" not in label:
+            stated.append(raw.constant(re.sub(r" \(\d+\)$", "", label), role, key))
+        else:
+            limits.append(line)
+    if limits:
+        note(Note("The file is limited to {labels}.", labels=quoted(limits)))
+    return replace(raw, dimensions=[*raw.dimensions, *stated])
 
 
 def _in_flat_file(name: str, key: str, first_row: dict[str, str]) -> str:
@@ -108,7 +160,23 @@ def _eurostat(raw: RawTable) -> RawTable:
         elif not doubled or name in (name.lower(), name.upper()) or role_of_name(name) is Role.TIME:
             codes = (re.sub(r"^([\w-]+):\D.*|^(\w+):\d+ .*", r"\1\2", x) for x in dimension.labels)
             dimensions.append(replace(dimension.relabel(codes), name=name))
-    return replace(raw, dimensions=dimensions, titles=titles)
+    if any(x.startswith("IT1:") for x in raw.dimensions[0].labels):
+        dimensions = list(map(_of_istat, dimensions))
+    return replace(raw, dimensions=list(map(_with_multiplier, dimensions)), titles=titles)
+
+
+def _of_istat(dimension: Dimension) -> Dimension:
+    key = name_words(dimension.name)
+    labels = (_OF_ISTAT.get(key, {}).get(x, x) for x in dimension.labels)
+    return dimension.relabel(labels, Role.MEASURE if key == "data type" else None)
+
+
+def _with_multiplier(dimension: Dimension) -> Dimension:
+    """SDMX gives the unit as a power of ten."""
+    if name_words(dimension.name) != "unit mult":
+        return dimension
+    units = {"3": "thousands", "6": "millions"}
+    return dimension.relabel((units.get(x, x) for x in dimension.labels), Role.UNIT)
 
 
 def title_of_data_set(label: str) -> str:

@@ -52,6 +52,11 @@ _NAMES = [
 ]
 # These may be one word among several, unless the name is that of a measure.
 _WORDS = _named("origin", "sex", "age", "region")
+_MAYBE_REGION = re.compile(any_of("column.maybe_region"))
+_WORDS += [(Role.REGION, rf"^{_MAYBE_REGION.pattern}$")]
+_PLACE, _WITHIN_A_COUNTRY = (
+    re.compile(rf"\b{any_of(f'column.{key}')}\b") for key in ("region", "within_a_country")
+)
 _PATTERNS = [(role, re.compile(pattern)) for role, pattern in _NAMES]
 _WORD_PATTERNS = [(role, re.compile(rf"\b{pattern}\b")) for role, pattern in _WORDS]
 _VALUE = re.compile(any_of("column.value"))
@@ -60,6 +65,19 @@ ASIDE = (Role.REMARK, Role.FLAG)  # these split no values
 
 def names_values(name: str) -> bool:
     return bool(_VALUE.fullmatch(name_words(name)))
+
+
+def is_vague(name: str) -> bool:
+    """Whether a name, such as `state`, may as well head something other than places."""
+    return bool(_MAYBE_REGION.fullmatch(name_words(name)))
+
+
+def mentions_places(name: str) -> bool:
+    return bool(_PLACE.search(name_words(name)))
+
+
+def is_within_a_country(name: str) -> bool:
+    return bool(_WITHIN_A_COUNTRY.search(name_words(name)))
 
 
 @lru_cache(maxsize=4096)

@@ -21,6 +21,7 @@ _OTHER_CODES = {
 _OTHER_NAMES = {
     "czech republic": "CZ",
     "republica checa": "CZ",
+    "estados unidos mexicanos": "MX",
     "holanda": "NL",
     "the netherlands": "NL",
     "turkey": "TR",

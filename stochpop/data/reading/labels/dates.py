@@ -32,6 +32,7 @@ _RUN = re.compile(rf"{_Y} ?[-/] ?{_Y}")
 _YEAR_FIRST = re.compile(rf"{_Y}[-/.](\d\d?)[-/.](\d\d?)|{_Y}(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}")
 _PART = re.compile(rf"{_Y}[ -]?([stqkm-]|kw|mm)(\d\d?)")
+_PART_FIRST = re.compile(rf"^([qtk][1-4])[ -]{_Y}$")
 _MONTHS_IN = {"s": 6, "t": 3, "q": 3, "k": 3, "kw": 3, "m": 1, "mm": 1, "-": 1}
 _ORDINAL = re.compile(rf"(?<=\d)({any_of('time.ordinal')}\b|°)")
 _FILLER = re.compile(any_of("time.filler"))
@@ -69,7 +70,7 @@ def parse_period(label: str) -> Period | None:
         # Only 1 January and 31 December matter, and they read the same in either order.
         day, month, year = map(int, found.groups())
         return _day(year, month, day) or _day(year, day, month)
-    if found := _PART.fullmatch(text):
+    if found := _PART.fullmatch(_PART_FIRST.sub(r"\2\1", text)):
         month = (int(found[3]) - 1) * _MONTHS_IN[found[2]] + 1
         return Period(int(found[1]), month, years=0) if 1 <= month <= 12 else None
     return _in_words(text)
@@ -99,6 +100,16 @@ def _in_words(text: str) -> Period | None:
     if len(years) != 1 or len(months) != 1 or len(days) > 1 or len(parts) != 2 + len(days):
         return None
     return _day(years[0], months[0], days[0]) if days else Period(years[0], months[0], years=0)
+
+
+def is_month(label: str) -> bool:
+    return bool(_month(plain(label)))
+
+
+def middle_year(label: str) -> str | None:
+    """Of three years, such as those that a life table pools."""
+    found = _RUN.fullmatch(plain(label))
+    return str(int(found[1]) + 1) if found and int(found[2]) - int(found[1]) == 2 else None
 
 
 def is_split_year(label: str) -> bool:
@@ -142,5 +153,5 @@ def day_of(text: str) -> str:
     if found := re.fullmatch(r"(\d\d) (\d\d)", text):
         return f"{found[1]}-{found[2]}"
     text = _ABOUT_THE_FILE.sub("", text)
-    days = days_in(text)[0] or ["12-31"] * bool(re.search(r"\b31 12\b", text))
+    days = days_in(text)[0]
     return "01-01" if "01-01" in days else "".join(days[-1:])

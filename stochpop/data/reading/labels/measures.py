@@ -27,6 +27,7 @@ _NEVER, _NOT_A_COUNT, _SOME_PEOPLE, _NAMES_OF_SURVEYS, _BREAKDOWN, _FILLER = (
     _whole_words(f"measure.{key}")
     for key in ("never", "not_a_count", "some_people", "surveys", "by", "filler")
 )
+_SURVIVORS, _LIFE_TABLE = _whole_words("measure.survivors"), _whole_words("measure.life_table")
 _INTERNAL = re.compile(r"\b(inter(provincial|autonomic|municipal|ior|regional|nal?\b)\w*)")
 _PER = any_of("unit.per")
 _FACTORS = (
@@ -38,6 +39,10 @@ _FACTORS = (
 _FACTOR_PATTERNS = [(re.compile(rf"\b(?:{pattern})\b"), factor) for pattern, factor in _FACTORS]
 _RELATIVE = _whole_words("unit.relative")
 _YEARS, _PERSONS = re.compile(any_of("unit.years")), re.compile(any_of("unit.persons"))
+
+
+def names_a_life_table(title: str) -> bool:
+    return bool(_LIFE_TABLE.search(words(title)))
 
 
 def is_relative(unit: str) -> bool:
@@ -106,6 +111,8 @@ _CODES = {
 @lru_cache(maxsize=4096)
 def parse_heading(label: str) -> Heading | None:
     """None unless every word is understood: `deaths_covid` is not `deaths`."""
+    if defined := re.fullmatch(r"[^\d%]* age x\b[^%]* \(([qmel]x)\)", label):
+        label = defined[1] if not factor_of(label) else label  # `Survivors at age x (lx)`
     if re.fullmatch(r"l ?\(?x\)?", label):  # Lx is something else
         return Heading(SURVIVORS)
     if plain(label) in _CODES:
@@ -117,7 +124,7 @@ def parse_heading(label: str) -> Heading | None:
     text = re.sub(r"\be(?=[1-9]\d?\b)", "ex ", text)
     text = re.sub(r"(?<=[a-z])(?=(19|20)\d\d\b)", " ", text)
     rest, measure = text, ""
-    for name, pattern in _PATTERNS.items():
+    for name, pattern in (*_PATTERNS.items(), (SURVIVORS, _SURVIVORS)):
         if pattern.search(text):
             rest, measure = pattern.sub(" ", text), name
             break

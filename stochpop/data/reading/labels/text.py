@@ -14,8 +14,8 @@ _SIMPLER = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | str.maketrans(
 _TOTAL, _UNKNOWN = re.compile(any_of("total")), re.compile(any_of("unknown"))
 RAISED_DIGITS = "[\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+"
 _MARK = re.compile(
-    rf"(?<=\S\S)(\s*({RAISED_DIGITS}\)?|[*†‡]+|\[(note )?(\d\d?|[a-z])\]|\(([1-9]|map|carte)\))"
-    r"|(?<=\D) [1-9][)/])+$",
+    rf"(?<=\S\S)(\s*({RAISED_DIGITS}\)?|[*†‡]+|\[(note )?(\d\d?|[a-z])\]|\([1-9]\))"
+    r"|( \d\d?)* ?\((map|carte)\)|(?<=\D) [1-9][)/])+$",
     re.IGNORECASE,
 )
 _BARE_MARK = re.compile(r"(?<=[a-z+])( \d\d?)+$")

@@ -46,6 +46,7 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
     )
     rows = groups.reduced(rows[rows["value"].notna()], raw, note)
     rows = people.with_age_groups(rows, raw, note)
+    rows = life_tables.without_deaths_of_the_table(rows, note)
     rows = life_tables.by_age_at_the_event(life_tables.from_survivors(rows, note), raw, note)
     rows = times.in_single_years(breaks.in_series(rows, raw, note), raw, options, note)
     if not len(rows):

@@ -1,14 +1,16 @@
 """Dimensions that a tidy table lacks. Each is reduced to its whole, or the user is asked."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.dates import is_month
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
 from stochpop.data.reading.labels.text import is_total, words
-from stochpop.data.reading.labels.vocabulary import any_of
+from stochpop.data.reading.labels.vocabulary import any_of, in_order
 from stochpop.data.reading.options import how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
@@ -16,6 +18,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
 _CENTRAL, _PLAIN_DATA = re.compile(any_of("central")), re.compile(any_of("plain_data"))
+_MARITAL_STATES = [re.compile(names) for names in in_order("marital_states")]
 
 
 def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
@@ -137,8 +140,8 @@ def _without_total(
         )
         return _as_series(rows, column)
     by_age = column.role is Role.COHORT and bool(raw.having(Role.AGE))
-    both = sorted(nationality_of(label) or "" for label in column.labels) == [FOREIGN, NATIVE]
-    if not (counts.all() and (by_age or both)):
+    complete = _is_complete(column.labels)
+    if not (counts.all() and (by_age or complete)):
         if column.role is Role.COHORT:
             raise StochpopError(
                 f"{raw.name}: is by birth cohort ({column.name!r}) and has no totals. A cohort is "
@@ -154,10 +157,19 @@ def _without_total(
         raise StochpopError(f"{place}: repeats an earlier row with another value.")
     groups = distinct.groupby(keys, sort=False)["value"]
     sums = distinct.assign(value=groups.transform("sum").round(9), sd=np.nan)
-    if both and (lone := groups.transform("size") < 2).any():
-        note(Note("Left out {count:,} values for which only one part is given.", count=lone.sum()))
+    if complete and (lone := groups.transform("size") < len(column.labels)).any():
+        note(Note("Left out {count:,} values for which some parts are missing.", count=lone.sum()))
         sums = sums[~lone]
     return sums.drop_duplicates(keys)[list(rows.columns)]
+
+
+def _is_complete(labels: Sequence[str]) -> bool:
+    """Whether these are nationals and foreigners, the twelve months or every marital state."""
+    if len(labels) == len(_MARITAL_STATES):
+        return all(any(state.fullmatch(words(x)) for x in labels) for state in _MARITAL_STATES)
+    if len(labels) == 12:
+        return all(map(is_month, labels))
+    return sorted(nationality_of(label) or "" for label in labels) == [FOREIGN, NATIVE]
 
 
 def _ask(raw: RawTable, rows: pd.DataFrame, column: Dimension, more: str) -> None:

@@ -15,6 +15,7 @@ from stochpop.support.notes import Note
 _BUT_AGE = [column for column in KEY if not column.startswith("age")]
 # Of a cohort's deaths in the year after its birth, the part that falls before the birthday.
 _STILL_INFANTS = 0.8
+_RADIX = 100_000
 
 
 def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
@@ -31,6 +32,22 @@ def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
         age_to=(after["age_from"] - 1).fillna(NO_LIMIT).astype(int),
     )
     return pd.concat([rows[~is_lx], qx], ignore_index=True)
+
+
+def without_deaths_of_the_table(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
+    """Deaths that follow from qx and 100,000 births are a life table's dx, whatever their name."""
+    is_deaths, is_qx = rows["measure"] == "deaths", rows["measure"] == "qx"
+    if not (is_deaths.any() and is_qx.any()):
+        return rows
+    qx = rows[is_qx].sort_values("age_from")
+    tables = qx.groupby(_BUT_AGE).ngroup()
+    alive = (1 - qx["value"]).groupby(tables).cumprod().groupby(tables).shift(fill_value=1)
+    keys = [column for column in KEY if column != "measure"]
+    both = rows[is_deaths].merge(qx[keys].assign(dx=_RADIX * alive * qx["value"]), on=keys)
+    if len(both) < 2 or not np.allclose(both["value"], both["dx"], rtol=0.02, atol=2):
+        return rows
+    note(Note("Left out deaths that are those of a life table, not of the population."))
+    return rows[~is_deaths]
 
 
 def by_age_at_the_event(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:

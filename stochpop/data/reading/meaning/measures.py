@@ -15,6 +15,7 @@ from stochpop.data.reading.labels.measures import (
     counts_no_persons,
     is_relative,
     measure_of_title,
+    names_a_life_table,
     parse_heading,
 )
 from stochpop.data.reading.labels.sexes import sex_of_word
@@ -137,7 +138,8 @@ def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dime
     facets = [raw.constant(day, Role.DAY)] if day else []
     # In other lines, only a clause of its own counts: `Life tables, Females` or `Sexo: Mujeres`.
     clauses = re.split(r"[,:;.()]|Last modified|\bSexo? ", ",".join(raw.titles))
-    said = [*words(title).split(), *map(words, clauses)]
+    subject = words(title or " ".join(filter(names_a_life_table, raw.titles)))
+    said = [*subject.replace("isle of man", "").split(), *map(words, clauses)]
     sexes = {sex for word in said if (sex := sex_of_word(word))}
     if len(sexes) == 1 and not raw.having(Role.SEX):
         sex = sexes.pop()
@@ -205,6 +207,10 @@ def _wanted(
                     measure=options.measure,
                 )
             )
+        # Only the stocks tell whether events are named by the end of their twelve months.
+        stated = {day_of(words(label)) for x in raw.having(Role.DAY) for label in x.labels}
+        if options.measure in COUNTS and {options.day or "", *stated} - {"", "01-01", "12-31"}:
+            also += ["population"] * (raw.publisher is Publisher.OTHER)
         found = [options.measure, *also]
     elif left_out:
         note(

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.columns import Role, is_within_a_country, mentions_places
 from stochpop.data.reading.labels.countries import country_of_code
 from stochpop.data.reading.labels.measures import measure_of_title
 from stochpop.data.reading.labels.regions import is_abroad, known_regions, level_of, region_code
@@ -19,11 +20,13 @@ from stochpop.support.notes import Note
 # INE's table 24379 nests origins under destinations, although its title names the origin first.
 _DESTINATION_FIRST = "flujo de migracion interprovincial por ano provincia de origen y destino"
 _NATIONAL = ("resultados nacionales", "national results")
+_CODE = r"[A-Z]{2}|[PC]\d\d"
 _WIDER = ("country", "pais", "geography", "state")  # than the places in another column
 
 
-def _coded(column: Dimension, translate: bool = True) -> Dimension:
+def _coded(column: Dimension, translate: bool = True, of_parts: bool = False) -> Dimension:
     known = known_regions(column.labels, column.name) if translate else [None] * len(column.labels)
+    known = _without_namesakes(known, of_parts)
     alone = len(column.labels) == 1
     names = list(map(without_marks, column.labels))
     names = names if len(set(names)) == len(names) else list(column.labels)
@@ -31,6 +34,15 @@ def _coded(column: Dimension, translate: bool = True) -> Dimension:
         code or ("" if alone and is_total(label) else without_text_mark(label))
         for code, label in zip(known, names, strict=True)
     )
+
+
+def _without_namesakes(codes: Sequence[str | None], of_parts: bool) -> list[str | None]:
+    """Georgia among states is no country. The country itself comes first, or last."""
+    is_country = [bool(x and re.fullmatch(r"(?!ES)[A-Z]{2}", x)) for x in codes]
+    if sum(is_country[1:]) > (len(codes) - 1) * (0.5 if of_parts else 0.1):
+        return list(codes)
+    ends = (0,) if of_parts else (0, len(codes) - 1)
+    return [None if is_country[n] and n not in ends else x for n, x in enumerate(codes)]
 
 
 def is_matrix(raw: RawTable) -> bool:
@@ -70,8 +82,11 @@ def places_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.nda
     elif not origins and is_matrix(raw):
         raise StochpopError(f"{raw.name}: crosses regions with regions, but is no table of moves.")
     codes = raw.having(Role.COUNTRY_CODE)
+    of_parts = any(is_within_a_country(column.name) for column in regions)
     # Beside the UN's codes, a name without one is a group of countries, whatever it is called.
-    region = _finest([_coded(column, translate=not codes) for column in regions], len(raw.values))
+    region = _finest([_coded(column, not codes, of_parts) for column in regions], len(raw.values))
+    if not (origins or codes) and raw.publisher is not Publisher.TIDY:
+        region = _told_apart(region, raw, note)
     for column in codes:
         found = column.spread([country_of_code(x) or ("" if regions else x) for x in column.labels])
         region = np.where(found != "", found, region)
@@ -84,6 +99,28 @@ def places_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.nda
     if any(re.fullmatch(r"[PC]\d\d", name) for name in distinct):
         origin[moves & (origin == "ES")] = ""
     return {"region": region, "origin": origin}
+
+
+def _told_apart(region: np.ndarray, raw: RawTable, note: Notify) -> np.ndarray:
+    """Two places of one name, each followed by its state or its code."""
+    codes = [x for x in raw.having(Role.REMARK) if mentions_places(x.name)]
+    columns = [x for x in (*raw.having(Role.REGION), *codes) if len(x.labels) > 1]
+    if len(columns) < 2:
+        return region
+    (time,) = raw.having(Role.TIME)  # a place's code may change from one year to the next
+    for column in sorted(columns, key=_is_numbered):
+        places, names = pd.factorize(region)
+        kinds = pd.Series(column.codes).groupby([places, time.codes]).nunique()
+        shared = kinds[kinds > 1].index.unique(0).difference(np.flatnonzero(names == ""))
+        if 0 < len(shared) < len(names) and not any(re.fullmatch(_CODE, x) for x in names[shared]):
+            note(Note("Told places of one name apart by {column}.", column=repr(column.name)))
+            rows, region = np.isin(places, shared), region.copy()
+            region[rows] += " (" + column.spread(column.labels)[rows] + ")"
+    return region
+
+
+def _is_numbered(column: Dimension) -> bool:
+    return all(map(str.isdecimal, column.labels))
 
 
 def _origin_is_first(raw: RawTable, options: Options, note: Notify) -> bool:
@@ -104,8 +141,9 @@ def _finest(columns: Sequence[Dimension], size: int) -> np.ndarray:
     def detail(column: Dimension) -> tuple[int, ...]:
         level = 3 if "municip" in words(column.name) else " CP".find(level_of(column.name) or " ")
         level -= words(column.name) in _WIDER
-        known = sum(bool(re.fullmatch(r"[A-Z]{2}|[PC]\d\d", x)) for x in column.labels)
-        return len(column.labels), level, known, not re.search(r"(code|cd)\d*$", words(column.name))
+        known = sum(bool(re.fullmatch(_CODE, x)) for x in column.labels)
+        is_code = _is_numbered(column) or re.search(r"(code|cd)\d*$", words(column.name))
+        return len(column.labels), level, known, not is_code
 
     found = np.full(size, "", dtype=object)
     # Where the finest column holds a total, the place is that of the next.

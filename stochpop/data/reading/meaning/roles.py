@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from stochpop.data.reading.labels.ages import is_bare, parse_age
-from stochpop.data.reading.labels.columns import Role, role_of_name
-from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.columns import Role, is_vague, role_of_name
+from stochpop.data.reading.labels.dates import is_month, parse_period
 from stochpop.data.reading.labels.measures import OTHER, factor_of, parse_heading
 from stochpop.data.reading.labels.origins import birthplace_of, nationality_of
 from stochpop.data.reading.labels.regions import known_regions
@@ -34,7 +36,26 @@ def assigned(raw: RawTable) -> RawTable:
             dimension = replace(dimension, role=_role_of_labels(dimension, raw, taken))
             taken.add(dimension.role)
         dimensions.append(dimension)
-    return replace(raw, dimensions=dimensions[::-1])
+    raw = replace(raw, dimensions=dimensions[::-1])
+    return replace(raw, dimensions=[_as_places(x, raw) for x in raw.dimensions])
+
+
+def _as_places(dimension: Dimension, raw: RawTable) -> Dimension:
+    """Settle the columns of which only the rest of the table tells whether they hold places."""
+    if len(dimension.labels) < 2:
+        return dimension
+    if dimension.role is Role.REGION and is_vague(dimension.name):
+        for time in raw.having(Role.TIME):
+            pairs = time.codes.astype(np.int64) * len(dimension.labels) + dimension.codes
+            if len(np.unique(pairs)) == len(time.labels):  # a remark on each year
+                return replace(dimension, role=Role.REMARK)
+    worded = [x for x in raw.having(Role.UNKNOWN) if sum(not y.isdecimal() for y in x.labels) > 1]
+    if dimension.name in UNNAMED and len(worded) == 1 and worded[0] is dimension:
+        # Destatis names its columns only in the title: `Gestorbene: Kreise, Jahre`.
+        listed = [found[1] for x in raw.titles if (found := re.match(r"[^:]+: (\w+),", x))]
+        if not raw.having(Role.REGION) and Role.REGION in map(role_of_name, listed):
+            return replace(dimension, role=Role.REGION)
+    return dimension
 
 
 def _role_of_labels(dimension: Dimension, raw: RawTable, taken: set[Role]) -> Role:
@@ -59,8 +80,13 @@ def _kind(dimension: Dimension) -> Role:
         return Role.REGION if any(known_regions(dimension.labels)) else Role.UNKNOWN
     if _mostly(labels, [parse_period(label) for label in labels]):
         return Role.COHORT if any("generaci" in x for x in dimension.labels) else Role.TIME
-    if all(parse_sexes(labels)):
+    sexes = parse_sexes(labels)
+    # Two letters for one sex are of two languages, and so mean something else.
+    letters = {x.lower(): sex for x, sex in zip(labels, sexes, strict=True) if len(x) == 1}
+    if all(sexes) and len(set(letters.values())) == len(letters):
         return Role.SEX
+    if len(labels) > 3 and all(map(is_month, labels)):
+        return Role.MONTH
     if _mostly(labels, [parse_age(label) for label in labels]) and _could_be_ages(labels):
         return Role.AGE
     if all(
@@ -72,7 +98,8 @@ def _kind(dimension: Dimension) -> Role:
     headings = [parse_heading(label) for label in labels]
     if any(heading and heading.measure not in ("", OTHER) for heading in headings):
         return Role.MEASURE
-    if all(headings) and dimension.name in ("columns", "rows", "section"):
+    are_codes = "01" in labels and "00" not in labels  # of places or months, though like ages
+    if all(headings) and not are_codes and dimension.name in ("columns", "rows", "section"):
         return Role.MEASURE
     places = known_regions(labels)
     if 2 * sum(map(bool, places)) > len(labels) or sum(

@@ -12,6 +12,7 @@ from stochpop.data.reading.labels.dates import (
     day_of,
     is_bare_year,
     is_split_year,
+    middle_year,
     parse_period,
 )
 from stochpop.data.reading.labels.text import is_total, words
@@ -33,6 +34,8 @@ _OF_NEW_YEAR = (Publisher.TIDY, Publisher.HMD, Publisher.EUROSTAT, Publisher.INE
 def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     """The values of whole years, with a single dimension of time, labelled `year span day`."""
     columns = raw.having(Role.TIME) or [raw.constant(_unstated_year(raw, options), Role.TIME)]
+    if not is_one_of(raw, *COUNTS).any():
+        columns = [_centred(column, note) for column in columns]
     readable = [x for x in columns if all(parse_period(y) or not y for y in x.labels)]
     readable = [x for x in readable if any(x.labels)] or columns[:1]
     periods = np.stack([_periods(raw, x) for x in readable])  # [column, row, field]
@@ -57,6 +60,11 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     keep = (year > 0) & np.where(stock, (day == chosen) & (span <= 1), span > 0)
     left_out = (year > 0) & ~keep & ~np.isnan(raw.values)
     _report_left_out(raw, left_out, keep, stock, days.of_number(chosen), note)
+    monthly = readable[0].where(lambda label: re.fullmatch(r"\d{4}M\d\d", label))
+    if raw.publisher is Publisher.OTHER and (monthly & stock & keep).any():
+        note(
+            Note("Took a month's population as that of its first day. Some offices mean the last.")
+        )
     if (year_end & keep).any():
         note(Note("Took the population of 31 December as that of the next 1 January."))
     year = year + year_end
@@ -105,6 +113,14 @@ def _unstated_year(raw: RawTable, options: Options) -> str:
             )
         )
     return years.pop()
+
+
+def _centred(column: Dimension, note: Notify) -> Dimension:
+    """Rates that pool three years overlap the next ones, so each stands for its middle year."""
+    pooled = [label for label in column.labels if middle_year(label)]
+    if pooled:
+        note(Note("Took a period such as {label} as its middle year.", label=pooled[0]))
+    return column.relabel(middle_year(x) or x for x in column.labels)
 
 
 def _periods(raw: RawTable, column: Dimension) -> np.ndarray:
