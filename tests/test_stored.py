@@ -1,9 +1,12 @@
 """What a released version saved must open in every later one. Never rewrite the stored files."""
 
+import json
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
+from helpers import ROOT, by_year
 
 import stochpop
 
@@ -32,3 +35,13 @@ def test_a_regional_fit_of_format_1_forecasts_as_it_did():
     now = stochpop.load(STORED / "regions-format-1").forecast(200, until=2026).indicators()
     rows = then[["region", "year", "indicator"]].merge(now)
     np.testing.assert_allclose(rows[VALUES], then[VALUES], rtol=1e-8, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+def test_conditions_of_format_1_are_met_as_they_were(tmp_path):
+    record = shutil.copytree(STORED / "fit-format-1", tmp_path / "out") / "run.json"
+    given = [{"indicator": "net_migration", "year": 2030, "low": 1e5, "high": 2e5}]
+    record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"given": given}))
+    last = by_year(stochpop.load(record.parent).forecast(200), "population").loc[2032]
+    then = [49_961_004.804, 50_573_511.317, 51_163_763.800]  # from commit cd5df38
+    assert last[["q10", "q50", "q90"]].tolist() == pytest.approx(then, rel=1e-8)

@@ -20,7 +20,7 @@ def long_table(values):
     cells = [
         (y, x, age) for y in range(1970, 2020) for x in ("male", "female") for age in range(100)
     ]
-    block = "".join(f"population,#,{y},{x},{age},1234,a-census\n" for y, x, age in cells).encode()
+    block = "".join(f"population,#,{y},{x},{age},1234,last\n" for y, x, age in cells).encode()
     for region in range(values // len(cells)):
         yield block.replace(b"#", b"District %04d" % region)
 

@@ -211,12 +211,22 @@ def test_bad_data_name_the_row(quick, tmp_path, rows, message):
         quick.fit(tmp_path / "data.csv")
 
 
-@pytest.mark.parametrize("people", [53_000_000, 59_000_000])
-def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path, people):
-    rows = tidy(("population", 2029, people), ("population", 2028, 50_550_000))
+@pytest.mark.slow
+def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path):
+    rows = tidy(("population", 2029, 53_000_000), ("population", 2028, 50_550_000))
     quick.fit(rows).save(tmp_path / "out")
     top = (tmp_path / "out/report.html").read_text().split("<h2>")[0]
-    assert f"Warning: population in 2029, {people:,}" in top
+    assert "Warning: population in 2029, 53,000,000" in top
+
+
+def test_a_far_worse_row_is_named_in_a_refusal_or_a_warning(quick):
+    """Its shock lies near the bound between the two, on a side that depends on the mode found."""
+    rows = tidy(("population", 2029, 59_000_000), ("population", 2028, 50_550_000))
+    try:
+        told = [x for x in quick.fit(rows).project().notes if x.startswith("Warning")]
+    except stochpop.StochpopError as error:
+        told = [str(error)]
+    assert "population in 2029, 59,000,000, takes a change" in " ".join(told)
 
 
 def posed(model, *rows):
@@ -254,6 +264,7 @@ def test_data_of_another_region_are_refused(quick):
         quick.fit(spain_totals(2020, 2022).assign(region="FR"))
 
 
+@pytest.mark.slow
 def test_known_values_are_recovered_from_simulated_data():
     model, data = simulation_calibration.template()
     first = simulation_calibration.first_year(data, "spain")

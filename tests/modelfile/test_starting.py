@@ -123,6 +123,7 @@ def test_a_country_of_high_fertility_and_mortality_gets_a_fan(tmp_path):
     assert "world's usual rates by age" in assumed
 
 
+@pytest.mark.slow
 def test_a_village_with_empty_cells_works(tmp_path):
     rates = tidy(
         ("tfr", 2015, "total", 1.4),
