@@ -493,3 +493,9 @@ def test_words_of_other_languages_leave_a_table_alone(rows_of, text):
 def test_what_is_not_asked_for_cannot_fail(rows_of):
     lines = "Population on 1 January", "year,population,births", "2020,1.234,5", "Source,,2021"
     assert rows_of(*lines, measure="births") == {"births 2020 total total 5"}
+
+
+def test_a_countrys_code_among_many_regions_is_still_that_country(rows_of):
+    places = [f"EL{n}" for n in range(30, 45)]
+    lines = (f"{place},2020,5" for place in (*places[:7], "EL", *places[7:]))
+    assert "births GR 2020 total total 5" in rows_of("geo,year,births", *lines)

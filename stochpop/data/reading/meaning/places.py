@@ -24,9 +24,15 @@ _CODE = r"[A-Z]{2}|[PC]\d\d"
 _WIDER = ("country", "pais", "geography", "state")  # than the places in another column
 
 
-def _coded(column: Dimension, translate: bool = True, of_parts: bool = False) -> Dimension:
+def _coded(column: Dimension, translate: bool = True, of_parts: bool | None = None) -> Dimension:
+    """With `of_parts`, whether the table names parts of a country, namesakes keep their names."""
     known = known_regions(column.labels, column.name) if translate else [None] * len(column.labels)
-    known = _without_namesakes(known, of_parts)
+    if of_parts is not None:
+        sure = _without_namesakes(known, of_parts)
+        known = [
+            x if name.isupper() else y
+            for x, y, name in zip(known, sure, column.labels, strict=True)
+        ]
     alone = len(column.labels) == 1
     names = list(map(without_marks, column.labels))
     names = names if len(set(names)) == len(names) else list(column.labels)
@@ -82,10 +88,11 @@ def places_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.nda
     elif not origins and is_matrix(raw):
         raise StochpopError(f"{raw.name}: crosses regions with regions, but is no table of moves.")
     codes = raw.having(Role.COUNTRY_CODE)
-    of_parts = any(is_within_a_country(column.name) for column in regions)
+    is_tidy = raw.publisher is Publisher.TIDY
+    of_parts = None if is_tidy else any(is_within_a_country(column.name) for column in regions)
     # Beside the UN's codes, a name without one is a group of countries, whatever it is called.
     region = _finest([_coded(column, not codes, of_parts) for column in regions], len(raw.values))
-    if not (origins or codes) and raw.publisher is not Publisher.TIDY:
+    if not (origins or codes or is_tidy):
         region = _told_apart(region, raw, note)
     for column in codes:
         found = column.spread([country_of_code(x) or ("" if regions else x) for x in column.labels])
