@@ -39,7 +39,7 @@ def test_the_band_is_not_implausibly_narrow(forecast):
     assert half_band(forecast)[2076] > 0.10
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="12% and 42%: today's boom widens it")
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="12% and 40%: today's boom widens it")
 def test_the_band_is_not_implausibly_wide(forecast):
     assert half_band(forecast)[2041] < 0.10
     assert half_band(forecast)[2076] < 0.40

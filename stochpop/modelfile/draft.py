@@ -51,6 +51,7 @@ class Draft:
         self.history, self.scenario, self.base_year = history, scenario, base_year
         self.day, self.world = day, world.known_before(base_year)
         self.assumed: list[Note] = []
+        self.pattern_priors: dict[str, float] = {}
         self.tables: dict[str, Table] = {}
         self.pyramids = graduation.pyramids(history)
         self.known = implied.all_indicators(history, self._steadied_levels())
@@ -143,7 +144,9 @@ class Draft:
         if self.day != days.NEW_YEAR:
             head["reference_day"] = self.day
         head["stand_ins"] = list(map(str, self.assumed))
-        tail = {"translations": {"es": spanish}}
+        tail: dict[str, Any] = {"translations": {"es": spanish}}
+        if self.pattern_priors:
+            tail["priors"] = self.sections.get("priors", {}) | {"patterns": self.pattern_priors}
         text = _HEADER + to_toml(head | self.sections | tail)
         written = {
             name: to_csv(
@@ -380,6 +383,9 @@ class Draft:
                     "stand in."
                 )
             )
+            if flows == FLOWS:  # borrowed ages are as uncertain as those of a net flow
+                sizes = self.world.pattern_sizes(thin_data.USUAL_E0.mean())
+                self.pattern_priors = {x: sizes[x] for x in self.world.gross_pattern_sizes()}
             pairs = zip(flows, profiles, strict=True)
             profiles = [
                 x if len(x) else rows.of_arrays(flow, {self.base_year: 1e5 * usual})

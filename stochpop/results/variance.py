@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from stochpop.support.axes import PATTERNS
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.paths import PATHS
 
@@ -20,7 +21,8 @@ def shares(
     """In percent, by indicator, year and source. `results` gives `[draw, year]` by name.
 
     A source's share is Cov(Y', Y) / Var(Y), where Y' is the result if that source alone deviates.
-    The rest is their interaction, and any uncertainty in age patterns and in the base population.
+    Its age patterns count with it. The rest is the sources' interaction, and any uncertainty in the
+    base population and in the shapes that a fit corrects.
     """
     deviations = ensemble.deviations
     middle = jax.tree.map(lambda x: np.broadcast_to(x.mean(axis=0), x.shape), deviations)
@@ -29,7 +31,11 @@ def shares(
         own = middle.paths | {
             x: y for x, y in deviations.paths.items() if PATHS[x].source == source
         }
-        return results(replace(ensemble, deviations=middle._replace(paths=own)))
+        moved = middle._replace(paths=own)
+        if (patterns := deviations.patterns) is not None:
+            is_own = [PATHS[x].source == source for x in PATTERNS.values()][: patterns.shape[-1]]
+            moved = moved._replace(patterns=np.where(is_own, patterns, middle.patterns))
+        return results(replace(ensemble, deviations=moved))
 
     by_source, found = list(map(alone, SOURCES)), []
     for name, values in results(ensemble).items():

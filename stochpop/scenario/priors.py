@@ -38,7 +38,10 @@ def of_patterns(files: ModelFiles, e0: float) -> PatternPriors:
     spec, stated = files.spec, files.spec.priors.patterns
     if spec.format == 1:
         return stated
-    sizes = world.known_before(spec.base_year).pattern_sizes(e0)
+    usual = world.known_before(spec.base_year)
+    sizes = usual.pattern_sizes(e0)
+    if spec.migration.method == "gross" and spec.migration.profiles is not None:
+        sizes |= usual.gross_pattern_sizes()
     size = np.clip(base_population(files).sum() / 1e6, *SIZES_SEEN) / 10
     times = size ** np.mean(ranges(files)["net_migration.size_exponent"])
     sizes |= {name: float(x * times) for name, x in sizes.items() if name.endswith("_per_1000")}

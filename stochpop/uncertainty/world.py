@@ -27,6 +27,12 @@ PATTERN_E0 = (55, 68, 78)
 LATEST_MEAN_AGE = 34.0  # at childbearing: what postponement tends to
 # A country's own parameters may lie this part of a built-in range's width from the world's.
 _OWN_WIDTH = 0.2
+# Gross flows keep their ages and sexes better than their difference does. By the last year known,
+# from benchmarks/gross_patterns.py.
+GROSS_PATTERNS = {
+    2014: {"migrant_age_years": 0.32, "migrant_sex_percent": 1.88},
+    2023: {"migrant_age_years": 0.32, "migrant_sex_percent": 2.37},
+}
 
 
 class World(NamedTuple):
@@ -56,6 +62,11 @@ class World(NamedTuple):
 
     def pattern_sizes(self, e0: float) -> dict[str, float]:
         return {name: float(np.interp(e0, PATTERN_E0, x)) for name, x in self.patterns.items()}
+
+    def gross_pattern_sizes(self) -> dict[str, float]:
+        """Those that take the place of `pattern_sizes`, for two flows whose ages are known."""
+        known = [year for year in GROSS_PATTERNS if year <= (self.last_year or 0)]
+        return GROSS_PATTERNS[max(known)] if known else {}
 
     def death_rates(self, e0: np.ndarray) -> np.ndarray:
         """The usual `[..., sex, age]` at about `e0[..., sex]`."""

@@ -24,9 +24,8 @@ def test_variance_shares_add_up_and_find_the_only_source(forecast):
     np.testing.assert_allclose(shares.groupby(["indicator", "year"])["share"].sum(), 100)
     wide = shares.pivot(index=["indicator", "year"], columns="source", values="share")
     np.testing.assert_allclose(wide["fertility"]["tfr"], 100)
-    # Age patterns are corrected to keep e0, but by one step, so they leave a trace in the rest.
-    np.testing.assert_allclose((wide["mortality"] + wide["rest"])["e0_male"], 100)
-    assert wide["mortality"]["e0_male"].mean() > 99
+    np.testing.assert_allclose(wide["fertility"]["mean_age_at_childbearing"], 100)
+    np.testing.assert_allclose(wide["mortality"]["e0_male"], 100)
     np.testing.assert_allclose(wide["mortality"]["tfr"], 0, atol=1e-6)
     assert wide["migration"]["population", 2076] > 50
 

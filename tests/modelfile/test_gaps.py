@@ -92,11 +92,14 @@ def test_an_e0_for_both_sexes_is_split_and_kept(tmp_path):
 def test_high_mortality_and_a_village_get_fans(tmp_path, number, people):
     model, assumed, _ = drafted(tmp_path, case(number), until=2074)
     forecast = model.forecast(500)
-    assert np.isfinite(forecast.to_xarray().isel(year=slice(-1)).to_array()).all()
+    # A village can lose all its children, and a ratio to nobody is infinite.
+    draws = forecast.to_xarray().drop_vars(["ageing_index", "old_age_dependency"] * bool(people))
+    assert np.isfinite(draws.isel(year=slice(-1)).to_array()).all()
     if people:
         assert by_year(forecast, "population")["q50"][2024] == pytest.approx(people)
         assert 70 < by_year(forecast, "e0_female")["central"][2024] < 92
         assert "lean on nearby years" in assumed
+        forecast.save(tmp_path / "out")
 
 
 def test_the_jump_at_a_break_is_not_learned_as_migration(tmp_path):
@@ -118,6 +121,13 @@ def test_an_observation_wins_over_a_projection(tmp_path):
     new = starting.from_data(tables, tmp_path, None, 2025, 2030)
     assert new.model.tables["population.csv"]["value"].sum() == pytest.approx(49_128_297, abs=1)
     assert [x.file for x in new.uses if str(x.role) == "base population"] == ["spain_observed.csv"]
+
+
+def test_borrowed_ages_of_migrants_are_less_certain_than_known_ones(tmp_path, model):
+    flows = tidy(("immigration", 2027, 9000), ("emigration", 2027, 7000))
+    borrowed = drafted(tmp_path, PYRAMID, CASES / "base_scenario_no_migration.csv", flows)[0]
+    sizes = (x._state.pattern_priors.migrant_age_years for x in (borrowed, model))
+    assert np.divide(*sizes) > 2
 
 
 def test_the_command_ends_with_what_it_took(tmp_path):

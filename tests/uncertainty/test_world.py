@@ -1,6 +1,9 @@
+import gross_patterns
 import numpy as np
 import pytest
+from helpers import reference
 
+from stochpop.data.table import FLOWS
 from stochpop.inference import pooling
 from stochpop.methods.mortality import moved_to
 from stochpop.uncertainty import world
@@ -34,3 +37,12 @@ def test_the_standard_tables_suit_every_level(x64):
     assert (under_five > np.array([170, 60, 2])).all() and (
         under_five < np.array([300, 140, 12])
     ).all()
+
+
+def test_the_sizes_for_gross_flows_are_what_their_command_finds():
+    files = "national/estat_migr_imm8.tsv", "formats/eurostat_tsv/migr_emi2.tsv.gz"
+    found = [gross_patterns.patterns(reference(x), y) for x, y in zip(files, FLOWS, strict=True)]
+    for year, sizes in world.GROSS_PATTERNS.items():
+        for name, size in sizes.items():
+            assert round(gross_patterns.step([x[name] for x in found], year), 2) == size
+    assert world.known_before(2014).gross_pattern_sizes() == {}
