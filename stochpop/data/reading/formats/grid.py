@@ -70,7 +70,7 @@ def grid_of_rows(
         flat.extend(map(code_of, row))
         row_lengths.append(len(row))
         if not number % _ROWS_BETWEEN_CHECKS:
-            check_cells(len(flat) + number, name)
+            check_cells(max(len(flat), number), name)
     lengths = np.asarray(row_lengths)
     width = int(lengths.max(initial=1))
     check_cells(width * len(lengths), name)
