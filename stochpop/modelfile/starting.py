@@ -176,16 +176,25 @@ def _history(recorded: Table, projected: list[Table], base_year: int, notes: lis
             )
     else:
         history = revise(before[is_stock], recorded)[0]
-    observed, wanted = (
-        pd.MultiIndex.from_arrays([x["measure"].map(_FAMILIES), x["year"]])
-        for x in (recorded, before)
-    )
-    others = before[~is_stock & ~wanted.isin(observed)]
+    others = before[~is_stock & ~_is_observed(before, recorded)]
     if not (recorded["year"][recorded["measure"] == "population"] == base_year).any() and (
         (before["year"][is_stock] < base_year).any()
     ):
         notes.append(Note("The base population is a projected one, not an observed one."))
     return tables.combine([history, others])
+
+
+def _is_observed(rows: Table, recorded: Table) -> pd.Series:
+    """Whether `recorded` has a row's measure and year, or counts by age from which that follows."""
+
+    def keys(table: Table, names: pd.Series) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([names, table["year"]])
+
+    by_age = recorded[~cells.is_all_ages(recorded)]
+    telling = by_age[by_age["year"].isin(by_age["year"][by_age["measure"] == "population"])]
+    same = keys(rows, rows["measure"]).isin(keys(recorded, recorded["measure"]))
+    kin = (keys(x, x["measure"].map(_FAMILIES)) for x in (rows, telling))
+    return pd.Series(same | pd.MultiIndex.isin(*kin), rows.index)
 
 
 def _provinces() -> RegionsSection:

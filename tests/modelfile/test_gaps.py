@@ -120,7 +120,18 @@ def test_an_observation_wins_over_a_projection(tmp_path):
     ]
     new = starting.from_data(tables, tmp_path, None, 2025, 2030)
     assert new.model.tables["population.csv"]["value"].sum() == pytest.approx(49_128_297, abs=1)
+    past = new.model.tables["history.csv"].query("measure == 'tfr' and year == 2024")
+    assert past["value"].item() == pytest.approx(1.10, abs=0.01)  # INE had projected 1.125
     assert [x.file for x in new.uses if str(x.role) == "base population"] == ["spain_observed.csv"]
+
+
+def test_total_births_do_not_displace_the_past_rates_in_a_scenarios_file(tmp_path):
+    rates = pd.concat([read(SCENARIO), tidy(("tfr", 2010, 1.7), ("births", 2010, 9900))])
+    new = starting.from_data(
+        [PYRAMID, rates, tidy(("births", 2010, 9800))], tmp_path, None, None, 2030
+    )
+    past = new.model.tables["history.csv"].query("year == 2010").set_index("measure")["value"]
+    assert past.to_dict() == {"births": 9800, "tfr": 1.7}
 
 
 def test_borrowed_ages_of_migrants_are_less_certain_than_known_ones(tmp_path, model):
