@@ -16,7 +16,12 @@ def figures_drawn(path, reference_data, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    # CI has the fits of `refitting` in test_fitting_crisis.py.
+    [pytest.param(x, marks=[pytest.mark.study] * (x.stem == "refitting")) for x in NOTEBOOKS],
+    ids=lambda path: path.stem,
+)
 def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):
     assert figures_drawn(path, tmp_path, monkeypatch) >= 2
 

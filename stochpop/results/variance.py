@@ -41,6 +41,7 @@ def shares(
     for name, values in results(ensemble).items():
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             varies = values.std(axis=0) > 1e-9 * np.abs(values[0])
+        varies &= np.all([np.isfinite(x[name]).all(axis=0) for x in by_source], axis=0)
         total, *parts = (
             x[:, varies] - x[:, varies].mean(0) for x in (values, *(y[name] for y in by_source))
         )
