@@ -35,7 +35,8 @@ class GivenTables(NamedTuple):
         return max(found, default=(0, 0, ""))[2] or days.NEW_YEAR
 
     def of_one_day(self) -> "GivenTables":
-        return self._replace(tables=[of_day(table, self.day) for table in self.tables])
+        day = self.day
+        return self._replace(tables=[of_day(table, day) for table in self.tables])
 
     def of_region(self, region: str) -> Table:
         return combine(of_region(table, region) for table in self.tables)

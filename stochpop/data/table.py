@@ -25,6 +25,7 @@ MEASURES = (*COUNTS, *RATES)
 
 LABELS = ("series", "origin", "birthplace")
 KEY = ["measure", "region", "year", "sex", "age_from", "age_to", *LABELS]
+KEY_BUT_AGE = [column for column in KEY if not column.startswith("age")]
 _TYPES = dict.fromkeys([*KEY, "value", "sd", "day", "place"], object) | {
     "year": int,
     "age_from": int,

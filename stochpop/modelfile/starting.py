@@ -143,16 +143,16 @@ def from_data(
 
 
 def _without_other_days(given: GivenTables) -> GivenTables:
-    kept, notes = [], list(given.notes)
+    kept, notes, day = [], list(given.notes), given.day
     for table, source in zip(given.tables, given.sources, strict=True):
         is_stock = table["measure"] == "population"
-        if is_stock.any() and not days.are_alike(table["day"][is_stock].iloc[0], given.day):
+        if is_stock.any() and not days.are_alike(table["day"][is_stock].iloc[0], day):
             table = table[~is_stock]
             notes.append(
                 Note(
                     "Warning: the population in {file} is left out, as it is not that of {day}.",
                     file=source["name"],
-                    day=days.worded(given.day),
+                    day=days.worded(day),
                 )
             )
         kept += [(table, source)] if len(table) else []

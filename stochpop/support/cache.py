@@ -76,12 +76,17 @@ def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
         return pickle.loads(path.read_bytes())
 
     result = compute()
+    put(path, pickle.dumps(result))
+    return result
+
+
+def put(path: Path, content: bytes) -> None:
+    """Write an entry whole, or not at all."""
     draft = path.with_suffix(f".{uuid.uuid4().hex}.partial")
     with suppress(OSError):
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft.write_bytes(pickle.dumps(result))
+            draft.write_bytes(content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    return result

@@ -33,12 +33,9 @@ def reply(addresses: Iterable[str]) -> Reply | None:
 
 
 def keep(one: Reply) -> None:
-    draft = _path(one.address).with_suffix(f".{os.getpid()}.partial")
+    cache.put(_path(one.address), one.content)
     with suppress(OSError):  # a cache that does not work only costs time
-        draft.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        draft.write_bytes(one.content)
-        os.utime(draft, (one.date.timestamp(),) * 2)
-        draft.replace(_path(one.address))
+        os.utime(_path(one.address), (one.date.timestamp(),) * 2)
 
 
 def forget(addresses: Iterable[str]) -> None:

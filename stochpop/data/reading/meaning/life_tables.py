@@ -8,11 +8,10 @@ import pandas as pd
 from stochpop.data.reading.labels import ages
 from stochpop.data.reading.labels.measures import SURVIVORS
 from stochpop.data.reading.raw import Notify, RawTable
-from stochpop.data.table import COUNTS, KEY, NO_LIMIT
+from stochpop.data.table import COUNTS, KEY, KEY_BUT_AGE, NO_LIMIT
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
-_BUT_AGE = [column for column in KEY if not column.startswith("age")]
 # Of a cohort's deaths in the year after its birth, the part that falls before the birthday.
 _STILL_INFANTS = 0.8
 _RADIX = 100_000
@@ -25,7 +24,7 @@ def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
         return rows
     note(Note("Took qx from the survivors, lx."))
     lx = rows[is_lx & (rows["value"] > 0)].sort_values("age_from")
-    after = lx.groupby(_BUT_AGE)[["value", "age_from"]].shift(-1)
+    after = lx.groupby(KEY_BUT_AGE)[["value", "age_from"]].shift(-1)
     qx = lx.assign(
         measure="qx",
         value=1 - after["value"].fillna(0) / lx["value"],
@@ -40,7 +39,7 @@ def without_deaths_of_the_table(rows: pd.DataFrame, note: Notify) -> pd.DataFram
     if not (is_deaths.any() and is_qx.any()):
         return rows
     qx = rows[is_qx].sort_values("age_from")
-    tables = qx.groupby(_BUT_AGE).ngroup()
+    tables = qx.groupby(KEY_BUT_AGE).ngroup()
     alive = (1 - qx["value"]).groupby(tables).cumprod().groupby(tables).shift(fill_value=1)
     keys = [column for column in KEY if column != "measure"]
     both = rows[is_deaths].merge(qx[keys].assign(dx=_RADIX * alive * qx["value"]), on=keys)
@@ -70,7 +69,7 @@ def by_age_at_the_event(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.D
         (first == last) | (last == NO_LIMIT) & (first > 0)
     )
     parts = [rows[~rows["measure"].isin(measures) | ((first == 0) & (last == NO_LIMIT))]]
-    for _, cohorts in rows[is_cohort].sort_values("age_from").groupby(_BUT_AGE, sort=False):
+    for _, cohorts in rows[is_cohort].sort_values("age_from").groupby(KEY_BUT_AGE, sort=False):
         measure = cohorts["measure"].iloc[0]
         convert = _CONVERSIONS.get("count" if measure in COUNTS else measure)
         if (

@@ -14,12 +14,11 @@ from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
-from stochpop.data.table import COUNTS, KEY, NO_LIMIT
+from stochpop.data.table import COUNTS, KEY_BUT_AGE, NO_LIMIT
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
-_BUT_AGE = [column for column in KEY if not column.startswith("age")]
 _LOWEST_OPEN_AGE, _WIDEST_GROUP = 75, 20
 
 
@@ -162,7 +161,9 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
     measure = rows["measure"].to_numpy(dtype=object, copy=True)
     if (rest := first == ages.REST[0]).any():
         closed = pd.Series(np.where(last < NO_LIMIT, last, -1), rows.index)
-        oldest = closed.groupby([rows[column] for column in _BUT_AGE]).transform("max").to_numpy()
+        oldest = (
+            closed.groupby([rows[column] for column in KEY_BUT_AGE]).transform("max").to_numpy()
+        )
         first[rest], last[rest] = oldest[rest] + 1, NO_LIMIT
     if (top := _top_ages(rows, raw)).any():
         note(Note("Took the last age, {age}, as an open group.", age=first[top].max()))
