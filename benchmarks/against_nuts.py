@@ -51,7 +51,7 @@ def moments(posterior: Posterior, names: list[str]) -> tuple[np.ndarray, np.ndar
 
 def quantiles(posterior: Posterior, draws: int, seed: int) -> np.ndarray:
     """`[level, path]` in the last year."""
-    last = forward.path_draws(posterior, HORIZON, draws, seed, [])[:, -1]
+    last = forward.path_draws(posterior, HORIZON, draws, seed, np.zeros((0, 1)))[:, -1]
     named = by_name(posterior.paths, posterior.constant("centre")[HORIZON - 1] + last)
     return np.quantile([named[name] for name in COMPARED], [0.1, 0.5, 0.9], axis=1)
 

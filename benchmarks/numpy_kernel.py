@@ -20,7 +20,7 @@ def levels_only(ensemble: Ensemble) -> Ensemble:
     """The draws as this yardstick takes them: with fixed age patterns, and flows in persons."""
     scenario = ensemble.scenario
     plain = scenario._replace(years=scenario.years._replace(migration_is_rate=None))
-    return Ensemble(plain, ensemble.deviations._replace(patterns=None))
+    return Ensemble(plain, ensemble.deviations._replace(patterns=None, chance=None))
 
 
 def indicators(scenario: Scenario, paths: np.ndarray) -> dict[str, np.ndarray]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from stochpop.data.reading import read
     from stochpop.explanation import Explanation
     from stochpop.forecast import Forecast, Projection
-    from stochpop.model import Model, Solution, load
+    from stochpop.model import Model, Recovery, Solution, load, new
 
 __all__ = [
     "Backtest",
@@ -25,12 +25,14 @@ __all__ = [
     "Forecast",
     "Model",
     "Projection",
+    "Recovery",
     "Solution",
     "StochpopError",
     "__version__",
     "backtest",
     "compare",
     "load",
+    "new",
     "read",
 ]
 
@@ -43,6 +45,8 @@ _HOMES = {
     "Projection": "forecast",
     "Model": "model",
     "load": "model",
+    "new": "model",
+    "Recovery": "model",
     "Solution": "model",
     "Comparison": "comparisons",
     "compare": "comparisons",

@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from stochpop.data import table as tables
-from stochpop.data.given import Data, read_data
+from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
-from stochpop.inference import backtesting
+from stochpop.inference import backtesting, regional_backtesting
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import distinct, to_record
 
-_UNNAMED = "all"
+_UNNAMED, _DRAWS = "all", 4000
 
 
 class Backtest:
@@ -56,46 +56,20 @@ class Backtest:
 
 
 def _chosen(regions: Sequence[str], known: list[str]) -> list[str]:
-    if isinstance(regions, str) or not len(regions):
-        raise StochpopError("regions must be a list of the codes to score.")
     codes = [x if x in known else region_code(str(x)) for x in regions]
     for name in (name for name, code in zip(regions, codes, strict=True) if code not in known):
         raise StochpopError(unknown("region", name, known))
     return list(dict.fromkeys(codes))
 
 
-def backtest(
-    data: Data,
-    origins: Sequence[int],
-    *,
-    models: Sequence[Model] = (),
-    horizon: int = 20,
-    draws: int = 4000,
-    seed: int = 0,
-    scheduler: str | None = None,
-    regions: Sequence[str] | None = None,
-) -> Backtest:
-    """Forecast each region from each origin with the years up to it, and score what followed.
-
-    data: the history of one or more regions: a path or a pandas table, or a list of them.
-    origins: the last calendar year that each forecast knows.
-    models: unfitted models, each the official scenario of its region from its base year.
-    horizon: the most years ahead to score.
-    draws: how many for each forecast.
-    seed: a whole number that fixes the sampling.
-    scheduler: the address of a Dask cluster to spread the fits over.
-    regions: the codes of those to score; by default all. The others still inform the priors.
-    Returns the `Backtest`.
-    """
-    limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
-    limits.check_sampling(draws, seed, horizon)
-    if not isinstance(origins, Sized) or not all(isinstance(model, Model) for model in models):
-        raise StochpopError("origins must be a list of years, and models a list of loaded models.")
-    for origin in origins:
-        limits.check_whole_number("An origin", origin, 1800, 2400)
-    given = read_data(data)
-    if not given.tables or not len(origins):
-        raise StochpopError("A backtest needs at least one table and one origin.")
+def _each_alone(
+    done: backtesting.BacktestRun,
+    given: GivenTables,
+    origins: list[int],
+    models: Sequence[Model],
+    regions: Sequence[str] | None,
+) -> list[str]:
+    """Run the backtest of regions that are no parts of one whole, and return those scored."""
     table = tables.combine(given.of_one_day().tables)
     named = [region for region in table["region"].unique() if region]
     if len(named) > 1:
@@ -106,8 +80,6 @@ def backtest(
     parts = table.groupby("region", sort=False) if len(named) > 1 else [(named[0], table)]
     histories = {region: of_region(rows, region) for region, rows in parts}
     scored = list(histories) if regions is None else _chosen(regions, list(histories))
-
-    official = {}
     for model in models:
         key = model._state.spec.region, model.base_year
         if not days.are_alike(model.reference_day, given.day):
@@ -121,15 +93,64 @@ def backtest(
                 f"{model.name} projects {key[0]} from {key[1]}, which is not among the regions to "
                 "score and the origins."
             )
-        official[key] = model._state
+        done.models[key] = model._state
+    done.run(histories, scored, origins)
+    return scored
+
+
+def backtest(
+    data: Data,
+    origins: Sequence[int],
+    *,
+    models: Sequence[Model] = (),
+    horizon: int = 20,
+    draws: int | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    regions: Sequence[str] | None = None,
+    whole: str | None = None,
+) -> Backtest:
+    """Forecast each region from each origin with the years up to it, and score what followed.
+
+    data: the history of one or more regions: a path or a pandas table, or a list of them.
+    origins: the last calendar year that each forecast knows.
+    models: unfitted models, each the official scenario of its region from its base year.
+    horizon: the most years ahead to score.
+    draws: how many for each forecast; by default 4,000, or 1,000 with `whole`.
+    seed: a whole number that fixes the sampling.
+    scheduler: the address of a Dask cluster to spread the fits over.
+    regions: the codes of those to score; by default all. The others still inform the priors.
+    whole: the name of what the regions add up to, to project them together as `new` does.
+    Returns the `Backtest`.
+    """
+    limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
+    if draws is None:
+        draws = _DRAWS if whole is None else limits.REGIONAL_DRAWS
+    limits.check_sampling(draws, seed, horizon)
+    if not isinstance(origins, Sized) or not all(isinstance(model, Model) for model in models):
+        raise StochpopError("origins must be a list of years, and models a list of loaded models.")
+    for origin in origins:
+        limits.check_whole_number("An origin", origin, 1800, 2400)
+    given = read_data(data)
+    if not given.tables or not len(origins):
+        raise StochpopError("A backtest needs at least one table and one origin.")
+    if regions is not None and (isinstance(regions, str) or not len(regions)):
+        raise StochpopError("regions must be a list of the codes to score.")
     years = sorted({int(origin) for origin in origins})
-    done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), official, scheduler)
-    done.run(histories, scored, years)
+    done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), {}, scheduler)
+    if whole is None:
+        scored = _each_alone(done, given, years, models, regions)
+    elif models:
+        raise StochpopError("With a whole, a model is built from the data at each origin. Give none.")
+    else:
+        regional_backtesting.run(done, given, whole, years, regions)
+        scored = list(done.scores()["region"].unique())
     record = {
         "kind": "backtest",
         "origins": years,
         "reference_day": given.day,
         "regions": scored,
+        "whole": whole,
         "horizon": done.horizon,
         "seed": done.seed,
         "draws": done.draws,

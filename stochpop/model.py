@@ -2,7 +2,9 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -24,6 +26,7 @@ from stochpop.results import storage
 from stochpop.results.outcome import Outcome
 from stochpop.support import limits
 from stochpop.support.errors import ConvergenceWarning, StochpopError, unknown
+from stochpop.support.folders import FORMAT, check_target
 from stochpop.uncertainty.deviations import Deviations, project
 from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import PathPrior
@@ -37,6 +40,32 @@ def load(model: str | os.PathLike[str] = "ine-2026", *, data: Data = ()) -> "Mod
     Returns the `Model`.
     """
     return Model(storage.load(model, data))
+
+
+def new(
+    folder: str | os.PathLike[str],
+    data: Data,
+    *,
+    region: str | None = None,
+    whole: str | None = None,
+    base_year: int | None = None,
+    until: int | None = None,
+) -> "Model":
+    """Build a model from data, and write its folder to edit.
+
+    folder: a new or empty folder.
+    data: a population by sex and age, and some history: a path or a pandas table, or a list.
+    region: which region to model, if the data have several.
+    whole: in place of that, the name of what the regions add up to, to model them all.
+    base_year: the year to start from; by default that of the latest population by age.
+    until: the horizon; by default a given scenario's end, or 50 years on (15 for regions).
+    Returns the `Model`, whose results' `notes` say what was assumed.
+    """
+    from stochpop.modelfile import starting
+
+    check_target(Path(folder), replace=False)
+    drafted = starting.from_data(data, Path(folder), region, base_year, until, whole)
+    return Model(storage.write_new(drafted.model, Path(folder)))
 
 
 class Model:
@@ -128,7 +157,7 @@ class Model:
 
         from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
 
-        state = fitting.fit_tables(self._state, given, int(seed))
+        state = fitting.fit_tables(replace(self._state, draws_format=FORMAT), given, int(seed))
         notes, sources = given.notes + state.notes, state.sources + given.sources
         return Model(replace(state, notes=notes, sources=sources))
 
@@ -202,6 +231,21 @@ class Model:
         state, answered = solving.solve(self._state, asked, from_year, phase_in_years, draws, seed)
         assert answered.level is not None
         return Solution(answered.level, answered.lever, answered.indicator, Model(state))
+
+    def recover(self, data: Data, free: Sequence[str]) -> "Recovery":
+        """Find the smallest smooth change in some hypotheses that gives published populations.
+
+        data: the published populations in persons, as totals or by sex and age: a path or a pandas
+            table, or a list of them.
+        free: the hypotheses that may change: "tfr", "e0", "e0_male", "e0_female", "immigration",
+            "emigration", "net_migration", "immigrant_ages", "emigrant_ages", "regional_migration".
+        Returns the `Recovery`: the model with those changes, and how well they are known.
+        """
+        from stochpop.inference import recovery
+
+        given = read_data(data, self._state.spec.reference_day)
+        state, changes, figures = recovery.recover(self._state, given, free)
+        return Recovery(Model(state), changes, figures)
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":
         """Replace the prior of one path by a NumPyro function. Do so before fitting.
@@ -287,3 +331,16 @@ class Solution:
     lever: str
     indicator: str  # the one that meets the target
     model: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """What `Model.recover` returns. `model` has the changes.
+
+    `changes` has each one `at` a year or an age, with its `unit` and the `sd` that the figures
+    leave it. `figures` has each `published` one beside the model's, `before` and `after`.
+    """
+
+    model: Model
+    changes: pd.DataFrame
+    figures: pd.DataFrame

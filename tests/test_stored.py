@@ -26,13 +26,17 @@ def test_a_fit_forecasts_as_it_did(tmp_path, name, rows):
     now = forecast.indicators().merge(then[["year", "indicator"]])
     np.testing.assert_allclose(now[VALUES], then[VALUES], rtol=1e-8)
     forecast.save(tmp_path / "again")
-    assert stochpop.load(tmp_path / "again").checks().equals(model.checks())
+    again = stochpop.load(tmp_path / "again")
+    assert again.checks().equals(model.checks())
+    assert again.forecast(2000).indicators().equals(forecast.indicators())
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
-def test_a_regional_fit_of_format_1_forecasts_as_it_did():
-    then = pd.read_csv(STORED / "regions-format-1/indicators.csv")
-    now = stochpop.load(STORED / "regions-format-1").forecast(200, until=2026).indicators()
+@pytest.mark.parametrize(("name", "draws"), [("regions-format-1", 200), ("regions-format-2", 100)])
+def test_regions_forecast_as_they_did(name, draws):
+    then = pd.read_csv(STORED / name / "indicators.csv")
+    until = json.loads((STORED / name / "run.json").read_text("utf-8"))["until"]
+    now = stochpop.load(STORED / name).forecast(draws, until=until).indicators()
     rows = then[["region", "year", "indicator"]].merge(now)
     np.testing.assert_allclose(rows[VALUES], then[VALUES], rtol=1e-8, atol=1e-6)
 

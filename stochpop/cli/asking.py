@@ -1,4 +1,4 @@
-"""`stochpop explain` and `solve`."""
+"""`stochpop explain`, `solve` and `recover`."""
 
 import re
 from pathlib import Path
@@ -91,6 +91,33 @@ def solve(
         forecast = solution.model.forecast(draws, seed)
         forecast.save(out, lang=lang)
     summarise(forecast, out)
+
+
+def recover(
+    data: Annotated[
+        list[Path], typer.Option(metavar="FILE...", help="Published populations, totals or by age.")
+    ],
+    free: Annotated[
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="What may change: tfr, e0, immigration, emigration, net-migration, "
+            "immigrant-ages, emigrant-ages, regional-migration.",
+        ),
+    ],
+    model: Model = DEFAULT_MODEL,
+    lang: Lang = "en",
+    out: Out = Path("results/recover"),
+) -> None:
+    """Find the hypotheses behind published results."""
+    with computing(out):
+        from stochpop.cli.summaries import show_recovery
+
+        recovery = stochpop.load(model).recover(data, free.split(","))
+        projection = recovery.model.project()
+        projection.save(out, lang=lang)
+    show_recovery(recovery, out)
+    summarise(projection, out)
 
 
 def _probability(text: str) -> float:

@@ -7,7 +7,7 @@ import typer
 
 import stochpop
 from stochpop.cli.computing import computing
-from stochpop.cli.options import Lang, Out, Scheduler, Seed
+from stochpop.cli.options import Lang, Out, Scheduler, Seed, check_sampling
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 
@@ -22,15 +22,22 @@ def backtest(
         str | None,
         typer.Option(metavar="A,B", help="Score only these. The others still inform the priors."),
     ] = None,
+    whole: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Project the regions together, as parts of this."),
+    ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
-    draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
+    draws: Annotated[
+        int | None,
+        typer.Option(help="Simulated futures for each forecast. Default: 4000, or 1000 with --whole."),
+    ] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     lang: Lang = "en",
     out: Out = Path("results/backtest"),
 ) -> None:
     """Score the forecasts that would have been made in the past."""
-    limits.check_sampling(draws, seed)
+    check_sampling(draws, seed)
     try:
         years = [int(year) for year in origins.split(",")]
     except ValueError:
@@ -49,6 +56,7 @@ def backtest(
             seed=seed,
             scheduler=scheduler,
             regions=chosen,
+            whole=whole,
         )
         done.save(out, lang=lang)
     show_backtest(done, out)

@@ -27,6 +27,7 @@ for command in (
     projecting.fit,
     asking.explain,
     asking.solve,
+    asking.recover,
     comparing.compare,
     backtesting.backtest,
     comparing.models,

@@ -21,11 +21,14 @@ def new(
         list[Path] | None,
         typer.Option(
             metavar="FILE...",
-            help="A population by sex and age, and some history. With moves between regions, "
-            "the model is multiregional.",
+            help="A population by sex and age, and some history. With --whole, or with moves "
+            "between regions, the model is multiregional.",
         ),
     ] = None,
     region: Annotated[str | None, typer.Option(help="Which region, if there are several.")] = None,
+    whole: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Model all regions, which add up to this.")
+    ] = None,
     base_year: Annotated[
         int | None, typer.Option(metavar="YEAR", help="Default: the latest population by age.")
     ] = None,
@@ -39,25 +42,24 @@ def new(
     """Start a model to edit: a copy of another, or one built from your data."""
     if (source is None) == (not data):
         raise StochpopError("Give either --from MODEL or --data FILE...")
-    if source is not None and (region, base_year, until) != (None, None, None):
+    if source is not None and (region, whole, base_year, until) != (None,) * 4:
         raise StochpopError(
-            "--region, --base-year and --until go with --data. Edit the copy instead."
+            "--region, --whole, --base-year and --until go with --data. Edit the copy instead."
         )
     with computing(folder, replace=False):
-        from stochpop.inference.state import ModelState
         from stochpop.modelfile import starting
         from stochpop.modelfile.files import MODEL_FILE, write_files
         from stochpop.modelfile.uses import Use
+        from stochpop.results import storage
         from stochpop.results.outcome import Outcome
-        from stochpop.scenario import history
 
         if source is not None:
             inputs, uses = starting.copy_of(source), list[Use]()
+            with folders.writing(folder, None) as draft:
+                write_files(inputs.files, draft)
         else:
-            inputs, uses = starting.from_data(list(data or []), folder, region, base_year, until)
-            history.observed((state := ModelState.opened(inputs)).files)  # refuses mixed units
-        with folders.writing(folder, None) as draft:
-            write_files(inputs.files, draft)
+            inputs, uses = starting.from_data(data or [], folder, region, base_year, until, whole)
+            state = storage.write_new(inputs, folder)
         try:
             assumed = Outcome(state, inputs.spec.horizon).stand_ins() if data else []
         except StochpopError as error:

@@ -8,6 +8,7 @@ from rich.table import Table
 
 from stochpop.cli import terminal
 from stochpop.inference.scores import HIGH_FERTILITY
+from stochpop.modelfile.shipped import MODEL_FOLDER
 from stochpop.report import comparison_page, explanations, findings, fit_checks, regions
 from stochpop.report.html import REPORT
 from stochpop.report.wording import chance, event_text
@@ -16,6 +17,7 @@ from stochpop.results.outcome import Outcome
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest
     from stochpop.comparisons import Comparison
+    from stochpop.model import Recovery
 
 _SHOWN = (
     "Population",
@@ -92,6 +94,24 @@ def show_explanation(outcome: Outcome, out: Path) -> None:
     )
 
 
+def show_recovery(recovery: "Recovery", out: Path) -> None:
+    console, figures = terminal.console(), recovery.figures
+    table = new_table("Change in", "Least", "Most", "Typical sd", "Unit")
+    for name, rows in recovery.changes.groupby("hypothesis", sort=False):
+        ends = (f"{x:+.2f}" for x in rows["change"].agg(["min", "max"]))
+        table.add_row(name, *ends, f"{rows['sd'].median():.2f}", rows["unit"].iloc[0])
+    before, after = (
+        (figures[x] - figures["published"]).abs().sum() / figures["published"].sum()
+        for x in ("before", "after")
+    )
+    console.print(table)
+    console.print(
+        f"The {len(figures):,} published figures were missed by {before:.3%}, and now by "
+        f"{after:.3%}. The model is in {out / MODEL_FOLDER}.",
+        soft_wrap=True,
+    )
+
+
 def show_comparison(comparison: "Comparison", out: Path) -> None:
     console, totals = terminal.console(), comparison_page.totals(comparison.indicators())
     table = new_table("Population", *map(str, totals.columns))
@@ -119,7 +139,8 @@ def show_backtest(backtest: "Backtest", out: Path) -> None:
         table.add_row(row.indicator, f"{row.forecasts:,}", *coverage, *errors)
     console.print(table)
     kind = f"fertility (high is a TFR of {HIGH_FERTILITY:g} or more)"
-    groups = {"years ahead": found.by_horizon(scores), kind: found.by_fertility(scores)}
+    kind = "level and size" if "level" in scores else kind
+    groups = {"years ahead": found.by_horizon(scores), kind: found.by_kind(scores)}
     for title, (headings, rows) in groups.items():
         if len(headings) > 1:
             console.print(f"Percent in the 80/95% bands, by {title}", style="bold")
@@ -128,7 +149,7 @@ def show_backtest(backtest: "Backtest", out: Path) -> None:
                 table.add_row(name, *(f"{x[0]:.0f}/{x[1]:.0f}" if x else "" for x in cells))
             console.print(table)
     fans = found.population_fans(scores)
-    for line in filter(None, (fans.choice, *fans.sentences())):
+    for line in filter(None, (*found.share_sentences(scores), fans.choice, *fans.sentences())):
         console.print(line, soft_wrap=True)
     if backtest.notes:
         console.print("The report lists what was left out, and the stand-ins.")

@@ -1,5 +1,7 @@
 """Single ages from age groups."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from stochpop.data import observed
@@ -24,12 +26,22 @@ def pyramids(table: Table) -> dict[int, np.ndarray]:
 
 
 def _graduated(rows: Table) -> np.ndarray | None:
-    by_sex = [rows[rows["sex"] == sex].sort_values("age_from") for sex in SEXES]
-    for groups in by_sex:
-        edges = groups["age_from"].to_numpy()
+    return of_groups(*(rows[x].to_numpy() for x in ("sex", "age_from", "value")))
+
+
+def of_groups(sexes: np.ndarray, first_ages: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+    """`[sex, age]` from groups that cover everyone once, unless they are too coarse."""
+    by_sex = [np.flatnonzero(sexes == sex) for sex in SEXES]
+    by_sex = [at[np.argsort(first_ages[at])] for at in by_sex]
+    for edges in (first_ages[at] for at in by_sex):
         if not len(edges) or edges[-1] < LOWEST_OPEN_AGE or np.diff(edges).max() > WIDEST_GROUP:
             return None
-    return np.stack([split(x["age_from"].to_numpy(), x["value"].to_numpy()) for x in by_sex])
+    return np.stack([_split_once(tuple(first_ages[at]), tuple(counts[at])) for at in by_sex])
+
+
+@lru_cache(maxsize=2**14)  # the regions' pyramids are asked for at several stages
+def _split_once(edges: tuple, counts: tuple) -> np.ndarray:
+    return split(np.array(edges), np.array(counts))
 
 
 def split(edges: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -138,10 +138,10 @@ def step(population: Array, rates: Rates) -> Year:
         emigrants = ratio(by_cohort.emigrants, 1 - further)
         deaths = by_cohort.deaths + further * (moving.arrivals - emigrants)
         by_cohort = Flows(by_cohort.births, jnp.maximum(deaths, 0), moving.arrivals, emigrants)
-    return Year(cohorts.end, by_cohort, _by_age(by_cohort, population, rates))
+    return Year(cohorts.end, by_cohort, by_age(by_cohort, population, rates))
 
 
-def _by_age(flows: Flows, population: Array, rates: Rates) -> Flows:
+def by_age(flows: Flows, population: Array, rates: Rates) -> Flows:
     even = lexis.even_timing(population)
     births, deaths = rates.births_before_birthday, rates.deaths_before_birthday
     return Flows(

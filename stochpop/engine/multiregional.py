@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.nn import relu
 
 from stochpop.engine import lexis
 from stochpop.engine.arrays import Array, ratio
@@ -22,12 +23,18 @@ _SWEEP_ERROR = 1e-10
 _SWEEPS_TO_A_SCALING = 2
 
 
+class Pool(NamedTuple):
+    """Destinations that are the same from every origin, so that work grows with the regions."""
+
+    shares: Array  # [sex, region, cohort], adding up to 1 over the regions
+
+
 class Moves(NamedTuple):
     """Migration between regions."""
 
     rates: Array  # [origin, sex, cohort]: moves out per person-year
     # [sex, origin, destination], or [sex, cohort, origin, destination]; each origin's add up to 1
-    destinations: Array
+    destinations: Array | Pool
 
 
 class RegionalYear(NamedTuple):
@@ -54,18 +61,22 @@ class _CohortRates(NamedTuple):
     moving: Array
 
 
-def _arriving(leaving: Array, destinations: Array) -> jax.Array:
+def arriving(leaving: Array, destinations: Array | Pool) -> Array:
+    if isinstance(destinations, Pool):
+        return destinations.shares * in_all(leaving)
     if destinations.ndim == 4:
         return jnp.einsum("soa,saod->sda", leaving, destinations)
     return jnp.swapaxes(destinations, 1, 2) @ leaving
 
 
-def _in_all(values: Array) -> Array:
+def in_all(values: Array) -> Array:
     """Sum over regions. As with `sum_ages`, a product with ones is the fastest way."""
     return jnp.stack([jnp.ones(len(one), one.dtype) @ one for one in values])[:, None]
 
 
-def _settle(given: _CohortRates, destinations: Array, whole: tuple | None, sweeps: int) -> tuple:
+def _settle(
+    given: _CohortRates, destinations: Array | Pool, whole: tuple | None, sweeps: int
+) -> tuple:
     """The end of the year and its flows. `whole` is the nation's end, deaths and emigrants."""
     start, immigrants, mortality, emigration, moving = given
 
@@ -73,24 +84,30 @@ def _settle(given: _CohortRates, destinations: Array, whole: tuple | None, sweep
         if whole is None:
             return [mortality, emigration]
         # Meeting the nation's rates, rather than its counts, settles in far fewer sweeps.
-        size = 1 if settled else ratio(_in_all(exposure), (_in_all(start) + whole[0]) / 2)
+        size = 1 if settled else ratio(in_all(exposure), (in_all(start) + whole[0]) / 2)
         pairs = zip((mortality, emigration), whole[1:], strict=True)
-        return [x * (size * count / (_in_all(x * exposure) + _TRACE**2)) for x, count in pairs]
+        return [x * (size * count / (in_all(x * exposure) + _TRACE**2)) for x, count in pairs]
 
     def sweep(_: int, exposure: Array) -> jax.Array:
         half_exit_rate = (sum(exit_rates(exposure, False)) + moving) / 2
         for _ in range(_SWEEPS_TO_A_SCALING):
-            arrivals = immigrants + _arriving(moving * exposure, destinations)
+            arrivals = immigrants + arriving(moving * exposure, destinations)
             exposure = live_through_year(start, half_exit_rate, arrivals, None).exposure
         return jnp.asarray(exposure)
 
     rounds = -(-sweeps // _SWEEPS_TO_A_SCALING)
     exposure = jax.lax.fori_loop(0, rounds, sweep, start + immigrants / 2)
     deaths, emigrants, moves_out = (x * exposure for x in (*exit_rates(exposure, True), moving))
-    moves_in = _arriving(moves_out, destinations)
+    moves_in = arriving(moves_out, destinations)
     # The end follows from the flows, so the balance closes however few the sweeps were.
     end = start + immigrants + moves_in - moves_out - deaths - emigrants
-    return jnp.maximum(end, 0), deaths, emigrants, moves_out, moves_in, exposure
+    end = jnp.maximum(end, 0)
+    if whole is not None:
+        # By chance, a tiny cohort's exits can be more than a region has. Others make up for them.
+        met = end * ratio(whole[0], in_all(end))
+        moved = met - (start + immigrants + moves_in - moves_out - deaths - emigrants)
+        end, moves_in, moves_out = met, moves_in + relu(moved), moves_out + relu(-moved)
+    return end, deaths, emigrants, moves_out, moves_in, exposure
 
 
 def swapped(tree: Any) -> Any:
@@ -138,7 +155,7 @@ def step_by_sex(
     given = _CohortRates(start, rates.immigrants, *leaving)
     if nation is not None:
         flows, shares = nation.by_cohort, given.immigrants + _TRACE
-        given = given._replace(immigrants=shares * (flows.immigrants[:, None] / _in_all(shares)))
+        given = given._replace(immigrants=shares * (flows.immigrants[:, None] / in_all(shares)))
         whole = tuple(x[:, None] for x in (nation.population, flows.deaths, flows.emigrants))
 
     # Mothers come first, since the newborn cohort starts from their births.
@@ -149,10 +166,13 @@ def step_by_sex(
         boys = jnp.broadcast_to(rates.male_share_of_births, start.shape[1])
         births = jnp.stack([boys, 1 - boys])[..., None] * by_mother
     else:
-        births = by_mother * (nation.by_cohort.births[:, None] / (_in_all(by_mother) + _TRACE**2))
+        births = by_mother * (nation.by_cohort.births[:, None] / (in_all(by_mother) + _TRACE**2))
 
     infants, their_whole = jax.tree.map(lambda x: x[..., :1], (given, whole))
-    to = moves.destinations if moves.destinations.ndim == 3 else moves.destinations[:, :1]
+    if isinstance(to := moves.destinations, Pool):
+        to = Pool(to.shares[..., :1])
+    elif to.ndim == 4:
+        to = to[:, :1]
     infants = infants._replace(start=births.sum(axis=-1, keepdims=True))
     youngest = _settle(infants, to, their_whole, sweeps)
     end, deaths, emigrants, *moved = (

@@ -14,6 +14,7 @@ import numpy as np
 
 from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
+from stochpop.engine.chance import Chance, by_chance
 from stochpop.engine.cohort_component import Rates, Year, step
 from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.patterns import PatternShifts
@@ -106,8 +107,13 @@ def rates_of(
     return _with_migration(rates, population, _in_proportion(population, assumed), shifts), e0, e65
 
 
-def under_rates(population: Array, rates: Rates, e0: Array, e65: Array) -> tuple[Year, Indicators]:
+def under_rates(
+    population: Array, rates: Rates, e0: Array, e65: Array, chance: Chance | None = None
+) -> tuple[Year, Indicators]:
+    """`chance` moves the counts, and not the rates."""
     year = step(population, rates)
+    if chance is not None:
+        year = by_chance(year, population, rates, chance)
     flows, fertility = year.by_cohort, rates.fertility
     if rates.newborn_groups is not None:
         flows = jax.tree.map(lambda counts: counts.sum(axis=0), flows)

@@ -31,6 +31,7 @@ def project_rates(scenario: Scenario, rates: Rates) -> tuple[Year, Indicators]:
 
     def one_year(population: Array, now: Rates) -> tuple[Year, Indicators]:
         assert now.deaths_before_birthday is not None
-        return under_rates(population, now, *e0_and_e65(now.mortality, now.deaths_before_birthday))
+        e0, e65 = e0_and_e65(now.mortality, now.deaths_before_birthday)
+        return under_rates(population, now, e0, e65)
 
     return through_the_years(scenario, scenario.base_population, one_year, rates)

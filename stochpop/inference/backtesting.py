@@ -55,7 +55,7 @@ class BacktestRun:
     horizon: int
     draws: int
     seed: int
-    models: Mapping[tuple[str, int], ModelState]  # official scenarios, by region and base year
+    models: dict[tuple[str, int], ModelState]  # official scenarios, by region and base year
     scheduler: str | None = None
     results: dict[tuple[str, int], RegionScores] = field(default_factory=dict)
     priors: list[tuple] = field(default_factory=list)

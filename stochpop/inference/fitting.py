@@ -24,7 +24,6 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import base_error, forward
-from stochpop.uncertainty.path_history import shock_noise
 from stochpop.uncertainty.posterior import Posterior, constant_data
 from stochpop.uncertainty.tables import indicator_table
 
@@ -190,9 +189,7 @@ def pose(state: ModelState, notes: list[Note]) -> FitProblem:
         prior=priors.of_paths(files),
         history=history.of_paths(files, history.indicators_of(files, past)),
         centre=scenarios.centre(files)[:years],
-        shock_noise=shock_noise(
-            priors.of_paths(files).paths, state.years[:years], spec.history.shock_years
-        ),
+        noise_sd=history.passing_noise(files, state.years[:years]),
         spreads=spec.priors.spreads(),
         scenario=scenario if recount is None else scenario._replace(base_population=recount),
         rows=arrays,

@@ -18,7 +18,7 @@ from stochpop.data.table import Table
 from stochpop.inference import history_fit, metropolis
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.draft import Draft
-from stochpop.modelfile.files import from_files
+from stochpop.modelfile.files import ModelFiles, from_files
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.modelfile.writing import priors_section
 from stochpop.scenario import history, priors
@@ -72,7 +72,8 @@ def path_history_of(
     years = last_year + 1 + np.arange(-length, 0)
     stock = latest_series(past, "population")["value"]
     millions = np.interp(years, stock.index, stock) / 1e6 if len(stock) else np.full(length, 10.0)
-    return path_history.of_indicators(paths, past, years, _SETTINGS.shock_years), millions
+    shocks = path_history.shock_noise(paths, years, _SETTINGS.shock_years)
+    return path_history.of_indicators(paths, past, years, shocks), millions
 
 
 @dataclass
@@ -142,7 +143,7 @@ class PastForecast:
         prior = Prior.from_ranges({**self.ranges, _MILLIONS: (millions[-1], millions[-1])})
         posterior = self._fitted(prior, known, self.origin + 1)
         linked = posterior.constant("centre")[: self.horizon] + forward.path_draws(
-            posterior, self.horizon, self.draws, self.seed, []
+            posterior, self.horizon, self.draws, self.seed, np.zeros((0, len(paths)))
         )
         thousands = path_history.expected_thousands(past, by_name(paths, linked)["net_migration"])
         values = _with_sums(path_history.from_links(paths, linked, thousands))
@@ -159,14 +160,17 @@ class PastForecast:
         top = {"title": self.region, "region": "R", "region_name": self.region}
         written = draft.files(top | {"horizon": self.origin + self.horizon + 1})
         files = from_files(written, self.region, Path(f"{self.region} from {self.origin}"))
-        past = history.of_paths(files, history.observed(files))
-        posterior = self._fitted(priors.of_paths(files), past, self.origin)
-        state = ModelState(
-            replace(files, stored_centre=posterior.constant("centre")), stored=posterior
-        )
+        state = self.fitted_state(files)
         found = self._through_engine(state, OF_PYRAMIDS)
         self.notes += [x for x in state.central().stand_ins if "default centre" not in x.message]
         return found
+
+    def fitted_state(self, files: ModelFiles) -> ModelState:
+        past = history.of_paths(files, history.observed(files))
+        posterior = self._fitted(priors.of_paths(files), past, self.origin)
+        return ModelState(
+            replace(files, stored_centre=posterior.constant("centre")), stored=posterior
+        )
 
     def _fitted(self, prior: Prior, known: PathHistory, first_year: int) -> Posterior:
         years = first_year + np.arange(self.horizon + 1)

@@ -33,7 +33,7 @@ class FitData(NamedTuple):
     prior: Prior
     history: PathHistory
     centre: Array  # [year, path]
-    shock_noise: Array  # [year, path]
+    noise_sd: Array  # [year, path]
     spreads: dict[str, float]
     scenario: Scenario
     rows: ObservationArrays
@@ -59,7 +59,7 @@ class FitModel:
         # The paths get their prior from the filter, which goes on from the history.
         flat = dist.ImproperUniform(dist.constraints.real, (), data.centre.shape)
         paths = numpyro.sample("paths", flat)
-        history = data.history.continued(data.centre + paths, data.shock_noise)
+        history = data.history.continued(data.centre + paths, data.noise_sd)
         numpyro.factor("dynamics", process.log_densities(history).sum())
         # By the history's measure, since a wrong row would otherwise pass for a restless future.
         usual = history._replace(is_ahead=np.zeros(history.known.shape, bool))

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.table import number
+from stochpop.engine.regional_projection import shares_of
+from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
 from stochpop.scenario.regions import RegionalCentral
-from stochpop.support.axes import REGIONAL_PATHS
+from stochpop.support.axes import REGIONAL_AGES, REGIONAL_PATHS
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import regional_paths
+from stochpop.uncertainty import fading, regional_paths
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
 from stochpop.uncertainty.regional_draws import projected
@@ -32,6 +34,12 @@ _TYPICAL = {"fertility": 1.5, "mortality": 1.0, "migration": 2.5}
 _ROUNDING_SD = 0.2
 _ROUNDS, _MOST_SDS = 7, 8
 _MOST_TIMES = 3
+# Without any history, a region's fertility or mortality is off by about this many percent.
+_UNKNOWN_SD, _UNKNOWN_RHO = 5.0, 0.985
+_MIGRATION = REGIONAL_PATHS.index("migration")
+# An age group's own shocks over those of the region's total, its first error in such shocks, and
+# its persistence: benchmarks/regional_backtest.py, on the origins that are not set aside.
+_AGE_SHOCKS, _AGE_START, _AGE_RHO = {"children": 0.5, "young": 0.7, "elderly": 0.4}, 1.5, 0.9
 
 
 def _history(central: RegionalCentral, path: int) -> LinearObservations:
@@ -53,8 +61,29 @@ def _pooled(
     )
 
 
-def from_history(central: RegionalCentral) -> list[RegionalPosterior]:
+def independent(central: RegionalCentral) -> list[RegionalPosterior]:
+    """As results of formats 1 and 2 have them."""
     return [_pooled(central, path) for path in range(len(REGIONAL_PATHS))]
+
+
+def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[RegionalPosterior]:
+    """Those of `REGIONAL_PATHS`, and then of `REGIONAL_AGES`."""
+    people, (net, chance) = central.population[0].sum(axis=(1, 2)), central.history[_MIGRATION]
+    shocks = fading.migration_shocks(net.to_numpy(float), central.net_per_1000, chance, people)
+    found = []
+    for path, (values, by_chance) in enumerate(central.history[:_MIGRATION]):
+        if len(values):
+            found.append(_pooled(central, path))
+        else:
+            usual = np.full(len(people), _UNKNOWN_SD * np.sqrt(1 - _UNKNOWN_RHO**2))
+            unknown = regional_paths.with_scale(usual, _UNKNOWN_RHO, by_chance)
+            found.append(unknown._replace(first_sd=_UNKNOWN_SD))
+    found.append(regional_paths.with_scale(shocks, fading.USUAL.rho, chance))
+    for times in (_AGE_SHOCKS[name] for name in REGIONAL_AGES):
+        unclear = np.hypot(_AGE_START * times * shocks, chance)
+        found.append(regional_paths.with_scale(times * shocks, _AGE_RHO, unclear))
+    shared = regional_paths.loadings(hierarchy.ancestors, hierarchy.neighbours, people / people.sum())
+    return [x._replace(loadings=shared) for x in found]
 
 
 def rows_of(spec: Spec, parts: RegionalTables) -> Iterator[RegionalObservation]:
@@ -76,7 +105,11 @@ def rows_of(spec: Spec, parts: RegionalTables) -> Iterator[RegionalObservation]:
 
 @double_precision
 def from_observations(
-    spec: Spec, parts: RegionalTables, central: RegionalCentral, whole: Ensemble
+    spec: Spec,
+    parts: RegionalTables,
+    central: RegionalCentral,
+    whole: Ensemble,
+    before: list[RegionalPosterior],
 ) -> list[RegionalPosterior]:
     """Condition on `parts`, given the draws of the `whole`.
 
@@ -85,8 +118,8 @@ def from_observations(
     """
     rows, leaves = list(rows_of(spec, parts)), len(parts.leaves)
     nation, years = whole.scenario, spec.horizon - spec.base_year
-    middle = jax.tree.map(lambda values: values.mean(axis=0), whole.deviations)
-    own, pooled = np.zeros((years, len(REGIONAL_PATHS), leaves)), from_history(central)
+    middle = whole.deviations.mean()
+    own, pooled = np.zeros((years, len(REGIONAL_PATHS), leaves)), list(before)
 
     def misfit(
         row: RegionalObservation, found: dict[str, np.ndarray]
@@ -117,10 +150,10 @@ def from_observations(
                 )
                 left, sd = np.transpose([misfit(row, found) for row in some], (1, 2, 0))
                 seen = LinearObservations(design, left + own[:, path].T @ design.T, sd)
-                learn = attempt in (1, _ROUNDS - 2)
-                pooled[path] = (
-                    _pooled(central, path, seen) if learn else pooled[path]._replace(seen=seen)
-                )
+                shared = before[path].loadings
+                if attempt in (1, _ROUNDS - 2) and before[path].is_pooled:
+                    pooled[path] = _pooled(central, path, seen)
+                pooled[path] = pooled[path]._replace(seen=seen, loadings=shared)
                 own[:, path] = regional_paths.likeliest(pooled[path], seen).T
     for row in rows:
         left, sd = misfit(row, found)
@@ -156,4 +189,5 @@ def _refusal(
 def summary(pooled: list[RegionalPosterior], leaves: list[str]) -> pd.DataFrame:
     """By leaf and path: the typical yearly shock, chance included."""
     shocks = [np.hypot(np.median(x.sigma, axis=0), x.chance_sd) for x in pooled]
+    shocks = shocks[: len(REGIONAL_PATHS)]
     return pd.DataFrame(np.transpose(shocks), leaves, list(REGIONAL_PATHS))

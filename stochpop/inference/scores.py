@@ -1,5 +1,7 @@
 """Scoring a probabilistic forecast against what happened."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -28,14 +30,18 @@ def rows(
     return table.assign(observed=observed, crps_baseline=crps_baseline, **scored, **keys)[COLUMNS]
 
 
-def of_regions(ensemble: Ensemble, later: pd.DataFrame, base_year: int) -> pd.DataFrame:
-    """The regions' populations and shares, against `later[year, leaf]`.
+def of_regions(
+    ensemble: Ensemble, later: pd.DataFrame, base_year: int, codes: Iterable[str]
+) -> pd.DataFrame:
+    """These regions' populations and shares, against `later[year, leaf]`.
 
     The baseline holds each region's share of the base year: in the whole's own draws for the
     population, so that only the regional part of the model is compared.
     """
     ahead, whole, found = later.index.to_numpy() - base_year, ensemble.indicators["population"], []
-    for code, people in later.items():
+    assert ensemble.regions is not None
+    for code in codes:
+        people = later.iloc[:, ensemble.regions.leaves_in[code]].sum(axis=1)
         share = 100 * ensemble.indicators_of(code)["population"] / whole
         cases = {
             "population": (whole[:, ahead] / 100, people),

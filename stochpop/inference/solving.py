@@ -3,20 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 import tomlkit
 
-from stochpop.data.reading import decode_text
 from stochpop.data.table import number
 from stochpop.inference import scenarios
 from stochpop.inference.questions import Question, checked_year
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
-from stochpop.modelfile.files import MODEL_FILE, from_files
 from stochpop.modelfile.variants import Solved
 from stochpop.scenario import central, derived
 from stochpop.support.errors import StochpopError, unknown
@@ -72,8 +69,8 @@ def solve(
     if asked.lever == RETIREMENT_AGE and asked.indicator == "old_age_dependency":
         asked = asked.model_copy(update={"indicator": _MOVABLE})
         terms = {name: keys for name, keys in _ITS_TERMS.items() if name not in spec.derived}
-        state = _edited(
-            state, lambda file: file.setdefault("derived", tomlkit.table(True)).update(terms)
+        state = state.edited(
+            lambda file: file.setdefault("derived", tomlkit.table(True)).update(terms)
         )
     first = spec.base_year + state.fitted_years if start is None else start
     if not spec.base_year + state.fitted_years <= first < spec.horizon:
@@ -104,7 +101,7 @@ def solve(
             file.setdefault("levers", {}).update(timing | {asked.lever.replace("-", "_"): level})
         file["solved"] = answered.model_dump(exclude_none=True)
 
-    solved = _edited(state, write)
+    solved = state.edited(write)
     try:
         solved.central()
     except StochpopError as error:
@@ -113,17 +110,6 @@ def solve(
             asked, year, f"at the {number(level)} that it would take, {cause}"
         ) from None
     return solved, answered
-
-
-def _edited(state: ModelState, edit: Callable[[Any], None]) -> ModelState:
-    inputs = state.files
-    file = tomlkit.parse(decode_text(inputs.files[MODEL_FILE], inputs.place))
-    edit(file)
-    files = inputs.files | {MODEL_FILE: tomlkit.dumps(file).encode()}
-    fresh = from_files(files, inputs.name, Path(inputs.place).parent)
-    centre = None if state.stored is None else state.stored.constant("centre")
-    kept = {"supplied": inputs.supplied, "supplied_detail": inputs.supplied_detail}
-    return replace(state, files=replace(fresh, stored_centre=centre, **kept))
 
 
 def _bound_of(values: np.ndarray, asked: Solved) -> float:

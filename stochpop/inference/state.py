@@ -1,20 +1,22 @@
 """What a model knows: its files, users' own priors and, after a fit, its data and posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
+from stochpop.data.reading import decode_text
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import Table, known_at
 from stochpop.inference import conditioning, regional_fit, scenarios
 from stochpop.inference.conditioning import Condition
 from stochpop.modelfile import supplies
-from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.files import MODEL_FILE, ModelFiles, from_files
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.regional_tables import RegionalTables
@@ -24,7 +26,7 @@ from stochpop.scenario.central import CentralScenario, stated_paths
 from stochpop.scenario.hypotheses import years_of
 from stochpop.scenario.regions import RegionalCentral
 from stochpop.scenario.schedules import base_population
-from stochpop.support import cache
+from stochpop.support import cache, folders
 from stochpop.support.axes import PATTERNS, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
@@ -51,6 +53,7 @@ class ModelState:
     regional_observations: Table = field(default_factory=tables.empty)
     conditions: tuple[Condition, ...] = ()
     only_shifts: bool = False  # to meet them, as in results of format 1
+    draws_format: int = folders.FORMAT  # a stored result draws as the release that made it did
 
     @classmethod
     def opened(cls, files: ModelFiles, **fields: Any) -> "ModelState":
@@ -58,6 +61,19 @@ class ModelState:
         files = supplies.with_whole_base(files)
         base_population(files), stated_paths(files, files.spec)
         return cls(files, **fields)
+
+    def edited(self, edit: Callable[[Any], None]) -> "ModelState":
+        """With the model file as `edit` leaves it, comments and all."""
+        import tomlkit  # few commands write
+
+        inputs = self.files
+        file = tomlkit.parse(decode_text(inputs.files[MODEL_FILE], inputs.place))
+        edit(file)
+        files = inputs.files | {MODEL_FILE: tomlkit.dumps(file).encode()}
+        fresh = from_files(files, inputs.name, Path(inputs.place).parent)
+        centre = None if self.stored is None else self.stored.constant("centre")
+        kept = {"supplied": inputs.supplied, "supplied_detail": inputs.supplied_detail}
+        return replace(self, files=replace(fresh, stored_centre=centre, **kept))
 
     @property
     def spec(self) -> Spec:
@@ -92,7 +108,7 @@ class ModelState:
 
     @property
     def fitted_years(self) -> int:
-        return self.posterior.groups["posterior"].sizes["fitted_year"] if self.is_fitted else 0
+        return self.posterior.fitted_years if self.is_fitted else 0
 
     @property
     def posterior(self) -> Posterior:
@@ -142,11 +158,12 @@ class ModelState:
     def deviations(self, years: int, draws: int, seed: int) -> Deviations:
         spec = self.spec
         settings = forward.DrawSettings(
-            spec.history.shock_years,
+            history.passing_noise(self.files, self.years),
             spec.priors.spreads(),
             self.pattern_sd(),
             spec.format > 1,
             spec.population.error_percent,
+            spec.priors.chance and self.draws_format > 2,
         )
         functions = {} if self.is_fitted else self.own_functions()  # a fit holds their draws
         return forward.deviations(
@@ -170,7 +187,7 @@ class ModelState:
         is_fitted = len(self.regional_observations)
         regions = RegionalUncertainty(
             leaves_in={code: self.hierarchy.leaves_in(code) for code in self.hierarchy.codes},
-            scenario=self.regional().regions.first(len(whole.scenario.years.fertility)),
+            scenario=self._drawn_from.regions.first(len(whole.scenario.years.fertility)),
             sweeps=self.regional().sweeps,
             posteriors=self.pooled,
             fitted=list(regional_fit.rows_of(self.spec, self.fitted_parts)) if is_fitted else [],
@@ -187,10 +204,20 @@ class ModelState:
     @cached_property
     def pooled(self) -> list[RegionalPosterior]:
         """How far the regions stray from the nation, by path."""
-        central = self.regional()
+        central, is_older = self._drawn_from, self.draws_format < 3
+
+        def from_history() -> list[RegionalPosterior]:
+            if is_older:
+                return regional_fit.independent(central)
+            return regional_fit.from_history(central, self.hierarchy)
+
+        before = cache.by_key("pooled", (self.files.fingerprint, is_older), from_history)
         if not len(self.regional_observations):
-            return cache.by_key(
-                "pooled", self.files.fingerprint, lambda: regional_fit.from_history(central)
-            )
+            return before
         nation = replace(self, conditions=()).ensemble(len(self.years), _DRAWS_OF_NATION, 0)
-        return regional_fit.from_observations(self.spec, self.fitted_parts, central, nation)
+        return regional_fit.from_observations(self.spec, self.fitted_parts, central, nation, before)
+
+    @cached_property
+    def _drawn_from(self) -> RegionalCentral:
+        central = self.regional()
+        return central if self.draws_format < 3 else central.following_sizes()

@@ -157,10 +157,8 @@ class Draft:
         return {name: text.encode() for name, text in ({MODEL_FILE: text} | written).items()}
 
     def add_regions(self, table: Table, listed: dict[str, Any]) -> None:
-        if self.sections["migration"].pop("net_by_age", None):
-            del self.tables["net_migration_by_age.csv"]
-            self.assumed.append(Note("A model with regions leaves out the ages of net migration."))
-        self.sections["regions"] = {"tables": [self._keep(_OF_REGIONS, table)], "of": listed}
+        tables = [self._keep(_OF_REGIONS, table)]
+        self.sections["regions"] = {"method": "fading", "tables": tables, "of": listed}
 
     def _keep(self, name: str, table: Table) -> str:
         self.tables[name] = table

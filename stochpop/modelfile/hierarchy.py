@@ -1,6 +1,7 @@
 """Which regions a model has, and which are parts of which."""
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -35,11 +36,26 @@ class Hierarchy:
 
     @cached_property
     def members(self) -> np.ndarray:
-        """`[larger region, leaf]`."""
-        found = np.zeros((len(self.larger), len(self.leaves)))
-        for row, code in zip(found, self.larger, strict=True):
-            row[self.leaves_in(code)] = 1
-        return found
+        """`[2, pair]`: each larger region beside each of its leaves."""
+        pairs = [(row, x) for row, code in enumerate(self.larger) for x in self.leaves_in(code)]
+        return np.array(pairs, np.int32).reshape(-1, 2).T
+
+    @property
+    def ancestors(self) -> list[list[int]]:
+        """Of each leaf, where in `larger` the regions that it is in are, the nearest first."""
+        position = {code: index for index, code in enumerate(self.larger)}
+        return [[position[x] for x in self.section.lineage(code)[1:]] for code in self.leaves]
+
+    @property
+    def neighbours(self) -> list[list[int]]:
+        """Of each leaf, the leaves that it names as its neighbours, or that name it."""
+        found: list[set[int]] = [set() for _ in self.leaves]
+        for code, region in self.section.of.items():
+            for other in region.neighbours:
+                for one, two in product(self.leaves_in(code), self.leaves_in(other)):
+                    found[one].add(two)
+                    found[two].add(one)
+        return [sorted(beside - {leaf}) for leaf, beside in enumerate(found)]
 
     @cached_property
     def _spellings(self) -> dict[str, str]:

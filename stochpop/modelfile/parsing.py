@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from stochpop.modelfile.fields import describe
+from stochpop.modelfile.recovered import HYPOTHESES
 from stochpop.modelfile.schema import FORMAT, Spec
 from stochpop.modelfile.standard_scenarios import SETS
 from stochpop.modelfile.variants import Variant
@@ -64,6 +65,11 @@ def scenario(central: Spec, name: str) -> Spec:
             raise StochpopError(
                 f"The scenarios {first} and {second} contradict each other, in {key}. Choose one."
             )
+    if central.recovered is not None:
+        stated = {key for settings in own.values() for key, _ in _settings(settings)}
+        changes = keys["recovered"].get("changes", {})
+        kept = {x: y for x, y in changes.items() if HYPOTHESES[x].key not in stated}
+        keys = keys | {"recovered": keys["recovered"] | {"changes": kept}}
     return _validated(keys, text, place, ("scenarios", parts[-1]))
 
 

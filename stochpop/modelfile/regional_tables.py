@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells, graduation
-from stochpop.data.table import COUNTS, KEY, NO_LIMIT, Table, build, empty
+from stochpop.data.table import COUNTS, KEY, Table, build, empty
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.support.axes import OPEN_AGE, SEXES
 
 CELLS = (len(SEXES), OPEN_AGE + 1)
+_OF_GROUPS = ("sex", "age_from", "value")
 
 
 class RegionalTables:
@@ -29,6 +30,7 @@ class RegionalTables:
             rows = rows[end == end.groupby(same).transform("max")]
         self.rows = rows
         self._groups = rows.groupby(["measure", "region", "year"]).indices
+        self._totals: dict[tuple[str, str, str], pd.DataFrame] = {}
 
     def where(self, keep: pd.Series) -> "RegionalTables":
         return RegionalTables(self.hierarchy, [self.rows[keep]])
@@ -41,26 +43,58 @@ class RegionalTables:
         years = sorted({year for name, _, year in self._groups if name == measure})
         return [y for y in years if all((measure, x, y) in self._groups for x in self.leaves)]
 
+    @cached_property
+    def _by_age(self) -> dict[tuple[str, int], tuple[np.ndarray, ...]]:
+        """Each population by age: the sexes, first ages, counts and cells of its finest rows."""
+        rows = self.rows[(self.rows["measure"] == "population") & ~cells.is_all_ages(self.rows)]
+        groups = rows.groupby(["region", "year", "series"]).indices
+        columns = *(rows[x].to_numpy() for x in _OF_GROUPS), cells.single_cells(rows)
+        found = zip(groups, cells.partitions(rows, groups.values()), strict=True)
+        return {key[:2]: tuple(x[at] for x in columns) for key, at in found if len(at)}
+
     def pyramid(self, code: str, year: int) -> np.ndarray | None:
-        rows = self.of("population", code, year)
-        first, last = rows["age_from"].to_numpy(), rows["age_to"].to_numpy()
-        single = np.where(first < OPEN_AGE, first == last, (first == OPEN_AGE) & (last == NO_LIMIT))
-        sex = np.select([rows["sex"].to_numpy() == x for x in SEXES], range(len(SEXES)), -1)
-        used = single & (sex >= 0)
-        if used.sum() != np.prod(CELLS):
-            return graduation.pyramids(rows).get(year) if len(rows) > len(SEXES) + 1 else None
-        counts = np.zeros(CELLS)
-        counts[sex[used], first[used]] = rows["value"].to_numpy()[used]
-        return counts
+        if (code, year) not in self._by_age:
+            return None
+        sexes, first_ages, counts, cell = self._by_age[code, year]
+        if (cell >= 0).all():
+            return np.bincount(cell, counts).reshape(CELLS)
+        return graduation.of_groups(sexes, first_ages, counts)
+
+    @cached_property
+    def known_pyramids(self) -> dict[int, np.ndarray]:
+        """`[leaf, sex, age]` of each year in which any leaf has one, with NaN for the others."""
+        found: dict[int, np.ndarray] = {}
+        for year in sorted({int(year) for _, year in self._by_age}):
+            for leaf, code in enumerate(self.leaves):
+                if (counts := self.pyramid(code, year)) is not None:
+                    if year not in found:
+                        found[year] = np.full((len(self.leaves), *CELLS), np.nan)
+                    found[year][leaf] = counts
+        return found
 
     @cached_property
     def pyramids(self) -> dict[int, np.ndarray]:
-        """`[leaf, sex, age]` of each year in which every leaf has one."""
-        found = {y: [self.pyramid(x, y) for x in self.leaves] for y in self.years("population")}
-        return {y: np.array(x) for y, x in found.items() if all(one is not None for one in x)}
+        """Those of the years in which every leaf has one."""
+        return {year: x for year, x in self.known_pyramids.items() if not np.isnan(x).any()}
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """The series of each population, by year and leaf."""
+        rows = self.rows[self.rows["measure"] == "population"]
+        labels = rows.groupby(["year", "region"])["series"].max().unstack()
+        return labels.reindex(columns=self.leaves)
+
+    def is_one_series(self, first: int, last: int) -> np.ndarray:
+        """`[leaf]`. Across a break, a change in the population is not migration."""
+        return (self.series.loc[first] == self.series.loc[last]).to_numpy()
 
     def totals(self, measure: str, sex: str = "total", column: str = "value") -> pd.DataFrame:
         """By year and leaf, with NaN where it is not known. A count may be the sum of its parts."""
+        if (key := (measure, sex, column)) not in self._totals:
+            self._totals[key] = self._totalled(*key)
+        return self._totals[key]
+
+    def _totalled(self, measure: str, sex: str, column: str) -> pd.DataFrame:
         rows = self.rows[(self.rows["measure"] == measure) & (self.rows["origin"] == "")]
         overall = rows[cells.is_all_ages(rows)]
 

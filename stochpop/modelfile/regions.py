@@ -15,6 +15,7 @@ class Region(Section):
     name: str
     parent: str | None = None
     tile: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
+    neighbours: list[str] = []
     brass_male: Pair | None = None
     brass_female: Pair | None = None
     emigration_ratio: BySex | None = None
@@ -25,6 +26,7 @@ class RegionsSection(Section):
     tables: list[str] = []
     needs: str = ""  # how to get the tables that the model lacks
     of: dict[str, Region] = Field(min_length=1)
+    method: Literal["trends", "fading"] = "trends"
     trend_years: int = Field(default=9, ge=3, le=100)
     mean_years: int = Field(default=4, ge=1, le=100)
     emigration_halved_after: float = Field(default=9, gt=0)
@@ -38,6 +40,8 @@ class RegionsSection(Section):
                 raise ValueError(f"of.{code}: a code starts with a letter or a digit")
             if region.parent is not None and region.parent not in self.of:
                 raise ValueError(f"of.{code}.parent: {unknown('region', region.parent, self.of)}")
+            for other in set(region.neighbours) - set(self.of):
+                raise ValueError(f"of.{code}.neighbours: {unknown('region', other, self.of)}")
             if min(region.emigration_ratio or [0]) < 0:
                 raise ValueError(f"of.{code}.emigration_ratio cannot be negative")
         for code in self.of:

@@ -18,6 +18,7 @@ from stochpop.modelfile.fertility import Fertility
 from stochpop.modelfile.fields import Percent, Section, Year, is_number, tables_among
 from stochpop.modelfile.migration import Migration
 from stochpop.modelfile.mortality import Mortality
+from stochpop.modelfile.recovered import Recovered
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
 from stochpop.support import days, limits
@@ -28,7 +29,7 @@ from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.path import BOUNDS, Parameter
 from stochpop.uncertainty.paths import PARAMETERS, PATHS
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _region(name: str) -> str:
@@ -164,6 +165,7 @@ class PatternPriors(Section):
 
 
 class _Priors(Section):
+    chance: bool = True
     patterns: PatternPriors = PatternPriors()
 
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -181,7 +183,7 @@ Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
 class Spec(Section):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     title: str
     region: Annotated[str, AfterValidator(_region)]
     region_name: str
@@ -201,6 +203,7 @@ class Spec(Section):
     mortality: Mortality
     migration: Migration
     step: Literal["mid-year", "survival-ratio"] = "mid-year"
+    recovered: Recovered | None = None
     levers: Levers = Levers()
     solved: Solved | None = None
     adjust: Adjust = Adjust()
@@ -239,10 +242,13 @@ class Spec(Section):
     def _regions_are_possible(self) -> Self:
         if self.regions and (self.foreign or self.step != "mid-year"):
             raise ValueError("[regions] cannot be combined with [foreign] or with another 'step'")
-        if self.migration.net_by_age and (self.regions or self.foreign):
-            raise ValueError("'net_by_age' cannot be combined with [regions] or [foreign]")
+        if self.migration.net_by_age and self.foreign:
+            raise ValueError("'net_by_age' cannot be combined with [foreign]")
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
+        known = self.regions.of if self.regions else {}
+        for code in set(self.recovered.regions if self.recovered else ()) - set(known):
+            raise ValueError(f"recovered.regions: {unknown('region', code, known)}")
         return self
 
     @property

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stochpop.data import cells, graduation
+from stochpop.data import rows as array_rows
 from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
@@ -16,18 +17,14 @@ from stochpop.data.table import Table, known_at
 from stochpop.modelfile import files as model_files
 from stochpop.modelfile import gaps, supplies, uses
 from stochpop.modelfile.draft import Draft
-from stochpop.modelfile.draft_regions import layout
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
-from stochpop.modelfile.hierarchy import Hierarchy
-from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.modelfile.regions import RegionsSection
+from stochpop.modelfile.layout import Layout, layout
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, distinct
 from stochpop.uncertainty import world
 
-_PROVINCES_FROM = "ine-2008-provinces"
 _YEARS_BY_AGE = 6
 _REGIONAL_YEARS = 15
 _DEFAULT_YEARS = 50
@@ -68,19 +65,37 @@ def this_year() -> int:
 
 
 def from_data(
-    data: Data, folder: Path, region: str | None, base_year: int | None, until: int | None
+    data: Data,
+    folder: Path,
+    region: str | None,
+    base_year: int | None,
+    until: int | None,
+    whole: str | None = None,
 ) -> NewModel:
-    given = read_data(data)
+    if region is not None and whole is not None:
+        raise StochpopError("Give --region to model one region, or --whole for all, but not both.")
+    if not (given := read_data(data)).tables:
+        raise StochpopError("A new model needs at least one table of data.")
+    return from_tables(given, folder, region, base_year, until, whole)
+
+
+def from_tables(
+    given: GivenTables,
+    folder: Path,
+    region: str | None,
+    base_year: int | None,
+    until: int | None,
+    whole: str | None,
+) -> NewModel:
     day, given = given.day, _without_other_days(given).of_one_day()
     parts, assumed = None, list(given.notes)
     names = [source["name"] for source in given.sources]
-    if region is None and any((table["measure"] == "moves").any() for table in given.tables):
-        region, listed = layout(given.tables, _provinces())
-        parts = RegionalTables(
-            Hierarchy(region, RegionsSection.model_validate({"of": listed})), given.tables
-        )
-        base_year = _regional_base_year(parts, base_year)
-        found = {", ".join(names): _of_whole(parts, given.tables, base_year)}
+    has_moves = any((table["measure"] == "moves").any() for table in given.tables)
+    if whole is not None or (region is None and has_moves):
+        regions = layout(given.tables, whole, base_year)
+        parts, base_year, region = regions.parts, regions.base_year, regions.parts.hierarchy.whole
+        assumed += regions.notes
+        found = {", ".join(names): _of_whole(regions)}
     else:
         region = region_code(region) if region else _only_region(given.tables)
         names = [x if names.index(x) == n else f"{x} ({n + 1})" for n, x in enumerate(names)]
@@ -117,7 +132,7 @@ def from_data(
             Note("Where the data lack Spain's history, that which stochpop ships stands in.")
         )
     if parts is not None:
-        draft.add_regions(supplies.worth_keeping(parts, base_year, until), listed)
+        draft.add_regions(supplies.worth_keeping(parts, base_year, until), regions.listed)
     taken = list(uses.listed(found, history, scenario, base_year, set(editions)))
     draft.assumed += distinct([*assumed, *(use.note() for use in taken if use.is_left)])
     if day != days.NEW_YEAR:
@@ -197,35 +212,27 @@ def _is_observed(rows: Table, recorded: Table) -> pd.Series:
     return pd.Series(same | pd.MultiIndex.isin(*kin), rows.index)
 
 
-def _provinces() -> RegionsSection:
-    regions = copy_of(_PROVINCES_FROM).spec.regions
-    assert regions is not None
-    return regions
-
-
-def _regional_base_year(parts: RegionalTables, asked: int | None) -> int:
-    years = [asked] if asked is not None else parts.years("population")[::-1]
-    for year in years:
-        if all(parts.pyramid(code, year) is not None for code in parts.leaves):
-            return year
-    lacking = [x for x in parts.leaves if not years or parts.pyramid(x, years[0]) is None]
-    when = f" of {years[0]}" if years else ""
-    raise StochpopError(
-        f"For {lacking[0]}, the data have no population{when} {graduation.REQUIREMENT}"
-    )
-
-
-def _of_whole(parts: RegionalTables, given: list[Table], base_year: int) -> Table:
+def _of_whole(regions: Layout) -> Table:
     """Its own rows, and the sums of its regions, which for the base population go first."""
-    whole, known = parts.hierarchy.whole, parts.where(known_at(parts.rows, base_year))
+    parts, base_year, whole = regions.parts, regions.base_year, regions.parts.hierarchy.whole
+    rows = parts.rows
+    known = parts.where(known_at(rows, base_year) & (rows["year"] >= regions.first_whole_year))
     own = [
         x[(x["region"] == whole) & (x["measure"] != "moves")]
-        for x in map(parts.hierarchy.in_codes, given)
+        for x in map(parts.hierarchy.in_codes, regions.tables)
     ]
     recent = known.where(known.rows["year"] >= base_year - _YEARS_BY_AGE)
     sums = revise(known.summed(only_totals=True), recent.summed())[0]
     stated = tables.combine(of_region(x, whole) for x in own if len(x))
-    return revise(revise(sums, stated)[0], sums[sums["year"] == base_year])[0]
+    is_stock, people = stated["measure"] == "population", parts.population.loc[base_year].sum()
+    if total := cells.total(stated[is_stock & (stated["year"] == base_year)]):
+        # A gap between the two would pass for the last year's migration.
+        stated.loc[is_stock, "value"] *= people / total[0]
+    base = sums[sums["year"] == base_year]
+    if base_year not in graduation.pyramids(base):  # the regions' age groups differ
+        counts = {base_year: parts.pyramids[base_year].sum(axis=0)}
+        base = array_rows.of_arrays("population", counts).assign(region=whole)
+    return revise(revise(sums, stated)[0], base)[0]
 
 
 def _borrowed_history(region: str, history: Table, base_year: int, day: str) -> Table | None:
@@ -246,7 +253,8 @@ def _only_region(found: list[Table]) -> str:
     if len(common) != 1:
         listed = ", ".join((common or sorted(set.union(*named)))[:12])
         raise StochpopError(
-            f"The data are of several regions ({listed}). Choose one with --region."
+            f"The data are of several regions ({listed}). Choose one with --region, or model "
+            "them all with --whole NAME."
         )
     return common[0]
 

@@ -88,8 +88,12 @@ def _base(inputs: ModelFiles, parts: RegionalTables) -> np.ndarray:
         more = f" and {len(lacking) - 5} more" * (len(lacking) > 5)
         raise inputs.error("regions", f"{needed} is missing or incomplete for {listed}{more}.")
     wanted = [needed] * bool(lacking)
-    if len(base) > 1 and not (parts.rows["measure"] == "moves").any():
-        wanted.append("the moves between its regions, by origin and destination")
+    has_moves = (parts.rows["measure"] == "moves").any()
+    if len(base) > 1 and hierarchy.section.method == "trends" and not has_moves:
+        wanted.append(
+            "the moves between its regions, by origin and destination "
+            '(the method "fading" does without)'
+        )
     if wanted:
         advice = f"Give such tables with --data. {hierarchy.section.needs}".strip()
         raise inputs.error("regions", f"this model needs {', and '.join(wanted)}. {advice}")

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from stochpop.inference.metropolis import MAX_R_HAT
-from stochpop.inference.scores import calibration
+from stochpop.inference.scores import calibration, relative_errors
 from stochpop.report.wording import amount, between
-from stochpop.support.language import figure, say
+from stochpop.support.language import figure, percent, say
 from stochpop.support.notes import Note
 
 _MOST_FANS = 6
@@ -40,11 +40,36 @@ def by_horizon(scores: pd.DataFrame) -> Coverage:
     return _coverage(scores, np.searchsorted(ends, scores["horizon"]), dict(enumerate(headings)))
 
 
-def by_fertility(scores: pd.DataFrame) -> Coverage:
+def by_kind(scores: pd.DataFrame) -> Coverage:
+    """By fertility, or for the regions of a whole by their level and size."""
+    if "level" in scores:
+        headings = {
+            "small region": say("Small regions"),
+            "large region": say("Large regions"),
+            "small parent": say("Small parents"),
+            "large parent": say("Large parents"),
+        }
+        return _coverage(scores, scores["size"] + " " + scores["level"], headings)
     kinds = {"low": say("Low"), "high": say("High"), "unknown": say("Unknown")}
     counts = scores.groupby("fertility")["region"].nunique()
     headings = {x: f"{kinds[x]} ({figure(counts[x])})" for x in kinds if x in counts}
     return _coverage(scores, scores["fertility"], headings)
+
+
+def share_sentences(scores: pd.DataFrame) -> list[str]:
+    """How the medians of the projected regions' shares fared, if such were scored."""
+    if "level" not in scores or not len(rows := scores[scores["level"] == "region"]):
+        return []
+    shares = relative_errors(rows).set_index(["indicator", "last"]).loc["population_share", False]
+    return [
+        say(
+            "The median missed a region's share of the whole by {error} on average, which is "
+            "{ratio} of the {constant} by which constant shares missed.",
+            error=percent(shares.error, 1),
+            ratio=ratio(shares.error / shares.crps_baseline),
+            constant=percent(shares.crps_baseline, 1),
+        )
+    ]
 
 
 def ratio(value: float, pattern: str = ".2f") -> str:

@@ -21,7 +21,7 @@ NAMES = {
     "immigration": "Immigration",
     "emigration": "Emigration",
     "net_migration": "Net migration",
-    REST: "Interaction and other",
+    REST: "Chance, interaction and other",
 }
 
 

@@ -138,6 +138,7 @@ def premises(outcome: Outcome) -> list[str]:
         else []
     )
     found += [worded(note) for note in [outcome.state.files.edited] if note]
+    found += map(worded, outcome.spec.recovered.notes() if outcome.spec.recovered else [])
     if outcome.spec.reference_day != days.NEW_YEAR:
         day = days.worded(outcome.spec.reference_day)
         found.append(

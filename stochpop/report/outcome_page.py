@@ -135,7 +135,8 @@ def _tables(outcome: Outcome) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "variance", outcome.variance_shares
         yield "sensitivities", outcome.sensitivities
     if outcome.by_region:
-        yield "moves", outcome.moves()
+        if (moves := outcome.moves()) is not None:
+            yield "moves", moves
         if outcome.scores is not None:
             yield "scores", outcome.scores
 

@@ -32,6 +32,8 @@ LABELS = {
     "e65_female": Label("Women's life expectancy at 65", "years", 1),
     "mean_age": Label("Mean age", "years", 1),
     "median_age": Label("Median age", "years", 1),
+    "population_share": Label("Share of the whole", "percent", 2, True),
+    "share_0_14": Label("Share aged 0-14", "percent of the population", 1, True),
     "share_65_plus": Label("Share aged 65+", "percent of the population", 1, True),
     "ageing_index": Label("Ageing index", "people aged 65+ per 100 under 15", 0),
     "old_age_dependency": Label("Old-age dependency", "people aged 65+ per 100 aged 15-64", 1),

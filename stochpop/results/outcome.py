@@ -206,10 +206,12 @@ class Outcome:
         day = self.spec.reference_day
         return rows if day == days.NEW_YEAR else rows.assign(day=day)
 
-    def moves(self) -> pd.DataFrame:
+    def moves(self) -> pd.DataFrame | None:
         """The central scenario's moves as a tidy table, in which `region` is the destination."""
-        leaves = self.state.hierarchy.leaves
-        counts = self.state.regional(self.scenario).moves[: len(self.years) - 1].ravel()
+        leaves, matrix = self.state.hierarchy.leaves, self.state.regional(self.scenario).moves
+        if matrix is None:
+            return None
+        counts = matrix[: len(self.years) - 1].ravel()
         axes = {"year": self.years[:-1], "sex": SEXES, "origin": leaves, "region": leaves}
         rows = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
         rows = rows.assign(measure="moves", value=counts)[counts > 1e-6]
@@ -221,7 +223,9 @@ class Outcome:
         if self.ensemble is None or self.ensemble.regions is None or self.state.has_data:
             return None
         later = supplies.populations(self.state.files).reindex(self.years[1:]).dropna()
-        return scores.of_regions(self.ensemble, later, self.spec.base_year) if len(later) else None
+        if not len(later):
+            return None
+        return scores.of_regions(self.ensemble, later, self.spec.base_year, later.columns)
 
     @cached_property
     def variance_shares(self) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.results import archive
 from stochpop.results.outcome import Outcome
+from stochpop.scenario import history
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, from_record, to_record
@@ -104,6 +105,15 @@ def load_for_fit(model: str | os.PathLike[str], data: Data) -> ModelState:
     return _load_result(folder)
 
 
+def write_new(inputs: ModelFiles, folder: Path) -> ModelState:
+    """Write a drafted model's folder, unless its tables cannot make a model."""
+    state = ModelState.opened(inputs)
+    history.observed(state.files)  # refuses mixed units
+    with folders.writing(folder, None) as draft:
+        model_files.write_files(inputs.files, draft)
+    return state
+
+
 def _load_result(folder: Path) -> ModelState:
     record = folders.read_record(folder)
     if "model" not in record:
@@ -143,6 +153,7 @@ def _load_result(folder: Path) -> ModelState:
         regional_observations=stored_table(OF_REGIONS),
         conditions=conditions,
         only_shifts=record.get("conditioning", "shifts") == "shifts",
+        draws_format=record.get("draws_format", record["format"]),
     )
 
 
@@ -159,6 +170,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
         "conditioning": "shifts" if state.only_shifts else "neighbours",
+        "draws_format": state.draws_format,
         "own_priors": list(state.own_priors),
         **to_record(notes=state.notes, stand_ins=outcome.stand_ins()),
     }

@@ -21,11 +21,13 @@ def shares(
     """In percent, by indicator, year and source. `results` gives `[draw, year]` by name.
 
     A source's share is Cov(Y', Y) / Var(Y), where Y' is the result if that source alone deviates.
-    Its age patterns count with it. The rest is the sources' interaction, and any uncertainty in the
-    base population and in the shapes that a fit corrects.
+    Its age patterns count with it. The rest is chance, the sources' interaction, and any
+    uncertainty in the base population and in the shapes that a fit corrects.
     """
     deviations = ensemble.deviations
-    middle = jax.tree.map(lambda x: np.broadcast_to(x.mean(axis=0), x.shape), deviations)
+    middle = jax.tree.map(
+        lambda x: np.broadcast_to(x, (ensemble.draws, *x.shape)), deviations.mean()
+    )
 
     def alone(source: str) -> Mapping[str, np.ndarray]:
         own = middle.paths | {

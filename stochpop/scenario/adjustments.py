@@ -44,7 +44,7 @@ def with_levers(
             if group_shares is not None:
                 women = (base * group_shares)[:, FEMALE, 20:45].sum(axis=-1)
                 tfr = tfr @ women / women.sum()
-            asfr = asfr * _by_year(1 + phased * (level / tfr - 1), asfr)
+            asfr = asfr * by_year(1 + phased * (level / tfr - 1), asfr)
             continue
         if migrants is None:
             continue  # a scenario without migration has none to set
@@ -55,7 +55,7 @@ def with_levers(
         volume = getattr(migrants, field)
         sizes = np.abs(volume).reshape(len(volume), -1) + 1e-9
         parts = (sizes / sizes.sum(axis=1, keepdims=True)).reshape(volume.shape)
-        moved = volume + _by_year(phased, volume) * (level * parts - volume)
+        moved = volume + by_year(phased, volume) * (level * parts - volume)
         migrants = migrants._replace(**{field: moved})
     return Components(asfr, given.tables, migrants)
 
@@ -76,12 +76,12 @@ def _as_in_first_year(values: np.ndarray) -> np.ndarray:
     return values[:1].repeat(len(values), axis=0)
 
 
-def _by_year(values: Array, like: Array) -> Any:
+def by_year(values: Array, like: Array) -> Any:
     return values.reshape(-1, *[1] * (like.ndim - 1))
 
 
 def _path(spec: Spec, points: dict[int, float], like: Array) -> np.ndarray:
-    return _by_year(along(spec, points), like)
+    return by_year(along(spec, points), like)
 
 
 def _fertility(inputs: ModelFiles, spec: Spec, asfr: np.ndarray, tables: LifeTable) -> np.ndarray:

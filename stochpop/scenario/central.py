@@ -17,7 +17,7 @@ from stochpop.engine.projection import Assumptions, Scenario
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.variants import Adjust, Levers
-from stochpop.scenario import fertility, groups, migration, mortality, schedules
+from stochpop.scenario import fertility, groups, migration, mortality, recovered, schedules
 from stochpop.scenario.adjustments import Components, adjusted, with_levers
 from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
@@ -43,7 +43,7 @@ class CentralScenario(NamedTuple):
 def _key(inputs: ModelFiles, spec: Spec) -> tuple[str, str]:
     """Scenarios that only adjust the central one share its hypotheses and components."""
     return inputs.fingerprint, repr(
-        spec.model_copy(update={"levers": Levers(), "adjust": Adjust()})
+        spec.model_copy(update={"levers": Levers(), "adjust": Adjust(), "recovered": None})
     )
 
 
@@ -131,10 +131,16 @@ def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
 
 
 def cooked(
-    inputs: ModelFiles, spec: Spec, recipe: Recipe, levels: Mapping[str, Any]
+    inputs: ModelFiles,
+    spec: Spec,
+    recipe: Recipe,
+    levels: Mapping[str, Any],
+    changes: Mapping[str, Any] | None = None,
 ) -> tuple[Components, Scenario, Year, dict[str, jax.Array]]:
-    """The scenario with its levers at `levels`, in which it is differentiable."""
-    pulled = with_levers(inputs, spec, recipe.components, levels, recipe.base, recipe.group_shares)
+    """The scenario with its levers at `levels` and these recovered `changes`, differentiably."""
+    changes = recovered.of_whole(spec) | dict(changes or {})
+    given = recovered.applied(recipe.components, changes, recipe.base.sum())
+    pulled = with_levers(inputs, spec, given, levels, recipe.base, recipe.group_shares)
     components = adjusted(inputs, spec, pulled, recipe.base.sum())
     scenario, years, found = _assemble(
         recipe.base, recipe.group_shares, components, recipe.constants
@@ -153,6 +159,7 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
             [
                 *map(spec.own_text, (*spec.stand_ins, *spec.agreement)),
                 *filter(None, [inputs.edited]),
+                *(spec.recovered.notes() if spec.recovered else []),
                 *inputs.notes,
                 *notes,
                 *recipe.notes,
@@ -162,7 +169,7 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
             scenario, years, indicators, unique, components.asfr, components.tables
         )
 
-    key = _key(inputs, spec), paths, repr((spec.levers, spec.adjust)), notes
+    key = _key(inputs, spec), paths, repr((spec.levers, spec.adjust, spec.recovered)), notes
     return cache.by_key("central", key, compute)
 
 
@@ -205,6 +212,7 @@ def _check_met(
 ) -> None:
     """Refuse hypotheses that the projection cannot meet, rather than give other results."""
     asked = {} if spec.adjust.mortality else {x: paths[x] for x in ("e0_male", "e0_female")}
+    asked = {name: path + recovered.of_whole(spec).get(name, 0) for name, path in asked.items()}
     leeway = 0
     if (migrants := components.migrants) is not None:
         if migrants.exchange is not None:

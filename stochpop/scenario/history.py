@@ -16,6 +16,7 @@ from stochpop.uncertainty import path_history
 from stochpop.uncertainty.path_history import PathHistory
 
 _LEAST_YEARS_TO_LEARN = 5
+_USUAL_RATES = {"births": 0.01, "deaths": 0.01, **dict.fromkeys(FLOWS, 0.0)}
 _SHARE_OF_BASE = {
     "population": (0.02, 10.0),
     **dict.fromkeys(["births", "deaths"], (1e-4, 0.3)),
@@ -53,9 +54,30 @@ def indicators_of(files: ModelFiles, table: Table) -> pd.DataFrame:
 def _unanchored(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
     spec = files.spec
     years = np.arange(spec.base_year - spec.history.years, spec.base_year)
+    paths = priors.of_paths(files).paths
     return path_history.of_indicators(
-        priors.of_paths(files).paths, indicators, years, spec.history.shock_years, spec.format > 1
+        paths, indicators, years, passing_noise(files, years), spec.format > 1
     )
+
+
+@once
+def _usual_counts(files: ModelFiles) -> dict[str, float]:
+    """A year's events lately, or else at usual rates, for the size of their chance."""
+    people, past = base_population(files).sum(), observed(files)
+    usual = {name: rate * people for name, rate in _USUAL_RATES.items()}
+    for name in usual.keys() - (set() if files.spec.migration.method == "gross" else set(FLOWS)):
+        if len(counts := latest_series(past, name)["value"].tail(_LEAST_YEARS_TO_LEARN)):
+            usual[name] = counts.mean()
+    return {name: x + 1 for name, x in usual.items()} | {"population": people}
+
+
+def passing_noise(files: ModelFiles, years: np.ndarray) -> np.ndarray:
+    """`[year, path]`: the sd of what says nothing of later years: declared shocks, and chance."""
+    spec, paths = files.spec, priors.of_paths(files).paths
+    shocks = path_history.shock_noise(paths, years, spec.history.shock_years)
+    if spec.format < 3 or not spec.priors.chance:
+        return shocks
+    return np.hypot(shocks, [path.chance_sd(_usual_counts(files)) for path in paths])
 
 
 def of_paths(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:

@@ -13,10 +13,7 @@ from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
 from stochpop.scenario.central import CentralScenario
 from stochpop.support.axes import FEMALE, SEXES
-from stochpop.uncertainty.regional_observations import PERCENT_PER_YEAR_OF_LIFE
-
-# Life expectancy is noisier than a count of deaths, since the few young deaths weigh more in it.
-_E0_NOISE = 1.3
+from stochpop.uncertainty.path import E0_NOISE, PERCENT_PER_YEAR_OF_LIFE
 
 
 class RegionalDifferences(NamedTuple):
@@ -29,6 +26,7 @@ class RegionalDifferences(NamedTuple):
 class RegionalHistory:
     def __init__(self, spec: Spec, parts: RegionalTables, nation: CentralScenario) -> None:
         self.spec, self.parts = spec, parts.where(known_at(parts.rows, spec.base_year))
+        self.follows_trends = parts.hierarchy.section.method == "trends"
         self.base = self.parts.pyramids[spec.base_year]
         self.people = self.base.sum(axis=(1, 2)) + 1e-9
         # The whole's first projected year is the standard that the regions are measured with.
@@ -38,7 +36,7 @@ class RegionalHistory:
     def last(self, years: list[int], count: int) -> list[int]:
         return [year for year in years if year >= years[-1] - count + 1] if years else []
 
-    def _relative(self, values: pd.DataFrame) -> pd.DataFrame:
+    def relative(self, values: pd.DataFrame) -> pd.DataFrame:
         """Less each year's mean, in years in which most of the people are covered."""
         known = values.replace([np.inf, -np.inf], np.nan)
         weights = known.notna() @ self.people
@@ -57,10 +55,10 @@ class RegionalHistory:
     @cached_property
     def fertility(self) -> RegionalDifferences:
         of_women = self.asfr * (np.arange(len(SEXES)) == FEMALE)[:, None]
-        stated = self._relative(100 * np.log(self.parts.totals("tfr")))
-        counted = self._relative(self._standardised("births", of_women))
+        stated = self.relative(100 * np.log(self.parts.totals("tfr")))
+        counted = self.relative(self._standardised("births", of_women))
         if not len(stated) and not len(counted):
-            counted = self._relative(self._from_infants())
+            counted = self.relative(self._from_infants())
         return RegionalDifferences(
             stated if len(stated) >= len(counted) else counted, self._chance(of_women)
         )
@@ -74,26 +72,36 @@ class RegionalHistory:
 
     def e0_gaps(self, sex: str) -> pd.DataFrame:
         stated = self.parts.totals("e0", sex)
-        return self._relative(stated.fillna(self.parts.totals("e0")))
+        return self.relative(stated.fillna(self.parts.totals("e0")))
 
     @cached_property
     def mortality(self) -> RegionalDifferences:
         gaps = ((self.e0_gaps("male") + self.e0_gaps("female")) / 2).dropna(how="all")
-        counted = self._relative(self._standardised("deaths", self.mx))
+        counted = self.relative(self._standardised("deaths", self.mx))
         if len(gaps) > len(counted):
             return RegionalDifferences(
-                -PERCENT_PER_YEAR_OF_LIFE * gaps, _E0_NOISE * self._chance(self.mx)
+                -PERCENT_PER_YEAR_OF_LIFE * gaps, E0_NOISE * self._chance(self.mx)
             )
         return RegionalDifferences(counted, self._chance(self.mx))
 
     @cached_property
-    def net_migration(self) -> pd.DataFrame:
+    def growth(self) -> pd.DataFrame:
+        parts, years = self.parts, range(min(self.parts.population.index), self.spec.base_year + 1)
+        growth = parts.population.reindex(years).diff().shift(-1)
+        series = parts.series.reindex(years)
+        return growth if self.follows_trends else growth.where(series == series.shift(-1))
+
+    @cached_property
+    def counted_migration(self) -> pd.DataFrame:
         """All that each region gained by moves: as stated, or as the residual of its balance."""
+        balance = self.growth - self.parts.totals("births") + self.parts.totals("deaths")
+        found = self.parts.totals("net_migration").combine_first(balance)
+        return found[self.parts.leaves].dropna(how="all")
+
+    @cached_property
+    def net_migration(self) -> pd.DataFrame:
+        """That, or else what its survivors do not explain."""
         parts = self.parts
-        stock = parts.population.reindex(
-            range(min(parts.population.index), self.spec.base_year + 1)
-        )
-        balance = stock.diff().shift(-1) - parts.totals("births") + parts.totals("deaths")
         levels = self.mortality.values.mean().fillna(0).to_numpy()[:, None, None]
         half = np.minimum(np.asarray(self.table.cohort_mortality) * np.exp(levels / 100) / 2, 1)
         by_cohorts = {}
@@ -103,12 +111,16 @@ class RegionalHistory:
                 gained = (1 + half[..., 1:]) * after[..., 1:] - (1 - half[..., 1:]) * start
                 by_cohorts[year] = gained.sum(axis=(1, 2))
         survival = pd.DataFrame.from_dict(by_cohorts, "index", float, parts.leaves)
-        found = parts.totals("net_migration").combine_first(balance).combine_first(survival)
-        return found[parts.leaves].dropna(how="all")
+        return self.counted_migration.combine_first(survival)[parts.leaves].dropna(how="all")
 
-    def migration(self, gross_per_1000: np.ndarray) -> RegionalDifferences:
-        people = [self.parts.exposure(year).sum(axis=(1, 2)) for year in self.net_migration.index]
-        rates = 1000 * self.net_migration / np.reshape(people, self.net_migration.shape)
-        return RegionalDifferences(
-            self._relative(rates), np.sqrt(1000 * gross_per_1000 / (self.people + 1))
-        )
+    def per_1000(self, counts: pd.DataFrame) -> pd.DataFrame:
+        people = [self.parts.exposure(year).sum(axis=(1, 2)) for year in counts.index]
+        return 1000 * counts / np.reshape(people, counts.shape)
+
+    def chance_of_moves(self, gross_per_1000: np.ndarray) -> np.ndarray:
+        return np.sqrt(1000 * gross_per_1000 / (self.people + 1))
+
+    def up_to_base(self, values: pd.DataFrame) -> pd.DataFrame:
+        """With a row for every year from its first to the last before the base year."""
+        base_year = self.spec.base_year
+        return values.reindex(range(min(values.index, default=base_year), base_year))

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from stochpop.engine.multiregional import swapped
 from stochpop.methods import migration, regional
 from stochpop.scenario.hypotheses import years_of
+from stochpop.scenario.regional_fading import pool_of
 from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.scenario.schedules import cohort_rates
 from stochpop.support.notes import Note
@@ -48,12 +50,13 @@ def emigration(past: RegionalHistory, emigrants: np.ndarray, notes: list[Note]) 
 
 
 def immigrant_shares(
-    past: RegionalHistory, immigrants: np.ndarray, lost: np.ndarray, notes: list[Note]
+    past: RegionalHistory, immigrants: np.ndarray, lost: np.ndarray | None, notes: list[Note]
 ) -> Any:
     """`[leaf, sex, cohort]`, adding up to 1 over the leaves.
 
     `immigrants` are the whole's in its first year. `lost[leaf]` is what each then loses by
     emigration and by moves, which its immigration must make up for to give its past net gain.
+    Without moves it is not known.
     """
     expected = np.broadcast_to(immigrants + 1e-9, past.base.shape)
     proportional = past.people / past.people.sum()
@@ -61,7 +64,7 @@ def immigrant_shares(
     if (counts := _observed(past, "immigration", expected)) is not None:
         by_sex = regional.mean_shares(counts.sum(axis=-1) + 1e-9)
         shares = by_sex[..., None] * _over_expected(counts.sum(axis=0), expected)
-    elif len(residuals):
+    elif len(residuals) and lost is not None:
         notes.append(
             Note(
                 "Immigration is not given by region, so the residual of each region's balance in "
@@ -79,5 +82,6 @@ def immigrant_shares(
         notes.append(
             Note("Immigration is not given by region, so its share of the people stands in.")
         )
-        shares = proportional[:, None, None] + 0 * expected
+        by_age = swapped(pool_of(swapped(past.base)).shares)
+        shares = by_age if lost is None else proportional[:, None, None] + 0 * expected
     return (shares + 1e-30) / (shares + 1e-30).sum(axis=0)

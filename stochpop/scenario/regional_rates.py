@@ -1,5 +1,6 @@
 """Each region's fertility and mortality, relative to the whole's."""
 
+from functools import cache
 from typing import Any
 
 import jax
@@ -17,6 +18,7 @@ from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.uncertainty import fading
 
 _BRASS_YEARS = 3
 
@@ -44,13 +46,28 @@ def fertility(
         raise StochpopError(f"Some regions have a TFR from {spec.base_year} on, but not {lacking}.")
     else:
         tfr = _ratio_trends(past, notes)
-    shapes: dict[str, Any] = {code: _own_calendar(past, code) for code in parts.hierarchy.codes}
+    rows = past.parts.rows
+    rows = rows[rows["measure"].isin(["asfr", "births"]) & (rows["age_from"] > 0)]
+    shapes: dict[str, Any] = dict.fromkeys(parts.hierarchy.codes)
+    shapes |= {code: _own_calendar(past, code, own) for code, own in rows.groupby("region")}
     whole = nation.asfr / nation.asfr.sum(axis=-1, keepdims=True)
     nearest = [
         next((shapes[x] for x in section.lineage(leaf) if shapes[x] is not None), whole)
         for leaf in parts.leaves
     ]
-    if count := sum(shape is whole for shape in nearest):
+    borrowed = [leaf for leaf, shape in enumerate(nearest) if shape is whole]
+    later = past.relative(past.parts.totals("mean_age_at_childbearing")).tail(section.mean_years)
+    if borrowed and len(later) and not past.follows_trends:
+        for leaf in borrowed:
+            nearest[leaf] = _delayed(whole, np.nan_to_num(later.iloc[:, leaf].mean()))
+        notes.append(
+            Note(
+                "Fertility by age is not given for {count} regions, so the national pattern "
+                "stands in, moved by each one's mean age at childbearing.",
+                count=len(borrowed),
+            )
+        )
+    elif count := len(borrowed):
         notes.append(
             Note(
                 "Fertility by age is not given for {count} regions, so the national pattern "
@@ -61,6 +78,13 @@ def fertility(
     return np.asarray(jax.jit(lexis.to_cohorts)(tfr[..., None] * np.stack(nearest, axis=1)))
 
 
+def _delayed(shares: np.ndarray, years: float) -> np.ndarray:
+    """`shares[year, age]` with a mean age that is later by about so many years."""
+    distance = np.arange(shares.shape[-1]) - (shares @ np.arange(shares.shape[-1]))[:, None]
+    moved = shares * np.exp(years * distance / (shares * distance**2).sum(axis=-1, keepdims=True))
+    return moved / moved.sum(axis=-1, keepdims=True)
+
+
 def _ratio_trends(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     """Each region's ratio to its parent is carried on, from the top of the hierarchy down."""
     hierarchy, years = past.parts.hierarchy, years_of(past.spec)
@@ -68,6 +92,7 @@ def _ratio_trends(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
         notes.append(Note("The regions' fertility is inferred from their populations aged 0."))
     ratios = np.exp(past.fertility.values / 100)
 
+    @cache
     def level(code: str | None) -> pd.Series:
         inside = slice(None) if code is None else hierarchy.leaves_in(code)
         values = ratios.iloc[:, inside]
@@ -76,23 +101,23 @@ def _ratio_trends(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     to_parent = {}
     for code in hierarchy.codes:
         series = level(code) / level(hierarchy.section.of[code].parent)
-        known = series.notna().any()
-        to_parent[code] = (
-            _trend(series, hierarchy.section.trend_years, years) if known else 1.0 + 0 * years
-        )
+        if not series.notna().any():
+            to_parent[code] = 1.0 + 0 * years
+        elif past.follows_trends:
+            to_parent[code] = _trend(series, hierarchy.section.trend_years, years)
+        else:
+            percent = past.up_to_base(100 * np.log(series.to_frame())).to_numpy()
+            chance = np.sum(past.fertility.chance_sd[hierarchy.leaves_in(code)] ** -2) ** -0.5
+            to_parent[code] = np.exp(
+                fading.fertility_ahead(percent, chance, len(years))[:, 0] / 100
+            )
     chains = [[to_parent[x] for x in hierarchy.section.lineage(leaf)] for leaf in hierarchy.leaves]
     return np.transpose([np.prod(chain, axis=0) for chain in chains])
 
 
-def _own_calendar(past: RegionalHistory, code: str) -> np.ndarray | None:
+def _own_calendar(past: RegionalHistory, code: str, rows: pd.DataFrame) -> np.ndarray | None:
     """`[year, age]`: the last schedule, smoothed, and moved to the trends of its timing."""
     parts, years = past.parts, years_of(past.spec)
-    rows = parts.rows[
-        (parts.rows["region"].to_numpy() == code) & (parts.rows["age_from"].to_numpy() > 0)
-    ]
-    rows = rows[rows["measure"].isin(["asfr", "births"])]
-    if not len(rows):
-        return None
     inside = parts.hierarchy.leaves_in(code)
     found = schedules.stated_fertility(rows)
     for year in rows["year"].unique():

@@ -1,27 +1,42 @@
 """The regions' central scenario, under that of the whole."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
-from stochpop.engine.multiregional import RegionalYear, swapped, sweeps_for
+from stochpop.data.observed import latest_series
+from stochpop.engine.cohort_component import Flows
+from stochpop.engine.multiregional import Pool, RegionalYear, swapped, sweeps_for
 from stochpop.engine.projection import Scenario
 from stochpop.engine.regional_projection import (
+    Members,
     RegionalAssumptions,
     RegionalScenario,
+    shares_of,
 )
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario import regional_migration, regional_moves, regional_rates
+from stochpop.scenario import history as whole_history
+from stochpop.scenario import (
+    recovered,
+    regional_cohorts,
+    regional_fading,
+    regional_migration,
+    regional_moves,
+    regional_rates,
+)
 from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.regional_history import RegionalDifferences, RegionalHistory
-from stochpop.support.axes import AGE_LABELS, REGIONAL_PATHS, SEXES
+from stochpop.support.axes import AGE_LABELS, FEMALE, REGIONAL_PATHS, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import fading
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.regional_draws import projected
 
@@ -34,10 +49,17 @@ class RegionalCentral(NamedTuple):
     regions: RegionalScenario
     sweeps: int
     population: np.ndarray  # [year, leaf, sex, age]
-    moves: np.ndarray  # [year, sex, origin, destination]
+    moves: np.ndarray | None  # [year, sex, origin, destination], if their matrix is known
     indicators: dict[str, np.ndarray]  # [year, region]
     history: list[RegionalDifferences]  # by path
+    net_per_1000: np.ndarray  # [leaf]: the first year's, beyond the whole's, as the history has it
     stand_ins: list[Note]
+
+    def following_sizes(self) -> "RegionalCentral":
+        """The same scenario, in whose draws a region that outgrows it draws more migrants."""
+        if (years := self.regions.years).usual_shares is None:
+            years = years._replace(usual_shares=shares_of(self.population[:-1].sum(axis=(2, 3))))
+        return self._replace(regions=self.regions._replace(years=years))
 
 
 @double_precision
@@ -49,8 +71,26 @@ def build(
         past = RegionalHistory(spec, parts, nation)
         regions = _regions(past, parts, nation, notes)
         sweeps = sweeps_for(_check_rates(spec, parts.hierarchy, regions))
-    years, indicators = _project(nation.scenario, regions, sweeps)
-    history = [past.fertility, past.mortality, past.migration(np.asarray(regions.gross_per_1000))]
+    projecting = partial(project, nation.scenario, sweeps=sweeps)
+    chance = past.chance_of_moves(np.asarray(regions.gross_per_1000))
+    if past.follows_trends:
+        net = past.relative(past.per_1000(past.net_migration))
+    else:
+        first = jax.tree.map(lambda values: values[0], regions.years)
+        fertility = first.fertility * _fertility_level(past, first.fertility)
+        seen = regional_cohorts.changes(past, fertility, swapped(first.mortality), chance, notes)
+        net = seen.per_1000
+    known = past.up_to_base(net)
+    ahead = fading.migration_ahead(
+        known.to_numpy(), chance, _net_rates(inputs, nation, known.index)
+    )
+    if not past.follows_trends:
+        year = jax.tree.map(lambda values: values[0], projecting(regions)[0])
+        regions = regional_fading.with_past_ages(regions, seen, year)
+        regions = regional_fading.with_levels(regions, ahead, projecting)
+    regions = attracted(regions, recovered.of_regions(spec, parts.leaves))
+    years, indicators = projecting(regions)
+    history = [past.fertility, past.mortality, RegionalDifferences(net, chance)]
     for path, differences in zip(REGIONAL_PATHS, history, strict=True):
         if len(differences.values) < _LEAST_HISTORY:
             notes.append(
@@ -60,20 +100,41 @@ def build(
                     path=term(path),
                 )
             )
-    by_cohort = regions.destinations.ndim == 4
-    formula = "ysoa,saod->ysod" if by_cohort else "ysoa,sod->ysod"
-    return RegionalCentral(
-        regions,
-        sweeps,
-        swapped(years.population),
-        np.einsum(formula, years.moves_out, regions.destinations),
-        indicators,
-        history,
-        notes,
+    moves = None
+    if not isinstance(to := regions.destinations, Pool):
+        formula = "ysoa,saod->ysod" if to.ndim == 4 else "ysoa,sod->ysod"
+        moves = np.einsum(formula, years.moves_out, to)
+    people = swapped(years.population)
+    return RegionalCentral(regions, sweeps, people, moves, indicators, history, ahead[0], notes)
+
+
+def attracted(regions: RegionalScenario, more: np.ndarray | None) -> RegionalScenario:
+    """With `more[year, leaf]` net migrants per 1,000."""
+    if more is None:
+        return regions
+    before = regions.years.attraction
+    return regions._replace(
+        years=regions.years._replace(attraction=more if before is None else before + more)
     )
 
 
-def _project(nation: Scenario, regions: RegionalScenario, sweeps: int) -> tuple[RegionalYear, dict]:
+def _fertility_level(past: RegionalHistory, relative: np.ndarray) -> float:
+    women = past.base[:, FEMALE]
+    return (women @ past.asfr).sum() / ((women * relative).sum() + 1e-30)
+
+
+def _net_rates(inputs: ModelFiles, nation: CentralScenario, years: pd.Index) -> np.ndarray:
+    """The whole's net migration per 1,000 in these past years, and then in the scenario's."""
+    found, past = nation.indicators, whole_history.observed(inputs)
+    ahead = 1000 * found["net_migration"] / found["population"][:-1]
+    net, people = (latest_series(past, x)["value"] for x in ("net_migration", "population"))
+    if not len(net):
+        return np.append(np.full(len(years), ahead[0]), ahead)
+    rates = 1000 * net / np.interp(net.index, people.index, people)
+    return np.append(np.interp(years, rates.index, rates), ahead)
+
+
+def project(nation: Scenario, regions: RegionalScenario, sweeps: int) -> tuple[RegionalYear, dict]:
     own = np.zeros((len(nation.years.fertility), len(REGIONAL_PATHS), len(regions.gross_per_1000)))
     return jax.tree.map(np.asarray, projected(nation, regions, Deviations(), own, sweeps))
 
@@ -83,32 +144,87 @@ def _regions(
 ) -> RegionalScenario:
     flows = jax.tree.map(np.asarray, nation.years.by_cohort)
     emigration = regional_migration.emigration(past, flows.emigrants[0], notes)
-    recent = regional_moves.pattern(past, parts, notes)
+    has_moves = past.follows_trends or (parts.rows["measure"] == "moves").any()
+    shares, moving, destinations, gross = (_by_matrix if has_moves else _by_pool)(
+        past, parts, flows, emigration[0], notes
+    )
+    by_cell = regional_rates.death_rates(past, nation, notes), emigration, moving
+    fertility = regional_rates.fertility(past, parts, nation, notes)
+    base, shares, by_sex = jax.tree.map(np.ascontiguousarray, swapped((past.base, shares, by_cell)))
+    years = RegionalAssumptions(fertility, *by_sex)
+    if not past.follows_trends:
+        nothing = np.zeros(fertility.shape[:2])
+        years = years._replace(attraction=nothing, usual_shares=nothing + shares_of(past.people))
+    return RegionalScenario(
+        base,
+        years,
+        shares,
+        destinations,
+        np.clip(1000 * gross / past.people, _LEAST_GROSS_PER_1000, 2000),
+        Members(parts.hierarchy.members, len(parts.hierarchy.larger)),
+    )
+
+
+class _Movers(NamedTuple):
+    immigrant_shares: np.ndarray  # [leaf, sex, cohort]
+    rates: np.ndarray  # [year, leaf, sex, cohort]
+    destinations: np.ndarray | Pool
+    gross: np.ndarray  # [leaf]: roughly all who come and go in the first year
+
+
+def _emigrants(past: RegionalHistory, flows: Any, emigration: np.ndarray) -> np.ndarray:
+    at_risk = past.base * emigration + 1e-30
+    return (flows.emigrants[0] * at_risk / at_risk.sum(axis=0)).sum(axis=(1, 2))
+
+
+def _by_matrix(
+    past: RegionalHistory,
+    parts: RegionalTables,
+    flows: Any,
+    emigration: np.ndarray,
+    notes: list[Note],
+) -> _Movers:
+    recent, leave = regional_moves.pattern(past, parts, notes), _emigrants(past, flows, emigration)
 
     def first_year(rates: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Roughly, each leaf's emigrants, moves out and moves in."""
-        at_risk, out = past.base * emigration[0] + 1e-30, past.base * rates[0]
-        leave = (flows.emigrants[0] * at_risk / at_risk.sum(axis=0)).sum(axis=(1, 2))
+        """Roughly, each leaf's moves out and moves in."""
+        out = past.base * rates[0]
         formula = "osa,saod->d" if recent.destinations.ndim == 4 else "osa,sod->d"
-        return leave, out.sum(axis=(1, 2)), np.einsum(formula, out, recent.destinations)
+        return out.sum(axis=(1, 2)), np.einsum(formula, out, recent.destinations)
 
-    leave, out, come = first_year(regional_moves.rates(past, recent, None))
+    out, come = first_year(regional_moves.rates(past, recent, None))
     shares = regional_migration.immigrant_shares(
         past, flows.immigrants[0], leave + out - come, notes
     )
     immigration = np.einsum("ysa,lsa->yl", flows.immigrants, shares)
     moving = regional_moves.rates(past, recent, immigration)
-    gross = 1000 * (sum(first_year(moving)) + immigration[0]) / past.people
-    by_cell = regional_rates.death_rates(past, nation, notes), emigration, moving
-    fertility = regional_rates.fertility(past, parts, nation, notes)
-    base, shares, by_sex = jax.tree.map(np.ascontiguousarray, swapped((past.base, shares, by_cell)))
-    return RegionalScenario(
-        base,
-        RegionalAssumptions(fertility, *by_sex),
+    gross = leave + sum(first_year(moving)) + immigration[0]
+    return _Movers(shares, moving, recent.destinations, gross)
+
+
+def _by_pool(
+    past: RegionalHistory,
+    parts: RegionalTables,
+    flows: Any,
+    emigration: np.ndarray,
+    notes: list[Note],
+) -> _Movers:
+    notes.append(
+        Note(
+            "Moves between the regions are not given. Each sends {percent:g}% of its people a year "
+            "to a common pool, and takes from it what gives its net migration. So the data speak "
+            "only for that sum, and not for net moves, immigration and emigration apart.",
+            percent=regional_fading.MOVERS_PER_1000 / 10,
+        )
+    )
+    shares = regional_migration.immigrant_shares(past, flows.immigrants[0], None, notes)
+    rates = regional_fading.usual_moving(past.base.sum(axis=0))
+    gross = (2 * past.base * rates + shares * flows.immigrants[0]).sum(axis=(1, 2))
+    return _Movers(
         shares,
-        recent.destinations,
-        np.clip(gross, _LEAST_GROSS_PER_1000, 2000),
-        parts.hierarchy.members,
+        np.broadcast_to(rates, (len(flows.immigrants), *past.base.shape)),
+        regional_fading.pool_of(swapped(past.base)),
+        gross + _emigrants(past, flows, emigration),
     )
 
 

@@ -17,6 +17,8 @@ AGE_LABELS = (*(str(age) for age in range(OPEN_AGE)), f"{OPEN_AGE}+")
 
 # How a region strays from the nation: in percent, percent, and per 1,000 inhabitants.
 REGIONAL_PATHS = ("fertility", "mortality", "migration")
+# The ages at which it may gain more or less than in all, per 1,000 of them.
+REGIONAL_AGES = {"children": (0, 14), "young": (15, 29), "elderly": (60, OPEN_AGE)}
 
 # The ways in which age and sex patterns can move from year to year, and the path of each.
 PATTERNS = {

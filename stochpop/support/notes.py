@@ -77,6 +77,14 @@ def term(name: str) -> Note:
     return Note.verbatim(str(name))
 
 
+def some_of(names: Iterable[str], most: int = 8) -> Note:
+    """The first few, and how many more there are."""
+    listed = list(names)
+    if len(listed) <= most:
+        return Note("{names}", names=listed)
+    return Note("{names} and {count:,} more", names=listed[:most], count=len(listed) - most)
+
+
 def distinct(notes: Iterable[Note]) -> list[Note]:
     """The first of the notes that read alike."""
     found: dict[str, Note] = {}

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import jax
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.cohort_component import Year
+from stochpop.engine.chance import Chance
+from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.patterns import PatternShifts
 from stochpop.engine.projection import (
     Assumptions,
@@ -27,22 +28,40 @@ class Deviations(NamedTuple):
     patterns: Array | None = None  # [year, pattern]
     shapes: Array | None = None  # [shape, knot]; only together with `patterns`
     base_population: Array | None = None  # [sex, age], in place of the scenario's
+    chance: Chance | None = None  # with a key for each year
+
+    @property
+    def yearly(self) -> tuple:
+        """What `advance` takes after the assumptions."""
+        return self.paths, self.patterns, self.chance
 
     def in_years(self, years: int | slice) -> "Deviations":
         """Of many draws, which have the draw as first axis."""
-        paths, patterns = jax.tree.map(lambda x: x[:, years], (self.paths, self.patterns))
-        return self._replace(paths=paths, patterns=patterns)
+        paths, patterns, chance = jax.tree.map(lambda x: x[:, years], self.yearly)
+        return self._replace(paths=paths, patterns=patterns, chance=chance)
+
+    def mean(self) -> "Deviations":
+        """Of many draws. It leaves nothing to chance."""
+        return jax.tree.map(lambda values: values.mean(axis=0), self._replace(chance=None))
 
 
-def advance(
-    shapes: Array | None, population: Array, year: tuple[Assumptions, Mapping, Array | None]
-) -> tuple[Year, Indicators]:
-    """One year's events and indicators, from its assumptions, paths and patterns."""
-    assumed, paths, patterns = year
+def _entered(assumed: Assumptions, paths: Mapping[str, Array]) -> Assumptions:
     for name, deviation in paths.items():
         assumed = PATHS[name].enter(assumed, deviation)
+    return assumed
+
+
+def rates_in(shapes: Array | None, population: Array, year: tuple) -> tuple[Rates, Array, Array]:
+    """As `rates_of`, from one year's assumptions and its `Deviations.yearly`."""
+    assumed, paths, patterns, _ = year
     shifts = None if patterns is None else PatternShifts(patterns, shapes)
-    events, indicators = under_rates(population, *rates_of(population, assumed, shifts))
+    return rates_of(population, _entered(assumed, paths), shifts)
+
+
+def advance(shapes: Array | None, population: Array, year: tuple) -> tuple[Year, Indicators]:
+    """That year's events and indicators."""
+    events, indicators = under_rates(population, *rates_in(shapes, population, year), year[-1])
+    assumed = _entered(*year[:2])
     return events, indicators | {
         x.name: x.indicator(assumed) for x in PATHS.values() if x.indicator
     }
@@ -50,7 +69,7 @@ def advance(
 
 def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicators]:
     """One draw, as `through_the_years` gives it."""
-    paths, patterns, shapes, base = deviations
+    base = deviations.base_population
     base = scenario.base_population if base is None else base
-    by_year = scenario.years, paths, patterns
-    return through_the_years(scenario, base, partial(advance, shapes), by_year)
+    by_year = scenario.years, *deviations.yearly
+    return through_the_years(scenario, base, partial(advance, deviations.shapes), by_year)

@@ -50,8 +50,8 @@ def _block_totals(scenario: Scenario, deviations: Deviations, weights: Array) ->
 @jax.jit
 def _advance_draws(central: Assumptions, by_draw: tuple) -> Array:
     def one(draw: tuple[Array, Deviations]) -> Array:
-        population, (paths, patterns, shapes, _) = draw
-        return advance(shapes, population, (central, paths, patterns))[0].population
+        population, own = draw
+        return advance(own.shapes, population, (central, *own.yearly))[0].population
 
     return jax.lax.map(one, by_draw, batch_size=BLOCK)
 

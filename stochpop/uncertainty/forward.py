@@ -7,11 +7,12 @@ import jax
 import numpy as np
 
 from stochpop.engine.arrays import Array
+from stochpop.engine.chance import MANY_PEOPLE, NO_CHANCE, Chance
 from stochpop.support.runtime import double_precision, parallel_map
 from stochpop.uncertainty import base_error
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.dynamics import FilterState, Process
-from stochpop.uncertainty.path_history import PathHistory, by_name, shock_noise
+from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import Parameters, PathPrior
 
@@ -19,6 +20,7 @@ from stochpop.uncertainty.priors import Parameters, PathPrior
 # So a draw is the same however many draws, years and cores there are.
 _BLOCK = 250
 _ORDER, _PATHS, _PATTERNS, _BASE = range(4)
+_CHANCE = 7  # after the streams of the regions and of conditions
 # Patterns may be wrong from the start, by this many of their yearly changes.
 FIRST_PATTERN_STEP = 4.0
 # In some countries patterns move far more than in most, so each draw has a scale of its own.
@@ -28,11 +30,12 @@ PATTERN_DEGREES, _MOST_PATTERN_TIMES = 4, 3.5
 class DrawSettings(NamedTuple):
     """What a model file says of its draws, beside the priors."""
 
-    shock_years: Sequence[int]
+    noise_sd: np.ndarray  # [year, path]: what is known to pass, in a year that is fitted
     spreads: Mapping[str, float]  # by path
     pattern_sd: Sequence[float]
     always_moves_patterns: bool  # and not only after a fit by age
     base_error_percent: float
+    has_chance: bool
 
 
 @jax.jit
@@ -73,7 +76,7 @@ def _by_blocks(
 
 @double_precision
 def path_draws(
-    posterior: Posterior, years: int, draws: int, seed: int, shock_years: Sequence[int]
+    posterior: Posterior, years: int, draws: int, seed: int, noise_sd: np.ndarray
 ) -> np.ndarray:
     """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated."""
     parameters, centre = posterior.parameters, posterior.constant("centre")
@@ -84,8 +87,7 @@ def path_draws(
     chosen = sample_indices(posterior, draws + _BLOCK, seed)
     if years <= known:
         return fitted[chosen[:draws], :years]
-    noise_sd = shock_noise(posterior.paths, posterior.constant("year")[:known], shock_years)
-    starts = _starts(parameters, posterior.history, fitted + centre[:known], noise_sd)
+    starts = _starts(parameters, posterior.history, fitted + centre[:known], noise_sd[:known])
     starts = jax.tree.map(np.asarray, (parameters, *starts))
 
     def sample(random: np.random.Generator, block: slice) -> np.ndarray:
@@ -110,7 +112,7 @@ def deviations(
     seed: int,
 ) -> Deviations:
     """What the engine needs for each draw, with the draw as first axis."""
-    drawn = path_draws(posterior, years, draws, seed, settings.shock_years)
+    drawn = path_draws(posterior, years, draws, seed, settings.noise_sd)
     paths = {x: settings.spreads[x] * y for x, y in by_name(posterior.paths, drawn).items()}
     chosen = sample_indices(posterior, draws + _BLOCK, seed)
     for name in paths:
@@ -128,7 +130,20 @@ def deviations(
         _pattern_draws(posterior, settings, chosen, years, draws, seed),
         None if shapes is None else shapes[chosen[:draws]],
         _base_draws(posterior, settings, base, chosen[:draws], seed),
+        _chance(posterior, base, years, draws, seed) if settings.has_chance else None,
     )
+
+
+def _chance(posterior: Posterior, base: np.ndarray, years: int, draws: int, seed: int) -> Chance:
+    """With keys `[draw, year]`. In fitted years, the paths hold what happened by chance."""
+
+    def of_block(random: np.random.Generator, _: slice) -> np.ndarray:
+        keys = 2 * random.integers(1, 2**31, (years, _BLOCK // 2), np.uint32).repeat(2, axis=1)
+        keys[:, 1::2] += 1
+        keys[: posterior.fitted_years] = NO_CHANCE
+        return keys.T
+
+    return Chance(_by_blocks(of_block, draws, seed, _CHANCE), bool(base.sum() < MANY_PEOPLE))
 
 
 def _pattern_draws(
@@ -144,8 +159,7 @@ def _pattern_draws(
     if fitted is None:
         if not (settings.always_moves_patterns and yearly_sd.any()):
             return None
-        held = posterior.groups["posterior"].sizes.get("fitted_year", 0)
-        fitted = np.broadcast_to(0.0, (chosen.max() + 1, held, len(yearly_sd)))
+        fitted = np.broadcast_to(0.0, (chosen.max() + 1, posterior.fitted_years, len(yearly_sd)))
 
     def walk_on(random: np.random.Generator, block: slice) -> np.ndarray:
         past = fitted[chosen[block]]

@@ -11,6 +11,10 @@ import numpy as np
 from stochpop.engine.projection import Assumptions
 
 Z_80 = NormalDist().inv_cdf(0.9)
+# In low-mortality tables, a year of life expectancy is about this much mortality.
+PERCENT_PER_YEAR_OF_LIFE = 10.5
+# Life expectancy is noisier than a count of deaths, since the few young deaths weigh more in it.
+E0_NOISE = 1.3
 SIZES_SEEN = 0.1, 300.0  # in millions. The world says little of countries beyond these.
 
 ByName = Mapping[str, Any]
@@ -88,6 +92,8 @@ class UncertainPath(NamedTuple):
     indicator: Callable[[Assumptions], Any] | None = None
     follows: str | None = None
     shock_sd: float = 0.0  # of a declared shock year, such as 2020
+    # The sd that chance gives a year's value, from the `usual_counts` of a population.
+    chance_sd: Callable[[ByName], float] = lambda counts: 0.0
     restarts_with_series: bool = False  # a new statistical series has a level of its own
     restarts_with_scenario: bool = False  # and so has a scenario that stands in for its history
     migration_methods: tuple[str, ...] = ("gross", "net", "none")  # under which it has an effect

@@ -91,7 +91,7 @@ def of_indicators(
     paths: Sequence[UncertainPath],
     observed: pd.DataFrame,
     years: np.ndarray,
-    shock_years: Sequence[int],
+    noise_sd: np.ndarray,
     censored: bool = True,
 ) -> PathHistory:
     """The paths during `years`, from rows of `Observation`. Format 1 is not `censored`."""
@@ -112,7 +112,7 @@ def of_indicators(
                 (labels[1:].to_numpy() != labels[:-1].to_numpy()).any(axis=1)
             ]
             breaks[:, index] = np.isin(years, changed)
-    noise = np.hypot(error, shock_noise(paths, years, shock_years))
+    noise = np.hypot(error, noise_sd)
     return PathHistory(
         np.nan_to_num(linked), ~np.isnan(linked), noise, breaks, np.zeros_like(breaks)
     )

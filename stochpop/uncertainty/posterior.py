@@ -49,6 +49,10 @@ class Posterior:
         return paths_of(self.parameters)
 
     @property
+    def fitted_years(self) -> int:
+        return self.groups["posterior"].sizes.get("fitted_year", 0)
+
+    @property
     def history(self) -> PathHistory:
         values, known, noise_sd, breaks = (self.constant(f"history_{x}") for x in _OF_HISTORY)
         return PathHistory(values, known > 0, noise_sd, breaks > 0, np.zeros(known.shape, bool))

@@ -13,7 +13,7 @@ from stochpop.engine.regional_projection import RegionalScenario, project_region
 from stochpop.support import cache, cluster, progress
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty import regional_paths
-from stochpop.uncertainty.deviations import Deviations, advance
+from stochpop.uncertainty.deviations import Deviations, rates_in
 from stochpop.uncertainty.indicators import REGIONAL_INDICATORS
 from stochpop.uncertainty.regional_observations import RegionalObservation, met_in_draw
 from stochpop.uncertainty.regional_paths import RegionalPosterior
@@ -48,8 +48,8 @@ class RegionalUncertainty(NamedTuple):
 def projected(
     nation: Scenario, regions: RegionalScenario, whole: Deviations, own: jax.Array, sweeps: int
 ) -> tuple[RegionalYear, Indicators]:
-    draw = whole.base_population, whole.paths, whole.patterns
-    return project_regions(nation, regions, partial(advance, whole.shapes), draw, own, sweeps)
+    draw = whole.base_population, *whole.yearly
+    return project_regions(nation, regions, partial(rates_in, whole.shapes), draw, own, sweeps)
 
 
 @partial(jax.jit, static_argnames="sweeps")

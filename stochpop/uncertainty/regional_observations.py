@@ -6,10 +6,9 @@ import numpy as np
 
 from stochpop.support.axes import REGIONAL_PATHS
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
+from stochpop.uncertainty.path import PERCENT_PER_YEAR_OF_LIFE
 from stochpop.uncertainty.regional_paths import UNSEEN, LinearObservations, RegionalPosterior
 
-# In low-mortality tables, a year of life expectancy is about this much mortality.
-PERCENT_PER_YEAR_OF_LIFE = 10.5
 PATH_OF = {
     "births": "fertility",
     "tfr": "fertility",

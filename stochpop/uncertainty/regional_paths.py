@@ -9,9 +9,12 @@ Given these few numbers everything is Gaussian, so the posterior is summed on a 
 Only part of a region's own calm or restlessness lasts into the future.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from stochpop.uncertainty.fading import TAIL_DEGREES
 
 _RHOS = np.array([0.5, 0.65, 0.75, 0.82, 0.88, 0.92, 0.95, 0.97, 0.985, 0.995])
 _LOG_SIGMAS = np.linspace(-3, 3, 31)  # about the prior's typical sigma
@@ -21,7 +24,10 @@ _TYPICAL_SD, _SLOPE_MEAN, _SLOPE_SD, _SPREAD_SD = 0.7, -0.35, 0.15, 0.5
 # The correlation from decade to decade of a region's ln sigma, beyond what its size explains. This
 # and the slope's prior are from Spain's provinces in 1988-2007: benchmarks/lasting_volatility.py.
 LASTING = 0.43
-_SAMPLES = 1000
+_SAMPLES, _MOST_TIMES = 1000, 5
+# The shares of a shock's variance that a leaf has in common with its parent, its parent's parent,
+# and its neighbours: benchmarks/regional_priors.py.
+_OF_ANCESTORS, _OF_NEIGHBOURS, _LEAST_LEFT = (0.35, 0.1), 0.3, 0.4
 # The noise of what was not observed.
 UNSEEN = 1e6
 
@@ -34,6 +40,17 @@ class LinearObservations(NamedTuple):
     sd: np.ndarray
 
 
+class Loadings(NamedTuple):
+    """Each leaf's shock is a weighted sum of a few independent ones, some of which it shares."""
+
+    sources: np.ndarray  # [leaf, term]
+    weights: np.ndarray
+
+    def shocks(self, years: int, random: np.random.Generator) -> np.ndarray:
+        independent = random.standard_normal((years, self.sources.max() + 1))
+        return np.einsum("ylt,lt->yl", independent[:, self.sources], self.weights)
+
+
 class RegionalPosterior(NamedTuple):
     """One path's posterior."""
 
@@ -41,6 +58,9 @@ class RegionalPosterior(NamedTuple):
     sigma: np.ndarray  # [sample, leaf]
     chance_sd: np.ndarray  # [leaf]
     seen: LinearObservations | None  # of the years from the base year on
+    loadings: Loadings | None = None  # without them, the leaves' shocks are independent
+    first_sd: float = 0.0  # of a level that no history tells
+    is_pooled: bool = True  # by `pool`, which can learn from later observations too
 
 
 def _covariance(
@@ -54,6 +74,11 @@ def _covariance(
     if past:
         return found
     return found - lasting**2 / (lasting + noise) * rho ** (year[:, None] + year + 2)
+
+
+def _ahead(pooled: RegionalPosterior, years: int, rho: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    first = pooled.first_sd * rho ** np.arange(1, years + 1)
+    return _covariance(years, rho, sigma, pooled.chance_sd, False) + np.outer(first, first)
 
 
 def _of_rows(seen: LinearObservations, covariance: np.ndarray) -> np.ndarray:
@@ -110,6 +135,36 @@ def pool(
     return RegionalPosterior(_RHOS[rho], typical * np.exp(ahead), chance, seen)
 
 
+def with_scale(shocks: np.ndarray, rho: float, chance: np.ndarray) -> RegionalPosterior:
+    """Of known typical `shocks[leaf]`. In some futures all regions are far more restless."""
+    from scipy.special import chdtri  # slow to import
+
+    squares = chdtri(TAIL_DEGREES, (np.arange(_SAMPLES) + 0.5) / _SAMPLES) / TAIL_DEGREES
+    times = np.minimum(squares**-0.5, _MOST_TIMES)
+    sigma = np.outer(times, shocks)
+    return RegionalPosterior(np.full(_SAMPLES, rho), sigma, chance, None, is_pooled=False)
+
+
+def loadings(
+    ancestors: Sequence[Sequence[int]], neighbours: Sequence[Sequence[int]], shares: np.ndarray
+) -> Loadings:
+    """By leaf: the larger regions that it is in, the nearest first, and the leaves beside it."""
+    leaves, terms = len(shares), []
+    for leaf, (above, beside) in enumerate(zip(ancestors, neighbours, strict=True)):
+        parts = dict(zip((2 * leaves + x for x in above), _OF_ANCESTORS, strict=False))
+        if beside:
+            parts |= {leaves + x: _OF_NEIGHBOURS / (len(beside) + 1) for x in (leaf, *beside)}
+        terms.append({leaf: 1 - sum(parts.values())} | parts)
+    sources = np.zeros((leaves, max(map(len, terms))), int)
+    weights = np.zeros(sources.shape)
+    for leaf, parts in enumerate(terms):
+        sources[leaf, : len(parts)], weights[leaf, : len(parts)] = [*parts], [*parts.values()]
+    weights = np.sqrt(weights)
+    # What the regions have in common is lost when they are scaled to the whole.
+    common = np.sum(np.bincount(sources.ravel(), (shares[:, None] * weights).ravel()) ** 2)
+    return Loadings(sources, weights / np.sqrt(np.maximum(1 - common, _LEAST_LEFT)))
+
+
 def _given(
     seen: LinearObservations, covariance: np.ndarray, paths: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
@@ -122,7 +177,7 @@ def _given(
 def likeliest(pooled: RegionalPosterior, seen: LinearObservations) -> np.ndarray:
     """`[leaf, year]`: the mean path given `seen`, at the mean of the parameters."""
     years, chance = seen.design.shape[1], pooled.chance_sd
-    covariance = _covariance(years, pooled.rho.mean(), pooled.sigma.mean(axis=0), chance, False)
+    covariance = _ahead(pooled, years, pooled.rho.mean(), pooled.sigma.mean(axis=0))
     return _given(seen, covariance, np.zeros((len(chance), years)), 0 * seen.values)
 
 
@@ -133,12 +188,14 @@ def sample(
     index, chance = random.integers(_SAMPLES), pooled.chance_sd
     rho, sigma = pooled.rho[index], pooled.sigma[index]
     shocks, noise = spread * random.standard_normal((2, years + 1, len(sigma)))
+    if pooled.loadings is not None:
+        shocks[1:] = spread * pooled.loadings.shocks(years, random)
     lasting = sigma**2 / (1 - rho**2)
-    shocks[0] *= np.sqrt(lasting * chance**2 / (lasting + chance**2))
+    shocks[0] *= np.sqrt(lasting * chance**2 / (lasting + chance**2) + pooled.first_sd**2)
     shocks[1:] *= sigma
     since = np.arange(1, years + 1)[:, None] - np.arange(years + 1)
     paths = (np.where(since >= 0, rho ** np.abs(since), 0) @ shocks + chance * noise[1:]).T
     if pooled.seen is None:
         return paths
     errors = spread * pooled.seen.sd * random.standard_normal(pooled.seen.sd.shape)
-    return _given(pooled.seen, _covariance(years, rho, sigma, chance, False), paths, errors)
+    return _given(pooled.seen, _ahead(pooled, years, rho, sigma), paths, errors)

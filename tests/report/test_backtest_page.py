@@ -99,7 +99,7 @@ def test_coverage_within_groups_counts_failures_as_misses():
     assert spans.headings == ["1-5", "6-10", "11-20", "21-30", "31"]
     assert spans.rows["tfr"] == [(100, 100), (0, 100), None, None, None]
     assert spans.rows["population"] == [(50, 50), *[(0, 50)] * 4]
-    kinds = found.by_fertility(table.replace({"fertility": {"low": "unknown"}}))
+    kinds = found.by_kind(table.replace({"fertility": {"low": "unknown"}}))
     assert kinds.headings == ["High (1)", "Unknown (1)"]
     assert kinds.rows["population"] == [(0, 0), (pytest.approx(100 * 5 / 31), 100)]
 

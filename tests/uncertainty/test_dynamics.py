@@ -51,9 +51,9 @@ def next_year(process, values):
 
 def spain(shock_years=(2020, 2021, 2022)):
     observed = all_indicators(read_table(spain_totals(1975, 2026)))
-    return path_history.of_indicators(
-        list(PATHS.values()), observed, np.arange(1986, 2026), shock_years
-    )
+    paths, years = list(PATHS.values()), np.arange(1986, 2026)
+    shocks = path_history.shock_noise(paths, years, shock_years)
+    return path_history.of_indicators(paths, observed, years, shocks)
 
 
 def test_a_prior_is_its_80_percent_range():

@@ -96,6 +96,7 @@ PATHS = [
         dynamics=_dynamics,
         enter=_enter,
         observed=("tfr",),
+        chance_sd=lambda counts: 100 / counts["births"] ** 0.5,
         link=lambda values, _: links.log_percent(values["tfr"]),
         unlink=lambda linked, _: {"tfr": links.from_log_percent(linked["tfr"])},
         follows="net_migration",

@@ -106,6 +106,7 @@ PATHS = [
         observed=("net_migration",),
         link=_net_rate,
         unlink=lambda linked, thousands: {"net_migration": linked["net_migration"] * thousands},
+        chance_sd=lambda x: 1000 * (x["immigration"] + x["emigration"]) ** 0.5 / x["population"],
         migration_methods=("gross", "net"),
     ),
     UncertainPath(

@@ -17,6 +17,8 @@ from stochpop.engine import links
 from stochpop.engine.projection import Assumptions
 from stochpop.support.axes import SEXES
 from stochpop.uncertainty.path import (
+    E0_NOISE,
+    PERCENT_PER_YEAR_OF_LIFE,
     VOLATILITY,
     ByName,
     Dynamics,
@@ -123,6 +125,7 @@ def _of_sex(sex: str, title: str, follows: str | None) -> UncertainPath:
         unlink=lambda linked, _: {name: links.from_e0_logit(linked[name])},
         follows=follows,
         shock_sd=1.5,
+        chance_sd=lambda x: 100 * E0_NOISE / PERCENT_PER_YEAR_OF_LIFE / (x["deaths"] / 2) ** 0.5,
         restarts_with_series=True,
     )
 

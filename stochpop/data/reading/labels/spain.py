@@ -39,6 +39,7 @@ def _index(names: str, letter: str) -> dict[str, str]:
 
 _BY_LETTER = {"P": _index(_PROVINCES, "P"), "C": _index(_COMMUNITIES, "C")}
 CODES = {code for index in _BY_LETTER.values() for code in index.values()}
+NUTS = {x: y.upper() for index in _BY_LETTER.values() for y, x in index.items() if y[-1].isdigit()}
 
 
 def _named(name: str, index: dict[str, str]) -> str | None:
