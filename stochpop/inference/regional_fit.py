@@ -37,9 +37,11 @@ _MOST_TIMES = 3
 # Without any history, a region's fertility or mortality is off by about this many percent.
 _UNKNOWN_SD, _UNKNOWN_RHO = 5.0, 0.985
 _MIGRATION = REGIONAL_PATHS.index("migration")
+# The shocks are fitted mostly to NUTS 2 regions, and fell short by this much in Spain's provinces.
+_MARGIN = 1.1
 # An age group's own shocks over those of the region's total, its first error in such shocks, and
 # its persistence: benchmarks/regional_backtest.py, on the origins that are not set aside.
-_AGE_SHOCKS, _AGE_START, _AGE_RHO = {"children": 0.5, "young": 0.7, "elderly": 0.4}, 1.5, 0.9
+_AGE_SHOCKS, _AGE_START, _AGE_RHO = {"children": 0.25, "young": 0.7, "elderly": 0.4}, 1.5, 0.9
 
 
 def _history(central: RegionalCentral, path: int) -> LinearObservations:
@@ -69,7 +71,7 @@ def independent(central: RegionalCentral) -> list[RegionalPosterior]:
 def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[RegionalPosterior]:
     """Those of `REGIONAL_PATHS`, and then of `REGIONAL_AGES`."""
     people, (net, chance) = central.population[0].sum(axis=(1, 2)), central.history[_MIGRATION]
-    shocks = fading.migration_shocks(net.to_numpy(float), central.net_per_1000, chance, people)
+    shocks = _MARGIN * fading.migration_shocks(net.to_numpy(float), central.net_per_1000, chance, people)
     found = []
     for path, (values, by_chance) in enumerate(central.history[:_MIGRATION]):
         if len(values):

@@ -21,16 +21,16 @@ _FERTILITY_PARTS, _FERTILITY_NOISE = ((8.0, 0.985), (2.5, 0.8)), 1.0
 class MigrationFading(NamedTuple):
     """The defaults are from benchmarks/regional_priors.py. Rates are per 1,000."""
 
-    rho: float = 0.87  # the yearly persistence of the passing part
-    lasting: float = 0.4  # the variance of the lasting part, over that of the passing one
-    noise: float = 0.05  # likewise
-    boom: float = 0.15  # how much further regions differ for each point of the whole's net rate
+    rho: float = 0.88  # the yearly persistence of the passing part
+    lasting: float = 0.32  # the variance of the lasting part, over that of the passing one
+    noise: float = 0.02  # likewise
+    boom: float = 0.22  # how much further regions differ for each point of the whole's net rate
     # A region's yearly shock is the root of the summed squares of these terms.
-    least_shock: float = 0.62
-    of_all: float = 0.22  # times how far all regions differ from the whole
+    least_shock: float = 0.54
+    of_all: float = 0.2  # times how far all regions differ from the whole
     of_own: float = 0.22  # times how far this one does
     of_changes: float = 0.35  # times its recent yearly changes, beyond chance
-    size_exponent: float = -0.1
+    size_exponent: float = -0.11
 
 
 USUAL = MigrationFading()

@@ -26,8 +26,8 @@ _TYPICAL_SD, _SLOPE_MEAN, _SLOPE_SD, _SPREAD_SD = 0.7, -0.35, 0.15, 0.5
 LASTING = 0.43
 _SAMPLES, _MOST_TIMES = 1000, 5
 # The shares of a shock's variance that a leaf has in common with its parent, its parent's parent,
-# and its neighbours: benchmarks/regional_priors.py.
-_OF_ANCESTORS, _OF_NEIGHBOURS, _LEAST_LEFT = (0.35, 0.1), 0.3, 0.4
+# and its neighbours. They give about the correlations of benchmarks/regional_priors.py.
+_OF_ANCESTORS, _OF_NEIGHBOURS, _LEAST_LEFT = (0.42, 0.1), 0.3, 0.4
 # The noise of what was not observed.
 UNSEEN = 1e6
 
