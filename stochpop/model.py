@@ -238,7 +238,8 @@ class Model:
         data: the published populations in persons, as totals or by sex and age: a path or a pandas
             table, or a list of them.
         free: the hypotheses that may change: "tfr", "e0", "e0_male", "e0_female", "immigration",
-            "emigration", "net_migration", "immigrant_ages", "emigrant_ages", "regional_migration".
+            "emigration", "net_migration", "immigrant_ages", "emigrant_ages", "immigrant_sex" and
+            "regional_migration".
         Returns the `Recovery`: the model with those changes, and how well they are known.
         """
         from stochpop.inference import recovery

@@ -102,7 +102,7 @@ def recover(
         typer.Option(
             metavar="A,B",
             help="What may change: tfr, e0, immigration, emigration, net-migration, "
-            "immigrant-ages, emigrant-ages, regional-migration.",
+            "immigrant-ages, emigrant-ages, immigrant-sex, regional-migration.",
         ),
     ],
     model: Model = DEFAULT_MODEL,

@@ -28,10 +28,10 @@ from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 
 _AGE_KNOTS = (0, 10, 20, 30, 40, 50, 60, 70, 85)
-_SMOOTH_OVER = {"year": 10.0, "age": 25.0}
+_SMOOTH_OVER = {"year": 10.0, "age": 25.0, "sex": 1.0}
 # A published total is to be met to this part of it, and its parts less closely as they are smaller.
 _TOLERANCE = 1e-4
-_MOST_STEPS, _SETTLED, _LONGEST_STEP = 40, 1e-3, 2.0
+_MOST_STEPS, _SETTLED, _LONGEST_STEP = 100, 0.01, 1.0
 _UNCLEAR = 1 / 3  # of the prior's sd, which the figures leave
 _MOST_TIMES = 3
 
@@ -55,9 +55,8 @@ class _Curve(NamedTuple):
 def _curve(state: ModelState, name: str, years: Sequence[int]) -> _Curve:
     """A change by year has a knot before each published year, and stays as it is after the last."""
     kind, axis = HYPOTHESES[name], recovered.axis_of(state.spec, name)
-    knots = (
-        np.unique([axis[0], *np.subtract(years, 1)]) if kind.by == "year" else np.array(_AGE_KNOTS)
-    )
+    by_year = [axis[0], *np.subtract(years, 1)]
+    knots = np.unique({"year": by_year, "age": _AGE_KNOTS, "sex": axis}[kind.by])
     apart = np.sqrt(3) * np.abs(knots[:, None] - knots) / _SMOOTH_OVER[kind.by]
     covariance = kind.usual**2 * (1 + apart) * np.exp(-apart)
     if kind.by == "age":  # shares stay as they are if all ages change alike
@@ -74,19 +73,27 @@ def _least_change(
     sizes, directions = np.linalg.eigh(covariance)
     root = directions * np.sqrt(np.maximum(sizes, 0))
     normal = np.zeros((*sd.shape[:-1], len(root)))
+    best, lowest, step = normal, np.inf, normal
     for _ in range(_MOST_STEPS):
         missed, slopes = misfit(normal @ root.T)
         # Figures that cannot all be met count for less, or they would bend the curves wildly.
-        loose = sd * max(np.sqrt(np.mean((missed / sd) ** 2)), 1)
-        slopes = slopes / loose[..., None] @ root
-        left = np.linalg.inv(slopes.swapaxes(-1, -2) @ slopes + np.eye(len(root)))
-        downhill = -np.einsum("...fk,...f->...k", slopes, missed / loose) - normal
-        step = np.einsum("...jk,...k->...j", left, downhill)
-        if not np.isfinite(step).all():
+        squares = np.mean((missed / sd) ** 2)
+        loss = missed.size * (1 + np.log(squares) if squares > 1 else squares) + np.sum(normal**2)
+        if loss < lowest:
+            loose = sd * np.sqrt(max(squares, 1))
+            slopes = slopes / loose[..., None] @ root
+            left = np.linalg.inv(slopes.swapaxes(-1, -2) @ slopes + np.eye(len(root)))
+            downhill = -np.einsum("...fk,...f->...k", slopes, missed / loose) - normal
+            step = np.einsum("...jk,...k->...j", left, downhill)
+            step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+            best, gain, lowest = normal, lowest - loss, loss
+        else:
+            step, gain = step / 4, np.inf
+        if not (np.isfinite(lowest) and np.isfinite(step).all()):
             break
-        normal = normal + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
-        if np.abs(step).max() < _SETTLED:
-            return normal @ root.T, np.sqrt(np.einsum("ij,...jk,ik->...i", root, left, root))
+        if gain < _SETTLED or np.abs(step).max() < _SETTLED**2:
+            return best @ root.T, np.sqrt(np.einsum("ij,...jk,ik->...i", root, left, root))
+        normal = best + step
     raise StochpopError(
         "The free hypotheses cannot be brought near these populations. Free others, or check that "
         "the figures are of this model's place and base population."
@@ -152,8 +159,8 @@ def _checked(state: ModelState, free: Sequence[str]) -> list[str]:
         raise StochpopError(f"free must be a list of hypotheses, from {', '.join(HYPOTHESES)}.")
     names = [y for x in names for y in (["e0_male", "e0_female"] if x == "e0" else [x])]
     flows = {
-        "gross": ["immigration", "emigration", "immigrant_ages", "emigrant_ages"],
-        "net": ["net_migration", "immigrant_ages"],
+        "gross": ["immigration", "emigration", "immigrant_ages", "emigrant_ages", "immigrant_sex"],
+        "net": ["net_migration", "immigrant_ages", "immigrant_sex"],
         "none": [],
     }
     has = ["tfr", "e0_male", "e0_female", *flows[section.method]]

@@ -14,7 +14,7 @@ OF_REGIONS = "regional_migration"
 class Recoverable(NamedTuple):
     title: Note
     key: str  # a scenario that states this key is rid of the change
-    by: Literal["year", "age"]
+    by: Literal["year", "age", "sex"]
     unit: str
     usual: float  # the size of a change, in that unit, that counts as large as any other's
 
@@ -35,6 +35,9 @@ HYPOTHESES = {
     ),
     "emigrant_ages": Recoverable(
         Note("the ages of emigrants"), "migration.profiles", "age", "percent", 50
+    ),
+    "immigrant_sex": Recoverable(
+        Note("the sex ratio of immigrants"), "migration.profiles", "sex", "percent", 30
     ),
     OF_REGIONS: Recoverable(Note("each region's net migration"), "", "year", "per 1,000", 5),
 }

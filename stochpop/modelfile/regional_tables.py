@@ -112,6 +112,16 @@ class RegionalTables:
                     found.iloc[row, leaf] = self._summed(measure, *key)
         return found
 
+    def inherited(self, measure: str, sex: str = "total") -> pd.DataFrame:
+        """As `totals`, of a rate. A leaf without its own has that of the nearest region above."""
+        rows = self.rows[(self.rows["measure"] == measure) & (self.rows["sex"] == sex)]
+        stated = rows[cells.is_all_ages(rows)].pivot_table("value", "year", "region")
+        found = self.totals(measure, sex).copy()
+        for leaf in found.columns[found.isna().all()]:
+            if above := [x for x in self.hierarchy.section.lineage(leaf) if x in stated]:
+                found[leaf] = stated[above[0]]
+        return found
+
     def _summed(self, measure: str, code: str, year: int) -> float:
         if measure == "population" and (counts := self.pyramid(code, year)) is not None:
             return counts.sum()

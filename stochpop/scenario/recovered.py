@@ -19,12 +19,15 @@ _FIELDS = {
     "immigration": ("immigration",),
     "emigration": ("emigration", "emigration_rates"),
     "immigrant_ages": ("immigrant_shares",),
+    "immigrant_sex": ("immigrant_shares",),
     "emigrant_ages": ("emigrant_shares", "emigration_rates"),
 }
 
 
 def axis_of(spec: Spec, name: str) -> np.ndarray:
-    return years_of(spec) if HYPOTHESES[name].by == "year" else np.arange(OPEN_AGE + 1)
+    """A change of the sex ratio is one number."""
+    axes = {"year": years_of(spec), "age": np.arange(OPEN_AGE + 1), "sex": np.zeros(1, int)}
+    return axes[HYPOTHESES[name].by]
 
 
 def of_whole(spec: Spec) -> dict[str, Array]:
@@ -59,6 +62,8 @@ def applied(given: Components, changes: Mapping[str, Array], people: float) -> C
     for name, fields in _FIELDS.items():
         for field in (x for x in fields if name in changes and flows[x] is not None):
             values, times = flows[field], from_log_percent(changes[name])
+            if HYPOTHESES[name].by == "sex":
+                times = jnp.stack([times, np.ones(1)])
             if HYPOTHESES[name].by == "year":
                 flows[field] = values * by_year(times, values)
             else:

@@ -1,6 +1,6 @@
 """How each region differed from the whole in the years before the base year."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +71,8 @@ class RegionalHistory:
         return pd.DataFrame(100 * np.log(ratios), [x - 1 for x in pyramids], self.parts.leaves)
 
     def e0_gaps(self, sex: str) -> pd.DataFrame:
-        stated = self.parts.totals("e0", sex)
-        return self.relative(stated.fillna(self.parts.totals("e0")))
+        e0 = partial(self.parts.totals if self.follows_trends else self.parts.inherited, "e0")
+        return self.relative(e0(sex).fillna(e0("total")))
 
     @cached_property
     def mortality(self) -> RegionalDifferences:

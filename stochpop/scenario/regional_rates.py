@@ -56,7 +56,7 @@ def fertility(
         for leaf in parts.leaves
     ]
     borrowed = [leaf for leaf, shape in enumerate(nearest) if shape is whole]
-    later = past.relative(past.parts.totals("mean_age_at_childbearing")).tail(section.mean_years)
+    later = past.relative(past.parts.inherited("mean_age_at_childbearing")).tail(section.mean_years)
     if borrowed and len(later) and not past.follows_trends:
         for leaf in borrowed:
             nearest[leaf] = _delayed(whole, np.nan_to_num(later.iloc[:, leaf].mean()))

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from stochpop.data import cells
 from stochpop.data.observed import latest_series
 from stochpop.engine.cohort_component import Flows
 from stochpop.engine.multiregional import Pool, RegionalYear, swapped, sweeps_for
@@ -43,6 +44,7 @@ from stochpop.uncertainty.regional_draws import projected
 # Even a region that nobody enters or leaves in the scenario may deviate through this much.
 _LEAST_GROSS_PER_1000 = 5.0
 _LEAST_HISTORY = 3
+_OF_LEAVES_ONLY = ("tfr", "births", "deaths", "immigration", "emigration", "net_migration")
 
 
 class RegionalCentral(NamedTuple):
@@ -100,6 +102,15 @@ def build(
                     path=term(path),
                 )
             )
+    rows = past.parts.rows[cells.is_all_ages(past.parts.rows)]
+    of_leaves = rows["measure"][rows["region"].isin(parts.leaves)]
+    if unused := sorted(set(_OF_LEAVES_ONLY) & set(rows["measure"]) - set(of_leaves)):
+        notes.append(
+            Note(
+                "The totals of {names} are given only for larger regions, and are not used.",
+                names=[term(x) for x in unused],
+            )
+        )
     moves = None
     if not isinstance(to := regions.destinations, Pool):
         formula = "ysoa,saod->ysod" if to.ndim == 4 else "ysoa,sod->ysod"

@@ -26,7 +26,7 @@ class MigrationFading(NamedTuple):
     noise: float = 0.02  # likewise
     boom: float = 0.22  # how much further regions differ for each point of the whole's net rate
     # A region's yearly shock is the root of the summed squares of these terms.
-    least_shock: float = 0.54
+    least_shock: float = 0.53
     of_all: float = 0.2  # times how far all regions differ from the whole
     of_own: float = 0.22  # times how far this one does
     of_changes: float = 0.35  # times its recent yearly changes, beyond chance

@@ -186,6 +186,16 @@ def title_of_data_set(label: str) -> str:
     return next((x for codes, x in _DATA_SETS.items() if re.fullmatch(codes, code[1].lower())), "")
 
 
+def titled_by_name(raw: RawTable, note: Notify) -> RawTable:
+    """Eurostat's TSV files say what they hold only in the name under which they are downloaded."""
+    name = re.search(r"(demo_r_[a-z0-9]+)[^/\\]*$", raw.name, re.IGNORECASE)
+    title = title_of_data_set(f"ESTAT:{name[1]}") if name else ""
+    if not (name and title) or raw.publisher is not Publisher.EUROSTAT or any(raw.titles):
+        return raw
+    note(Note("Read as Eurostat's {code}, as the file's name says.", code=name[1]))
+    return replace(raw, titles=[title])
+
+
 def _united_nations(raw: RawTable) -> RawTable:
     """The data portal counts persons, at 1 July. The bulk files name no unit."""
     if not any(name_words(x.name).startswith("indicator") for x in raw.dimensions):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
+from stochpop.data.reading.formats.publishers import titled_by_name
 from stochpop.data.reading.meaning import (
     breaks,
     groups,
@@ -27,6 +28,8 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
     """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`."""
     if not len(raw.values):
         raise NotOurTable(Note("{table}: holds no values.", table=raw.name))
+    if not options.measure:
+        raw = titled_by_name(raw, note)
     hints = values.hints_of(raw, options)
     raw = roles.selected(roles.assigned(raw), options)
     raw = measures.measured(raw, options, note)
