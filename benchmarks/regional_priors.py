@@ -52,11 +52,19 @@ def cases(name: str, rates: pd.DataFrame, people: pd.Series, origins: tuple) -> 
             ahead = 2 + (whole[past.index[-1]] - 2) * 0.82 ** np.arange(1, HORIZON + 1)
             columns = past.to_numpy(), later, people.to_numpy()
             past, later, sizes = (x[..., known] for x in columns)
-            yield Case(name, past, np.append(whole[beyond.loc[origin - years : origin - 1].index], ahead), later, sizes)
+            yield Case(
+                name,
+                past,
+                np.append(whole[beyond.loc[origin - years : origin - 1].index], ahead),
+                later,
+                sizes,
+            )
 
 
 def of_eurostat(folder: Path) -> dict[str, list[Case]]:
-    rates = pd.read_csv(folder / "formats/eurostat_sdmx_csv/demo_r_gind3__custom_6388633_linear.csv")
+    rates = pd.read_csv(
+        folder / "formats/eurostat_sdmx_csv/demo_r_gind3__custom_6388633_linear.csv"
+    )
     rates = rates.pivot(index="TIME_PERIOD", columns="geo", values="OBS_VALUE").astype(float)
     sizes = stochpop.read(folder / "formats/eurostat_jsonstat/demo_r_pjanaggr3.json")
     sizes, found = sizes.set_index("region")["value"].astype(float), {}
@@ -135,9 +143,21 @@ def correlations(provinces: list[Case], p: fading.MigrationFading) -> dict[str, 
 
 
 if __name__ == "__main__":
-    countries, provinces = list(of_eurostat(Path(sys.argv[1])).values()), of_provinces(Path(sys.argv[1]))
+    countries, provinces = (
+        list(of_eurostat(Path(sys.argv[1])).values()),
+        of_provinces(Path(sys.argv[1])),
+    )
     used, aside = ([x for one in countries[first::2] for x in one] for first in (0, 1))
     best = fitted(used + provinces, fading.USUAL, OF_CENTRE, "error_ratio")
     best = fitted(used + provinces, best, OF_SCALE, "loss")
-    print(best, by_country(used + provinces, best).round(2).to_string(), correlations(provinces, best), sep="\n")
-    print("Set aside, with the values that ship", by_country(aside, fading.USUAL).round(2).to_string(), sep="\n")
+    print(
+        best,
+        by_country(used + provinces, best).round(2).to_string(),
+        correlations(provinces, best),
+        sep="\n",
+    )
+    print(
+        "Set aside, with the values that ship",
+        by_country(aside, fading.USUAL).round(2).to_string(),
+        sep="\n",
+    )

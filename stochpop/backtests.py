@@ -141,7 +141,9 @@ def backtest(
     if whole is None:
         scored = _each_alone(done, given, years, models, regions)
     elif models:
-        raise StochpopError("With a whole, a model is built from the data at each origin. Give none.")
+        raise StochpopError(
+            "With a whole, a model is built from the data at each origin. Give none."
+        )
     else:
         regional_backtesting.run(done, given, whole, years, regions)
         scored = list(done.scores()["region"].unique())

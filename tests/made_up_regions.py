@@ -1,4 +1,4 @@
-"""A made-up country's regions, simulated with known rates, and Eurostat's layouts to put them in."""
+"""A made-up country's regions, simulated with known rates, and Eurostat's layouts."""
 
 import numpy as np
 import pandas as pd

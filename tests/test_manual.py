@@ -7,6 +7,7 @@ import tomllib
 import pytest
 import tomlkit
 from helpers import ROOT, copy_model, reference, stochpop_command
+from made_up_regions import as_eurostat, grouped, simulated, with_parents, write_tsv
 
 import stochpop
 
@@ -21,6 +22,7 @@ FILES = {
     "migr_emi2.tsv.gz": "formats/eurostat_tsv/migr_emi2.tsv.gz",
     "demo_pjan.tsv": "formats/eurostat_tsv/estat_demo_pjan_filtered.tsv",
 }
+EUROSTAT = "estat_demo_r_pjangrp3.tsv"  # a made-up one stands in
 # These need the network or a cluster, or take many minutes. Each has tests of its own.
 NOT_RUN = re.compile(r"stochpop (pull|backtest)|--scheduler|data-ES")
 
@@ -53,6 +55,8 @@ def test_code_and_commands(page, tmp_path, monkeypatch):
     for language, text in examples(page, "python", "console"):
         for name in FILES.keys() & set(re.findall(r"[\w.]+", text)):
             (tmp_path / name).write_bytes(reference(FILES[name]).read_bytes())
+        if EUROSTAT in text:
+            write_tsv(as_eurostat(grouped(with_parents(simulated()))), tmp_path / EUROSTAT)
         if language == "python":
             exec(text, names)
             continue

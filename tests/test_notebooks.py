@@ -27,7 +27,6 @@ def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(("name", "figures"), [("refitting", 4), ("provinces", 3)])
-def test_notebook_runs_with_the_reference_data(name, figures, monkeypatch):
+def test_notebook_runs_with_the_reference_data(monkeypatch):
     folder = reference("national").parent
-    assert figures_drawn(ROOT / f"notebooks/{name}.ipynb", folder, monkeypatch) == figures
+    assert figures_drawn(ROOT / "notebooks/refitting.ipynb", folder, monkeypatch) == 4

@@ -8,7 +8,6 @@ import typer
 import stochpop
 from stochpop.cli.computing import computing
 from stochpop.cli.options import Lang, Out, Scheduler, Seed, check_sampling
-from stochpop.support import limits
 from stochpop.support.errors import StochpopError
 
 
@@ -29,7 +28,9 @@ def backtest(
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
     draws: Annotated[
         int | None,
-        typer.Option(help="Simulated futures for each forecast. Default: 4000, or 1000 with --whole."),
+        typer.Option(
+            help="Simulated futures for each forecast. Default: 4000, or 1000 with --whole."
+        ),
     ] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,

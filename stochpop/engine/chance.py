@@ -51,14 +51,14 @@ def varied(mean: Array, variance: Array, uniform: Array) -> jax.Array:
     return jnp.where(above < 1, rare, mean + jnp.sqrt(3 * variance) * (2 * uniform - 1))
 
 
-def _in_all(mean: Array, variance: Array, key: Array, stream: int) -> Array:
+def _in_all(mean: Array, variance: Array, key: Array, stream: int) -> jax.Array:
     """`mean[..., sex, cohort]`, all scaled alike, so that their sum has this variance."""
     total = sum_cells(mean)
     drawn = varied(total, variance, uniforms(key, total.shape, stream))
-    return mean * ratio(drawn, total)[..., None, None]
+    return ratio(drawn, total)[..., None, None] * mean
 
 
-def _entrants(mean: Array, chance: Chance, stream: int) -> Array:
+def _entrants(mean: Array, chance: Chance, stream: int) -> jax.Array:
     """Poisson."""
     if chance.by_cohort:
         return varied(mean, mean, uniforms(chance.key, mean.shape, stream))
@@ -79,8 +79,8 @@ def _leavers(share: Array, people: Array, chance: Chance, stream: int) -> jax.Ar
     if not chance.by_cohort:
         return jnp.minimum(_in_all(mean, sum_cells(wanted), chance.key, stream), people)
     # A cohort of one or two cannot vary enough by itself, so such cohorts also vary together.
-    shared = mean * ratio(wanted - own, wanted)
-    together = _in_all(shared, sum_cells(wanted - own), chance.key, stream)
+    shared = wanted - own
+    together = _in_all(shared, sum_cells(shared), chance.key, stream)
     mean = jnp.clip(mean - shared + together, 0, people)
     uniform = uniforms(chance.key, mean.shape, stream + 1)
     return jnp.clip(varied(mean, variances(mean)[1], uniform), 0, people)

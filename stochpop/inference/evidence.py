@@ -47,7 +47,8 @@ def prepare(table: Table, spec: Spec, thousands: float, notes: list[Note]) -> Ta
             )
         )
     used = used[~beyond].reset_index(drop=True)
-    return used.assign(sd=used["sd"].fillna(_default_sd(used, spec.observations, thousands)))
+    usual = _default_sd(used, spec.observations, thousands, spec.paths_hold_chance)
+    return used.assign(sd=used["sd"].fillna(usual))
 
 
 def _quantities(table: Table, spec: Spec) -> pd.Series:
@@ -132,7 +133,9 @@ def _check_totals(totals: Table, parts: Table, errors: Observations, thousands: 
             )
 
 
-def _default_sd(rows: Table, errors: Observations, thousands: float) -> pd.Series:
+def _default_sd(
+    rows: Table, errors: Observations, thousands: float, paths_hold_chance: bool = False
+) -> pd.Series:
     flows = (errors.flows_percent, errors.flows_by_age_percent)
     percent = {
         "population": (errors.population_percent, errors.population_by_age_percent),
@@ -153,7 +156,8 @@ def _default_sd(rows: Table, errors: Observations, thousands: float) -> pd.Serie
     closure_variance = (
         closure.astype(float).fillna(0) * (errors.closure_per_1000 * thousands * share) ** 2
     )
-    chance = 1 + size * ((share < 1) | (rows["measure"] != "population"))
+    is_in_paths = rows["measure"].isin(["population", *["births", "deaths"] * paths_hold_chance])
+    chance = 1 + size * ((share < 1) | ~is_in_paths)
     sd = np.sqrt((relative * size) ** 2 + closure_variance + chance)
     sd = sd.where(rows["measure"] != "tfr", size * errors.tfr_percent / 100)
     return sd.fillna(errors.e0_years)  # all that is left is in years

@@ -55,8 +55,9 @@ class _Curve(NamedTuple):
 def _curve(state: ModelState, name: str, years: Sequence[int]) -> _Curve:
     """A change by year has a knot before each published year, and stays as it is after the last."""
     kind, axis = HYPOTHESES[name], recovered.axis_of(state.spec, name)
-    by_year = [axis[0], *np.subtract(years, 1)]
-    knots = np.unique({"year": by_year, "age": _AGE_KNOTS, "sex": axis}[kind.by])
+    knots = {"year": np.union1d(axis[:1], np.subtract(years, 1)), "age": np.array(_AGE_KNOTS)}.get(
+        kind.by, axis
+    )
     apart = np.sqrt(3) * np.abs(knots[:, None] - knots) / _SMOOTH_OVER[kind.by]
     covariance = kind.usual**2 * (1 + apart) * np.exp(-apart)
     if kind.by == "age":  # shares stay as they are if all ages change alike

@@ -37,11 +37,15 @@ def run(
     origins: Sequence[int],
     regions: Sequence[str] | None,
 ) -> None:
-    last = max(x["year"][x["measure"] == "population"].to_numpy().max(initial=0) for x in given.tables)
+    last = max(
+        x["year"][x["measure"] == "population"].to_numpy().max(initial=0) for x in given.tables
+    )
     for origin in origins:
         progress.report(f"Origin {origin}: building the model", 0, 1)
         if origin >= last:
-            raise StochpopError(f"Nothing can be scored from {origin}: the populations end in {last}.")
+            raise StochpopError(
+                f"Nothing can be scored from {origin}: the populations end in {last}."
+            )
         forecast = PastForecast(whole, origin, {}, min(done.horizon, int(last) - origin), 0, 0)
         with cache.bypassed():
             state = _as_it_was(given, forecast)
@@ -78,7 +82,9 @@ def _as_it_was(given: GivenTables, forecast: PastForecast) -> ModelState:
     return forecast.fitted_state(supplies.with_whole_base(files))
 
 
-def _scored(ensemble: Ensemble, later: RegionalTables, codes: list[str], origin: int) -> pd.DataFrame:
+def _scored(
+    ensemble: Ensemble, later: RegionalTables, codes: list[str], origin: int
+) -> pd.DataFrame:
     hierarchy, years = later.hierarchy, len(ensemble.scenario.years.fertility)
     totals = later.population.reindex(origin + 1 + np.arange(years)).dropna()
     if not len(totals):

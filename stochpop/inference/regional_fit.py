@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.table import number
-from stochpop.engine.regional_projection import shares_of
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
@@ -71,7 +70,9 @@ def independent(central: RegionalCentral) -> list[RegionalPosterior]:
 def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[RegionalPosterior]:
     """Those of `REGIONAL_PATHS`, and then of `REGIONAL_AGES`."""
     people, (net, chance) = central.population[0].sum(axis=(1, 2)), central.history[_MIGRATION]
-    shocks = _MARGIN * fading.migration_shocks(net.to_numpy(float), central.net_per_1000, chance, people)
+    shocks = _MARGIN * fading.migration_shocks(
+        net.to_numpy(float), central.net_per_1000, chance, people
+    )
     found = []
     for path, (values, by_chance) in enumerate(central.history[:_MIGRATION]):
         if len(values):
@@ -84,7 +85,9 @@ def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[Regiona
     for times in (_AGE_SHOCKS[name] for name in REGIONAL_AGES):
         unclear = np.hypot(_AGE_START * times * shocks, chance)
         found.append(regional_paths.with_scale(times * shocks, _AGE_RHO, unclear))
-    shared = regional_paths.loadings(hierarchy.ancestors, hierarchy.neighbours, people / people.sum())
+    shared = regional_paths.loadings(
+        hierarchy.ancestors, hierarchy.neighbours, people / people.sum()
+    )
     return [x._replace(loadings=shared) for x in found]
 
 

@@ -256,6 +256,11 @@ class Spec(Section):
         """The date of the base population."""
         return days.dated(self.reference_day, self.base_year)
 
+    @property
+    def paths_hold_chance(self) -> bool:
+        """Whether an observed year's rates are taken to be off their course by chance."""
+        return self.format > 2 and self.priors.chance
+
     def own_text(self, text: str) -> Note:
         """It carries its translations, for reports that are not of this model alone."""
         found = {str(x): known[text] for x, known in self.translations.items() if text in known}

@@ -75,7 +75,7 @@ def passing_noise(files: ModelFiles, years: np.ndarray) -> np.ndarray:
     """`[year, path]`: the sd of what says nothing of later years: declared shocks, and chance."""
     spec, paths = files.spec, priors.of_paths(files).paths
     shocks = path_history.shock_noise(paths, years, spec.history.shock_years)
-    if spec.format < 3 or not spec.priors.chance:
+    if not spec.paths_hold_chance:
         return shocks
     return np.hypot(shocks, [path.chance_sd(_usual_counts(files)) for path in paths])
 

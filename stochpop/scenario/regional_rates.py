@@ -170,6 +170,9 @@ def _fitted_relations(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
 def _recent_mortality(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     """`[leaf, sex, age]`: from deaths, else life expectancy, else life tables, else the whole's."""
     parts, shocks = past.parts, past.spec.history.shock_years
+    known = parts.rows["year"][parts.rows["measure"].isin(["deaths", "e0"])]
+    if not past.follows_trends and known.isin(shocks).all():
+        shocks = []  # such years are better than none
     years = [year for year in parts.years("deaths") if year not in shocks][-_BRASS_YEARS:]
     if years:
         expected = np.sum([parts.exposure(year) for year in years], axis=0) * past.mx

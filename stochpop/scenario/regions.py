@@ -9,7 +9,6 @@ import pandas as pd
 
 from stochpop.data import cells
 from stochpop.data.observed import latest_series
-from stochpop.engine.cohort_component import Flows
 from stochpop.engine.multiregional import Pool, RegionalYear, swapped, sweeps_for
 from stochpop.engine.projection import Scenario
 from stochpop.engine.regional_projection import (

@@ -81,8 +81,8 @@ def some_of(names: Iterable[str], most: int = 8) -> Note:
     """The first few, and how many more there are."""
     listed = list(names)
     if len(listed) <= most:
-        return Note("{names}", names=listed)
-    return Note("{names} and {count:,} more", names=listed[:most], count=len(listed) - most)
+        return Note("{labels}", labels=listed)
+    return Note("{labels} and {count} more", labels=listed[:most], count=len(listed) - most)
 
 
 def distinct(notes: Iterable[Note]) -> list[Note]:

@@ -32,3 +32,12 @@ def test_draws_have_the_variance_of_their_parameters():
     variance = lasting - rho[:, None] ** 20 * lasting**2 / (lasting + chance**2) + chance**2
     mc.assert_agree(mc.mean(draws), 0)
     mc.assert_agree(mc.sd(draws), np.sqrt(variance.mean(axis=0)))
+
+
+def test_siblings_and_neighbours_share_their_shocks():
+    # The first two have one parent, and the last two of the first three are neighbours.
+    ancestors, beside = [[0], [0], *[[]] * 198], [[], [2], [1], *[[]] * 197]
+    loadings = regional_paths.loadings(ancestors, beside, np.full(200, 1 / 200))
+    shocks = loadings.shocks(20_000, np.random.default_rng(0))
+    for other, shared in ((1, 1.0), (0, 0.42), (2, 0.3), (3, 0.0)):
+        mc.assert_agree(mc.mean(shocks[:, 1] * shocks[:, other]), shared, bias=0.01)

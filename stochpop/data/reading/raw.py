@@ -9,7 +9,7 @@ import numpy as np
 
 from stochpop.data.reading.labels.columns import Role
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note
+from stochpop.support.notes import Note, some_of
 
 Notify = Callable[[Note], None]
 
@@ -98,6 +98,4 @@ class RawTable:
 def quoted(labels: Iterable[str], most: int = 5) -> Note:
     """A few labels for a message."""
     shown = [repr(label if len(label) <= 90 else label[:87] + "...") for label in labels]
-    if len(shown) > most:
-        return Note("{labels} and {count} more", labels=shown[:most], count=len(shown) - most)
-    return Note("{labels}", labels=shown)
+    return some_of(shown, most)
