@@ -10,6 +10,7 @@ from stochpop.data.table import number
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.schema import Spec
+from stochpop.scenario.regional_fading import short_of
 from stochpop.scenario.regions import RegionalCentral
 from stochpop.support.axes import REGIONAL_AGES, REGIONAL_PATHS
 from stochpop.support.errors import StochpopError
@@ -37,7 +38,7 @@ _MOST_TIMES = 3
 _UNKNOWN_SD, _UNKNOWN_RHO = 5.0, 0.985
 _MIGRATION = REGIONAL_PATHS.index("migration")
 # The shocks are fitted mostly to NUTS 2 regions, and fell short by this much in Spain's provinces.
-_MARGIN = 1.1
+_MARGIN, _YEARS_COMPARED = 1.1, 10
 # An age group's own shocks over those of the region's total, its first error in such shocks, and
 # its persistence: benchmarks/regional_backtest.py, on the origins that are not set aside.
 _AGE_SHOCKS, _AGE_START, _AGE_RHO = {"children": 0.25, "young": 0.7, "elderly": 0.4}, 1.5, 0.9
@@ -71,7 +72,7 @@ def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[Regiona
     """Those of `REGIONAL_PATHS`, and then of `REGIONAL_AGES`."""
     people, (net, chance) = central.population[0].sum(axis=(1, 2)), central.history[_MIGRATION]
     shocks = _MARGIN * fading.migration_shocks(
-        net.to_numpy(float), central.net_per_1000, chance, people
+        net.to_numpy(float), central.faded[0], chance, people
     )
     found = []
     for path, (values, by_chance) in enumerate(central.history[:_MIGRATION]):
@@ -81,7 +82,11 @@ def from_history(central: RegionalCentral, hierarchy: Hierarchy) -> list[Regiona
             usual = np.full(len(people), _UNKNOWN_SD * np.sqrt(1 - _UNKNOWN_RHO**2))
             unknown = regional_paths.with_scale(usual, _UNKNOWN_RHO, by_chance)
             found.append(unknown._replace(first_sd=_UNKNOWN_SD))
-    found.append(regional_paths.with_scale(shocks, fading.USUAL.rho, chance))
+    # Where the scenario departs from the history's own course, either of them may be right.
+    apart = short_of(central.faded, central.indicators)[:_YEARS_COMPARED]
+    first = np.abs(apart.sum(axis=0)) / np.sum(fading.USUAL.rho ** (1 + np.arange(len(apart))))
+    moving = regional_paths.with_scale(shocks, fading.USUAL.rho, chance)
+    found.append(moving._replace(first_sd=first))
     for times in (_AGE_SHOCKS[name] for name in REGIONAL_AGES):
         unclear = np.hypot(_AGE_START * times * shocks, chance)
         found.append(regional_paths.with_scale(times * shocks, _AGE_RHO, unclear))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import numpy as np
 
 from stochpop.engine import links
@@ -17,7 +18,7 @@ MOVERS_PER_1000, _LEAST_PER_1000 = 25.0, 6.0
 _OF_MOVING, _OF_DYING, _PASSING = 0.3, 0.1, 0.3
 _SMOOTH_OVER = {6.0: 0.6, 1.2: 0.4}  # years of age, and their shares of that variance
 _LASTING_AGES = 0.85
-_LEAST_LEAVING = 0.2
+_LEAST_LEAVING, _MOST_MORE_LEAVING = 0.2, 0.1
 _ROUNDS = 6
 
 Projected = tuple[RegionalYear, dict[str, np.ndarray]]
@@ -49,42 +50,63 @@ def _steadied(seen: CohortChanges, moving: np.ndarray, mortality: np.ndarray) ->
     return found
 
 
+def _beyond_whole(year: RegionalYear) -> np.ndarray:
+    """Net migration rates `[sex, leaf, cohort]`, less the whole's."""
+    flows, lived = year.by_cohort, np.asarray(year.exposure) + 1e-9
+    net = flows.immigrants - flows.emigrants + year.moves_in - year.moves_out
+    return np.asarray(net / lived - (net.sum(axis=1) / lived.sum(axis=1))[:, None])
+
+
 def with_past_ages(
-    regions: RegionalScenario, seen: CohortChanges, first: RegionalYear
+    regions: RegionalScenario, seen: CohortChanges, project: Callable[[RegionalScenario], Projected]
 ) -> RegionalScenario:
-    """With moves under which the `first` year's net migration has the ages that were seen."""
-    flows, lived = first.by_cohort, first.exposure + 1e-9
-    net = flows.immigrants - flows.emigrants + first.moves_in - first.moves_out
-    in_all = np.asarray(lived.sum(axis=1))
-    implied = net - lived * (net.sum(axis=1) / in_all)[:, None]
-    left = seen._replace(gained=seen.gained - seen.lived * swapped(implied / lived))
-    moving = usual_moving(in_all)
-    lacking = swapped(_steadied(left, moving, np.sum(flows.deaths, axis=1) / in_all))
-    # The level is met afterwards, so only the ages count here.
-    level = (lacking * lived).sum(axis=(0, 2)) / (moving[:, None] * lived).sum(axis=(0, 2))
-    lacking = _LASTING_AGES * (lacking - level[:, None] * moving[:, None])
-    moves = np.asarray(regions.years.moves)
-    if not isinstance(regions.destinations, Pool):
-        leaving = np.maximum(moves - lacking, _LEAST_LEAVING * moves)
-        return regions._replace(years=regions.years._replace(moves=leaving))
-    coming, leaving = map(np.asarray, links.gross_flows(lacking, moves[0]))
-    return regions._replace(
-        years=regions.years._replace(moves=np.broadcast_to(leaving, moves.shape)),
-        destinations=pool_of(np.asarray(regions.base_population), coming),
-    )
+    """With moves under which the first year's net migration has the ages that were seen."""
+
+    def first_year(scenario: RegionalScenario) -> RegionalYear:
+        return jax.tree.map(lambda values: values[0], project(scenario)[0])
+
+    first, moves = first_year(regions), np.asarray(regions.years.moves)
+    lived, implied = np.asarray(first.exposure) + 1e-9, _beyond_whole(first)
+    moving = usual_moving(lived.sum(axis=1))
+
+    def by_age_alone(rates: np.ndarray) -> np.ndarray:
+        """The level is met afterwards."""
+        level = (rates * lived).sum(axis=(0, 2)) / (moving[:, None] * lived).sum(axis=(0, 2))
+        return rates - level[:, None] * moving[:, None]
+
+    left = seen._replace(gained=seen.gained - seen.lived * swapped(implied))
+    dying = np.asarray(first.by_cohort.deaths).sum(axis=1) / lived.sum(axis=1)
+    lacking = by_age_alone(swapped(_steadied(left, moving, dying)))
+    if isinstance(regions.destinations, Pool):
+        coming, leaving = map(np.asarray, links.gross_flows(_LASTING_AGES * lacking, moves[0]))
+        return regions._replace(
+            years=regions.years._replace(moves=np.broadcast_to(leaving, moves.shape)),
+            destinations=pool_of(np.asarray(regions.base_population), coming),
+        )
+    # A matrix fixes where people go. So a region gains by losing fewer, or by what others lose.
+    wanted, leaving = by_age_alone(_LASTING_AGES * (implied + lacking)), moves
+    for _ in range(_ROUNDS):
+        lacking = by_age_alone(wanted - _beyond_whole(first_year(regions)))
+        leaving = np.clip(leaving - lacking, _LEAST_LEAVING * moves, moves + _MOST_MORE_LEAVING)
+        regions = regions._replace(years=regions.years._replace(moves=leaving))
+    return regions
+
+
+def short_of(wanted: np.ndarray, found: dict[str, np.ndarray]) -> np.ndarray:
+    """What a projection lacks of `wanted[year, leaf]` net migrants per 1,000 beyond the whole."""
+    people, net = (found[x][:, : wanted.shape[1]] for x in ("population", "net_migration"))
+    people = (people[1:] + people[:-1]) / 2 + 1
+    missing = wanted - 1000 * net / people
+    return missing - (missing * shares_of(people)).sum(axis=1)[:, None]
 
 
 def with_levels(
     regions: RegionalScenario, wanted: np.ndarray, project: Callable[[RegionalScenario], Projected]
 ) -> RegionalScenario:
     """With the attraction under which the regions gain `wanted[year, leaf]` per 1,000 more."""
-    attraction, leaves = 0 * wanted, wanted.shape[1]
+    attraction = 0 * wanted
     for _ in range(_ROUNDS):
-        found = project(regions)[1]
-        people = found["population"][:, :leaves]
-        people = (people[1:] + people[:-1]) / 2 + 1
-        missing = wanted - 1000 * found["net_migration"][:, :leaves] / people
-        attraction = attraction + missing - (missing * shares_of(people)).sum(axis=1)[:, None]
+        attraction = attraction + short_of(wanted, project(regions)[1])
         attraction = attraction.clip(-regions.gross_per_1000 * 5, regions.gross_per_1000 * 5)
         regions = regions._replace(years=regions.years._replace(attraction=attraction))
     return regions

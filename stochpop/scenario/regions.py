@@ -53,7 +53,8 @@ class RegionalCentral(NamedTuple):
     moves: np.ndarray | None  # [year, sex, origin, destination], if their matrix is known
     indicators: dict[str, np.ndarray]  # [year, region]
     history: list[RegionalDifferences]  # by path
-    net_per_1000: np.ndarray  # [leaf]: the first year's, beyond the whole's, as the history has it
+    # [year, leaf]: net migration per 1,000 beyond the whole's, as the history would go on
+    faded: np.ndarray
     stand_ins: list[Note]
 
     def following_sizes(self) -> "RegionalCentral":
@@ -86,8 +87,7 @@ def build(
         known.to_numpy(), chance, _net_rates(inputs, nation, known.index)
     )
     if not past.follows_trends:
-        year = jax.tree.map(lambda values: values[0], projecting(regions)[0])
-        regions = regional_fading.with_past_ages(regions, seen, year)
+        regions = regional_fading.with_past_ages(regions, seen, projecting)
         regions = regional_fading.with_levels(regions, ahead, projecting)
     regions = attracted(regions, recovered.of_regions(spec, parts.leaves))
     years, indicators = projecting(regions)
@@ -115,7 +115,7 @@ def build(
         formula = "ysoa,saod->ysod" if to.ndim == 4 else "ysoa,sod->ysod"
         moves = np.einsum(formula, years.moves_out, to)
     people = swapped(years.population)
-    return RegionalCentral(regions, sweeps, people, moves, indicators, history, ahead[0], notes)
+    return RegionalCentral(regions, sweeps, people, moves, indicators, history, ahead, notes)
 
 
 def attracted(regions: RegionalScenario, more: np.ndarray | None) -> RegionalScenario:

@@ -59,7 +59,7 @@ class RegionalPosterior(NamedTuple):
     chance_sd: np.ndarray  # [leaf]
     seen: LinearObservations | None  # of the years from the base year on
     loadings: Loadings | None = None  # without them, the leaves' shocks are independent
-    first_sd: float = 0.0  # of a level that no history tells
+    first_sd: np.ndarray | float = 0.0  # [leaf]: of the level, beyond what chance leaves
     is_pooled: bool = True  # by `pool`, which can learn from later observations too
 
 
@@ -77,8 +77,8 @@ def _covariance(
 
 
 def _ahead(pooled: RegionalPosterior, years: int, rho: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    first = pooled.first_sd * rho ** np.arange(1, years + 1)
-    return _covariance(years, rho, sigma, pooled.chance_sd, False) + np.outer(first, first)
+    first = np.outer(pooled.first_sd, rho ** np.arange(1, years + 1))
+    return _covariance(years, rho, sigma, pooled.chance_sd, False) + first[:, :, None] * first[:, None]
 
 
 def _of_rows(seen: LinearObservations, covariance: np.ndarray) -> np.ndarray:
