@@ -18,7 +18,7 @@ from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import distinct, to_record
 
-_UNNAMED, _DRAWS = "all", 4000
+_UNNAMED = "all"
 
 
 class Backtest:
@@ -26,6 +26,14 @@ class Backtest:
 
     def __init__(self, done: backtesting.BacktestRun, record: dict[str, Any]) -> None:
         self._done, self._record = done, record
+
+    def _repr_html_(self) -> str:
+        from stochpop.report import notebook
+
+        origins = ", ".join(map(str, self._record["origins"]))
+        lines = [f"Projections that failed: {len(self.failures())}."]
+        table = self.calibration().set_index("indicator").round(2)
+        return notebook.summary(f"Backtest from {origins}", lines, table)
 
     @property
     def notes(self) -> list[str]:
@@ -104,7 +112,7 @@ def backtest(
     *,
     models: Sequence[Model] = (),
     horizon: int = 20,
-    draws: int | None = None,
+    draws: int = 4000,
     seed: int = 0,
     scheduler: str | None = None,
     regions: Sequence[str] | None = None,
@@ -116,7 +124,7 @@ def backtest(
     origins: the last calendar year that each forecast knows.
     models: unfitted models, each the official scenario of its region from its base year.
     horizon: the most years ahead to score.
-    draws: how many for each forecast; by default 4,000, or 1,000 with `whole`.
+    draws: how many for each forecast.
     seed: a whole number that fixes the sampling.
     scheduler: the address of a Dask cluster to spread the fits over.
     regions: the codes of those to score; by default all. The others still inform the priors.
@@ -124,8 +132,6 @@ def backtest(
     Returns the `Backtest`.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
-    if draws is None:
-        draws = _DRAWS if whole is None else limits.REGIONAL_DRAWS
     limits.check_sampling(draws, seed, horizon)
     if not isinstance(origins, Sized) or not all(isinstance(model, Model) for model in models):
         raise StochpopError("origins must be a list of years, and models a list of loaded models.")

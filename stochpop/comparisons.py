@@ -33,6 +33,12 @@ class Comparison:
     ) -> None:
         self._region, self._sources, self._truth = region, sources, truth
 
+    def _repr_html_(self) -> str:
+        from stochpop.report import comparison_page, notebook
+
+        totals = comparison_page.totals(self.indicators()).rename_axis(index=None, columns=None)
+        return notebook.summary(f"The population of {self._region}", [], totals)
+
     def indicators(self) -> pd.DataFrame:
         """Each indicator by source and year, as in `comparison.csv`."""
         sources = [*self._sources, *filter(None, [self._truth])]

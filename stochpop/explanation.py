@@ -53,6 +53,6 @@ class Explanation:
         folder: the path to write.
         lang: the report's language, "en" or "es".
         """
-        from stochpop.report import outcome_page
+        from stochpop.report import outcome_folder
 
-        outcome_page.write(self._outcome, Path(folder), lang)
+        outcome_folder.write(self._outcome, Path(folder), lang)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -17,12 +18,14 @@ from stochpop.explanation import Explanation
 from stochpop.inference.questions import checked_year
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Event
-from stochpop.results import events
+from stochpop.results import by_age, events
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import derived
 from stochpop.support import limits
+from stochpop.support.age_groups import parse
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.uncertainty.indicators import OF_COHORTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +45,11 @@ class Projection:
             f"{outcome.until}: {what}>"
         )
 
+    def _repr_html_(self) -> str:
+        from stochpop.report import notebook
+
+        return notebook.of_outcome(self._outcome)
+
     @property
     def notes(self) -> list[str]:
         """What was done with the data, and what stands in for data that the model lacks."""
@@ -49,11 +57,33 @@ class Projection:
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
-        return self._outcome.with_regions("indicators")
+        return self._outcome.with_regions(lambda place: place.indicators)
 
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
-        return self._outcome.with_regions("population")
+        return self._outcome.with_regions(lambda place: place.population)
+
+    def age_groups(self, ages: str | Sequence[str]) -> pd.DataFrame:
+        """Sum age groups within each draw, as in `age_groups.csv`.
+
+        ages: groups in completed years that do not overlap, such as "0-15,16-66,67+".
+        Returns persons by year, for each sex and for both.
+        """
+        return self._outcome.with_regions(partial(by_age.age_groups, groups=parse(ages)))
+
+    def events(self) -> pd.DataFrame:
+        """The scenario's births, deaths and migrants by age at the event, as in `events.csv`."""
+        return by_age.events(self._outcome)
+
+    def life_table(self, year: int) -> pd.DataFrame:
+        """One year's period life table, with the bands of a forecast.
+
+        year: a calendar year, from the base year to the last but one.
+        Returns `qx`, `lx` (of 1 born) and `ex` (in years) by sex and age, under `measure`.
+        """
+        outcome = self._whole("Life tables")
+        limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
+        return by_age.life_table(outcome, int(year))
 
     def scenarios(self) -> pd.DataFrame:
         """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
@@ -146,15 +176,29 @@ class Projection:
 
         return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
 
-    def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        lang: str = "en",
+        ages: str | Sequence[str] | None = None,
+        excel: bool = False,
+        report: bool = True,
+    ) -> None:
         """Write the result folder, whole or not at all. `stochpop.load` opens it again.
 
         folder: the path to write.
-        lang: the report's language, "en" or "es".
+        lang: the language of the report and the workbook, "en" or "es".
+        ages: age groups to write as `age_groups.csv`, such as "0-15,16-66,67+".
+        excel: whether to write `results.xlsx` too.
+        report: whether to write the report and its figures.
         """
-        from stochpop.report import outcome_page
+        from stochpop.report import outcome_folder
 
-        outcome_page.write(self._whole("Result folders"), Path(folder), lang)
+        groups = () if ages is None else parse(ages)
+        outcome_folder.write(
+            self._whole("Result folders"), Path(folder), lang, groups, excel, report
+        )
 
 
 class Forecast(Projection):
@@ -173,6 +217,8 @@ class Forecast(Projection):
         """
         outcome = self._whole("Explanations")
         year = checked_year(indicator, year, list(outcome.lines), outcome.years)
+        if indicator in OF_COHORTS and outcome.until < outcome.spec.horizon:
+            raise StochpopError(f"To explain {indicator}, forecast up to the model's horizon.")
         return Explanation(replace(outcome, explained=(indicator, year)))
 
     def to_xarray(self) -> xr.Dataset:

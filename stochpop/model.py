@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -19,6 +20,7 @@ from stochpop.inference import conditioning
 from stochpop.inference.conditioning import Condition
 from stochpop.inference.questions import checked_year
 from stochpop.inference.state import ModelState
+from stochpop.modelfile import parsing
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.variants import Solved
@@ -79,6 +81,11 @@ class Model:
         fitted = f", fitted to {rows:,} observations" if rows else ""
         return f"<Model {self.name}: {self.base_year} to {self.horizon}{fitted}>"
 
+    def _repr_html_(self) -> str:
+        from stochpop.report import notebook
+
+        return notebook.of_model(self._state)
+
     @property
     def name(self) -> str:
         """The model's name, as results and reports give it."""
@@ -122,26 +129,39 @@ class Model:
         *,
         until: int | None = None,
         scheduler: str | None = None,
+        scenario: str = CENTRAL,
     ) -> Forecast:
-        """Draw futures around the central scenario.
+        """Draw futures around a scenario.
 
         draws: how many; by default 10,000, or 1,000 with regions.
         seed: a whole number. One seed gives one result, and more draws or years only add to it.
         until: the year of the last population; by default the horizon.
         scheduler: the address of a Dask cluster to spread the draws over.
+        scenario: "central", or a name from `scenarios`.
         Returns the `Forecast`.
         """
         state, until = self._state, self._last_year(until)
         years, draws = until - self.base_year, self._draws(draws)
         limits.check_sampling(draws, seed, years)
-        ensemble = state.ensemble(years, int(draws), int(seed), scheduler)
+        if scenario != CENTRAL:
+            parsing.scenario(state.spec, scenario)
+            if state.has_data:
+                raise StochpopError(
+                    f"A fit follows its data, and cannot be centred on the scenario {scenario}. "
+                    "Put that scenario's keys into the model, and fit it."
+                )
+            state = replace(state, scenario=scenario)
+        drawn = partial(state.ensemble, draws=int(draws), seed=int(seed), scheduler=scheduler)
+        ensemble = drawn(years)
+        if until < self.horizon:
+            ensemble = replace(ensemble, uncut=partial(drawn, len(state.years)))
         if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         for note in conditioning.warnings_of(ensemble):
             warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
         ensemble = state.with_regions(ensemble, int(seed))
-        return Forecast(Outcome(state, until, CENTRAL, ensemble, int(seed)))
+        return Forecast(Outcome(state, until, scenario, ensemble, int(seed)))
 
     def fit(self, data: Data, *, seed: int = 0) -> "Model":
         """Condition the model on data, besides any that it was fitted to before.

@@ -26,12 +26,7 @@ def backtest(
         typer.Option(metavar="NAME", help="Project the regions together, as parts of this."),
     ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
-    draws: Annotated[
-        int | None,
-        typer.Option(
-            help="Simulated futures for each forecast. Default: 4000, or 1000 with --whole."
-        ),
-    ] = None,
+    draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     lang: Lang = "en",

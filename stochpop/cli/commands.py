@@ -17,10 +17,11 @@ from stochpop.cli import (
     starting,
     terminal,
 )
+from stochpop.cli.help import EXAMPLES, Command, Commands
 from stochpop.support.errors import StochpopError
 from stochpop.support.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Commands, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
     projecting.run,
     projecting.project,
@@ -35,7 +36,8 @@ for command in (
     convert.convert,
     pull.pull,
 ):
-    app.command()(command)
+    example = f"stochpop {command.__name__} {EXAMPLES[command.__name__]}"
+    app.command(cls=Command, epilog=f"Example: {example}")(command)
 
 
 def _show_version(wanted: bool) -> None:

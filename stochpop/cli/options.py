@@ -2,17 +2,29 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from stochpop.support import limits
+from stochpop.support import age_groups, limits
 from stochpop.support.errors import StochpopError
 
 DEFAULT_MODEL = "ine-2026"
 
+
+def _models(incomplete: str) -> list[str]:
+    from stochpop.modelfile.shipped import shipped_names
+
+    folder, slash, _ = incomplete.rpartition("/")
+    here = (folder + slash + x.name for x in Path(folder + slash).glob("[!.]*") if x.is_dir())
+    return [name for name in (*shipped_names(), *here) if name.startswith(incomplete)]
+
+
 Model = Annotated[
-    str, typer.Argument(help="A shipped model's name, a model folder, or a result folder.")
+    str,
+    typer.Argument(
+        help="A shipped model's name, a model folder, or a result folder.", autocompletion=_models
+    ),
 ]
 Data = Annotated[
     list[Path] | None,
@@ -33,6 +45,15 @@ Lang = Annotated[Literal["en", "es"], typer.Option(help="The language of the rep
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
 ]
+Scenario = Annotated[str, typer.Option(help="A scenario of the model, or several: a+b.")]
+Ages = Annotated[
+    str | None,
+    typer.Option(metavar="GROUPS", help="Also write age_groups.csv, as for 0-15,16-66,67+."),
+]
+Excel = Annotated[bool, typer.Option("--excel", help="Also write results.xlsx.")]
+NoReport = Annotated[
+    bool, typer.Option("--no-report", help="Write the tables and draws only, for scripts.")
+]
 Given = Annotated[
     list[str] | None,
     typer.Option(
@@ -45,6 +66,13 @@ Given = Annotated[
 
 def check_sampling(draws: int | None, seed: int) -> None:
     limits.check_sampling(limits.DRAWS if draws is None else draws, seed)
+
+
+def for_saving(lang: str, ages: str | None, excel: bool, no_report: bool) -> dict[str, Any]:
+    """The arguments of `save`, checked before anything is computed."""
+    if ages is not None:
+        age_groups.parse(ages)
+    return {"lang": lang, "ages": ages, "excel": excel, "report": not no_report}
 
 
 def conditions(given: list[str] | None) -> list[tuple[str, int, tuple[float, float]]]:

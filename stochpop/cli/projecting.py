@@ -10,12 +10,16 @@ from stochpop.cli import options
 from stochpop.cli.computing import computing, summarise
 from stochpop.cli.options import (
     DEFAULT_MODEL,
+    Ages,
     Data,
     Draws,
+    Excel,
     Given,
     Lang,
     Model,
+    NoReport,
     Out,
+    Scenario,
     Scheduler,
     Seed,
     Until,
@@ -34,35 +38,42 @@ def run(
     draws: Draws = None,
     seed: Seed = 0,
     until: Until = None,
+    scenario: Scenario = "central",
     data: Data = None,
     given: Given = None,
     scheduler: Scheduler = None,
     lang: Lang = "en",
+    ages: Ages = None,
+    excel: Excel = False,
+    no_report: NoReport = False,
     out: Out = Path("results/run"),
 ) -> None:
-    """Make fan charts around the central scenario."""
+    """Make fan charts around a scenario."""
     options.check_sampling(draws, seed)
+    saving = options.for_saving(lang, ages, excel, no_report)
     with computing(out):
         loaded = conditioned(stochpop.load(model, data=data or []), given)
-        forecast = loaded.forecast(draws, seed, until=until, scheduler=scheduler)
-        forecast.save(out, lang=lang)
+        forecast = loaded.forecast(draws, seed, until=until, scheduler=scheduler, scenario=scenario)
+        forecast.save(out, **saving)
     summarise(forecast, out)
 
 
 def project(
     model: Model = DEFAULT_MODEL,
-    scenario: Annotated[
-        str, typer.Option(help="A scenario of the model, or several: a+b.")
-    ] = "central",
+    scenario: Scenario = "central",
     until: Until = None,
     data: Data = None,
     lang: Lang = "en",
+    ages: Ages = None,
+    excel: Excel = False,
+    no_report: NoReport = False,
     out: Out = Path("results/project"),
 ) -> None:
     """Compute the deterministic projection."""
+    saving = options.for_saving(lang, ages, excel, no_report)
     with computing(out):
         projection = stochpop.load(model, data=data or []).project(scenario=scenario, until=until)
-        projection.save(out, lang=lang)
+        projection.save(out, **saving)
     summarise(projection, out)
 
 
@@ -75,10 +86,14 @@ def fit(
     given: Given = None,
     scheduler: Scheduler = None,
     lang: Lang = "en",
+    ages: Ages = None,
+    excel: Excel = False,
+    no_report: NoReport = False,
     out: Out = Path("results/fit"),
 ) -> None:
     """Re-fit the model to new data, then make fan charts."""
     options.check_sampling(draws, seed)
+    saving = options.for_saving(lang, ages, excel, no_report)
     with computing(out):
         from stochpop.model import Model as Loaded
         from stochpop.results import storage
@@ -91,5 +106,5 @@ def fit(
         forecast = earlier.fit(data, seed=seed).forecast(
             draws, seed, until=until, scheduler=scheduler
         )
-        forecast.save(out, lang=lang)
+        forecast.save(out, **saving)
     summarise(forecast, out)

@@ -1,4 +1,4 @@
-"""What a command prints when it is done."""
+"""What a command prints when it is done. Modules that draw are imported only where needed."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,10 +9,10 @@ from rich.table import Table
 from stochpop.cli import terminal
 from stochpop.inference.scores import HIGH_FERTILITY
 from stochpop.modelfile.shipped import MODEL_FOLDER
-from stochpop.report import comparison_page, explanations, findings, fit_checks, regions
-from stochpop.report.html import REPORT
+from stochpop.report import findings, regions
 from stochpop.report.wording import chance, event_text
 from stochpop.results.outcome import Outcome
+from stochpop.support.folders import REPORT
 
 if TYPE_CHECKING:
     from stochpop.backtests import Backtest
@@ -64,14 +64,18 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
             lines.append(regions.shrinking_sentence(outcome))
             lines += [] if outcome.scores is None else regions.score_sentences(outcome.scores)
     if outcome.is_fit:
+        from stochpop.report import fit_checks
+
         lines.append(fit_checks.change_sentence(outcome))
         if count := fit_checks.surprises(outcome.state.checks())[1]:
             lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")
     elif outcome.ensemble is None and outcome.state.has_data:
         lines.append(f"Note: {outcome.stand_ins()[-1]}")
     lines += [f"Note: {note}" for note in outcome.state.notes if note not in outcome.warnings()]
+    has_report = (out / REPORT).exists()
+    listing = "the report" if has_report else "run.json"
     if count := len(outcome.stand_ins()):
-        lines.append(f"Stand-ins and limits that the report lists: {count}.")
+        lines.append(f"Stand-ins and limits that {listing} lists: {count}.")
     for line in lines:
         console.print(line, soft_wrap=True)
     for warning in outcome.warnings():
@@ -80,10 +84,12 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
         posterior = outcome.state.posterior
         colour = "bold red" if posterior.faults() else None
         console.print(findings.convergence(posterior), style=colour, soft_wrap=True)
-    console.print(f"Report: {out / REPORT}", soft_wrap=True)
+    console.print(f"Report: {out / REPORT}" if has_report else f"Tables: {out}", soft_wrap=True)
 
 
 def show_explanation(outcome: Outcome, out: Path) -> None:
+    from stochpop.report import explanations
+
     console, shares = terminal.console(), explanations.table(outcome)
     table = new_table("Share of the variance", *shares["headings"])
     for title, cells in shares["rows"].items():
@@ -113,6 +119,8 @@ def show_recovery(recovery: "Recovery", out: Path) -> None:
 
 
 def show_comparison(comparison: "Comparison", out: Path) -> None:
+    from stochpop.report import comparison_page
+
     console, totals = terminal.console(), comparison_page.totals(comparison.indicators())
     table = new_table("Population", *map(str, totals.columns))
     for name, cells in totals.iterrows():

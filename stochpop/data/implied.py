@@ -23,9 +23,14 @@ def all_indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.Da
     """Rows of `Observation`: what the table states, and what follows from its counts by age."""
     pyramids = graduation.pyramids(table)
     derived = levels_of(*observed.rates_from_counts(table, pyramids))
-    for year, pyramid in pyramids.items():
-        derived += [Observation(x, year, "", float(v)) for x, v in _structure(pyramid).items()]
-    return observed.with_fallback(observed.indicators(table, otherwise), derived)
+    stated = observed.indicators(table, otherwise)
+    return observed.with_fallback(stated, derived + structures_of(pyramids))
+
+
+@double_precision
+def structures_of(pyramids: dict[int, np.ndarray]) -> list[Observation]:
+    by_year = {year: _structure(pyramid) for year, pyramid in pyramids.items()}
+    return [Observation(x, year, "", float(v)) for year, y in by_year.items() for x, v in y.items()]
 
 
 @double_precision

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from stochpop.engine.arrays import Array, ratio
 
-_RUN = 5
+OLD_AGE = 65
+_RUN, _YEARS_OF_PACE = 5, 10
 
 
 class LifeTable(NamedTuple):
@@ -60,16 +62,59 @@ def life_table(qx: Array, open_ex: Array | float, a0: Array | float = 0.5) -> Li
     return LifeTable(lx, jnp.concatenate([closed, (lx[..., -1] * open_ex)[..., None]], axis=-1))
 
 
+def _survival(cohort_mortality: Array) -> jax.Array:
+    half = jnp.minimum(cohort_mortality / 2, 1.0)
+    return (1 - half) / (1 + half)
+
+
+def of_cohort_rates(cohort_mortality: Array, deaths_before_birthday: Array) -> LifeTable:
+    """The inverse of a table's `cohort_mortality` and `deaths_before_birthday`."""
+    survival = _survival(cohort_mortality)
+    alive = jnp.cumprod(survival, axis=-1)
+    lived = alive.at[..., -1].set(ratio(alive[..., -1], 1 - survival[..., -1]))
+    earlier = jnp.concatenate([jnp.ones_like(alive[..., :1]), alive[..., :-1]], axis=-1)
+    dying = (earlier - alive).at[..., -1].set(earlier[..., -1])
+    return LifeTable(earlier - deaths_before_birthday * dying, lived)
+
+
 def e0_and_e65(cohort_mortality: Array, deaths_before_birthday: Array) -> tuple[jax.Array, ...]:
     """Life expectancy at 0 and 65 under the rates of `step`: the inverse of `cohort_mortality`."""
-    half = jnp.minimum(cohort_mortality / 2, 1.0)
-    survival = (1 - half) / (1 + half)
-    lived, at_64 = _through(survival[..., :65])
-    # From here on, for each survivor at 64.
-    later, at_last = _through(survival[..., 65:-1])
+    lived, at_64 = _through(_survival(cohort_mortality[..., :OLD_AGE]))
+    after_65, e65 = _in_old_age(
+        cohort_mortality[..., OLD_AGE:], deaths_before_birthday[..., OLD_AGE]
+    )
+    return lived + at_64 * after_65, e65
+
+
+def _in_old_age(rates: Array, before_birthday: Array) -> tuple[jax.Array, jax.Array]:
+    """The years lived from 65 on by each survivor at 64, and by each who reaches 65."""
+    survival = _survival(rates)
+    later, at_last = _through(survival[..., :-1])
     after_65 = later + at_last * ratio(survival[..., -1], 1 - survival[..., -1])
-    l65 = 1 - deaths_before_birthday[..., 65] * (1 - survival[..., 65])
-    return lived + at_64 * after_65, ratio(after_65, l65)
+    return after_65, ratio(after_65, 1 - before_birthday * (1 - survival[..., 0]))
+
+
+def old_age_pace(rates: Array) -> jax.Array:
+    """The yearly change in the log of `rates[year, sex, cohort]` over their last ten years.
+
+    With fewer years, part of it is taken to be none.
+    """
+    earlier = rates[max(len(rates) - 1 - _YEARS_OF_PACE, 0)]
+    return jnp.log((rates[-1] + 1e-12) / (earlier + 1e-12)) / _YEARS_OF_PACE
+
+
+def cohort_e65(rates: Array, before_birthday: Array, central_pace: Array) -> jax.Array:
+    """`[year, sex]`: the years left to those who reach 65, from `rates[year, sex, cohort]` of 65+.
+
+    After the last year, rates go on at the mean of their own pace and the central scenario's.
+    """
+    cohorts = np.arange(rates.shape[-1])
+    pace = (old_age_pace(rates) + central_pace) / 2
+    beyond = rates[-1] * jnp.exp(cohorts[1:, None, None] * pace)
+    years = np.arange(len(rates))[:, None, None] + cohorts
+    every = jnp.concatenate([rates, beyond])
+    lived_through = every[years, np.arange(rates.shape[1])[:, None], cohorts]
+    return _in_old_age(lived_through, before_birthday)[1]
 
 
 def _through(survival: Array) -> tuple[jax.Array, jax.Array]:

@@ -16,12 +16,14 @@ from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.chance import Chance, by_chance
 from stochpop.engine.cohort_component import Rates, Year, step
+from stochpop.engine.life_tables import OLD_AGE, cohort_e65
 from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.patterns import PatternShifts
 from stochpop.engine.structure import structure_indicators
-from stochpop.support.axes import FEMALE, MALE
+from stochpop.support.axes import FEMALE, MALE, SEXES
 
 Indicators = dict[str, jax.Array]
+_OLD_AGE_RATES = "old_age_rates"  # among a year's indicators, until the cohorts' are made of them
 
 
 class GrossMigration(NamedTuple):
@@ -58,13 +60,17 @@ class Scenario(NamedTuple):
     base_population: Array  # [sex, age]
     years: Assumptions
     group_shares: Array | None = None  # [group, sex, age], of the base population
+    old_age_pace: Array | None = None  # at the model's horizon; None if this stops short of it
 
     def in_groups(self, population: Array) -> Array:
         shares = self.group_shares
         return population if shares is None else population[..., None, :, :] * shares
 
     def first(self, years: int) -> "Scenario":
-        return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
+        if years >= len(self.years.fertility):
+            return self
+        kept = jax.tree.map(lambda values: values[:years], self.years)
+        return self._replace(years=kept, old_age_pace=None)
 
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
@@ -124,6 +130,8 @@ def under_rates(
     # A cohort's exact age at mid-year is, on average, its age on 31 December.
     mean_age = ratio(fertility @ np.arange(len(fertility)), tfr)
     indicators = level_indicators(tfr, mean_age, e0, e65) | {
+        "e0": of_both_sexes(e0[MALE], e0[FEMALE], rates.male_share_of_births),
+        _OLD_AGE_RATES: jnp.asarray(rates.mortality[..., OLD_AGE:]),
         "births": sum_ages(flows.births[MALE] + flows.births[FEMALE]),
         "deaths": sum_cells(flows.deaths),
         "net_migration": immigration - emigration,
@@ -131,6 +139,11 @@ def under_rates(
     if rates.net_migrants is None:
         indicators |= {"immigration": immigration, "emigration": emigration}
     return year, indicators
+
+
+def of_both_sexes(male: Any, female: Any, male_share_of_births: Any) -> Any:
+    """The life expectancy of a newborn child of either sex."""
+    return female + male_share_of_births * (male - female)
 
 
 def level_indicators(tfr: Any, mean_age: Any, e0: Any, e65: Any) -> Indicators:
@@ -220,4 +233,9 @@ def through_the_years(
     populations, stocks = with_first(
         (everyone(first), stocks_of(first)), (years.population, stocks)
     )
+    of_old = events.pop(_OLD_AGE_RATES)
+    if scenario.old_age_pace is not None:
+        timing = scenario.years.mortality.deaths_before_birthday[..., OLD_AGE]
+        left = cohort_e65(of_old, timing, scenario.old_age_pace)
+        events |= {f"cohort_e65_{sex}": left[:, at] for at, sex in enumerate(SEXES)}
     return years._replace(population=populations), stocks | events

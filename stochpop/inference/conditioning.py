@@ -16,6 +16,7 @@ from stochpop.data.table import number
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.indicators import OF_COHORTS
 from stochpop.uncertainty.path import Z_80
 
 _REFERENCE_DRAWS, _POOL = 10_000, 40_000
@@ -60,6 +61,8 @@ class _Targets:
 
     def _values_in(self, draws: Ensemble) -> np.ndarray:
         years = max(x.year for x in self.given) - self.base_year + 1
+        if any(x.indicator in OF_COHORTS for x in self.given):
+            years = len(draws.scenario.years.fertility)
         early = Ensemble(draws.scenario.first(years), draws.deviations.in_years(slice(years)))
         columns = [early.indicators[x.indicator][:, x.year - self.base_year] for x in self.given]
         return np.stack(columns, axis=1)

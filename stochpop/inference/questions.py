@@ -16,7 +16,7 @@ from stochpop.support import limits
 from stochpop.support.axes import GROUPS, OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty.indicators import FLOW_INDICATORS
+from stochpop.uncertainty.indicators import FLOW_INDICATORS, OF_COHORTS
 
 # The fields of `Rates` that results are sensitive to, and their names in tables.
 RATES = {
@@ -76,6 +76,7 @@ def sensitivities(scenario: Scenario, question: Question) -> pd.DataFrame:
     values, gradients = jax.tree.map(np.asarray, with_gradient(scenario))
     years, found = question.years[: question.year - question.years[0] + 1], []
     years = years if question.indicator in FLOW_INDICATORS else years[:-1]
+    years = question.years[:-1] if question.indicator in OF_COHORTS else years
     for field in (x for x in RATES if x in values):
         axes: dict[str, Any] = {"year": years}
         if scenario.group_shares is not None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from stochpop.inference import shipped_fits
 from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.files import ModelFiles, once
 from stochpop.modelfile.schema import Spec
@@ -22,12 +23,16 @@ def _fit_history(*arguments: Any) -> Posterior:
     return history_fit.fit(*arguments)
 
 
+def to_fit(files: ModelFiles) -> tuple:
+    """The arguments of `history_fit.fit`."""
+    past = history.of_paths(files, history.observed(files))
+    return priors.of_paths(files), past, years_of(files.spec), files.spec.sampler
+
+
 @once
 def history_posterior(files: ModelFiles) -> Posterior:
-    spec, past = files.spec, history.of_paths(files, history.observed(files))
-    return cache.remembered(
-        _fit_history, priors.of_paths(files), past, years_of(spec), spec.sampler
-    )
+    arguments = to_fit(files)
+    return shipped_fits.find(*arguments) or cache.remembered(_fit_history, *arguments)
 
 
 def centre(files: ModelFiles) -> np.ndarray:

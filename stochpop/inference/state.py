@@ -54,6 +54,7 @@ class ModelState:
     conditions: tuple[Condition, ...] = ()
     only_shifts: bool = False  # to meet them, as in results of format 1
     draws_format: int = folders.FORMAT  # a stored result draws as the release that made it did
+    scenario: str = CENTRAL  # the one that draws are made around
 
     @classmethod
     def opened(cls, files: ModelFiles, **fields: Any) -> "ModelState":
@@ -172,7 +173,7 @@ class ModelState:
 
     def ensemble(self, years: int, draws: int, seed: int, scheduler: str | None = None) -> Ensemble:
         """Of the whole alone. `with_regions` adds the rest."""
-        scenario = self.central().scenario.first(years)
+        scenario = self.central(self.scenario).scenario.first(years)
         if not self.conditions:
             return Ensemble(scenario, self.deviations(years, draws, seed), scheduler)
         free = partial(replace(self, conditions=()).ensemble, len(self.years))
@@ -188,7 +189,7 @@ class ModelState:
         regions = RegionalUncertainty(
             leaves_in={code: self.hierarchy.leaves_in(code) for code in self.hierarchy.codes},
             scenario=self._drawn_from.regions.first(len(whole.scenario.years.fertility)),
-            sweeps=self.regional().sweeps,
+            sweeps=self._drawn_from.sweeps,
             posteriors=self.pooled,
             fitted=list(regional_fit.rows_of(self.spec, self.fitted_parts)) if is_fitted else [],
             all_years=len(self.years),
@@ -211,7 +212,9 @@ class ModelState:
                 return regional_fit.independent(central)
             return regional_fit.from_history(central, self.hierarchy)
 
-        before = cache.by_key("pooled", (self.files.fingerprint, is_older), from_history)
+        before = cache.by_key(
+            "pooled", (self.files.fingerprint, self.scenario, is_older), from_history
+        )
         if not len(self.regional_observations):
             return before
         nation = replace(self, conditions=()).ensemble(len(self.years), _DRAWS_OF_NATION, 0)
@@ -219,5 +222,5 @@ class ModelState:
 
     @cached_property
     def _drawn_from(self) -> RegionalCentral:
-        central = self.regional()
+        central = self.regional(self.scenario)
         return central if self.draws_format < 3 else central.following_sizes()

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 from stochpop.modelfile.fields import Section, by_year, is_number
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import unknown
-from stochpop.uncertainty.indicators import INDICATORS
+from stochpop.uncertainty.indicators import INDICATORS, OF_BOTH_AND_COHORTS
 
 RETIREMENT = "retirement"
 _FIRST_YEAR = 1800  # keys from here on are years, and not ages
@@ -95,7 +95,7 @@ def check_names(derived: Mapping[str, Derived]) -> None:
     for name, definition in derived.items():
         if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise ValueError(f"derived.{name}: write a name in lower case, with digits and _")
-        if name in (*INDICATORS, "draw", "year", "chain", "region"):
+        if name in {*INDICATORS, "draw", "year", "chain", "region"} - set(OF_BOTH_AND_COHORTS):
             raise ValueError(f"derived.{name}: that name is taken")
         for term in definition.ratio or []:
             if term not in terms:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells, graduation
-from stochpop.data.table import COUNTS, KEY, Table, build, empty
+from stochpop.data.table import COUNTS, KEY, Table, build, empty, known_at
 from stochpop.modelfile.hierarchy import Hierarchy
 from stochpop.support.axes import OPEN_AGE, SEXES
 
@@ -31,9 +31,17 @@ class RegionalTables:
         self.rows = rows
         self._groups = rows.groupby(["measure", "region", "year"]).indices
         self._totals: dict[tuple[str, str, str], pd.DataFrame] = {}
+        self._known: dict[int, RegionalTables] = {}
 
     def where(self, keep: pd.Series) -> "RegionalTables":
         return RegionalTables(self.hierarchy, [self.rows[keep]])
+
+    def known_at(self, base_year: int) -> "RegionalTables":
+        """It is kept, since each scenario asks for it."""
+        if base_year not in self._known:
+            is_known = known_at(self.rows, base_year)
+            self._known[base_year] = self if is_known.all() else self.where(is_known)
+        return self._known[base_year]
 
     def of(self, measure: str, code: str, year: int) -> Table:
         return self.rows.iloc[self._groups.get((measure, code, year), [])]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from stochpop.inference.backtesting import BacktestRun
 from stochpop.inference.scores import BASELINE_YEARS, HIGH_FERTILITY, calibration
 from stochpop.report import backtest_findings as found
-from stochpop.report import html, style
+from stochpop.report import charts, html, style
 from stochpop.report.wording import label_of, scale_of
 from stochpop.results.folder import writing
 from stochpop.support.language import percent, say, speaking
@@ -113,6 +113,7 @@ def write(backtest: BacktestRun, record: dict[str, Any], target: Path, language:
             baseline_years=BASELINE_YEARS,
             figures=html.save_figures(_figures(scores, fans), folder),
             fans=fans,
+            charts=list(charts.of_backtest(scores)),
             warning=warning,
             failures=failures,
             verdict=verdict,

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.data.regions import region_name
-from stochpop.report import comparison_figures, html
+from stochpop.report import charts, comparison_figures, html
 from stochpop.report.wording import amount
 from stochpop.results.comparing import ComparedSource
 from stochpop.results.folder import writing
@@ -87,7 +87,7 @@ def write(
     language: str,
 ) -> None:
     """`tables` are the indicators and the errors."""
-    record = {"kind": "comparison", "sources": [source.name for source in sources]}
+    record: dict = {"kind": "comparison", "sources": [source.name for source in sources]}
     with (
         speaking(language),
         writing(target, record, zip(("comparison", "errors"), tables, strict=True)) as folder,
@@ -102,6 +102,7 @@ def write(
             verdicts=verdicts(tables[1]),
             scored=_SCORED,
             figures=html.save_figures(_figures(sources, truth, tables), folder),
+            charts=list(charts.of_comparison(*tables, record["sources"], sources[0].day)),
             growth=_GROWTH,
             structure=_STRUCTURE,
             rates=_RATES,

@@ -13,7 +13,7 @@ from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import percent, say, worded
 from stochpop.uncertainty.quantiles import LEVELS
 
-_HISTORY_SHOWN = 51
+_HISTORY_SHOWN, _FEW_POINTS = 51, 10
 _LONGEST_JOIN = 2  # years from the last observation to the fan
 
 
@@ -77,14 +77,15 @@ def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
     for order, (name, rows) in enumerate(series):
         values = rows.set_index("year")["value"] / scale
         values = values.reindex(range(values.index.min(), values.index.max() + 1))
-        alone = values.notna() & values.shift().isna() & values.shift(-1).isna()
+        is_isolated = values.shift().isna() & values.shift(-1).isna()
+        alone = values.notna() & (is_isolated | (len(rows) <= _FEW_POINTS))
         axes.plot(
             values,
             color=style.INK if order == 0 else style.MUTED,
             lw=1.6,
             ls=("-", (0, (1, 0.7)), "-.")[order % 3],
             marker="o" if alone.any() else "",
-            markersize=3.5,
+            markersize=4.5,
             markevery=alone.to_list(),
             zorder=5,
             label=say("Observed") + style.plain(f" ({name})") * bool(name and len(series) > 1),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report.wording import Label, amount, between, chance, exact, label_of
 from stochpop.results.outcome import Outcome
 from stochpop.support import days
@@ -95,7 +96,7 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
     bands = [say("{band} in {year}", band=likely("population", x), year=x) for x in years]
     yield say(
         "{place} has {people} inhabitants on {date}. With 80% probability it has {bands}.",
-        place=worded(outcome.spec.region_name),
+        place=worded(outcome.region_name),
         people=value("population", first),
         date=days.dated(outcome.spec.reference_day, first),
         bands=say(", and ").join(bands),
@@ -139,6 +140,14 @@ def premises(outcome: Outcome) -> list[str]:
     )
     found += [worded(note) for note in [outcome.state.files.edited] if note]
     found += map(worded, outcome.spec.recovered.notes() if outcome.spec.recovered else [])
+    if outcome.ensemble is not None and outcome.scenario != CENTRAL:
+        found.append(
+            say(
+                "The fans are around the scenario {name}, which takes the central one's place. "
+                "They do not say how likely it is.",
+                name=outcome.scenario,
+            )
+        )
     if outcome.spec.reference_day != days.NEW_YEAR:
         day = days.worded(outcome.spec.reference_day)
         found.append(

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from stochpop.report import style, wording
 from stochpop.support import language, progress
+from stochpop.support.folders import REPORT
 from stochpop.support.version import __version__
 
-REPORT = "report.html"
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
 class Picture(NamedTuple):
@@ -41,7 +43,7 @@ def save_figures(figures: Iterable[tuple[str, Axes]], folder: Path) -> dict[str,
 
 def write_page(template: str, folder: Path, **values: Any) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("stochpop.report"),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -56,6 +58,11 @@ def write_page(template: str, folder: Path, **values: Any) -> None:
         "span": wording.span,
         "title_of": lambda name: wording.label_of(name).title,
     }
-    environment.globals |= {"say": language.say, "language": language.current()}
+    environment.globals |= {
+        "say": language.say,
+        "language": language.current(),
+        "source_of": lambda name: Markup((_TEMPLATES / name).read_text("utf-8")),
+    }
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template(template).render(version=__version__, **values)
     (folder / REPORT).write_text(page, encoding="utf-8")

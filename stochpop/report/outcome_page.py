@@ -1,16 +1,15 @@
-"""The result folder and report of a projection, a forecast or a fit."""
+"""The report of a projection, a forecast or a fit."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.report import (
     explanations,
+    explorer,
     fans,
     findings,
     fit_checks,
@@ -20,12 +19,9 @@ from stochpop.report import (
     variants,
 )
 from stochpop.report.wording import amount, event_text, label_of
-from stochpop.results import storage
-from stochpop.results.folder import writing
 from stochpop.results.outcome import Outcome
 from stochpop.scenario.priors import ranges
-from stochpop.support import folders, progress
-from stochpop.support.language import say, speaking
+from stochpop.support.language import say
 from stochpop.uncertainty import world
 from stochpop.uncertainty.indicators import OF_PATHS
 
@@ -99,11 +95,12 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _write_page(outcome: Outcome, folder: Path) -> None:
+def write(outcome: Outcome, folder: Path) -> None:
     html.write_page(
         "outcome.html",
         folder,
         regions=outcome.by_region and regions.section(outcome),
+        explorer=explorer.data(outcome),
         premises=findings.premises(outcome),
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
@@ -122,33 +119,3 @@ def _write_page(outcome: Outcome, folder: Path) -> None:
         sampling=None if outcome.ensemble is None else _sampling(outcome),
         fit=_fit(outcome) if outcome.is_fit else None,
     )
-
-
-def _tables(outcome: Outcome) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "indicators", outcome.with_regions("indicators")
-    yield "population", outcome.with_regions("population")
-    if outcome.state.files.variants:
-        yield "scenarios", outcome.scenarios
-    if outcome.is_fit:
-        yield "checks", outcome.state.checks()
-    if outcome.explained:
-        yield "variance", outcome.variance_shares
-        yield "sensitivities", outcome.sensitivities
-    if outcome.by_region:
-        if (moves := outcome.moves()) is not None:
-            yield "moves", moves
-        if outcome.scores is not None:
-            yield "scores", outcome.scores
-
-
-def write(outcome: Outcome, target: Path, language: str) -> None:
-    drawn = outcome.ensemble
-    folders.check_target(target)  # before any time goes into the regions
-    with (
-        speaking(language, outcome.spec.translations.get(language)),  # type: ignore[call-overload]
-        drawn.store.kept_on_failure() if drawn and drawn.regions else nullcontext(),
-        writing(target, storage.record(outcome), _tables(outcome)) as folder,
-    ):
-        _write_page(outcome, folder)
-        progress.report("Writing the draws", 0, 1)
-        storage.write_model(outcome, folder)

@@ -1,6 +1,5 @@
 """What the report says of the regions: a map, a table, each one's charts, and how they fared."""
 
-from dataclasses import replace
 from math import isqrt
 from typing import Any
 
@@ -9,12 +8,10 @@ import pandas as pd
 
 from stochpop.inference import regional_fit
 from stochpop.inference.scores import relative_errors
-from stochpop.report import small_charts
 from stochpop.report.wording import amount, between, chance
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import figure, percent, say
 
-_YEARS_OF_HISTORY = 10
 _GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
 _FULL_COLOUR_PERCENT = 15
 
@@ -28,7 +25,8 @@ def _colours(shrinking: float) -> str:
 
 def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
     section = outcome.state.hierarchy.section.of[code]
-    indicators, population, shrinks = outcome.by_region[code]
+    view, shrinks = outcome.by_region[code]
+    indicators = view.indicators
     people, old = (
         indicators[indicators["indicator"] == x].set_index("year")
         for x in ("population", "share_65_plus")
@@ -51,8 +49,6 @@ def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[st
         ]
         cells.append((shrinks, chance(shrinks)))
         mark, shade = figure(100 * shrinks), 2 * shrinks - 1
-    observed = replace(outcome, region=code).observed.set_index("year")["value"]
-    observed = observed.loc[outcome.spec.base_year - _YEARS_OF_HISTORY : outcome.until]
     return {
         "code": code,
         "name": section.name,
@@ -62,8 +58,6 @@ def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[st
         "shrinks": shrinks,
         "change": change,
         "cells": cells,
-        "fan": small_charts.fan(people, observed),
-        "pyramid": small_charts.pyramid(population),
     }
 
 
@@ -132,7 +126,6 @@ def section(outcome: Outcome) -> dict[str, Any]:
         "larger": larger,
         "columns": max(region["tile"][1] for region in leaves),
         "is_mapped": is_mapped,
-        "size": (small_charts.WIDTH, small_charts.HEIGHT),
         "shocks": None
         if shocks is None
         else {hierarchy.name(x): row.tolist() for x, row in shocks.iterrows()},

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import polars as pl
 
-from stochpop.data.reading.writing import labels_as_text
+from stochpop.data.reading.writing import as_text
 from stochpop.support import cache, folders
 
-_NUMBER = "%.12g"
-_ROWS_AT_ONCE = 50_000
+_DIGITS = 12
 
 
 @contextmanager
@@ -28,25 +28,15 @@ def writing(
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """As `to_csv` writes it. The last columns of numbers are formatted a row at a time, which is
-    several times faster."""
-    table, options = labels_as_text(table), {"index": False, "lineterminator": "\n"}
-    count = int(table.dtypes.eq(float)[::-1].cumprod().sum())
-    labels, numbers = (
-        table.iloc[:, : table.shape[1] - count],
-        table.iloc[:, table.shape[1] - count :],
-    )
-    pattern = f",{_NUMBER}" * count + "\n"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        table[:0].to_csv(file, **options)
-        for first in range(0, len(table), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            # No label holds the separator of records, though one may hold a line break.
-            starts = labels[rows].to_csv(
-                header=False, index=False, float_format=_NUMBER, lineterminator="\x1e"
-            )
-            ends = (
-                (pattern % tuple(row)).replace("nan", "")
-                for row in numbers[rows].to_numpy().tolist()
-            )
-            file.writelines(map(str.__add__, starts.split("\x1e"), ends))
+    """With twelve digits. Polars writes them over ten times as fast as pandas does."""
+    columns = []
+    for name, column in table.items():
+        if pd.api.types.is_numeric_dtype(column):
+            values = pl.Series(name, column.to_numpy(), nan_to_null=True)
+            columns.append(values.round_sig_figs(_DIGITS) if values.dtype.is_float() else values)
+        else:
+            codes, labels = pd.factorize(column, use_na_sentinel=False)
+            texts = [None if pd.isna(x) else as_text(str(x)) or None for x in labels]
+            columns.append(pl.Series(name, texts, pl.String).gather(codes))
+    with path.open("wb") as file:
+        pl.DataFrame(columns).write_csv(file)

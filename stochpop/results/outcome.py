@@ -3,19 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stochpop.engine.projection import of_both_sexes
 from stochpop.inference import conditioning, questions, scores
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Event, Spec
-from stochpop.results import events, variance
+from stochpop.results import events, past, variance
 from stochpop.scenario import derived, history
 from stochpop.scenario.central import CentralScenario
 from stochpop.support import cluster, days, progress
@@ -24,24 +25,24 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty import tables
 from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.indicators import INDICATORS
+from stochpop.uncertainty.indicators import INDICATORS, OF_COHORTS
 
 BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
 _DRAWS_FOR_A_GLANCE = 2000
 
 
 class RegionSummary(NamedTuple):
-    indicators: pd.DataFrame
-    population: pd.DataFrame
+    outcome: "Outcome"  # with its tables made
     chance_of_shrinking: float
 
 
 def _summary(outcome: "Outcome", code: str) -> RegionSummary:
     view, shrinks = replace(outcome, region=code), np.nan
+    view.indicators, view.population  # noqa: B018
     if view.ensemble is not None:
-        people = view.draws_by_name["population"]
+        people = vars(view).pop("draws_by_name")["population"]  # too large to keep for all regions
         shrinks = float(np.mean(people[:, -1] < people[:, view.first_offset]))
-    return RegionSummary(view.indicators, view.population, shrinks)
+    return RegionSummary(view, shrinks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +65,9 @@ class Outcome:
     def region_name(self) -> str:
         return self.state.hierarchy.name(self.region) if self.region else self.spec.region_name
 
-    @property
+    @cached_property
     def observed(self) -> pd.DataFrame:
-        """Rows of `Observation`. Of a region, only its population is kept."""
-        if self.region is None:
-            return self.state.observed
-        people = supplies.populations(self.state.files)
-        if len(self.state.regional_observations):
-            people = self.state.fitted_parts.population.combine_first(people)[people.columns]
-        total = people.iloc[:, self.state.hierarchy.leaves_in(self.region)].dropna().sum(axis=1)
-        columns = {"indicator": "population", "year": total.index, "series": ""}
-        return pd.DataFrame(columns | {"value": total.to_numpy()})
+        return past.indicators(self.state, self.region, self.derived)
 
     @property
     def spec(self) -> Spec:
@@ -136,7 +129,17 @@ class Outcome:
             self.state.hierarchy.codes.index(self.region),
         )
         people = regions.population[:, self.state.hierarchy.leaves_in(self.region)].sum(axis=1)
-        return people, {name: values[:, index] for name, values in regions.indicators.items()}
+        own = {name: values[:, index] for name, values in regions.indicators.items()}
+        return people, self._with_lives(own, self.state.central(scenario).indicators)
+
+    def _with_lives(self, own: dict[str, np.ndarray], whole: Mapping[str, np.ndarray]) -> dict:
+        """A region's cohorts are taken to keep that year's gap to the whole's."""
+        boys = self.spec.fertility.male_share_of_births
+        found = {"e0": of_both_sexes(own["e0_male"], own["e0_female"], boys)}
+        for name in OF_COHORTS:
+            period = name.removeprefix("cohort_")
+            found[name] = whole[name] - whole[period] + own[period]
+        return own | found
 
     @property
     def pyramids(self) -> np.ndarray:
@@ -145,9 +148,9 @@ class Outcome:
 
     @cached_property
     def lines(self) -> dict[str, np.ndarray]:
-        return self._lines(self.scenario)
+        return self.lines_of(self.scenario)
 
-    def _lines(self, scenario: str) -> dict[str, np.ndarray]:
+    def lines_of(self, scenario: str) -> dict[str, np.ndarray]:
         people, indicators = self._projected(scenario)
         found = {x: indicators[x] for x in INDICATORS if x in indicators}
         return found | self._derive(lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x))
@@ -159,7 +162,10 @@ class Outcome:
     def draws_by_name(self) -> dict[str, np.ndarray]:
         assert self.ensemble is not None
         weigh = partial(self.ensemble.weighted, region=self.region)
-        return self.ensemble.indicators_of(self.region) | self._derive(weigh)
+        found = self.ensemble.indicators_of(self.region)
+        if self.region is not None:
+            found = self._with_lives(found, self.ensemble.indicators)
+        return found | self._derive(weigh)
 
     @cached_property
     def _variants(self) -> tuple[list[str], list[Note]]:
@@ -176,10 +182,15 @@ class Outcome:
                 )
         return found, failures
 
+    @property
+    def scenario_names(self) -> list[str]:
+        """Of those that can be computed, but for the one looked at."""
+        return [name for name in (CENTRAL, *self._variants[0]) if name != self.scenario]
+
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         """Each named scenario's indicators, with the percentile of the forecast at each."""
-        lines = {name: self._lines(name) for name in (CENTRAL, *self._variants[0])}
+        lines = {name: self.lines_of(name) for name in (CENTRAL, *self._variants[0])}
         draws = {} if self.ensemble is None else self.draws_by_name
         return tables.scenario_table(self.code, self.years, lines, draws)
 
@@ -193,16 +204,17 @@ class Outcome:
         """Of the regions within the place looked at. Each is summarised alone, to spare memory."""
         codes = [] if self.region else list(self.state.hierarchy.section.of)
         if codes and self.ensemble is not None:
-            self.ensemble.store  # noqa: B018  # filled here, and not by each thread
+            self.ensemble.store, self.ensemble.indicators  # noqa: B018  # here, and not by each thread
         found: dict[str, RegionSummary] = {}
         for code, summary in zip(codes, cluster.spread(_summary, self, codes), strict=True):
             progress.report("Summarising each region", len(found), len(codes))
             found[code] = summary
         return found
 
-    def with_regions(self, table: Literal["indicators", "population"]) -> pd.DataFrame:
-        places = self, *self.by_region.values()
-        rows = pd.concat([getattr(place, table) for place in places], ignore_index=True)
+    def with_regions(self, table: Callable[["Outcome"], pd.DataFrame]) -> pd.DataFrame:
+        """A table of the place looked at, followed by those of its regions."""
+        places = self, *(x.outcome for x in self.by_region.values())
+        rows = pd.concat(list(map(table, places)), ignore_index=True)
         day = self.spec.reference_day
         return rows if day == days.NEW_YEAR else rows.assign(day=day)
 
@@ -213,8 +225,7 @@ class Outcome:
             return None
         counts = matrix[: len(self.years) - 1].ravel()
         axes = {"year": self.years[:-1], "sex": SEXES, "origin": leaves, "region": leaves}
-        rows = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
-        rows = rows.assign(measure="moves", value=counts)[counts > 1e-6]
+        rows = tables.keys(**axes).assign(measure="moves", value=counts)[counts > 1e-6]
         return rows[["measure", "region", "year", "sex", "origin", "value"]]
 
     @cached_property

@@ -37,10 +37,10 @@ def shares(
         if (patterns := deviations.patterns) is not None:
             is_own = [PATHS[x].source == source for x in PATTERNS.values()][: patterns.shape[-1]]
             moved = moved._replace(patterns=np.where(is_own, patterns, middle.patterns))
-        return results(replace(ensemble, deviations=moved))
+        return results(replace(ensemble, deviations=moved, uncut=None))
 
     by_source, found = list(map(alone, SOURCES)), []
-    for name, values in results(ensemble).items():
+    for name, values in ((x, y) for x, y in results(ensemble).items() if x in by_source[0]):
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             varies = values.std(axis=0) > 1e-9 * np.abs(values[0])
         varies &= np.all([np.isfinite(x[name]).all(axis=0) for x in by_source], axis=0)

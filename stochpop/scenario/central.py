@@ -12,7 +12,7 @@ from stochpop.engine import lexis, mortality_levels
 from stochpop.engine.anchoring import anchored
 from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year
-from stochpop.engine.life_tables import LifeTable
+from stochpop.engine.life_tables import OLD_AGE, LifeTable, old_age_pace
 from stochpop.engine.projection import Assumptions, Scenario
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
@@ -193,7 +193,7 @@ def _assemble(
         0 * levels.e0_logit,
         is_rate,
     )
-    scenario = Scenario(base, years, group_shares)
+    scenario = Scenario(base, years, group_shares, old_age_pace(levels.rates[..., OLD_AGE:]))
     if given.migrants is not None:
         closed = Rates(
             by_cohort,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochpop.data.table import known_at
 from stochpop.engine.life_tables import LifeTable
 from stochpop.methods.mortality import mx_of
 from stochpop.modelfile.regional_tables import RegionalTables
@@ -25,7 +24,7 @@ class RegionalDifferences(NamedTuple):
 
 class RegionalHistory:
     def __init__(self, spec: Spec, parts: RegionalTables, nation: CentralScenario) -> None:
-        self.spec, self.parts = spec, parts.where(known_at(parts.rows, spec.base_year))
+        self.spec, self.parts = spec, parts.known_at(spec.base_year)
         self.follows_trends = parts.hierarchy.section.method == "trends"
         self.base = self.parts.pyramids[spec.base_year]
         self.people = self.base.sum(axis=(1, 2)) + 1e-9

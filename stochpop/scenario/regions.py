@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochpop.data import cells
 from stochpop.data.observed import latest_series
+from stochpop.engine import lexis
 from stochpop.engine.multiregional import Pool, RegionalYear, swapped, sweeps_for
 from stochpop.engine.projection import Scenario
 from stochpop.engine.regional_projection import (
@@ -52,6 +53,7 @@ class RegionalCentral(NamedTuple):
     population: np.ndarray  # [year, leaf, sex, age]
     moves: np.ndarray | None  # [year, sex, origin, destination], if their matrix is known
     indicators: dict[str, np.ndarray]  # [year, region]
+    events: dict[str, np.ndarray]  # [year, leaf, sex, age at the event]
     history: list[RegionalDifferences]  # by path
     # [year, leaf]: net migration per 1,000 beyond the whole's, as the history would go on
     faded: np.ndarray
@@ -114,8 +116,26 @@ def build(
     if not isinstance(to := regions.destinations, Pool):
         formula = "ysoa,saod->ysod" if to.ndim == 4 else "ysoa,sod->ysod"
         moves = np.einsum(formula, years.moves_out, to)
-    people = swapped(years.population)
-    return RegionalCentral(regions, sweeps, people, moves, indicators, history, ahead, notes)
+    people, events = swapped(years.population), _by_age(nation.scenario, swapped(years))
+    events = jax.tree.map(np.asarray, events)
+    return RegionalCentral(
+        regions, sweeps, people, moves, indicators, events, history, ahead, notes
+    )
+
+
+@jax.jit
+def _by_age(nation: Scenario, years: RegionalYear) -> dict[str, jax.Array]:
+    """Cohorts' events fall before their birthdays as the whole's do."""
+    births = nation.years.births_before_birthday[:, None, None]
+    deaths = nation.years.mortality.deaths_before_birthday[:, None]
+    even, flows = lexis.even_timing(years.population[:-1].sum(axis=1))[:, None], years.by_cohort
+    return {
+        "births": lexis.to_ages(flows.births, births),
+        "deaths": lexis.to_ages(flows.deaths, deaths),
+        "immigration": lexis.to_ages(flows.immigrants, even),
+        "emigration": lexis.to_ages(flows.emigrants, even),
+        "net_moves": lexis.to_ages(years.moves_in - years.moves_out, even),
+    }
 
 
 def attracted(regions: RegionalScenario, more: np.ndarray | None) -> RegionalScenario:

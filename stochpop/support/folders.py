@@ -16,6 +16,7 @@ from stochpop.support.version import __version__
 
 RECORD = "run.json"
 FORMAT = 3
+REPORT = "report.html"
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _SLACK_SECONDS = 2  # some file systems keep times no finer
 

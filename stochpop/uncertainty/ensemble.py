@@ -5,9 +5,9 @@ again when asked for, one year at a time, so that memory never grows by draws x 
 Those of regions take too long for that, and are read back from a `Store`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -19,7 +19,7 @@ from stochpop.support import cluster, progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import concurrent_map, double_precision, parallel_map
 from stochpop.uncertainty.deviations import Deviations, advance, project
-from stochpop.uncertainty.indicators import INDICATORS, REGIONAL_INDICATORS
+from stochpop.uncertainty.indicators import INDICATORS, OF_COHORTS, REGIONAL_INDICATORS
 from stochpop.uncertainty.regional_draws import RegionalUncertainty, filled_store
 from stochpop.uncertainty.store import Store
 
@@ -30,12 +30,13 @@ _DRAWS_PER_YEARLY_CALL = 4 * BLOCK
 _DRAWS_PER_TASK = 20 * BLOCK
 
 
-@jax.jit
+@partial(jax.jit, static_argnames="only")
 def _block_indicators(
-    scenario: Scenario, deviations: Deviations, ages: dict
+    scenario: Scenario, deviations: Deviations, ages: dict, only: tuple[str, ...] = ()
 ) -> dict[str, jax.Array]:
     def one(draw: Deviations) -> dict[str, jax.Array]:
         years, found = project(scenario, draw)
+        found = {name: found[name] for name in only or found}
         return found | {name: years.population.sum(axis=1) @ x for name, x in ages.items()}
 
     return jax.vmap(one)(deviations)
@@ -80,6 +81,8 @@ class Ensemble:
     regions: RegionalUncertainty | None = None
     age_groups: dict[str, np.ndarray] = field(default_factory=dict)  # more to count: weights by age
     effective_draws: float = np.inf  # that conditions leave, however many are asked for
+    # The same draws up to the model's horizon, if these stop short. Cohorts live on until then.
+    uncut: Callable[[], "Ensemble"] | None = None
 
     @property
     def draws(self) -> int:
@@ -98,10 +101,21 @@ class Ensemble:
         return dict(zip(REGIONAL_INDICATORS, values.T, strict=True))
 
     @cached_property
-    @double_precision
     def indicators(self) -> dict[str, np.ndarray]:
         """The whole's `[draw, year]` by name. The last year has no flows, so they are NaN."""
-        if self.scheduler is not None:
+        found = self._projected()
+        if not np.isfinite(found["population"]).all():
+            raise StochpopError(
+                "Some draws are not finite. Check the priors and the history's units."
+            )
+        for name, values in self.uncut()._projected(OF_COHORTS).items() if self.uncut else ():
+            found[name] = values[:, : found["population"].shape[1]].copy()
+            found[name][:, -1] = np.nan
+        return found
+
+    @double_precision
+    def _projected(self, only: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
+        if self.scheduler is not None and not only:
             firsts = range(0, self.draws, _DRAWS_PER_TASK)
             pieces = (self._part(slice(x, x + _DRAWS_PER_TASK)) for x in firsts)
             parts = list(
@@ -110,15 +124,17 @@ class Ensemble:
                 )
             )
             return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
-        scenario = jax.device_put(self.scenario)
-        first_block = _block_indicators(scenario, _block(self.deviations, 0), self.age_groups)
-        shape = self.draws, first_block["population"].shape[1]
+        project = partial(_block_indicators, jax.device_put(self.scenario), only=only)
+        first_block = project(_block(self.deviations, 0), self.age_groups)
+        shape = self.draws, len(self.scenario.years.fertility) + 1
         kept = {
             name: np.empty(shape) for name in (*INDICATORS, *self.age_groups) if name in first_block
         }
 
         def keep(first: int) -> None:
-            block = _block_indicators(scenario, _block(self.deviations, first), self.age_groups)
+            block = (
+                project(_block(self.deviations, first), self.age_groups) if first else first_block
+            )
             for name, values in kept.items():
                 found, rows = np.asarray(block[name]), values[first : first + BLOCK]
                 rows[:, -1] = np.nan
@@ -128,10 +144,6 @@ class Ensemble:
         for done in range(0, self.draws, stride):
             progress.report("Projecting the draws", done, self.draws)
             concurrent_map(keep, range(done, min(done + stride, self.draws), BLOCK))
-        if not np.isfinite(kept["population"]).all():
-            raise StochpopError(
-                "Some draws are not finite. Check the priors and the history's units."
-            )
         return kept
 
     def _part(self, draws: slice) -> Deviations:
@@ -140,10 +152,19 @@ class Ensemble:
     def first_draws(self, count: int) -> "Ensemble":
         return self if count >= self.draws else Ensemble(self.scenario, self._part(slice(count)))
 
-    def populations(self, region: str | None = None) -> Iterator[np.ndarray]:
-        """`[draw, sex, age]` on each 1 January. One array is overwritten, so copy what you keep."""
+    def populations(
+        self, region: str | None = None, most: int | None = None
+    ) -> Iterator[np.ndarray]:
+        """`[draw, sex, age]` on each 1 January, of the first `most` draws or of all.
+
+        One array is overwritten, so copy what you keep.
+        """
+        draws = min(most or self.draws, self.draws)
         if region is not None and self.regions is not None:
-            yield from self.store.populations(self.regions.leaves_in[region])
+            yield from self.store.populations(self.regions.leaves_in[region], draws)
+            return
+        if draws < self.draws:
+            yield from self.first_draws(draws).populations()
             return
         base = self.deviations.base_population
         base = self.scenario.base_population if base is None else base

@@ -3,14 +3,20 @@
 from stochpop.uncertainty.paths import PATHS
 
 OF_PATHS = tuple(name for name, path in PATHS.items() if path.indicator is not None)
+OF_COHORTS = ("cohort_e65_male", "cohort_e65_female")
+# A region's follow from its other indicators. Older models may use these names for their own.
+OF_BOTH_AND_COHORTS = ("e0", *OF_COHORTS)
 # These happen during a year, and so have one year fewer than the stocks of each 1 January.
 FLOW_INDICATORS = (
     *("births", "deaths", "immigration", "emigration", "net_migration", "net_moves"),
     *("tfr", "mean_age_at_childbearing", "e0_male", "e0_female", "e65_male", "e65_female"),
+    *OF_BOTH_AND_COHORTS,
     *OF_PATHS,
 )
 INDICATORS = (
     *("population", "mean_age", "median_age", "share_65_plus", "ageing_index"),
     *("old_age_dependency", *FLOW_INDICATORS, "foreign_population", "share_foreign"),
 )
-REGIONAL_INDICATORS = [x for x in INDICATORS if "foreign" not in x and x not in OF_PATHS]
+REGIONAL_INDICATORS = [
+    x for x in INDICATORS if "foreign" not in x and x not in (*OF_PATHS, *OF_BOTH_AND_COHORTS)
+]

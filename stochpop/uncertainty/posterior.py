@@ -15,7 +15,7 @@ from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
-FORMAT = 2
+FORMAT = 3
 _OF_HISTORY = ("values", "known", "noise_sd", "breaks")
 SAMPLE = ("chain", "draw")
 MAX_R_HAT = 1.01

@@ -78,7 +78,9 @@ def _covariance(
 
 def _ahead(pooled: RegionalPosterior, years: int, rho: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     first = np.outer(pooled.first_sd, rho ** np.arange(1, years + 1))
-    return _covariance(years, rho, sigma, pooled.chance_sd, False) + first[:, :, None] * first[:, None]
+    return (
+        _covariance(years, rho, sigma, pooled.chance_sd, False) + first[:, :, None] * first[:, None]
+    )
 
 
 def _of_rows(seen: LinearObservations, covariance: np.ndarray) -> np.ndarray:

@@ -82,15 +82,16 @@ class Store:
             count, self.years, -1, columns
         )
 
-    def populations(self, leaves: Sequence[int]) -> Iterator[np.ndarray]:
-        """The sum of these leaves, `[draw, sex, age]`, on each 1 January."""
-        at_once = max(_READ_VALUES // (self.draws * _CELLS), 1)
+    def populations(self, leaves: Sequence[int], draws: int) -> Iterator[np.ndarray]:
+        """The sum of these leaves in the first `draws`, `[draw, sex, age]`, on each 1 January."""
+        blocks = [x for x in self.blocks if x.start < draws]
+        at_once = max(_READ_VALUES // (draws * _CELLS), 1)
         for first in range(0, self.years, at_once):
-            total = np.zeros((min(at_once, self.years - first), self.draws, _CELLS))
-            for leaf, (block, draws) in product(leaves, enumerate(self.blocks)):
+            total = np.zeros((min(at_once, self.years - first), blocks[-1].stop, _CELLS))
+            for leaf, (block, some) in product(leaves, enumerate(blocks)):
                 row = leaf * self.years + first
-                total[:, draws.start : draws.stop] += self._read(block, 0, row, len(total), _CELLS)
-            yield from total.reshape(len(total), self.draws, len(SEXES), -1)
+                total[:, some.start : some.stop] += self._read(block, 0, row, len(total), _CELLS)
+            yield from total.reshape(len(total), blocks[-1].stop, len(SEXES), -1)[:, :draws]
 
     def finish(self) -> None:
         self._removal = weakref.finalize(self, _remove, self.folder, self._lock)

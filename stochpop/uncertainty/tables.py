@@ -1,6 +1,7 @@
 """Draws as tables of their quantiles, beside the central scenario."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,17 @@ from stochpop.uncertainty.indicators import FLOW_INDICATORS, INDICATORS
 from stochpop.uncertainty.quantiles import LEVELS, percentiles, quantiles
 
 
-def _with_values(
-    keys: pd.DataFrame, central: np.ndarray, spread: np.ndarray | None
-) -> pd.DataFrame:
-    table = keys.assign(central=central.ravel())
-    table[list(LEVELS)] = np.nan if spread is None else spread.reshape(-1, len(LEVELS))
-    return table
+def keys(**axes: Any) -> pd.DataFrame:
+    """A row for each combination, with the last axis running fastest."""
+    return pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
+
+
+def with_values(rows: pd.DataFrame, central: np.ndarray, spread: np.ndarray | None) -> pd.DataFrame:
+    values = np.full((len(rows), 1 + len(LEVELS)), np.nan)
+    values[:, 0] = central.ravel()
+    if spread is not None:
+        values[:, 1:] = spread.reshape(-1, len(LEVELS))
+    return pd.concat([rows, pd.DataFrame(values, columns=["central", *LEVELS])], axis=1)
 
 
 def indicator_table(
@@ -28,7 +34,7 @@ def indicator_table(
     """`years` are those of the stocks. Nothing happens during the last, so it has no flows."""
     names = [*(x for x in INDICATORS if x in central), *(x for x in central if x not in INDICATORS)]
     counts = {name: len(years) - (name in FLOW_INDICATORS) for name in names}
-    keys = pd.DataFrame(
+    rows = pd.DataFrame(
         {
             "region": region,
             "year": np.concatenate([years[:count] for count in counts.values()]),
@@ -37,24 +43,22 @@ def indicator_table(
     )
     line = np.concatenate([central[name][:count] for name, count in counts.items()])
     if draws is None:
-        return _with_values(keys, line, None)
+        return with_values(rows, line, None)
     spread = [quantiles(draws[name])[:count] for name, count in counts.items()]
-    return _with_values(keys, line, np.concatenate(spread))
+    return with_values(rows, line, np.concatenate(spread))
 
 
 def population_table(
     region: str, years: np.ndarray, central: np.ndarray, populations: Iterable[np.ndarray] | None
 ) -> pd.DataFrame:
-    keys = pd.MultiIndex.from_product(
-        [[region], years, SEXES, AGE_LABELS], names=["region", "year", "sex", "age"]
-    ).to_frame(index=False)
+    rows = keys(region=[region], year=years, sex=SEXES, age=AGE_LABELS)
     if populations is None:
-        return _with_values(keys, central[: len(years)], None)
+        return with_values(rows, central[: len(years)], None)
     by_year: list[np.ndarray] = []
     for population in populations:
         progress.report("Taking quantiles by age", len(by_year), len(years))
         by_year.append(quantiles(population))
-    return _with_values(keys, central[: len(years)], np.array(by_year))
+    return with_values(rows, central[: len(years)], np.array(by_year))
 
 
 def scenario_table(

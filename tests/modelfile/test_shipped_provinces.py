@@ -85,15 +85,18 @@ def test_soria_strays_further_from_the_nation_than_madrid(out):
             assert mc.mean(distance.sel(region="P42") - distance.sel(region="P28")).low > 0, name
 
 
+# It comes so near the aim that another machine's draws may meet it.
+NEAR_MISS = pytest.mark.xfail(raises=AssertionError, reason="it holds 71%")
+
+
 @pytest.mark.parametrize(
-    ("band", "aim"),
+    ("name", "band", "aim"),
     [
-        pytest.param(("q10", "q90"), (0.72, 0.88), id="80"),
-        pytest.param(("q025", "q975"), (0.90, 0.98), id="95"),
+        ("population", ("q10", "q90"), (0.72, 0.88)),
+        ("population", ("q025", "q975"), (0.90, 0.98)),
+        pytest.param("population_share", ("q10", "q90"), (0.72, 0.88), marks=NEAR_MISS),
+        ("population_share", ("q025", "q975"), (0.90, 0.98)),
     ],
-)
-@pytest.mark.parametrize(
-    "name", ["population", pytest.param("population_share", marks=miss("they hold 67% and 87%"))]
 )
 def test_the_bands_hold_their_share_of_the_provinces_populations(out, name, band, aim):
     scores = pd.read_csv(out / "scores.csv").query("indicator == @name")

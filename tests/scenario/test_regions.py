@@ -117,21 +117,10 @@ def test_the_report_sorts_maps_and_draws_each_region(saved, browser):
     assert table.locator("tbody th").all_inner_texts()[::4] == ["Capital", "Islands"]
     table.get_by_role("button", name="2025").click()
     assert table.locator("tbody th").all_inner_texts()[::4] == ["Islands", "Capital"]
-    assert (page.locator(".tiles a").count(), page.locator(".cards svg").count()) == (5, 14)
+    assert page.locator(".tiles a").count() == 5
     assert "made-up example" in page.inner_text(".warning")
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
     assert not errors
-
-
-@pytest.mark.parametrize("lang", ["en", "es"])
-def test_no_label_of_a_regions_charts_is_cut_off(forecast, browser, tmp_path, lang):
-    forecast.save(tmp_path / "out", lang=lang)
-    page = browser.new_page()
-    page.goto((tmp_path / "out/report.html").as_uri())
-    room = page.locator(".cards text").evaluate_all(
-        "all => all.map(x => x.getBBox().x - x.ownerSVGElement.viewBox.baseVal.x)"
-    )
-    assert min(room) >= 0
 
 
 def test_an_interrupted_run_resumes(example, forecast, monkeypatch):

@@ -16,22 +16,22 @@ def to_csv(table: Table) -> str:
     return public_to_csv(tables.public(table))
 
 
-def labels_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+def _labels_as_text(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy in which no user's label can be taken for a formula."""
     written = frame.copy()
     for column in frame.select_dtypes(exclude="number").columns:
-        written[column] = frame[column].map({x: _as_text(x) for x in frame[column].unique()})
+        written[column] = frame[column].map({x: as_text(x) for x in frame[column].unique()})
     return written
 
 
 def public_to_csv(frame: pd.DataFrame) -> str:
-    written = labels_as_text(frame)
+    written = _labels_as_text(frame)
     for column in frame.columns.intersection(["value", "sd"]):
         written[column] = [spelled(value) for value in frame[column].tolist()]
     return str(written.to_csv(index=False, lineterminator="\n"))
 
 
-def _as_text(label: str) -> str:
+def as_text(label: str) -> str:
     return "'" + label if _FORMULA.match(label) else label
 
 

@@ -1,0 +1,88 @@
+"""What was observed of a place, for figures to set before its forecast."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from stochpop.data import graduation, implied
+from stochpop.data.observed import Observation, latest_series
+from stochpop.inference.state import ModelState
+from stochpop.modelfile import supplies
+from stochpop.modelfile.derived import RETIREMENT, Derived
+from stochpop.modelfile.files import ModelFiles, once
+from stochpop.scenario import derived, history
+from stochpop.support import cache
+from stochpop.support.axes import SEXES
+
+_COLUMNS = list(Observation._fields[:4])
+
+
+@once
+def _of_regions(files: ModelFiles) -> dict[str, tuple[dict[int, np.ndarray], list[Observation]]]:
+    """By region: its pyramids, and their indicators."""
+
+    def compute() -> dict:
+        parts, found = supplies.parts_of(files), {}
+        for code in parts.hierarchy.codes:
+            inside = parts.hierarchy.leaves_in(code)
+            sums = {year: x[inside].sum(axis=0) for year, x in parts.known_pyramids.items()}
+            known = {year: x for year, x in sums.items() if not np.isnan(x).any()}
+            found[code] = known, implied.structures_of(known)
+        return found
+
+    return cache.by_key("regional-past", files.fingerprint, compute)
+
+
+@once
+def _of_history(files: ModelFiles) -> dict[int, np.ndarray]:
+    return graduation.pyramids(history.rows(files))
+
+
+def pyramids(state: ModelState, region: str | None) -> dict[int, np.ndarray]:
+    """`[sex, age]` by year."""
+    if region is not None:
+        return _of_regions(state.files)[region][0]
+    later = graduation.pyramids(state.observations) if state.is_fitted else {}
+    known = _of_history(state.files) | {state.spec.base_year: state.base_population} | later
+    return dict(sorted(known.items()))
+
+
+def indicators(state: ModelState, region: str | None, own: Mapping[str, Derived]) -> pd.DataFrame:
+    """Rows of `Observation`. Of a region, there are only those of its population."""
+    rows = _of_age_groups(state, pyramids(state, region), own)
+    if region is None:
+        lives = [latest_series(state.observed, f"e0_{sex}")["value"] for sex in SEXES]
+        boys = state.spec.fertility.male_share_of_births
+        both = (boys * lives[0] + (1 - boys) * lives[1]).dropna()
+        rows += [Observation("e0", year, "", value) for year, value in both.items()]
+        more = [pd.DataFrame(rows)] if rows else []
+        return pd.concat([state.observed, *more], ignore_index=True)
+    people = supplies.populations(state.files)
+    if len(state.regional_observations):
+        people = state.fitted_parts.population.combine_first(people)[people.columns]
+    total = people.iloc[:, state.hierarchy.leaves_in(region)].dropna().sum(axis=1)
+    rows += [x for x in _of_regions(state.files)[region][1] if x.indicator != "population"]
+    rows += [Observation("population", year, "", value) for year, value in total.items()]
+    return pd.DataFrame(rows)[_COLUMNS]
+
+
+def _of_age_groups(
+    state: ModelState, known: dict[int, np.ndarray], own: Mapping[str, Derived]
+) -> list[Observation]:
+    """Weights and retirement ages are not those of the past, so only plain groups have one."""
+    plain: dict[str, Derived] = {}
+    for name, x in own.items():
+        is_plain = x.weights is None and RETIREMENT not in (x.from_age, x.below_age)
+        if is_plain and set(x.ratio or ()) <= {*plain, "population"}:
+            plain[name] = x
+    people = np.array(list(known.values())) + 1e-12
+    found = derived.evaluate(
+        plain,
+        np.array(list(known)),
+        state.spec.retirement_age,
+        lambda weights: np.einsum("ysa,ytsa->yt", people, weights),
+    )
+    return [
+        Observation(x, year, "", y[at]) for x, y in found.items() for at, year in enumerate(known)
+    ]
