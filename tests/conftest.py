@@ -2,17 +2,14 @@ import os
 import shutil
 import sys
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
-# Compilation and the filter's small loops take most of the time. Later versions refuse some flags.
-QUICK_COMPILING = (
-    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
-    "--xla_llvm_disable_expensive_passes=true "
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000"
-)
+from stochpop.cli.computing import compiler_flags
+
+# Compilation takes most of the time.
+QUICK_COMPILING = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
 MOST_MAPPINGS = 35_000  # Linux allows 65,530, and XLA crashes past that
 
 
@@ -22,8 +19,7 @@ def pytest_configure(config):
         if not (folder := os.environ.get("STOCHPOP_TEST_CACHE")):  # which several runs may share
             folder = tempfile.mkdtemp(prefix="stochpop-tests-")
             config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-        if version("jaxlib").startswith("0.10."):
-            os.environ.setdefault("XLA_FLAGS", QUICK_COMPILING)
+        os.environ.setdefault("XLA_FLAGS", f"{compiler_flags()} {QUICK_COMPILING}")
         os.environ["STOCHPOP_CACHE_DIR"] = folder
         os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{folder}/compiled"
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"

@@ -6,12 +6,20 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 
 import stochpop
 from stochpop.cli import terminal
 from stochpop.support import cache, folders, progress
 from stochpop.support.errors import ConvergenceWarning
+
+
+def compiler_flags() -> str:
+    """The filter's small loops run four times as fast when each is compiled whole."""
+    flags = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000"
+    # The older emitters compile in half the time. Later versions refuse the flag.
+    return flags + " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
 
 
 @contextmanager
@@ -26,6 +34,7 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
     atexit.register(gc.freeze)
     with terminal.showing_progress():
         progress.report("Starting", 0, 1)
+        os.environ.setdefault("XLA_FLAGS", compiler_flags())
         import jax
 
         if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):

@@ -52,14 +52,18 @@ UNIT_HINT = "Is the unit wrong? Counts are in persons, not thousands."
 def build(columns: pd.DataFrame) -> Table:
     """A checked table from parsed columns. Rows without a value are gaps, and are dropped."""
     missing = _DEFAULTS | dict.fromkeys([*LABELS, "day"], "")
-    given = columns[columns["value"].notna()]
+    given = kept(columns, columns["value"].notna())
     table = pd.DataFrame(
         {
             name: pd.Series(
-                given[name].to_numpy() if name in given else missing[name], range(len(given)), kind
+                np.asarray(given[name]) if name in given else missing[name],
+                range(len(given)),
+                kind,
+                copy=False,
             )
             for name, kind in _TYPES.items()
-        }
+        },
+        copy=False,
     )
     measures, values = table["measure"].to_numpy(), table["value"].to_numpy()
     for measure in pd.unique(measures):
@@ -72,7 +76,26 @@ def build(columns: pd.DataFrame) -> Table:
         if wrong.any():
             refuse(table[wrong], f"is {bounds}. The unit is {unit}.")
     refuse(table[(table["sd"] <= 0) | np.isinf(table["sd"])], "has an sd that is not above zero.")
-    return combine([table])
+    return _each_once(table)
+
+
+def kept(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> pd.DataFrame:
+    """`table[rows]`, without a copy if that is all of them."""
+    return table if rows.all() else table[rows]
+
+
+def ranks(table: Table, columns: Iterable[str]) -> np.ndarray:
+    """For each row, one number that sorts as its `columns` do, and is equal where they are."""
+    found, size = np.zeros(len(table), np.int64), 1
+    for values in (np.asarray(table[name]) for name in columns):
+        if len(values) and not (values[-1] == values[0] and (values == values[0]).all()):
+            codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
+            if size * len(distinct) >= 2**62:
+                found, size = pd.factorize(found, sort=True)[0], len(found)
+            found *= len(distinct)
+            found += codes
+            size *= len(distinct)
+    return found
 
 
 def empty() -> Table:
@@ -81,8 +104,11 @@ def empty() -> Table:
 
 def combine(tables: Iterable[Table]) -> Table:
     """All rows, each once. Two values for one thing are an error."""
-    table = pd.concat([_EMPTY, *tables], ignore_index=True)
-    if not table.duplicated(KEY).any():
+    return _each_once(pd.concat([_EMPTY, *tables], ignore_index=True))
+
+
+def _each_once(table: Table) -> Table:
+    if np.diff(np.sort(ranks(table, KEY))).all():
         return table
     table = table.drop_duplicates([*KEY, "value"], ignore_index=True)
     clashing = table[table.duplicated(KEY, keep=False)]
@@ -118,12 +144,11 @@ def known_at(table: Table, base_year: int) -> pd.Series:
 
 def public(table: Table) -> pd.DataFrame:
     """The table as users see it, without the optional columns that are empty."""
-    ages = table[["age_from", "age_to"]].drop_duplicates()
-    ages["age"] = [age_label(first, last) for first, last in ages.to_numpy()]
-    used = ["sd"] * int(table["sd"].notna().any()) + [
-        x for x in (*LABELS, "day") if (table[x] != "").any()
-    ]
-    labelled = table.merge(ages, how="left")
+    codes, spans = pd.factorize(table["age_from"] * 2 * NO_LIMIT + table["age_to"])
+    ages = np.array([age_label(*divmod(x, 2 * NO_LIMIT)) for x in spans.tolist()], object)
+    used = ["sd"] * int(table["sd"].notna().any())
+    used += [x for x in (*LABELS, "day") if np.asarray(table[x]).any()]
+    labelled = table.assign(age=ages[codes]).reset_index(drop=True)
     return labelled[["measure", "region", "year", "sex", "age", "value", *used]]
 
 

@@ -31,7 +31,12 @@ def _band(label: str, x: Any, low: Any, high: Any, colour: str) -> dict[str, Any
 
 def _of_indicator(group: str, name: str, day: str = "01-01", **parts: Any) -> Chart:
     label = label_of(name, day=day)
-    usual: Chart = {"title": label.title, "unit": label.unit, "decimals": label.decimals, "bands": []}
+    usual: Chart = {
+        "title": label.title,
+        "unit": label.unit,
+        "decimals": label.decimals,
+        "bands": [],
+    }
     return {"group": group, "axis": say("Year")} | usual | parts
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import graduation, implied
-from stochpop.data.observed import Observation, latest_series
+from stochpop.data.observed import Observation, latest_series, with_fallback
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
@@ -56,8 +56,8 @@ def indicators(state: ModelState, region: str | None, own: Mapping[str, Derived]
         boys = state.spec.fertility.male_share_of_births
         both = (boys * lives[0] + (1 - boys) * lives[1]).dropna()
         rows += [Observation("e0", year, "", value) for year, value in both.items()]
-        more = [pd.DataFrame(rows)] if rows else []
-        return pd.concat([state.observed, *more], ignore_index=True)
+        rows += implied.structures_of({state.spec.base_year: state.base_population})
+        return with_fallback(state.observed, rows)
     people = supplies.populations(state.files)
     if len(state.regional_observations):
         people = state.fitted_parts.population.combine_first(people)[people.columns]

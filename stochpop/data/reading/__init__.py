@@ -9,15 +9,17 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
 from stochpop.data.reading import formats, overlaps
 from stochpop.data.reading.formats.frames import grid_of_frame
+from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.formats.layout import table_of_grid
 from stochpop.data.reading.labels.ages import UNKNOWN
 from stochpop.data.reading.labels.regions import region_code
-from stochpop.data.reading.meaning import understand
+from stochpop.data.reading.meaning import SOMEWHERE, understand
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Notify, NotOurTable, RawTable, quoted
 from stochpop.data.reading.sources import decode_text, load_bytes
@@ -73,12 +75,26 @@ def read(
     sex: "male" or "female", for a table that names no sex; otherwise, the one sex to keep.
     Returns the tidy table, whose `attrs["notes"]` lists what was left out or assumed.
     """
-    notes: list[Note] = []
     options = Options(measure, year, region, decimal, scale, origin, select, day, sex)
-    table = overlaps.without_overlaps(_rows_of(source, options, notes.append), notes.append)
+    rows_of = _opened(source)
+    # Naming each row's line takes a third of the time, and few tables need any named.
+    for names_lines in (False, True):
+        notes: list[Note] = []
+        try:
+            table = overlaps.without_overlaps(
+                rows_of(options, notes.append, names_lines), notes.append
+            )
+        except StochpopError as error:
+            if SOMEWHERE not in str(error):
+                raise
+        else:
+            if not any(SOMEWHERE in str(note) for note in notes):
+                break
     order = ["measure", "region", "year", *LABELS, "sex", "age_from", "age_to"]
-    frame = tables.public(table.sort_values(order, kind="stable", ignore_index=True))
-    frame["age"] = frame["age"].replace(tables.age_label(*UNKNOWN), "unknown")
+    frame, is_unknown = tables.public(table), table["age_from"].to_numpy() == UNKNOWN[0]
+    if is_unknown.any():
+        frame["age"] = frame["age"].mask(is_unknown, "unknown")
+    frame = frame.take(np.argsort(tables.ranks(table, order), kind="stable")).reset_index(drop=True)
     frame.attrs["notes"] = list(map(str, distinct(notes)))
     return frame
 
@@ -88,13 +104,13 @@ def read_table(source: Source, *, note: Notify | None = None, **options: Any) ->
 
     The options are those of `read`.
     """
-    rows = _rows_of(source, Options(**options), note or _ignore)
+    rows = _opened(source)(Options(**options), note or _ignore, True)
     return overlaps.with_unknown_ages_in_totals(rows)
 
 
 def parse_table(content: bytes, name: str, *, note: Notify | None = None, **options: Any) -> Table:
     """`read_table` for the content of the file `name`."""
-    rows = _rows_of_content(content, name, Options(**options), note or _ignore)
+    rows = _rows_of_content(content, name, Options(**options), note or _ignore, True)
     return overlaps.with_unknown_ages_in_totals(rows)
 
 
@@ -102,28 +118,38 @@ def _ignore(note: Note) -> None:
     pass
 
 
-def _rows_of(source: Source, options: Options, note: Notify) -> Table:
+def _opened(source: Source) -> Callable[[Options, Notify, bool], Table]:
+    """A pipe can be read only once, and its rows may be wanted twice."""
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
-        grid = grid_of_frame(source)
-        return _rows([partial(table_of_grid, grid, note)], grid.name, options, note)
+        return partial(_rows_of_grid, grid_of_frame(source))
     if not isinstance(source, str | os.PathLike):
         raise StochpopError(f"A table is a path or a pandas table, not {type(source).__name__}.")
-    return _rows_of_content(load_table_bytes(source), os.fspath(source), options, note)
+    return partial(_rows_of_content, load_table_bytes(source), os.fspath(source))
 
 
-def _rows_of_content(content: bytes, name: str, options: Options, note: Notify) -> Table:
-    return _rows(list(formats.raw_tables(content, name, note)), name, options, note)
+def _rows_of_grid(grid: Grid, options: Options, note: Notify, names_lines: bool) -> Table:
+    return _rows([partial(table_of_grid, grid, note)], grid.name, options, note, names_lines)
+
+
+def _rows_of_content(
+    content: bytes, name: str, options: Options, note: Notify, names_lines: bool
+) -> Table:
+    return _rows(list(formats.raw_tables(content, name, note)), name, options, note, names_lines)
 
 
 def _rows(
-    readers: list[Callable[[], RawTable]], name: str, options: Options, note: Notify
+    readers: list[Callable[[], RawTable]],
+    name: str,
+    options: Options,
+    note: Notify,
+    names_lines: bool,
 ) -> Table:
     found, refusals = [], []
     for reader in readers:
         try:
-            found.append(understand(reader(), options, note))
+            found.append(understand(reader(), options, note, names_lines))
         except NotOurTable as refusal:
             refusals.append(refusal.args[0])
     if not found:
@@ -151,5 +177,5 @@ def _chosen(table: Table, name: str, options: Options) -> Table:
             if not rows.any():
                 found = quoted(map(str, table[column].unique()), 8)
                 raise StochpopError(f"{name}: has no {column} {value!r}, only {found}.")
-            table = table[rows].reset_index(drop=True)
+            table = tables.kept(table, rows).reset_index(drop=True)
     return table

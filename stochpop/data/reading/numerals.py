@@ -25,6 +25,7 @@ _RAISED = re.compile(rf"{RAISED_DIGITS}\)?")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"-?[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,20})")  # three digits may be thousands
+_THOUSANDS_BY_POINTS = re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3}){1,5}")
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][+-]?\d+)?"
@@ -46,6 +47,8 @@ def _both_readings(cell: Cell) -> tuple[float, float] | None:
         return float(cell), float(cell)
     if _PLAIN.fullmatch(cell):
         return float(cell), math.inf
+    if _THOUSANDS_BY_POINTS.fullmatch(cell):
+        return float(cell) if cell.count(".") == 1 else math.inf, float(cell.replace(".", ""))
     text = unicodedata.normalize("NFKC", _RAISED.sub("", cell))
     text = text.replace("\u2212", "-").replace("\u200b", "")
     text = _FLAGS.sub("", text.strip().lstrip("'"))
@@ -75,7 +78,9 @@ def is_gap(cell: Cell) -> bool:
 
 def flags_of(cell: Cell) -> str:
     """The letters after a number."""
-    found = _FLAGS.search(cell.strip()) if isinstance(cell, str) else None
+    found = (
+        _FLAGS.search(cell.strip()) if isinstance(cell, str) and not cell[-1:].isdecimal() else None
+    )
     return (found[1] or found[2] or "") if found else ""
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
 from stochpop.data.reading.raw import Notify
-from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table
+from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table, ranks
 from stochpop.support.axes import SEXES
 from stochpop.support.notes import Note, term
 
@@ -67,7 +67,7 @@ class _OneSex(NamedTuple):
 
 def _groups(table: Table, chosen: np.ndarray) -> Iterator[dict[str, _OneSex]]:
     """The rows of each measure, region, year and series that has one of the `chosen` rows."""
-    group = table.groupby(_GROUP, sort=False).ngroup().to_numpy()
+    group = pd.factorize(ranks(table, _GROUP))[0]
     sex = table["sex"].map({name: code for code, name in enumerate(_SEXES)}).to_numpy(int)
     ages = table[["age_from", "age_to"]].to_numpy(np.int64)
     rows = np.flatnonzero(np.isin(group, group[chosen]))
@@ -150,7 +150,8 @@ def without_overlaps(table: Table, note: Notify) -> Table:
                 place=place,
             )
         )
-    table = pd.concat([table[keep], _added(table, extra)], ignore_index=True)
+    table = pd.concat([table[keep], _added(table, extra)]) if extra else table[keep]
+    table = table.reset_index(drop=True)
     return _without_margins(_without_margins(table, "origin", note), "birthplace", note)
 
 
@@ -214,9 +215,9 @@ def _unknown_sex(
 
 def _without_margins(table: Table, label: str, note: Notify) -> Table:
     """The rows by `label` where they add up to the row of all; elsewhere, that row alone."""
-    is_part = table[label] != ""
-    if not is_part.any():
+    if not np.asarray(table[label]).any():
         return table
+    is_part = table[label] != ""
     group = table.groupby([name for name in _GROUP if name != label], sort=False).ngroup()
     parts = table["value"].where(is_part).groupby(group).transform("sum", min_count=1)
     whole = table["value"].where(~is_part).groupby(group).transform("sum", min_count=1)

@@ -12,7 +12,8 @@ const range = (count, first = 0) => Array.from({ length: count }, (_, i) => firs
 function figure(value, decimals = null) {
   const digits = decimals ?? (Math.abs(value) < 100 ? 1 : 0);
   const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, useGrouping: "always" };
-  return value.toLocaleString(locale, options);
+  // A count's last digits would claim more than any forecast knows.
+  return (decimals == null ? Number(value.toPrecision(5)) : value).toLocaleString(locale, options);
 }
 
 function element(tag, properties = {}, ...children) {
@@ -100,7 +101,7 @@ function datasetsOf({ bands, lines, upright }) {
     };
   });
   const all = [...shapes, ...strokes];
-  return all.map((dataset, order) => ({ pointRadius: 0, ...dataset, order: all.length - order }));
+  return all.map((dataset, order) => ({ pointRadius: 0, clip: 5, ...dataset, order: all.length - order }));
 }
 
 const backdrop = {

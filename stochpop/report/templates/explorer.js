@@ -83,13 +83,13 @@ async function keptDraws() {
 
 const among = (paths, kept) => (kept ? paths.filter((_, draw) => kept.has(draw)) : paths);
 const byLevel = (rows) => LEVELS.map((_, level) => rows.map((row) => row[level]));
-const spreadOf = (paths) => byLevel(paths[0].map((_, year) => quantiles(paths.map((path) => path[year]))));
+const spreadOf = (paths) => byLevel(range(paths[0].length).map((year) => quantiles(paths.map((path) => path[year]))));
 
 function sampleNote(count) {
   return say(count < LEAST_DRAWS ? "tooFew" : "fromSample", { count: figure(count, 0), least: LEAST_DRAWS });
 }
 
-async function fan(place, quantity, kept) {
+async function fan(place, quantity, kept, yearsBack = 51) {
   const { title, unit, decimals, central, exact, observed } = quantity, x = years.slice(0, central.length);
   const chart = { title, unit: `${place.name}, ${unit}`, axis: say("year"), decimals, bands: [], lines: [], note: "" };
   let spread = hasDraws ? exact : null;
@@ -108,7 +108,7 @@ async function fan(place, quantity, kept) {
   }
   chart.lines.push({ label: pageData.central, x, y: central, colour: CENTRAL, dash: [7, 3] });
   observed.forEach(([series, seen, values], order) => {
-    const shown = range(seen.length).filter((i) => seen[i] >= years[0] - 51);
+    const shown = range(seen.length).filter((i) => seen[i] >= years[0] - yearsBack);
     const label = say("observed") + (series && observed.length > 1 ? ` (${series})` : "");
     const look = { colour: order ? MUTED : INK, dash: order ? [2, 2] : [], observed: true };
     chart.lines.push({ label, x: shown.map((i) => seen[i]), y: shown.map((i) => values[i]), ...look });
@@ -212,7 +212,7 @@ async function redraw() {
   const chart = quantity && await withOverlays(await fan(place, quantity, kept), quantity, kept);
   const answer = quantity && hasDraws ? await chanceText(quantity, kept) : { text: "" };
   const byAge = await pyramid(place, kept), view = [place.code, part("if-answer")?.textContent].join();
-  const others = view === smallOf ? [] : await Promise.all(small.map(async (_, at) => fan(place, await indicator(place, SMALL[at]), kept)));
+  const others = view === smallOf ? [] : await Promise.all(small.map(async (_, at) => fan(place, await indicator(place, SMALL[at]), kept, 20)));
   if (mine !== turn) return; // the reader has moved on
   part("ages-fault").hidden = Boolean(quantity);
   main.root.hidden = !quantity;

@@ -8,13 +8,17 @@ from collections.abc import Iterator
 from itertools import islice
 from statistics import mode
 
-from stochpop.data.reading.formats.grid import Grid, grid_of_rows
+import numpy as np
+
+from stochpop.data.reading.formats.grid import Grid, grid_of_codes, grid_of_rows, new_index
 from stochpop.data.reading.formats.header import names_labels
+from stochpop.data.reading.sources import check_cells
 from stochpop.support.errors import StochpopError
 
 # The comma comes last, since it is also a decimal mark, and part of Eurostat's first column.
 _SEPARATORS = "\t;|,"
-_SAMPLE = 100_000
+_SAMPLE, _LONG_TEXT = 100_000, 1_000_000
+_SIMPLY_QUOTED = re.compile(r'"[^"]*"|[^"]*')
 _HMD_TITLE = "Last modified:"
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 
@@ -47,8 +51,49 @@ def _aligned(lines: Iterator[str]) -> Iterator[list[str]]:
     yield from map(str.split, lines)
 
 
+def _of_rectangle(text: str, separator: str, name: str) -> Grid | None:
+    """By columns, if each line is a row of equal length and quotes hold no separator."""
+    import polars as pl  # only long files repay its import
+
+    rows, width = (
+        text.count("\n") + (text[-1] != "\n"),
+        text.count(separator, 0, text.find("\n")) + 1,
+    )
+    is_plain = separator.isascii() and text.count("\r") == text.count("\r\n")
+    if width < 2 or not is_plain or text.count(separator) != rows * (width - 1):
+        return None
+    check_cells(rows * width, name)
+    index, codes, first, row = new_index(), np.empty((rows, width), np.int32), 0, 0
+    schema = dict.fromkeys(map(str, range(width)), pl.String)
+    while first < len(text):
+        end = text.find("\n", first + _LONG_TEXT * 8) + 1 or len(text)
+        # Without a line of its own in front, Polars would drop what looks like a byte order mark.
+        piece = (separator.join(schema) + "\n" + text[first:end]).encode()
+        try:
+            block = pl.read_csv(piece, separator=separator, quote_char=None, schema=schema)
+        except pl.exceptions.PolarsError:
+            return None
+        for at, column in enumerate(block.fill_null("")):
+            cells = (distinct := column.unique()).to_list()
+            if distinct.str.contains('"', literal=True).any():
+                if not all(map(_SIMPLY_QUOTED.fullmatch, cells)):
+                    return None
+                cells = [cell.strip('"') for cell in cells]
+            positions = column.cast(pl.Enum(distinct)).to_physical().to_numpy()
+            codes[row : row + len(block), at] = np.fromiter(
+                map(index.__getitem__, cells), np.int32
+            )[positions]
+        first, row = end, row + len(block)
+    if row != rows:
+        return None
+    lengths = np.full(rows, width, np.int32)
+    return grid_of_codes(index, codes, lengths, name, lambda row, _: f"{name}, line {row + 1}")
+
+
 def grid_of_text(text: str, name: str) -> Grid:
     separator = _separator(text[:_SAMPLE])
+    if separator and len(text) > _LONG_TEXT and (grid := _of_rectangle(text, separator, name)):
+        return grid
     # Through bytes, since a StringIO takes four bytes a character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     if separator is None:

@@ -61,10 +61,28 @@ def cell_of(value: object) -> Cell:
     return str(value)
 
 
+def new_index() -> dict[Cell, int]:
+    """It gives each cell that it has not seen the next code."""
+    return defaultdict(count(1).__next__, {"": 0})
+
+
+def grid_of_codes(
+    index: dict[Cell, int],
+    codes: np.ndarray,
+    lengths: np.ndarray,
+    name: str,
+    locate: Callable[[int, int], str],
+) -> Grid:
+    cells = np.array(list(index), dtype=object)
+    if blank := [code for cell, code in index.items() if isinstance(cell, str) and cell.isspace()]:
+        codes[np.isin(codes, blank)] = 0
+    return Grid(name, cells, codes, lengths, locate)
+
+
 def grid_of_rows(
     rows: Iterable[Sequence[Cell]], name: str, locate: Callable[[int, int], str]
 ) -> Grid:
-    index: dict[Cell, int] = defaultdict(count(1).__next__, {"": 0})
+    index = new_index()
     flat, row_lengths, code_of = array("i"), array("i"), index.__getitem__
     for number, row in enumerate(rows):
         flat.extend(map(code_of, row))
@@ -74,9 +92,6 @@ def grid_of_rows(
     lengths = np.asarray(row_lengths)
     width = int(lengths.max(initial=1))
     check_cells(width * len(lengths), name)
-    cells = np.array(list(index), dtype=object)
-    unless_blank = np.arange(len(cells), dtype=np.int32)
-    unless_blank[[isinstance(cell, str) and cell.isspace() for cell in cells]] = 0
     codes = np.zeros((len(lengths), width), dtype=np.int32)
-    codes[np.arange(width) < lengths[:, None]] = unless_blank[np.asarray(flat)]
-    return Grid(name, cells, codes, lengths, locate)
+    codes[np.arange(width) < lengths[:, None]] = np.asarray(flat)
+    return grid_of_codes(index, codes, lengths, name, locate)

@@ -23,9 +23,14 @@ from stochpop.data.reading.raw import Notify, NotOurTable, RawTable
 from stochpop.data.table import Table
 from stochpop.support.notes import Note
 
+SOMEWHERE, _MANY_ROWS = "\0somewhere", 50_000
 
-def understand(raw: RawTable, options: Options, note: Notify) -> Table:
-    """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`."""
+
+def understand(raw: RawTable, options: Options, note: Notify, names_lines: bool = True) -> Table:
+    """All rows, totals among them. Those of unknown age have the age `ages.UNKNOWN`.
+
+    Unless it `names_lines`, the rows of a long table all have the place `SOMEWHERE`.
+    """
     if not len(raw.values):
         raise NotOurTable(Note("{table}: holds no values.", table=raw.name))
     if not options.measure:
@@ -36,18 +41,21 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
     raw = replace(breaks.flagged(raw), values=values.values_of(raw, options, hints, note))
     raw = times.dated(raw, options, note)
     raw = places.without_abroad(raw, note)
+    columns = {
+        "row": np.arange(len(raw.values)),
+        "measure": measures.names_of(raw),
+        **times.years_of(raw),
+        **places.places_of(raw, options, note),
+        **people.people_of(raw, options, note),
+        "value": raw.values,
+        "sd": values.sd_of(raw, options, hints),
+    }
+    # As they are: pandas would copy them all, and check each label to make it a string.
     rows = pd.DataFrame(
-        {
-            "row": np.arange(len(raw.values)),
-            "measure": measures.names_of(raw),
-            **times.years_of(raw),
-            **places.places_of(raw, options, note),
-            **people.people_of(raw, options, note),
-            "value": raw.values,
-            "sd": values.sd_of(raw, options, hints),
-        }
+        {x: pd.Series(y, dtype=y.dtype, copy=False) for x, y in columns.items()}, copy=False
     )
-    rows = groups.reduced(rows[rows["value"].notna()], raw, note)
+    del columns
+    rows = groups.reduced(tables.kept(rows, rows["value"].notna()), raw, note)
     rows = people.with_age_groups(rows, raw, note)
     rows = life_tables.without_deaths_of_the_table(rows, note)
     rows = life_tables.by_age_at_the_event(life_tables.from_survivors(rows, note), raw, note)
@@ -56,6 +64,8 @@ def understand(raw: RawTable, options: Options, note: Notify) -> Table:
         raise NotOurTable(
             Note("{table}: holds no values: every cell is empty or was left out.", table=raw.name)
         )
+    if len(rows) > _MANY_ROWS and not names_lines:
+        return tables.build(rows.assign(place=SOMEWHERE))
     positions, distinct = pd.factorize(raw.positions[rows["row"]])
     place = np.array([raw.locate(position) for position in distinct.tolist()], dtype=object)
     return tables.build(rows.assign(place=place[positions]))

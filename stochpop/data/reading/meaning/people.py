@@ -14,8 +14,8 @@ from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
-from stochpop.data.table import COUNTS, KEY_BUT_AGE, NO_LIMIT
-from stochpop.support.axes import OPEN_AGE
+from stochpop.data.table import COUNTS, KEY_BUT_AGE, NO_LIMIT, kept
+from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
@@ -80,17 +80,17 @@ def _sexes(raw: RawTable, note: Notify) -> np.ndarray:
     if not any(all(parse_sexes(x.labels, x.name)) for x in columns if x.name != "heading"):
         columns = [_decoded(raw, column, note) for column in columns]
     readable = [x for x in columns if all(parse_sexes(x.labels, x.name))]
-    sex = np.full(len(raw.values), "total", dtype=object)
+    sex, names = np.zeros(len(raw.values), np.int8), ["total", *SEXES]
     for column in readable if any(x.name != "heading" for x in readable) else columns:
         meanings = parse_sexes(column.labels, column.name)
         if None in meanings:
             label = column.labels[meanings.index(None)]
             raw.refuse(column, label, f"{label!r} is not a clear sex. Write male, female or total.")
-        stated = column.spread(meanings)
-        if (clash := (stated != "total") & (sex != "total") & (stated != sex)).any():
+        stated = column.spread([names.index(str(x)) for x in meanings], np.int8)
+        if (clash := (stated > 0) & (sex > 0) & (stated != sex)).any():
             raise StochpopError(f"{raw.place(int(np.argmax(clash)))}: is both male and female.")
-        sex = np.where(stated == "total", sex, stated)
-    return sex
+        sex = np.maximum(sex, stated)
+    return np.array(names, object)[sex]
 
 
 def _without_code(raw: RawTable, column: Dimension) -> Dimension:
@@ -180,7 +180,7 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
             fertility = np.isin(measure, ["asfr", "tfr"])
             measure[fertility] = np.where(all_ages, "tfr", "asfr").astype(object)[fertility]
         keep &= ~_crude(raw, all_ages & np.isin(measure, ["asfr", "qx", "mx"]), note)
-    return rows.assign(measure=measure, age_from=first, age_to=last)[keep]
+    return kept(rows.assign(measure=measure, age_from=first, age_to=last), keep)
 
 
 def _crude(raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
