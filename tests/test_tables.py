@@ -31,10 +31,11 @@ def regions():
 
 def test_age_groups_have_the_quantiles_of_each_draws_sums(forecast, regions):
     for result, place in ((forecast, forecast), (regions, regions.region("seaboard"))):
-        table, code = result.age_groups(AGES), place.indicators()["region"][0]
+        table = result.age_groups(AGES)
         assert list(table) == list(result.population())
+        table = table[table["region"] == place.indicators()["region"][0]]
         for sex in ("female", "total"):
-            rows = table.query("region == @code and age == '16-66' and sex == @sex")
+            rows = table.query("age == '16-66' and sex == @sex")
             wanted = place.headcount(16, 66, sex=sex).quantile(0.9, "draw")
             np.testing.assert_allclose(rows["q90"], wanted, rtol=1e-9)
 
