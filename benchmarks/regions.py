@@ -1,11 +1,12 @@
 """The multiregional engine beside a direct solve, and how the whole command grows.
 
-python benchmarks/regions.py
+python benchmarks/regions.py [growth|kernel]
 
 The regions are made up, with the nation of `ine-2026` shared out among them.
 """
 
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from stochpop.uncertainty.regional_draws import projected
 YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
 
 
-def made_up_model(folder: Path, count: int) -> Path:
+def made_up_model(folder: Path, count: int, with_moves: bool = True) -> Path:
     shutil.copytree(shipped_folder() / "ine-2026", folder)
     random, codes = np.random.default_rng(0), [f"r{x}" for x in range(count)]
     sizes = random.lognormal(0, 0.9, count)
@@ -41,7 +42,14 @@ def made_up_model(folder: Path, count: int) -> Path:
         index=False
     )
     counts = 6e5 * np.outer(sizes * random.uniform(0.6, 2, count), sizes).ravel()
-    tables.append(moves.assign(measure="moves", year=2025, sex="total", age="total", value=counts))
+    if with_moves:
+        tables += [moves.assign(measure="moves", year=2025, sex="total", age="total", value=counts)]
+    else:
+        tables += [
+            x.assign(year=x["year"] - back, value=x["value"] * random.normal(1 - back / 100, 0.002))
+            for x in tables
+            for back in range(1, 5)
+        ]
     pd.concat(tables).to_csv(folder / "regions.csv", index=False, float_format="%.7g")
     text = (
         (folder / "model.toml")
@@ -50,7 +58,9 @@ def made_up_model(folder: Path, count: int) -> Path:
     )
     text = (
         text.replace('standard_scenarios = ["ine", "un"]', "")
-        + '[regions]\ntables = ["regions.csv"]\n[regions.of]\n'
+        + '[regions]\ntables = ["regions.csv"]\n'
+        + ("" if with_moves else 'method = "fading"\n')
+        + "[regions.of]\n"
     )
     text += "".join(f'g{x} = {{ name = "g{x}" }}\n' for x in range(count // 3))
     text += "".join(
@@ -70,9 +80,13 @@ def kernel(model: Path) -> None:
     swept = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[-1])
     # The direct solve is handed each year's rates and national step, outside its time.
     of_nation = jax.jit(lambda x: project(nation, x)[0])
-    of_regions = jax.jit(jax.vmap(deviated, (None, 0, 0)))
+    of_regions = jax.jit(jax.vmap(deviated, (None, 0, 0, 0)))
+    people = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[:-1])
     given = [
-        (of_nation(paths[x]), of_regions(regions, regions.years, own[x]))
+        (
+            of_nation(paths[x]),
+            of_regions(regions, regions.years, own[x], people(nation, regions, paths[x], own[x])),
+        )
         for x in range(SOLVED_DRAWS)
     ]
     given = jax.tree.map(np.asarray, given)
@@ -111,20 +125,18 @@ def kernel(model: Path) -> None:
         )
 
 
+def growth(root: Path) -> None:
+    print("stochpop run, with its report, for regions without moves")
+    for count in (50, 500):
+        model = made_up_model(root / str(count), count, with_moves=False)
+        for label, draws in (("first", 50), ("repeated", 250)):
+            cost = timed_command(root, model, "--draws", draws)
+            print(f"  {count:3} regions, {label:9}{draws:4} draws  {cost}", flush=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        root = Path(name)
-        few, many = made_up_model(root / "few", 52), made_up_model(root / "many", 500)
-        print("stochpop run, with its report")
-        for label, model, draws in [
-            ("52 regions, first", few, DRAWS),
-            ("52 regions", few, DRAWS),
-            ("52 regions", few, 10 * DRAWS),
-            ("500 regions, first", many, DRAWS // 10),
-            ("500 regions", many, DRAWS),
-        ]:
-            print(
-                f"  {label:19}{draws:6} draws  {timed_command(root, model, '--draws', draws)}",
-                flush=True,
-            )
-        kernel(few)
+        if "kernel" not in sys.argv:
+            growth(Path(name))
+        if "growth" not in sys.argv:
+            kernel(made_up_model(Path(name) / "moving", 52))

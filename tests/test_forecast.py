@@ -156,6 +156,7 @@ def test_a_fan_has_bands_history_and_the_central_line(small):
 def test_spread_and_base_error_set_the_uncertainty(tmp_path, small):
     groups = ["tfr", "e0", "net_migration", "turnover"]
     none = [(f"[priors.{group}]", f"[priors.{group}]\nspread = 0") for group in groups]
+    none.append(("[priors.tfr]", "[priors]\nchance = false\n[priors.tfr]"))
     table = stochpop.load(copy_model("ine-2026", tmp_path / "a", *none)).forecast(20).indicators()
     np.testing.assert_allclose(table[["q025", "q975"]], table[["central", "central"]], rtol=1e-9)
     unsure = ("[population]", "[population]\nerror_percent = 1")

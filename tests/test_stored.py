@@ -32,7 +32,11 @@ def test_a_fit_forecasts_as_it_did(tmp_path, name, rows):
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
-@pytest.mark.parametrize(("name", "draws"), [("regions-format-1", 200), ("regions-format-2", 100)])
+@pytest.mark.parametrize(
+    ("name", "draws"),
+    # The last is of `made_up_regions`: small, and without moves.
+    [("regions-format-1", 200), ("regions-format-2", 100), ("regions-format-3", 100)],
+)
 def test_regions_forecast_as_they_did(name, draws):
     then = pd.read_csv(STORED / name / "indicators.csv")
     until = json.loads((STORED / name / "run.json").read_text("utf-8"))["until"]

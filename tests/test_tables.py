@@ -57,7 +57,7 @@ def test_wrong_age_groups_are_named(forecast, ages, message):
 
 
 def test_events_add_up_to_the_indicators(forecast, regions):
-    net = stochpop.load("ine-2007").project()
+    net = stochpop.load("calvet-2009").project(until=2020)
     assert set(net.events()["measure"]) == {"births", "deaths", "net_migration"}
     for result in (forecast, regions, regions.region("coast"), net):
         sums = result.events().groupby(["region", "year", "measure"])["central"].sum()

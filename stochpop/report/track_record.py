@@ -26,7 +26,7 @@ def sentences(outcome: Outcome) -> list[str]:
         return [
             say(
                 "This model file is of format 1, which keeps the earlier probability model, so "
-                "the record of stochpop's bands in backtests does not apply. With format = 2 and "
+                "the record of stochpop's bands in backtests does not apply. With format = 3 and "
                 "without its [priors], it takes the present one."
             )
         ]

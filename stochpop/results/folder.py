@@ -39,4 +39,4 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             texts = [None if pd.isna(x) else as_text(str(x)) or None for x in labels]
             columns.append(pl.Series(name, texts, pl.String).gather(codes))
     with path.open("wb") as file:
-        pl.DataFrame(columns).write_csv(file)
+        pl.DataFrame(columns).write_csv(file, float_scientific=False)  # and so no ".0"

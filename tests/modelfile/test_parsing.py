@@ -9,8 +9,8 @@ import stochpop
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 2", "format = 3", "has format 3.*Upgrade"),
-        ("format = 2", "format = ", r"model.toml: not valid TOML.*line 3"),
+        ("format = 3", "format = 4", "has format 4.*Upgrade"),
+        ("format = 3", "format = ", r"model.toml: not valid TOML.*line 3"),
         ("horizon = 2076", "horizon = 2300", "1 to 150 years after"),
         ("horizon = 2076", 'horizon = "2076"', r"line 8: horizon: should be a valid integer"),
         ("base_year = 2026", "", "base_year: this key is missing"),

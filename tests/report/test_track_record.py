@@ -117,14 +117,14 @@ def test_a_changed_probability_model_claims_no_record(given, what):
 
 
 def test_format_1_is_told_how_to_get_the_present_model():
-    assert re.search(r"does not apply.*format = 2 and without its \[priors\]", said({"format": 1}))
+    assert re.search(r"does not apply.*format = 3 and without its \[priors\]", said({"format": 1}))
 
 
 def test_a_report_has_the_record_under_its_fan(model, tmp_path):
     forecast = model.forecast(500, until=2030)
     forecast.save(tmp_path / "out")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert page.index('class="headline"') < page.index(LOW) < page.index("<h3>")
+    assert page.index('class="headline ') < page.index(LOW) < page.index("<h3>Probabilities")
     assert "there: a central scenario other than the default centre." in page
     assert "The age patterns of births, deaths and migrants are uncertain too." in page
     assert "net_migration.half_life_years" in page and "net_migration.millions" not in page
