@@ -15,7 +15,17 @@ LAYERS = (
     "support engine methods data uncertainty modelfile scenario inference results report "
     "explanation forecast model backtests comparisons __init__ cli __main__"
 )
-PURE = ("jax", "numpy", "scipy", "typing", "collections", "functools", "itertools", "math")
+PURE = (
+    "jax",
+    "numpy",
+    "scipy",
+    "typing",
+    "collections",
+    "functools",
+    "dataclasses",
+    "itertools",
+    "math",
+)
 
 
 def imported(path):
