@@ -189,7 +189,7 @@ def pose(state: ModelState, notes: list[Note]) -> FitProblem:
         prior=priors.of_paths(files),
         history=history.of_paths(files, history.indicators_of(files, past)),
         centre=scenarios.centre(files)[:years],
-        noise_sd=history.passing_noise(files, state.years[:years]),
+        noise_sd=history.passing_noise(files, state.years[:years], priors.of_paths(files).paths),
         spreads=spec.priors.spreads(),
         scenario=scenario if recount is None else scenario._replace(base_population=recount),
         rows=arrays,

@@ -159,7 +159,7 @@ class ModelState:
     def deviations(self, years: int, draws: int, seed: int) -> Deviations:
         spec = self.spec
         settings = forward.DrawSettings(
-            history.passing_noise(self.files, self.years),
+            history.passing_noise(self.files, self.years, self.posterior.paths),
             spec.priors.spreads(),
             self.pattern_sd(),
             spec.format > 1,

@@ -21,8 +21,9 @@ _VALUES = ["central", *LEVELS]
 _OF_PYRAMIDS = ["q025", "q10", "q50", "q90", "q975"]
 _DRAWS_OF_WHOLE, _AGES_OF_WHOLE = 2000, 500
 # The regions share this many years of draws, so that the file stays small.
-_REGIONAL_YEARS, _LEAST_DRAWS = 350_000, 100
-_STEP, _STEP_OF_AGES, _STEP_OF_REGIONAL_AGES = 0.04, 0.15, 0.3
+_REGIONAL_YEARS, _LEAST_DRAWS = 285_000, 100
+# Of indicators and of ages, in sds.
+_STEPS_OF_WHOLE, _STEPS_OF_REGIONS = (0.04, 0.15), (0.1, 0.5)
 _PYRAMID_BITS, _CENTRAL_BITS = 11, 15
 
 
@@ -50,20 +51,23 @@ def _observed(outcome: Outcome) -> dict[str, list]:
 
 def _samples(outcome: Outcome, names: list[str]) -> dict[str, Any]:
     assert outcome.ensemble is not None
-    count, by_age, step = _DRAWS_OF_WHOLE, _AGES_OF_WHOLE, _STEP_OF_AGES
+    count, by_age, steps = _DRAWS_OF_WHOLE, _AGES_OF_WHOLE, _STEPS_OF_WHOLE
     if outcome.region is not None:
         years = len(outcome.years) * len(outcome.state.hierarchy.codes)
         count = int(np.clip(_REGIONAL_YEARS // years, _LEAST_DRAWS, _DRAWS_OF_WHOLE))
-        by_age, step = min(count, _AGES_OF_WHOLE), _STEP_OF_REGIONAL_AGES
+        by_age, steps = min(count, _AGES_OF_WHOLE), _STEPS_OF_REGIONS
+    # A copy of a region's outcome, so that all the regions' draws are not kept.
+    by_name = (outcome if outcome.region is None else replace(outcome)).draws_by_name
+    draws = np.stack([by_name[name][:count] for name in names], axis=-1)
+    found = {"draws": packing.sample(draws, steps[0])}
+    if outcome.region in outcome.state.hierarchy.larger:
+        return found  # the page sums its parts' ages
     people = [
         x.astype(np.float32) if outcome.region is None else x[:, 0] + x[:, 1]
         for x in outcome.ensemble.populations(outcome.region, by_age)
     ]
     cells = np.stack(people, axis=1).reshape(len(people[0]), len(people), -1)
-    # A copy of a region's outcome, so that all the regions' draws are not kept.
-    by_name = (outcome if outcome.region is None else replace(outcome)).draws_by_name
-    draws = np.stack([by_name[name][:count] for name in names], axis=-1)
-    return {"draws": packing.sample(draws, _STEP), "ages": packing.sample(cells, step, True)}
+    return found | {"ages": packing.sample(cells, steps[1], True)}
 
 
 def _place(whole: Outcome, code: str | None) -> dict[str, Any]:
@@ -80,12 +84,18 @@ def _place(whole: Outcome, code: str | None) -> dict[str, Any]:
     found = {
         "code": outcome.code,
         "indicators": names,
-        "table": packing.numbers(_by_year(outcome, table, names)),
-        "scenarios": packing.numbers(lines, _CENTRAL_BITS),
         "observed": _observed(outcome),
-        "pyramids": packing.numbers(outcome.pyramids, _CENTRAL_BITS),
         "pastYears": list(map(int, earlier)),
         "past": packing.numbers(list(earlier.values()), _CENTRAL_BITS),
+    }
+    if code in (hierarchy := outcome.state.hierarchy).larger:
+        found["parts"] = [hierarchy.leaves[at] for at in hierarchy.leaves_in(code)]
+        if len(found["parts"]) == 1:
+            return found  # the page takes the rest from that part
+    found |= {
+        "table": packing.numbers(_by_year(outcome, table, names)),
+        "scenarios": packing.numbers(lines, _CENTRAL_BITS),
+        "pyramids": packing.numbers(outcome.pyramids, _CENTRAL_BITS),
     }
     if outcome.ensemble is None:
         return found

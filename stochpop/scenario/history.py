@@ -13,6 +13,7 @@ from stochpop.scenario import central, priors
 from stochpop.scenario.hypotheses import Paths
 from stochpop.scenario.schedules import base_population
 from stochpop.uncertainty import path_history
+from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 
 _LEAST_YEARS_TO_LEARN = 5
@@ -56,7 +57,7 @@ def _unanchored(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
     years = np.arange(spec.base_year - spec.history.years, spec.base_year)
     paths = priors.of_paths(files).paths
     return path_history.of_indicators(
-        paths, indicators, years, passing_noise(files, years), spec.format > 1
+        paths, indicators, years, passing_noise(files, years, paths), spec.format > 1
     )
 
 
@@ -71,9 +72,11 @@ def _usual_counts(files: ModelFiles) -> dict[str, float]:
     return {name: x + 1 for name, x in usual.items()} | {"population": people}
 
 
-def passing_noise(files: ModelFiles, years: np.ndarray) -> np.ndarray:
+def passing_noise(
+    files: ModelFiles, years: np.ndarray, paths: Sequence[UncertainPath]
+) -> np.ndarray:
     """`[year, path]`: the sd of what says nothing of later years: declared shocks, and chance."""
-    spec, paths = files.spec, priors.of_paths(files).paths
+    spec = files.spec
     shocks = path_history.shock_noise(paths, years, spec.history.shock_years)
     if not spec.paths_hold_chance:
         return shocks

@@ -174,6 +174,14 @@ def test_a_region_is_picked_on_a_phone_and_its_name_stays_text(opened, regional)
     assert "Mediana" not in readout(page)
 
 
+def test_a_larger_regions_ages_are_the_sum_of_its_parts(opened, regional):
+    forecast, path = regional
+    page = opened(path, "region=interior&indicator=own+ages&from=6&to=15&year=2040")
+    pupils = forecast.region("interior").headcount(6, 15).sel(year=2040).to_numpy()
+    band = next(x for label, x in readout(page).items() if label.startswith("80"))
+    assert_band_of(band, pupils, 25 * len(pupils))
+
+
 def test_a_projection_and_a_comparison_have_the_charts_too(opened, model, tmp_path):
     model.project().save(tmp_path / "one")
     pupils = readout(opened(tmp_path / "one/report.html", "indicator=own+ages&year=2050"))

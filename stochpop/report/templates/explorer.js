@@ -17,7 +17,13 @@ const lastYearOf = (name) => years.at(-1) - flows.includes(name);
 // Each of a place's arrays is unpacked when it is first needed.
 function unpacked(place, key) {
   place.ready ??= {};
+  if (!(key in place)) return place.ready[key] ??= sumOfParts(place, key);
   return place.ready[key] ??= ("step" in place[key] ? unpackSample : unpackNumbers)(place[key]);
+}
+
+async function sumOfParts(place, key) {
+  const parts = await Promise.all(places.filter(({ code }) => place.parts.includes(code)).map((one) => unpacked(one, key)));
+  return shaped(parts[0].values.map((_, at) => parts.reduce((sum, one) => sum + one.values[at], 0)), parts[0].shape);
 }
 
 function quantiles(values) {
