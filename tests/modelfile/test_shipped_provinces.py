@@ -134,11 +134,11 @@ def refitted(out, people):
     return stochpop.load(out).fit(people).forecast(200)
 
 
-def least_sd_of_the_widest(forecast):
-    """The low end, within Monte Carlo error, of the largest sd of a log population in 2012."""
+def sd_of_the_widest(forecast):
+    """The largest sd of a log population in 2012."""
     codes = forecast.indicators()["region"].unique()
     draws = (forecast.region(code).to_xarray().population.sel(year=2012) for code in codes)
-    return max(mc.sd(np.log(x)).low for x in draws)
+    return max(mc.sd(np.log(x)) for x in draws)
 
 
 def test_a_fit_to_provincial_populations(out, people, refitted):
@@ -150,14 +150,14 @@ def test_a_fit_to_provincial_populations(out, people, refitted):
     )
     np.testing.assert_allclose(fitted["q50"][seen.index], seen, rtol=0.002)
     # Every 80% band, which is 2.563 sds wide, is under 0.3%.
-    assert least_sd_of_the_widest(refitted) < 0.003 / 2.563
+    assert sd_of_the_widest(refitted).low < 0.003 / 2.563
     assert (
         by_year(refitted.region("P19"), "population")["q50"][2017]
         < central(out, "population")["P19"][2017]
     )
 
 
-@miss("Melilla's sd is 0.11%")
+@miss("Melilla's sd is 0.09%")
 def test_a_fit_leaves_a_province_only_the_errors_of_its_data(refitted):
     # The nation and each province are observed to 0.05%.
-    assert least_sd_of_the_widest(refitted) < np.hypot(0.0005, 0.0005)
+    assert sd_of_the_widest(refitted).value < np.hypot(0.0005, 0.0005)
