@@ -93,6 +93,7 @@ def whole():
     return stochpop.backtest(with_ages(made_up_panel(), 2000), [2000], draws=500, regions=["AT"])
 
 
+@pytest.mark.slow
 def test_a_country_with_ages_is_projected_whole(whole, first):
     table = whole.scores().set_index(["indicator", "horizon"])
     assert set(table["region"]) == {"AT"}

@@ -25,6 +25,7 @@ FILES = {
 EUROSTAT = "estat_demo_r_pjangrp3.tsv"  # a made-up one stands in
 # These need the network or a cluster, or take many minutes. Each has tests of its own.
 NOT_RUN = re.compile(r"stochpop (pull|backtest)|--scheduler|data-ES")
+LONG_PAGES = ("fitting", "questions", "regions")  # five minutes each
 
 
 def examples(page, *languages):
@@ -47,7 +48,13 @@ def test_links(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [x for x in PAGES if examples(x, "python", "console")], ids=lambda x: x.stem
+    "page",
+    [
+        pytest.param(x, marks=[pytest.mark.study] * (x.stem in LONG_PAGES))
+        for x in PAGES
+        if examples(x, "python", "console")
+    ],
+    ids=lambda x: x.stem,
 )
 def test_code_and_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -4,6 +4,8 @@ from helpers import ROOT, reference
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+# CI has what these compute in test_fitting_crisis.py and test_current_provinces.py.
+LONG = ("refitting", "provinces")
 
 
 def figures_drawn(path, reference_data, monkeypatch):
@@ -18,8 +20,7 @@ def figures_drawn(path, reference_data, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
-    # CI has the fits of `refitting` in test_fitting_crisis.py.
-    [pytest.param(x, marks=[pytest.mark.study] * (x.stem == "refitting")) for x in NOTEBOOKS],
+    [pytest.param(x, marks=[pytest.mark.study] * (x.stem in LONG)) for x in NOTEBOOKS],
     ids=lambda path: path.stem,
 )
 def test_notebook_runs_without_the_reference_data(path, tmp_path, monkeypatch):

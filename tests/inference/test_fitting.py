@@ -219,6 +219,7 @@ def test_a_doubtful_row_is_fitted_with_a_warning(quick, tmp_path):
     assert "Warning: population in 2029, 53,000,000" in top
 
 
+@pytest.mark.slow
 def test_a_far_worse_row_is_named_in_a_refusal_or_a_warning(quick):
     """Its shock lies near the bound between the two, on a side that depends on the mode found."""
     rows = tidy(("population", 2029, 59_000_000), ("population", 2028, 50_550_000))

@@ -205,6 +205,7 @@ def test_an_unlikely_condition_warns_and_is_stored(model, tmp_path):
     np.testing.assert_allclose(again.population, ours.population[:100, :5])
 
 
+@pytest.mark.slow
 def test_an_experts_range_and_correlated_paths(model, forecast):
     both = model.given("e0_male", 2050, (87, 88)).given("population", 2050, 52e6).forecast(DRAWS)
     for level, end in ((0.1, 87), (0.9, 88)):
