@@ -110,8 +110,7 @@ class Projection:
         outcome = self._whole("Schedules")
         limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
         at, central = year - outcome.spec.base_year, outcome.central
-        fertility, *tables = (np.array(x)[at] for x in (central.asfr, *central.life_tables))
-        return fertility, LifeTable(*tables)
+        return central.asfr[at].copy(), LifeTable(*(x[at].copy() for x in central.life_tables))
 
     def _whole(self, what: str) -> Outcome:
         if self._outcome.region is not None:

@@ -85,7 +85,7 @@ def test_a_cohort_lives_through_the_tables_of_its_years(model, forecast):
         lx = [projection.schedules(2026 + age - 65 + x)[1].lx[0] for x in (0, 1)]
         survivors = alive * np.mean([x[age + 1] / x[age] for x in lx])
         alive, lived = survivors, lived + (alive + survivors) / 2
-    lived += alive * projection.schedules(2061)[1].ex[0, 100]
+    lived += alive * float(projection.schedules(2061)[1].ex[0, 100])
     cohort, period = (by_year(projection, x)["central"] for x in ("cohort_e65_male", "e65_male"))
     assert cohort[2026] == pytest.approx(lived, abs=0.02) and (cohort > period + 0.3).all()
     held = model.project(scenario="constant-mortality")

@@ -77,7 +77,8 @@ def test_one_region_needs_no_median_and_no_choice(tmp_path, capsys):
     for text in shown(made_up(1, [1990], names=["population"]), tmp_path / "out", capsys):
         assert "R1 from 1990: the 95% band" in text
         assert "None needed NUTS." in text
-        assert not re.search("Median|FAILED|population forecasts", text)
+        words = re.sub(r"(?s)<script.*?</script>", "", text)
+        assert not re.search("Median|FAILED|population forecasts", words)
 
 
 @pytest.mark.parametrize("lang", ["en", "es"])

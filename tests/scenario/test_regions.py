@@ -304,7 +304,8 @@ def test_a_killed_command_resumes(tmp_path):
     child = subprocess.Popen(
         [sys.executable, "-m", "stochpop", *arguments], stderr=subprocess.DEVNULL
     )
-    while not any("20.f64" in files for _, _, files in os.walk(draws)):
+    # No other test that shares this cache has so many blocks.
+    while not any("60.f64" in files for _, _, files in os.walk(draws)):
         assert child.poll() is None
         time.sleep(0.02)
     child.send_signal(signal.SIGKILL)
