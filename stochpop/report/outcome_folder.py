@@ -1,6 +1,6 @@
 """The result folder of a projection, a forecast or a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -15,14 +15,14 @@ from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import speaking
 
 
-def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> dict[str, pd.DataFrame]:
-    found = {
-        "indicators": outcome.with_regions(lambda place: place.indicators),
-        "population": outcome.with_regions(lambda place: place.population),
-        "events": by_age.events(outcome),
-    }
+def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One at a time, since those of regions are large."""
+    yield "indicators", outcome.with_regions(lambda place: place.indicators)
+    yield "population", outcome.with_regions(lambda place: place.population)
+    yield "events", by_age.events(outcome)
     if ages:
-        found["age_groups"] = outcome.with_regions(partial(by_age.age_groups, groups=ages))
+        yield "age_groups", outcome.with_regions(partial(by_age.age_groups, groups=ages))
+    found: dict[str, pd.DataFrame | None] = {}
     if outcome.state.files.variants:
         found["scenarios"] = outcome.scenarios
     if outcome.is_fit:
@@ -31,7 +31,7 @@ def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> dict[str, pd.DataFram
         found |= {"variance": outcome.variance_shares, "sensitivities": outcome.sensitivities}
     if outcome.by_region:
         found |= {"moves": outcome.moves(), "scores": outcome.scores}
-    return {name: table for name, table in found.items() if table is not None}
+    yield from ((name, table) for name, table in found.items() if table is not None)
 
 
 def write(
@@ -47,9 +47,7 @@ def write(
     with (
         speaking(language, outcome.spec.translations.get(language)),  # type: ignore[call-overload]
         drawn.store.kept_on_failure() if drawn and drawn.regions else nullcontext(),
-        writing(
-            target, storage.record(outcome), (tables := _tables(outcome, ages)).items()
-        ) as folder,
+        writing(target, storage.record(outcome), _tables(outcome, ages)) as folder,
     ):
         if report:
             from stochpop.report import outcome_page  # matplotlib is slow to import
@@ -58,6 +56,6 @@ def write(
         if excel:
             from stochpop.report import workbook
 
-            workbook.write(outcome, tables, folder / workbook.WORKBOOK)
+            workbook.write(outcome, dict(_tables(outcome, ages)), folder / workbook.WORKBOOK)
         progress.report("Writing the draws", 0, 1)
         storage.write_model(outcome, folder)
