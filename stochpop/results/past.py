@@ -7,6 +7,7 @@ import pandas as pd
 
 from stochpop.data import graduation, implied
 from stochpop.data.observed import Observation, latest_series, with_fallback
+from stochpop.engine.projection import of_both_sexes
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
@@ -52,9 +53,8 @@ def indicators(state: ModelState, region: str | None, own: Mapping[str, Derived]
     """Rows of `Observation`. Of a region, there are only those of its population."""
     rows = _of_age_groups(state, pyramids(state, region), own)
     if region is None:
-        lives = [latest_series(state.observed, f"e0_{sex}")["value"] for sex in SEXES]
-        boys = state.spec.fertility.male_share_of_births
-        both = (boys * lives[0] + (1 - boys) * lives[1]).dropna()
+        male, female = (latest_series(state.observed, f"e0_{sex}")["value"] for sex in SEXES)
+        both = of_both_sexes(male, female, state.spec.fertility.male_share_of_births).dropna()
         rows += [Observation("e0", year, "", value) for year, value in both.items()]
         rows += implied.structures_of({state.spec.base_year: state.base_population})
         return with_fallback(state.observed, rows)
