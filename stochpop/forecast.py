@@ -255,7 +255,7 @@ class Forecast(Projection):
         limits.check_whole_number("year", year, first, self._outcome.until)
         cells = next(islice(self._populations(), year - first, None))
         coords = {"draw": np.arange(len(cells)), "sex": list(SEXES), "age": np.arange(OPEN_AGE + 1)}
-        return xr.DataArray(cells, coords)
+        return xr.DataArray(cells.copy(), coords)
 
     def probability(
         self,

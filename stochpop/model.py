@@ -160,7 +160,7 @@ class Model:
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         for note in conditioning.warnings_of(ensemble):
             warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
-        ensemble = state.with_regions(ensemble, int(seed))
+        ensemble = replace(state.with_regions(ensemble, int(seed)), expects_ages=True)
         return Forecast(Outcome(state, until, scenario, ensemble, int(seed)))
 
     def fit(self, data: Data, *, seed: int = 0) -> "Model":

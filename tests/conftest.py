@@ -1,12 +1,11 @@
 import os
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
-from stochpop.cli.computing import compiler_flags
+from stochpop.support import compiler
 
 # Compilation takes most of the time.
 QUICK_COMPILING = "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
@@ -19,7 +18,7 @@ def pytest_configure(config):
         if not (folder := os.environ.get("STOCHPOP_TEST_CACHE")):  # which several runs may share
             folder = tempfile.mkdtemp(prefix="stochpop-tests-")
             config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-        os.environ.setdefault("XLA_FLAGS", f"{compiler_flags()} {QUICK_COMPILING}")
+        os.environ.setdefault("XLA_FLAGS", f"{compiler.flags()} {QUICK_COMPILING}")
         os.environ["STOCHPOP_CACHE_DIR"] = folder
         os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{folder}/compiled"
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
@@ -32,7 +31,12 @@ def room_for_compiled_programs():
     yield
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > MOST_MAPPINGS:
-        sys.modules["jax"].clear_caches()
+        import jax
+
+        from stochpop.support import programs
+
+        jax.clear_caches()
+        programs.forget()
 
 
 @pytest.fixture

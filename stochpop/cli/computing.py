@@ -3,23 +3,16 @@
 import atexit
 import gc
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 
 import stochpop
 from stochpop.cli import terminal
-from stochpop.support import cache, folders, progress
+from stochpop.support import cache, compiler, folders, progress
 from stochpop.support.errors import ConvergenceWarning
-
-
-def compiler_flags() -> str:
-    """The filter's small loops run four times as fast when each is compiled whole."""
-    flags = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000"
-    # The older emitters compile in half the time. Later versions refuse the flag.
-    return flags + " --xla_cpu_use_fusion_emitters=false" * version("jaxlib").startswith("0.10.")
 
 
 @contextmanager
@@ -32,9 +25,10 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
     # Imports and tracing make millions of lasting objects, which collections would only revisit.
     gc.set_threshold(100_000, 50, 100)
     atexit.register(gc.freeze)
+    sys.setswitchinterval(2e-4)  # the engine's threads need the interpreter often, and briefly
     with terminal.showing_progress():
         progress.report("Starting", 0, 1)
-        os.environ.setdefault("XLA_FLAGS", compiler_flags())
+        os.environ.setdefault("XLA_FLAGS", compiler.flags())
         import jax
 
         if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):

@@ -12,9 +12,10 @@ from stochpop.data.table import Table
 from stochpop.engine.structure import structure_indicators
 from stochpop.methods.mortality import standard_mx, table_from_mx
 from stochpop.support.axes import SEXES
+from stochpop.support.programs import seldom
 from stochpop.support.runtime import double_precision
 
-_structure = jax.jit(structure_indicators)
+_structure = seldom(structure_indicators)
 _e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
 
 

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from stochpop.support.axes import FEMALE, MALE
+
 Array: TypeAlias = jax.Array | np.ndarray
 
 
@@ -22,8 +24,8 @@ def sum_ages(values: Array) -> jax.Array:
 
 
 def sum_cells(values: Array) -> jax.Array:
-    """Sum over sex and age."""
-    return sum_ages(values.reshape(*values.shape[:-2], -1))
+    """Sum over sex and age. Joining the two axes would keep XLA from using vectors."""
+    return sum_ages(values[..., MALE, :] + values[..., FEMALE, :])
 
 
 def tents(knots: Sequence[float]) -> np.ndarray:

@@ -45,8 +45,9 @@ def _moments(weights: Array) -> tuple[jax.Array, jax.Array]:
 
 
 def _reweighted(weights: Array, log_factor: Array, by_sex: Array | float = 0.0) -> jax.Array:
-    moved = weights * jnp.exp(jnp.clip(log_factor, -30, 30)) * jnp.exp(by_sex)
-    return moved * ratio(sum_ages(weights.ravel()), sum_ages(moved.ravel()))
+    by_age, by_sex = jnp.exp(jnp.clip(log_factor, -30, 30)), jnp.exp(by_sex)
+    total = ((weights @ by_age)[..., None] * by_sex).sum()
+    return weights * by_age * (by_sex * ratio(sum_ages(weights.ravel()), total))
 
 
 def move_births(fertility: Array, shifts: PatternShifts) -> jax.Array:

@@ -75,11 +75,7 @@ class Scenario(NamedTuple):
 
 def emigration_risk(population: Array, immigrants: Array, calendar: Array) -> jax.Array:
     """Nearly the number who would emigrate under `calendar`; a draw's index is solved with it."""
-    if population.ndim > 2:
-        return jax.vmap(emigration_risk)(population, immigrants, calendar)
-    return (
-        jnp.vdot(lexis.starting_cohorts(population), calendar) + jnp.vdot(immigrants, calendar) / 2
-    )
+    return sum_cells((lexis.starting_cohorts(population) + immigrants / 2) * calendar)
 
 
 def per_cell(totals: Array) -> Array:
@@ -132,7 +128,7 @@ def under_rates(
     indicators = level_indicators(tfr, mean_age, e0, e65) | {
         "e0": of_both_sexes(e0[MALE], e0[FEMALE], rates.male_share_of_births),
         _OLD_AGE_RATES: jnp.asarray(rates.mortality[..., OLD_AGE:]),
-        "births": sum_ages(flows.births[MALE] + flows.births[FEMALE]),
+        "births": sum_cells(flows.births),
         "deaths": sum_cells(flows.deaths),
         "net_migration": immigration - emigration,
     }
@@ -202,24 +198,22 @@ def _with_migration(
     return rates._replace(immigrants=immigrants, emigration=per_cell(index) * calendar)
 
 
-def through_the_years(
-    scenario: Scenario,
-    base: Array,
-    one_year: Callable[[Array, Any], tuple[Year, Indicators]],
-    inputs: Any,
-) -> tuple[Year, Indicators]:
+def year_after_year(
+    first: Array, one_year: Callable[[Array, Any], tuple[Year, Indicators]], inputs: Any
+) -> tuple[Array, Year, Indicators]:
     """Apply `one_year` to the population and each year's `inputs`. The year is the first axis.
 
-    Populations and their indicators include the base year, so they have one year more than the
-    events. Groups are added up. Under `jit`, whatever the caller does not use is never computed.
+    Populations and their indicators include the first, so they have one year more than the events.
+    Groups are added up, but for the last population, which is also returned to go on from.
     """
+    has_groups = first.ndim > 2
 
     def everyone(counts: Array) -> Array:
-        return counts if scenario.group_shares is None else counts.sum(axis=0)
+        return counts.sum(axis=0) if has_groups else counts
 
     def stocks_of(population: Array) -> Indicators:
         found = structure_indicators(everyone(population))
-        if scenario.group_shares is not None:
+        if has_groups:
             found["foreign_population"] = sum_cells(population[-1])
             found["share_foreign"] = 100 * ratio(found["foreign_population"], found["population"])
         return found
@@ -228,14 +222,27 @@ def through_the_years(
         year, events = one_year(population, given)
         return year.population, (jax.tree.map(everyone, year), stocks_of(year.population), events)
 
-    first = scenario.in_groups(jnp.asarray(base))
-    years, stocks, events = jax.lax.scan(advanced, first, inputs)[1]
+    last, (years, stocks, events) = jax.lax.scan(advanced, first, inputs)
     populations, stocks = with_first(
         (everyone(first), stocks_of(first)), (years.population, stocks)
     )
-    of_old = events.pop(_OLD_AGE_RATES)
+    return last, years._replace(population=populations), stocks | events
+
+
+def through_the_years(
+    scenario: Scenario,
+    base: Array,
+    one_year: Callable[[Array, Any], tuple[Year, Indicators]],
+    inputs: Any,
+) -> tuple[Year, Indicators]:
+    """As `year_after_year`, for all of a scenario, which gives its cohorts' indicators too.
+
+    Under `jit`, whatever the caller does not use is never computed.
+    """
+    _, years, found = year_after_year(scenario.in_groups(jnp.asarray(base)), one_year, inputs)
+    of_old = found.pop(_OLD_AGE_RATES)
     if scenario.old_age_pace is not None:
         timing = scenario.years.mortality.deaths_before_birthday[..., OLD_AGE]
         left = cohort_e65(of_old, timing, scenario.old_age_pace)
-        events |= {f"cohort_e65_{sex}": left[:, at] for at, sex in enumerate(SEXES)}
-    return years._replace(population=populations), stocks | events
+        found |= {f"cohort_e65_{sex}": left[:, at] for at, sex in enumerate(SEXES)}
+    return years, found

@@ -194,7 +194,9 @@ class PastForecast:
     def _through_engine(self, state: ModelState, names: Sequence[str]) -> Draws:
         years = min(self.horizon + 1, len(state.years))
         ensemble = replace(state.ensemble(years, self.draws, self.seed), age_groups=AGE_GROUPS)
-        ahead = _with_sums({x: y[:, 1 : self.horizon + 1] for x, y in ensemble.indicators.items()})
+        ahead = _with_sums(
+            {x: y[:, 1 : self.horizon + 1] for x, y in ensemble.yearly_indicators.items()}
+        )
         # A model that ends early has no flows in its last year.
         return {name: ahead[name][:, ~np.isnan(ahead[name][0])] for name in names}
 

@@ -23,6 +23,7 @@ def _fit_history(*arguments: Any) -> Posterior:
     return history_fit.fit(*arguments)
 
 
+@once
 def to_fit(files: ModelFiles) -> tuple:
     """The arguments of `history_fit.fit`."""
     past = history.of_paths(files, history.observed(files))
@@ -30,9 +31,13 @@ def to_fit(files: ModelFiles) -> tuple:
 
 
 @once
+def shipped_fit(files: ModelFiles) -> Posterior | None:
+    return shipped_fits.find(*to_fit(files))
+
+
+@once
 def history_posterior(files: ModelFiles) -> Posterior:
-    arguments = to_fit(files)
-    return shipped_fits.find(*arguments) or cache.remembered(_fit_history, *arguments)
+    return shipped_fit(files) or cache.remembered(_fit_history, *to_fit(files))
 
 
 def centre(files: ModelFiles) -> np.ndarray:

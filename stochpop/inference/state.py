@@ -30,6 +30,7 @@ from stochpop.support import cache, folders
 from stochpop.support.axes import PATTERNS, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.support.runtime import meanwhile
 from stochpop.uncertainty import forward
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
@@ -157,9 +158,14 @@ class ModelState:
         return [x * spreads[path] for x, path in zip(sizes, PATTERNS.values(), strict=False)]
 
     def deviations(self, years: int, draws: int, seed: int) -> Deviations:
-        spec = self.spec
+        if self.stored is None and scenarios.shipped_fit(self.files) is None:
+            self.central(self.scenario)  # its mistakes come to light before the history is fitted
+        spec, posterior = self.spec, self.posterior
+        noise_sd = history.passing_noise(self.files, self.years, posterior.paths)
+        with meanwhile(self.central) as central:
+            drawn = forward.path_draws(posterior, years, draws, seed, noise_sd)
+            central()
         settings = forward.DrawSettings(
-            history.passing_noise(self.files, self.years, self.posterior.paths),
             spec.priors.spreads(),
             self.pattern_sd(),
             spec.format > 1,
@@ -167,19 +173,19 @@ class ModelState:
             spec.priors.chance and self.draws_format > 2,
         )
         functions = {} if self.is_fitted else self.own_functions()  # a fit holds their draws
-        return forward.deviations(
-            self.posterior, settings, self.base_population, functions, years, draws, seed
-        )
+        return forward.deviations(posterior, settings, self.base_population, functions, drawn, seed)
 
     def ensemble(self, years: int, draws: int, seed: int, scheduler: str | None = None) -> Ensemble:
         """Of the whole alone. `with_regions` adds the rest."""
-        scenario = self.central(self.scenario).scenario.first(years)
         if not self.conditions:
-            return Ensemble(scenario, self.deviations(years, draws, seed), scheduler)
+            deviations = self.deviations(years, draws, seed)
+            return Ensemble(
+                self.central(self.scenario).scenario.first(years), deviations, scheduler
+            )
         free = partial(replace(self, conditions=()).ensemble, len(self.years))
         meet = conditioning.by_shifts if self.only_shifts else conditioning.by_neighbours
         found = meet(free, self.conditions, self.spec.base_year, draws, seed)
-        deviations = found.deviations.in_years(slice(years))
+        scenario, deviations = found.scenario.first(years), found.deviations.in_years(slice(years))
         return replace(found, scenario=scenario, deviations=deviations, scheduler=scheduler)
 
     def with_regions(self, whole: Ensemble, seed: int) -> Ensemble:

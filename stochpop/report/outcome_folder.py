@@ -1,18 +1,18 @@
 """The result folder of a projection, a forecast or a fit."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from stochpop.results import by_age, storage
-from stochpop.results.folder import writing
 from stochpop.results.outcome import Outcome
 from stochpop.support import folders, progress
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import speaking
+from stochpop.support.runtime import meanwhile
 
 
 def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -34,6 +34,11 @@ def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, p
     yield from ((name, table) for name, table in found.items() if table is not None)
 
 
+def _project(outcome: Outcome) -> None:
+    if outcome.ensemble is not None:
+        outcome.draws_by_name  # noqa: B018
+
+
 def write(
     outcome: Outcome,
     target: Path,
@@ -44,18 +49,28 @@ def write(
 ) -> None:
     drawn = outcome.ensemble
     folders.check_target(target)  # before any time goes into the regions
-    with (
-        speaking(language, outcome.spec.translations.get(language)),  # type: ignore[call-overload]
-        drawn.store.kept_on_failure() if drawn and drawn.regions else nullcontext(),
-        writing(target, storage.record(outcome), _tables(outcome, ages)) as folder,
-    ):
-        if report:
-            from stochpop.report import outcome_page  # matplotlib is slow to import
+    with ExitStack() as stack:
+        stack.enter_context(speaking(language, outcome.spec.translations.get(language)))  # type: ignore[call-overload]
+        # The engine needs no interpreter, so imports, other scenarios and figures go beside it.
+        with meanwhile(partial(_project, outcome)) as projected:
+            from stochpop.results.folder import writing
 
-            outcome_page.write(outcome, folder)
+            if report:
+                from stochpop.report import outcome_page
+            outcome.scenario_names  # noqa: B018
+            projected()
+        if drawn and drawn.regions:
+            stack.enter_context(drawn.store.kept_on_failure())
+        tables = list(_tables(outcome, ages)) if excel else _tables(outcome, ages)
+        folder = stack.enter_context(writing(target, storage.record(outcome), tables))
+        if report:
+            computed = stack.enter_context(meanwhile(partial(outcome_page.computed, outcome)))
+            figures = outcome_page.save_figures(outcome, folder)
+        progress.report("Writing the draws", 0, 1)
+        storage.write_model(outcome, folder)
+        if report:
+            outcome_page.write(outcome, folder, figures, computed())
         if excel:
             from stochpop.report import workbook
 
-            workbook.write(outcome, dict(_tables(outcome, ages)), folder / workbook.WORKBOOK)
-        progress.report("Writing the draws", 0, 1)
-        storage.write_model(outcome, folder)
+            workbook.write(outcome, dict(tables), folder / workbook.WORKBOOK)

@@ -95,17 +95,26 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def write(outcome: Outcome, folder: Path) -> None:
+def computed(outcome: Outcome) -> dict[str, Any]:
+    """The parts of the page that take the draws through the engine again."""
+    sampling = None if outcome.ensemble is None else _sampling(outcome)
+    return {"explorer": explorer.data(outcome), "sampling": sampling}
+
+
+def save_figures(outcome: Outcome, folder: Path) -> dict[str, html.Picture]:
+    return html.save_figures(_figures(outcome), folder)
+
+
+def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) -> None:
     html.write_page(
         "outcome.html",
         folder,
         regions=outcome.by_region and regions.section(outcome),
-        explorer=explorer.data(outcome),
         premises=findings.premises(outcome),
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
         spec=outcome.spec,
-        figures=html.save_figures(_figures(outcome), folder),
+        figures=figures,
         sections={
             say("Fertility and mortality"): _NATURAL,
             say("Migration"): (*_MIGRATION, *_FOREIGN),
@@ -116,6 +125,6 @@ def write(outcome: Outcome, folder: Path) -> None:
         sentences=findings.sentences(outcome),
         summary=findings.summary(outcome),
         hypotheses=_hypotheses(outcome),
-        sampling=None if outcome.ensemble is None else _sampling(outcome),
         fit=_fit(outcome) if outcome.is_fit else None,
+        **parts,
     )

@@ -30,7 +30,9 @@ def sample(draws: np.ndarray, step: float, by_cohort: bool = False) -> dict[str,
 
     With `by_cohort`, a column's place in the next year is the next column.
     """
-    values = np.nan_to_num(draws.astype(np.float32), posinf=1e30)
+    values = draws.astype(np.float32, copy=False)
+    if not np.isfinite(values).all():
+        values = np.nan_to_num(values, posinf=1e30)
     centre = np.median(values[:_DRAWS_FOR_A_SCALE], axis=0)
     scale = np.quantile(np.abs(values[:_DRAWS_FOR_A_SCALE] - centre), 0.9, axis=0) / 1.6
     scale = (scale + 1e-6 * np.abs(centre) + 1e-9).astype(np.float32)

@@ -196,8 +196,8 @@ class Outcome:
 
     @cached_property
     def population(self) -> pd.DataFrame:
-        draws = None if self.ensemble is None else self.ensemble.populations(self.region)
-        return tables.population_table(self.code, self.years, self.pyramids, draws)
+        spread = None if self.ensemble is None else self.ensemble.quantiles_by_age(self.region)
+        return tables.population_table(self.code, self.years, self.pyramids, spread)
 
     @cached_property
     def by_region(self) -> dict[str, RegionSummary]:
@@ -245,7 +245,7 @@ class Outcome:
 
         def results(ensemble: Ensemble) -> Mapping[str, np.ndarray]:
             if self.explained is None:
-                return {name: ensemble.indicators[name] for name in BRIEFLY_EXPLAINED}
+                return {name: ensemble.yearly_indicators[name] for name in BRIEFLY_EXPLAINED}
             return replace(self, ensemble=ensemble).draws_by_name
 
         some = self.ensemble if self.explained else self.ensemble.first_draws(_DRAWS_FOR_A_GLANCE)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from stochpop.engine.chance import NO_CHANCE
 from stochpop.support.axes import PATTERNS
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.paths import PATHS
@@ -29,6 +30,9 @@ def shares(
         lambda x: np.broadcast_to(x, (ensemble.draws, *x.shape)), deviations.mean()
     )
 
+    if (chance := deviations.chance) is not None:  # and not none, which would compile anew
+        middle = middle._replace(chance=replace(chance, key=np.full_like(chance.key, NO_CHANCE)))
+
     def alone(source: str) -> Mapping[str, np.ndarray]:
         own = middle.paths | {
             x: y for x, y in deviations.paths.items() if PATHS[x].source == source
@@ -37,7 +41,7 @@ def shares(
         if (patterns := deviations.patterns) is not None:
             is_own = [PATHS[x].source == source for x in PATTERNS.values()][: patterns.shape[-1]]
             moved = moved._replace(patterns=np.where(is_own, patterns, middle.patterns))
-        return results(replace(ensemble, deviations=moved, uncut=None))
+        return results(replace(ensemble, deviations=moved, uncut=None, expects_ages=False))
 
     by_source, found = list(map(alone, SOURCES)), []
     for name, values in ((x, y) for x, y in results(ensemble).items() if x in by_source[0]):

@@ -13,6 +13,7 @@ from stochpop.engine.anchoring import anchored
 from stochpop.engine.arrays import Array
 from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.life_tables import OLD_AGE, LifeTable, old_age_pace
+from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.projection import Assumptions, Scenario
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
@@ -23,6 +24,7 @@ from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
 from stochpop.support.axes import FEMALE
 from stochpop.support.notes import Note, distinct
+from stochpop.support.programs import Program, seldom
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations, project
 
@@ -143,7 +145,7 @@ def cooked(
     pulled = with_levers(inputs, spec, given, levels, recipe.base, recipe.group_shares)
     components = adjusted(inputs, spec, pulled, recipe.base.sum())
     scenario, years, found = _assemble(
-        recipe.base, recipe.group_shares, components, recipe.constants
+        recipe.base, recipe.group_shares, components, _tabulate(components.tables), recipe.constants
     )
     return components, scenario, years, found
 
@@ -173,15 +175,21 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
     return cache.by_key("central", key, compute)
 
 
-@jax.jit
+_tabulate = Program(mortality_levels.tabulate)
+
+
+@seldom
 def _assemble(
-    base: Array, group_shares: Array | None, given: Components, constants: tuple
+    base: Array,
+    group_shares: Array | None,
+    given: Components,
+    levels: MortalityLevels,
+    constants: tuple,
 ) -> tuple[Scenario, Year, dict[str, jax.Array]]:
     male_share, exposure, newborn_groups, is_rate = jax.tree.map(
         lambda x: jnp.repeat(jnp.asarray(x)[None], len(given.asfr), axis=0), constants
     )
-    by_cohort, levels = lexis.to_cohorts(given.asfr), mortality_levels.tabulate(given.tables)
-    timing = lexis.share_before_birthday(given.asfr)
+    by_cohort, timing = lexis.to_cohorts(given.asfr), lexis.share_before_birthday(given.asfr)
     years = Assumptions(
         by_cohort,
         timing,

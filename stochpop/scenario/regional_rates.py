@@ -18,6 +18,7 @@ from stochpop.scenario.regional_history import RegionalHistory
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.support.programs import seldom
 from stochpop.uncertainty import fading
 
 _BRASS_YEARS = 3
@@ -75,7 +76,7 @@ def fertility(
                 count=count,
             )
         )
-    return np.asarray(jax.jit(lexis.to_cohorts)(tfr[..., None] * np.stack(nearest, axis=1)))
+    return np.asarray(seldom(lexis.to_cohorts)(tfr[..., None] * np.stack(nearest, axis=1)))
 
 
 def _delayed(shares: np.ndarray, years: float) -> np.ndarray:
@@ -163,7 +164,7 @@ def _cohort_rates(tables: LifeTable, relations: np.ndarray) -> jax.Array:
 def _fitted_relations(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     mx, exposure = _recent_mortality(past, notes), past.base + 1e-9
     whole = (mx * exposure).sum(axis=0) / exposure.sum(axis=0)
-    own, standard = (np.asarray(jax.jit(mortality.table_from_mx)(x).lx) for x in (mx, whole))
+    own, standard = (np.asarray(seldom(mortality.table_from_mx)(x).lx) for x in (mx, whole))
     return np.stack(regional.fit_brass(own, standard), axis=-1)
 
 
@@ -182,7 +183,7 @@ def _recent_mortality(past: RegionalHistory, notes: list[Note]) -> np.ndarray:
     gaps = [past.e0_gaps(sex).drop(shocks, errors="ignore").tail(_BRASS_YEARS) for sex in SEXES]
     if all(map(len, gaps)):
         e0 = past.table.e0 + np.transpose([gap.mean().fillna(0) for gap in gaps])
-        return np.asarray(mortality.mx_of(jax.jit(mortality.moved_to)(past.mx, e0)))
+        return np.asarray(mortality.mx_of(seldom(mortality.moved_to)(past.mx, e0)))
     rows, own = parts.rows[parts.rows["measure"].isin(["qx", "mx"])], {}
     for code, of_region in rows[rows["year"] > rows["year"].max() - _BRASS_YEARS].groupby("region"):
         if tables := schedules.stated_mortality(of_region):

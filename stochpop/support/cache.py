@@ -50,7 +50,7 @@ def _code_hash() -> bytes:
 
 def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
     """`compute(*arguments)`, kept by its arguments."""
-    return by_key(compute.__name__.strip("_"), arguments, lambda: compute(*arguments))
+    return by_key(compute.__name__, arguments, lambda: compute(*arguments))
 
 
 def digest(key: Any) -> str:
@@ -71,13 +71,34 @@ def by_key(name: str, key: Any, compute: Callable[[], Result]) -> Result:
     """`compute()`, kept by the `digest` of `key`. A cache that does not work only costs time."""
     if _is_bypassed.get():
         return compute()
-    path = folder() / "results" / f"{name}-{digest(key)}"
-    with suppress(Exception):  # a damaged pickle can raise anything
-        return pickle.loads(path.read_bytes())
-
+    path = entry("results", name, key)
+    with suppress(Exception):  # a pickle can raise anything
+        return read(path)
     result = compute()
-    put(path, pickle.dumps(result))
+    write(path, result)
     return result
+
+
+def entry(kind: str, name: str, key: Any) -> Path:
+    return folder() / kind / f"{name.strip('_')}-{digest(key)}"
+
+
+def _seal(path: Path, content: bytes) -> bytes:
+    """A pickle with a changed byte may well load, and give another answer."""
+    return hashlib.sha256(path.name.encode() + content).digest()
+
+
+def read(path: Path) -> Any:
+    with path.open("rb") as file:
+        seal, content = file.read(hashlib.sha256().digest_size), file.read()
+    if seal != _seal(path, content):
+        raise OSError(f"{path} is damaged.")
+    return pickle.loads(content)
+
+
+def write(path: Path, value: Any) -> None:
+    content = pickle.dumps(value)
+    put(path, _seal(path, content) + content)
 
 
 def put(path: Path, content: bytes) -> None:

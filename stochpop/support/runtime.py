@@ -1,12 +1,17 @@
 """How work runs: in double precision, on every core, and with its progress known."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
 from functools import wraps
+from threading import Event
 from typing import ParamSpec, TypeVar
 
 import jax
+
+from stochpop.support import progress
 
 P = ParamSpec("P")
 Item = TypeVar("Item")
@@ -30,19 +35,39 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
-def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map over threads, which use all cores because JAX and NumPy release the GIL."""
-    work = list(items)
-    precise = double_precision(function)  # the precision setting is per thread
-    # The first item runs alone, so that a compilation is not started once in each thread.
-    results = [precise(item) for item in work[:1]]
-    return results + concurrent_map(function, work[1:])
-
-
 def concurrent_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """As `parallel_map`, for a function that is already compiled."""
+    """Map over threads, which use all cores because JAX and NumPy release the GIL."""
+    if len(work := list(items)) < 2:
+        return list(map(double_precision(function), work))
     pool = ThreadPoolExecutor(cores())
     try:
-        return list(pool.map(double_precision(function), items))
+        return list(pool.map(double_precision(function), work))
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Do `work` on another thread, and yield a function that waits for its result.
+
+    Its progress is heard once it is waited for. After the block, it stops at its next report.
+    """
+    is_awaited, is_unwanted, outer = Event(), Event(), copy_context()
+
+    def listen(stage: str, done: int, total: int) -> None:
+        if is_unwanted.is_set():
+            raise CancelledError
+        if is_awaited.is_set():
+            outer.run(progress.report, stage, done, total)
+
+    def result() -> Result:
+        is_awaited.set()
+        return future.result()
+
+    thread = ThreadPoolExecutor(1)
+    future = thread.submit(copy_context().run, progress.listening(listen)(double_precision(work)))
+    try:
+        yield result
+    finally:
+        is_unwanted.set()
+        thread.shutdown(wait=False)

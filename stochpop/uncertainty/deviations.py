@@ -58,6 +58,7 @@ def rates_in(shapes: Array | None, population: Array, year: tuple) -> tuple[Rate
     return rates_of(population, _entered(assumed, paths), shifts)
 
 
+@jax.jit  # so that programs share its tracing
 def advance(shapes: Array | None, population: Array, year: tuple) -> tuple[Year, Indicators]:
     """That year's events and indicators."""
     events, indicators = under_rates(population, *rates_in(shapes, population, year), year[-1])

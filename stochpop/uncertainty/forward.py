@@ -8,7 +8,8 @@ import numpy as np
 
 from stochpop.engine.arrays import Array
 from stochpop.engine.chance import MANY_PEOPLE, NO_CHANCE, Chance
-from stochpop.support.runtime import double_precision, parallel_map
+from stochpop.support.programs import Program
+from stochpop.support.runtime import concurrent_map, double_precision
 from stochpop.uncertainty import base_error
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.dynamics import FilterState, Process
@@ -30,7 +31,6 @@ PATTERN_DEGREES, _MOST_PATTERN_TIMES = 4, 3.5
 class DrawSettings(NamedTuple):
     """What a model file says of its draws, beside the priors."""
 
-    noise_sd: np.ndarray  # [year, path]: what is known to pass, in a year that is fitted
     spreads: Mapping[str, float]  # by path
     pattern_sd: Sequence[float]
     always_moves_patterns: bool  # and not only after a fit by age
@@ -38,7 +38,7 @@ class DrawSettings(NamedTuple):
     has_chance: bool
 
 
-@jax.jit
+@Program
 def _starts(
     parameters: Parameters, history: PathHistory, fitted: Array, noise_sd: Array
 ) -> tuple[jax.Array, FilterState]:
@@ -49,7 +49,10 @@ def _starts(
     return jax.vmap(start)(parameters, fitted)
 
 
-_simulate = jax.jit(jax.vmap(lambda one, *draw: Process(one).simulate(*draw), in_axes=(0, 0, 1)))
+@Program
+def _simulate(parameters: Parameters, state: FilterState, noise: Array) -> jax.Array:
+    simulate = jax.vmap(lambda one, *draw: Process(one).simulate(*draw), in_axes=(0, 0, 1))
+    return simulate(parameters, state, noise)
 
 
 def sample_indices(posterior: Posterior, draws: int, seed: int) -> np.ndarray:
@@ -71,14 +74,17 @@ def _by_blocks(
     def one_block(first: int) -> np.ndarray:
         return sample(np.random.default_rng([seed, stream, first]), slice(first, first + _BLOCK))
 
-    return np.concatenate(parallel_map(one_block, range(0, draws, _BLOCK)))[:draws]
+    return np.concatenate(concurrent_map(one_block, range(0, draws, _BLOCK)))[:draws]
 
 
 @double_precision
 def path_draws(
     posterior: Posterior, years: int, draws: int, seed: int, noise_sd: np.ndarray
 ) -> np.ndarray:
-    """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated."""
+    """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated.
+
+    `noise_sd[year, path]` is what is known to pass, in a year that is fitted.
+    """
     parameters, centre = posterior.parameters, posterior.constant("centre")
     fitted = posterior.samples("paths")
     if fitted is None:
@@ -107,12 +113,11 @@ def deviations(
     settings: DrawSettings,
     base: np.ndarray,
     own_priors: Mapping[str, PathPrior],
-    years: int,
-    draws: int,
+    drawn: np.ndarray,
     seed: int,
 ) -> Deviations:
-    """What the engine needs for each draw, with the draw as first axis."""
-    drawn = path_draws(posterior, years, draws, seed, settings.noise_sd)
+    """What the engine needs for each of the `path_draws`, with the draw as first axis."""
+    draws, years, _ = drawn.shape
     paths = {x: settings.spreads[x] * y for x, y in by_name(posterior.paths, drawn).items()}
     chosen = sample_indices(posterior, draws + _BLOCK, seed)
     for name in paths:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.path import BOUNDS, Z_80, UncertainPath
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
@@ -23,10 +23,10 @@ def _unconstrained(name: str, value: np.ndarray) -> np.ndarray:
     return value if scale == "real" else np.log(value - BOUNDS[scale][0])
 
 
-def _natural(name: str, value: jax.Array) -> jax.Array:
+def _natural(name: str, value: Array, xp: ModuleType) -> Array:
     if (scale := PARAMETERS[name].scale) == "correlation":
-        return jnp.tanh(value)
-    return value if scale == "real" else BOUNDS[scale][0] + jnp.exp(value)
+        return xp.tanh(value)
+    return value if scale == "real" else BOUNDS[scale][0] + xp.exp(value)
 
 
 @jax.tree_util.register_dataclass
@@ -54,22 +54,20 @@ class Prior:
     def paths(self) -> list[UncertainPath]:
         return paths_of(self.names)
 
-    def parameters(self, standardised: Array) -> dict[str, jax.Array]:
+    def parameters(self, standardised: Array, xp: ModuleType = jnp) -> dict[str, Array]:
         """The parameters in their own units, at `standardised[..., parameter]` prior sds."""
-        values = jnp.asarray(self.mean + self.sd * standardised)
-        found = {name: _natural(name, values[..., i]) for i, name in enumerate(self.names)}
-        return found | {name: jnp.full(values.shape[:-1], x) for name, x in self.fixed.items()}
+        values = xp.asarray(self.mean + self.sd * standardised)
+        found = {name: _natural(name, values[..., i], xp) for i, name in enumerate(self.names)}
+        return found | {name: xp.full(values.shape[:-1], x) for name, x in self.fixed.items()}
 
     def standardised(self, values: Mapping[str, float]) -> np.ndarray:
         """The inverse of `parameters`."""
         found = np.array([_unconstrained(name, np.array(values[name])) for name in self.names])
         return np.asarray((found - self.mean) / np.where(self.sd > 0, self.sd, np.inf))
 
-    @double_precision
     def at(self, standardised: Array) -> dict[str, float]:
-        return {name: float(value) for name, value in self.parameters(standardised).items()}
+        return {name: float(value) for name, value in self.parameters(standardised, np).items()}
 
-    @double_precision
     def ranges(self) -> dict[str, tuple[float, float]]:
-        ends = self.parameters(np.array([[-Z_80], [Z_80]]))
+        ends = self.parameters(np.array([[-Z_80], [Z_80]]), np)
         return {name: (float(low), float(high)) for name, (low, high) in ends.items()}

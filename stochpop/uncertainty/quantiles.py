@@ -13,26 +13,43 @@ LEVELS = {
     "q90": 0.9,
     "q975": 0.975,
 }
-_COLUMNS_AT_ONCE = 32
+_VALUES_AT_ONCE = 2**17
+_DRAWS_TO_SELECT = 4000  # fewer are sorted sooner
+
+
+def _select(rows: np.ndarray, ranks: np.ndarray) -> None:
+    """Put the values of these rising ranks in their sorted places, the larger after each."""
+    if len(ranks):
+        at = int(np.abs(ranks - rows.shape[1] / 2).argmin())
+        rows.partition(middle := ranks[at])  # NumPy is slow at several ranks in one call
+        _select(rows[:, :middle], ranks[:at])
+        _select(rows[:, middle + 1 :], ranks[at + 1 :] - middle - 1)
+
+
+def _around(rows: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's values of these ranks, and of the next. The rows are reordered."""
+    if rows.shape[1] < _DRAWS_TO_SELECT:
+        rows.sort()
+        return rows[:, ranks], rows[:, ranks + 1]
+    _select(rows, ranks)
+    return rows[:, ranks], np.fmin.reduceat(rows, ranks + 1, axis=1)
 
 
 def quantiles(draws: np.ndarray) -> np.ndarray:
     """`[..., level]` from `draws[draw, ...]`, as `numpy.quantile` gives them.
 
-    Sorting a few contiguous columns at a time is several times faster than that function.
+    Ordering a few contiguous columns at a time is several times faster than that function.
     """
     columns = draws.reshape(len(draws), -1)
     position = np.array(list(LEVELS.values())) * (len(draws) - 1)
-    below = position.astype(int)
+    below, at_once = position.astype(int), max(_VALUES_AT_ONCE // len(draws), 1)
 
     def of_some(first: int) -> np.ndarray:
-        ordered = columns[:, first : first + _COLUMNS_AT_ONCE].T.copy()
-        ordered.sort()
-        low, high = ordered[:, below], ordered[:, below + 1]
+        low, high = _around(columns[:, first : first + at_once].T.copy(), below)
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             return np.where(high > low, low + (position - below) * (high - low), low)
 
-    parts = concurrent_map(of_some, range(0, columns.shape[1], _COLUMNS_AT_ONCE))
+    parts = concurrent_map(of_some, range(0, columns.shape[1], at_once))
     return np.concatenate(parts).reshape(*draws.shape[1:], len(LEVELS))
 
 

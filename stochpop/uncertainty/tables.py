@@ -1,12 +1,11 @@
 """Draws as tables of their quantiles, beside the central scenario."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochpop.support import progress
 from stochpop.support.axes import AGE_LABELS, SEXES
 from stochpop.uncertainty.indicators import FLOW_INDICATORS, INDICATORS
 from stochpop.uncertainty.quantiles import LEVELS, percentiles, quantiles
@@ -49,16 +48,10 @@ def indicator_table(
 
 
 def population_table(
-    region: str, years: np.ndarray, central: np.ndarray, populations: Iterable[np.ndarray] | None
+    region: str, years: np.ndarray, central: np.ndarray, spread: np.ndarray | None
 ) -> pd.DataFrame:
     rows = keys(region=[region], year=years, sex=SEXES, age=AGE_LABELS)
-    if populations is None:
-        return with_values(rows, central[: len(years)], None)
-    by_year: list[np.ndarray] = []
-    for population in populations:
-        progress.report("Taking quantiles by age", len(by_year), len(years))
-        by_year.append(quantiles(population))
-    return with_values(rows, central[: len(years)], np.array(by_year))
+    return with_values(rows, central[: len(years)], spread)
 
 
 def scenario_table(

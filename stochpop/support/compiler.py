@@ -1,0 +1,22 @@
+"""What is asked of XLA, which compiles JAX's programs."""
+
+from importlib.metadata import version
+
+# Each core has draws of its own, so threads within a program would only be in the way.
+ONE_THREAD = {
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+def older_emitters() -> dict[str, bool]:
+    """They compile sooner, and the engine runs faster. Later versions refuse the option."""
+    return {"xla_cpu_use_fusion_emitters": False} if version("jaxlib").startswith("0.10.") else {}
+
+
+def flags() -> str:
+    """For a whole process. The filter's small loops run four times as fast when compiled whole."""
+    loops = {"xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=200000"}
+    return " ".join(f"--{x}={str(y).lower()}" for x, y in (loops | older_emitters()).items())

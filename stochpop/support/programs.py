@@ -1,0 +1,112 @@
+"""Compiled programs that outlast the process, so that a later one neither traces nor compiles.
+
+JAX's own cache is a global setting, which a library should leave alone, and it still traces.
+"""
+
+import os
+import pickle
+import platform
+import sys
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache as once
+from functools import update_wrapper
+from pathlib import Path
+from typing import Any
+from weakref import WeakSet
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+from stochpop.support import cache, compiler
+
+_PROGRAMS: WeakSet["Program"] = WeakSet()
+
+
+class Program:
+    """As `jax.jit`, for a function of a module that reads nothing but its arguments.
+
+    Arguments by position are arrays, and those by name are static.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        assert "<" not in function.__qualname__, "an entry is known by its function's name"
+        update_wrapper(self, function)
+        self._options = options
+        self._function, self._name = function, f"{function.__module__}.{function.__qualname__}"
+        self._ready: dict[Hashable, Callable[..., Any]] = {}
+        self._preparing = threading.Lock()
+        _PROGRAMS.add(self)
+
+    def __call__(self, *arguments: Any, **static: Hashable) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        settings: Any = jax.config
+        if settings.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
+            return self._jitted(static)(*arguments, **static)
+        precise = settings.jax_enable_x64
+        key = structure, tuple(map(_type_of, leaves)), tuple(static.items()), precise
+        if key not in self._ready:
+            with self._preparing:  # so that each thread does not compile it too
+                if key not in self._ready:
+                    self._ready[key] = self._prepared(repr(key), arguments, static)
+        return self._ready[key](*arguments)
+
+    def _jitted(self, static: dict[str, Hashable]) -> Any:
+        return jax.jit(self._function, static_argnames=tuple(static))
+
+    def _prepared(self, key: str, arguments: tuple, static: dict[str, Hashable]) -> Any:
+        path = cache.entry(
+            "programs", self._name.rpartition(".")[2], (self._name, key, self._options, _machine())
+        )
+        with suppress(Exception):  # whatever is wrong with an entry, it only costs time
+            needs_lapack, (code, inputs, outputs) = cache.read(path)
+            if needs_lapack:  # JAX links it on lowering, and crashes if it has not
+                jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, execution_devices=jax.devices()[:1]
+            )
+        lowered = self._jitted(static).lower(*arguments, **static)
+        try:
+            compiled = lowered.compile(
+                compiler.ONE_THREAD | compiler.older_emitters() | self._options
+            )
+        except jax.errors.JaxRuntimeError:  # XLA's options come and go
+            compiled = lowered.compile()
+        with suppress(ValueError, NotImplementedError, pickle.PicklingError):
+            cache.write(
+                path, ("lapack_" in lowered.as_text(), serialize_executable.serialize(compiled))
+            )
+        return compiled
+
+
+@once
+def seldom(function: Callable[..., Any]) -> Program:
+    """For little work, done a few times: it compiles three times as fast, and runs slower."""
+    return Program(function, xla_backend_optimization_level=0)
+
+
+def forget() -> None:
+    """Free the programs in memory. Those on disk stay."""
+    for program in _PROGRAMS:
+        program._ready.clear()
+
+
+def _type_of(leaf: Any) -> Hashable:
+    if hasattr(leaf, "dtype"):
+        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+    return type(leaf).__name__
+
+
+@once
+def _machine() -> tuple[str, ...]:
+    """A home folder may be shared by computers that cannot run one another's code."""
+    try:
+        with Path("/proc/cpuinfo").open() as lines:
+            processor = next(x for x in lines if x.startswith(("flags", "Features")))
+    except (OSError, StopIteration):
+        processor = platform.node()
+    device, flags = jax.devices()[0], os.environ.get("XLA_FLAGS", "")
+    return sys.platform, processor, jaxlib.__version__, device.device_kind, flags
