@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import coded, is_used
 from stochpop.support import days
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
@@ -65,11 +66,11 @@ def build(columns: pd.DataFrame) -> Table:
         },
         copy=False,
     )
-    measures, values = table["measure"].to_numpy(), table["value"].to_numpy()
-    for measure in pd.unique(measures):
+    (codes, measures), values = coded(table["measure"]), table["value"].to_numpy()
+    for code, measure in enumerate(measures):
         low, high, unit = POSSIBLE[measure]
         floor = np.where(table["age_from"] > 0, 0, low) if measure == "e0" else low
-        wrong = (measures == measure) & ((values < floor) | (values > high))
+        wrong = (codes == code) & ((values < floor) | (values > high))
         bounds = (
             "negative or too large" if low == 0 and high > 100 else f"outside {low:g} to {high:g}"
         )
@@ -87,9 +88,8 @@ def kept(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> pd.DataFrame:
 def ranks(table: Table, columns: Iterable[str]) -> np.ndarray:
     """For each row, one number that sorts as its `columns` do, and is equal where they are."""
     found, size = np.zeros(len(table), np.int64), 1
-    for values in (np.asarray(table[name]) for name in columns):
-        if len(values) and not (values[-1] == values[0] and (values == values[0]).all()):
-            codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
+    for codes, distinct in (coded(table[name], sort=True) for name in columns):
+        if len(distinct) > 1:
             if size * len(distinct) >= 2**62:
                 found, size = pd.factorize(found, sort=True)[0], len(found)
             found *= len(distinct)
@@ -147,7 +147,7 @@ def public(table: Table) -> pd.DataFrame:
     codes, spans = pd.factorize(table["age_from"] * 2 * NO_LIMIT + table["age_to"])
     ages = np.array([age_label(*divmod(x, 2 * NO_LIMIT)) for x in spans.tolist()], object)
     used = ["sd"] * int(table["sd"].notna().any())
-    used += [x for x in (*LABELS, "day") if np.asarray(table[x]).any()]
+    used += [x for x in (*LABELS, "day") if is_used(table[x])]
     labelled = table.assign(age=ages[codes]).reset_index(drop=True)
     return labelled[["measure", "region", "year", "sex", "age", "value", *used]]
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import table as tables
+from stochpop.data.columns import among
 from stochpop.data.reading import formats, overlaps
 from stochpop.data.reading.formats.frames import grid_of_frame
 from stochpop.data.reading.formats.grid import Grid
@@ -163,7 +164,7 @@ def _rows(
 def _chosen(table: Table, name: str, options: Options) -> Table:
     """The rows of the measure, year, region and sex that were asked for."""
     region = options.region
-    if region and not (table["region"] == region).any():
+    if region and not among(table["region"], [region]).any():
         region = region_code(region)
     wanted = {
         "measure": options.measure,
@@ -173,7 +174,7 @@ def _chosen(table: Table, name: str, options: Options) -> Table:
     }
     for column, value in wanted.items():
         if value is not None:
-            rows = table[column] == value
+            rows = among(table[column], [value])
             if not rows.any():
                 found = quoted(map(str, table[column].unique()), 8)
                 raise StochpopError(f"{name}: has no {column} {value!r}, only {found}.")

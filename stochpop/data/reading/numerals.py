@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from stochpop.data.columns import coded
 from stochpop.data.reading.labels.text import RAISED_DIGITS
 from stochpop.data.reading.labels.vocabulary import any_of
 from stochpop.data.reading.options import how_to_give
@@ -102,7 +102,7 @@ class Numbers(NamedTuple):
     def of(cls, cells: np.ndarray, place: Callable[[int], str]) -> "Numbers":
         if cells.dtype != object:
             return cls(cells, cells, cells, place)
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        codes, distinct = coded(cells)
         readings = np.empty((len(distinct), 2))
         for index, cell in enumerate(distinct):
             found = _both_readings(cell)

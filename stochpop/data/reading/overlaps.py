@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import among, coded, is_used
 from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
 from stochpop.data.reading.raw import Notify
 from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table, ranks
@@ -15,19 +16,21 @@ from stochpop.support.notes import Note, term
 
 _GROUP = ["measure", "region", "year", *LABELS]
 _SEXES = (*SEXES, "total")
+_NO_ROWS = np.zeros(0, int)
 
 
-class _Cover(NamedTuple):
-    """Positions among the rows of one sex."""
+class _OneSex(NamedTuple):
+    """The rows of one sex in one group, as positions."""
 
-    parts: list[int]  # the most rows that cover the most ages without overlapping
+    parts: np.ndarray  # the most rows that cover the most ages without overlapping
     total: int | None
     unknown: int | None
     gaps: list[Ages]
+    counted: np.ndarray  # the rows that count everyone once
 
 
 @lru_cache(maxsize=1024)
-def _cover(packed: bytes) -> _Cover:
+def _cover(packed: bytes) -> _OneSex:
     """Tables repeat a few patterns of ages many times, so each is worked out once."""
     ages = [(a, b) for a, b in np.frombuffer(packed, dtype=np.int64).reshape(-1, 2).tolist()]
     starting: dict[int, list[int]] = {}
@@ -46,32 +49,20 @@ def _cover(packed: bytes) -> _Cover:
     edges = [-1, *(edge for row in parts for edge in ages[row]), NO_LIMIT + 1]
     gaps = [(a + 1, b - 1) for a, b in zip(edges[::2], edges[1::2], strict=True) if b - a > 1]
     total, unknown = (ages.index(age) if age in ages else None for age in (ALL, UNKNOWN))
-    return _Cover(parts, total, unknown, gaps)
-
-
-class _OneSex(NamedTuple):
-    """The rows of one sex in one group, as positions in the table."""
-
-    parts: np.ndarray
-    total: int | None
-    unknown: int | None
-    gaps: list[Ages]
-
-    @property
-    def counted(self) -> list[int]:
-        """The rows that count everyone once."""
-        if not len(self.parts) and self.total is not None:
-            return [self.total]
-        return [*self.parts.tolist(), *([] if self.unknown is None else [self.unknown])]
+    counted = (
+        [total] if not parts and total is not None else parts + [unknown] * (unknown is not None)
+    )
+    return _OneSex(np.array(parts, int), total, unknown, gaps, np.array(counted, int))
 
 
 def _groups(table: Table, chosen: np.ndarray) -> Iterator[dict[str, _OneSex]]:
     """The rows of each measure, region, year and series that has one of the `chosen` rows."""
     group = pd.factorize(ranks(table, _GROUP))[0]
-    sex = table["sex"].map({name: code for code, name in enumerate(_SEXES)}).to_numpy(int)
-    ages = table[["age_from", "age_to"]].to_numpy(np.int64)
-    rows = np.flatnonzero(np.isin(group, group[chosen]))
-    rows = rows[np.lexsort((sex[rows], group[rows]))]
+    codes, sexes = coded(table["sex"])
+    sex = np.array([_SEXES.index(x) for x in sexes], np.int8)[codes]
+    ages = np.column_stack([table[x].to_numpy(np.int64) for x in ("age_from", "age_to")])
+    rows = np.flatnonzero(np.bincount(group, chosen)[group])
+    rows = rows[np.argsort((group * 3 + sex)[rows], kind="stable")]
     found: dict[str, _OneSex] = {}
     previous = None
     for run in np.split(rows, np.flatnonzero(np.diff(group[rows] * 3 + sex[rows])) + 1):
@@ -80,9 +71,11 @@ def _groups(table: Table, chosen: np.ndarray) -> Iterator[dict[str, _OneSex]]:
         if found and group[run[0]] != previous:
             yield found
             found = {}
-        previous, cover = group[run[0]], _cover(ages[run].tobytes())
+        previous, cover = group[run[0]], _cover(ages.take(run, axis=0).tobytes())
         total, unknown = (None if x is None else int(run[x]) for x in (cover.total, cover.unknown))
-        found[_SEXES[sex[run[0]]]] = _OneSex(run[cover.parts], total, unknown, cover.gaps)
+        found[_SEXES[sex[run[0]]]] = _OneSex(
+            run[cover.parts], total, unknown, cover.gaps, run[cover.counted]
+        )
     yield found
 
 
@@ -108,7 +101,7 @@ def with_unknown_ages_in_totals(table: Table) -> Table:
             if rows.unknown is not None and rows.total is None:
                 counted = rows.counted
                 if sex == "total" and not len(rows.parts):
-                    counted = [row for of_sex in group.values() for row in of_sex.counted]
+                    counted = np.concatenate([of_sex.counted for of_sex in group.values()])
                 totals.append((rows.unknown, sex, ALL, float(values[counted].sum())))
     whole = pd.concat([table[~unknown], _added(table, totals)], ignore_index=True)
     return whole.astype(table.dtypes.to_dict())
@@ -116,16 +109,16 @@ def with_unknown_ages_in_totals(table: Table) -> Table:
 
 def without_overlaps(table: Table, note: Notify) -> Table:
     """The finest rows. What a stated total has beyond them becomes a row of its own."""
-    counts = table["measure"].isin(COUNTS).to_numpy()
-    values, signed = table["value"].to_numpy(), (table["measure"] == "net_migration").to_numpy()
-    keep = ~counts & (table["measure"] != "asfr").to_numpy()
+    counts = among(table["measure"], COUNTS)
+    values, signed = table["value"].to_numpy(), among(table["measure"], ["net_migration"])
+    keep = ~among(table["measure"], (*COUNTS, "asfr"))
     extra: list[tuple[int, str, Ages, float]] = []
     excess = []
     for group in _groups(table, ~keep):
         sexes = _finest_sexes(group)
         first = group[sexes[0]].counted[0]
         if not counts[first]:
-            keep[[row for rows in group.values() for row in rows.counted]] = True
+            keep[np.concatenate([rows.counted for rows in group.values()])] = True
             continue
         found = [_balanced(sex, group[sex], values, signed[first]) for sex in sexes]
         if sexes != ["total"] and "total" in group:
@@ -162,13 +155,13 @@ def _finest_sexes(group: dict[str, _OneSex]) -> list[str]:
         return apart
     both = group["total"]
     if len(apart) < 2:
-        return apart if apart and both.counted == [both.unknown] else ["total"]
+        return apart if apart and both.counted.tolist() == [both.unknown] else ["total"]
     detail = max(len(group[sex].parts) for sex in apart)
     return ["total"] if len(both.parts) > 1.5 * detail else apart
 
 
 class _Balance(NamedTuple):
-    kept: list[int]
+    kept: np.ndarray
     added: list[tuple[int, str, Ages, float]]
     is_excess: bool = False
 
@@ -202,20 +195,20 @@ def _unknown_sex(
     """What the total of both sexes has beyond the men and the women."""
     both = group["total"]
     if both.total is None:
-        return _Balance(both.counted if not len(both.parts) else [], [])
-    kept = [row for balance in found for row in balance.kept]
+        return _Balance(_NO_ROWS if len(both.parts) else both.counted, [])
+    kept = np.concatenate([balance.kept for balance in found])
     added = sum(row[3] for balance in found for row in balance.added)
     rest = values[both.total] - values[kept].sum() - added
     if abs(rest) <= _rounding(len(kept), values[both.total]):
-        return _Balance([], [])
+        return _Balance(_NO_ROWS, [])
     if rest < 0 and not signed:
-        return _Balance([], [], is_excess=True)
-    return _Balance([], [(both.total, "total", UNKNOWN, rest)])
+        return _Balance(_NO_ROWS, [], is_excess=True)
+    return _Balance(_NO_ROWS, [(both.total, "total", UNKNOWN, rest)])
 
 
 def _without_margins(table: Table, label: str, note: Notify) -> Table:
     """The rows by `label` where they add up to the row of all; elsewhere, that row alone."""
-    if not np.asarray(table[label]).any():
+    if not is_used(table[label]):
         return table
     is_part = table[label] != ""
     group = table.groupby([name for name in _GROUP if name != label], sort=False).ngroup()

@@ -52,7 +52,10 @@ class Dimension:
 
     def spread(self, meanings: Sequence[Any], dtype: type = object) -> np.ndarray:
         """From one meaning a label to one a value."""
-        return np.array(meanings, dtype=dtype)[self.codes]
+        known: np.ndarray = np.array(meanings, dtype=dtype)
+        if len(known) == 1:
+            return known.repeat(len(self.codes), axis=0)
+        return known.take(self.codes, axis=0)
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         return self.spread([bool(test(label)) for label in self.labels], bool)

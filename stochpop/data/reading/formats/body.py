@@ -19,8 +19,10 @@ _REMARK = re.compile(rf"#|©|_{{5}}|---$|{any_of('remark')}\s*(:|$)")
 
 def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: bool) -> np.ndarray:
     """The rows that are neither comments nor footnotes."""
-    filled = grid.codes[body] != 0
-    starts = grid.dimension("", grid.codes[body, filled.argmax(axis=1)])
+    firsts = grid.codes[:, 0][body]
+    indented = grid.codes[body[firsts == 0]]
+    firsts[firsts == 0] = indented[np.arange(len(indented)), (indented != 0).argmax(axis=1)]
+    starts = grid.dimension("", firsts)
     remark = starts.where(lambda text: _REMARK.match(plain(text)))
     # One language's word for a source is the name of a town in another.
     if not any(parse_period(x) or parse_age(x) for x in starts.labels[:1] if not is_total(x)):
@@ -30,14 +32,14 @@ def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: boo
     while end and (remark[end - 1] or not any(map(is_number, _cells(grid, body[end - 1], values)))):
         end -= 1
     # Only below the last number can a footnote start, and it runs to the end.
-    opens_footer = remark[end:] | ((filled[end:].sum(axis=1) == 1) & (not strict))
+    opens_footer = remark[end:] | ((grid.filled[body[end:]] == 1) & (not strict))
     remark[end:] = np.logical_or.accumulate(opens_footer)
     return body[~remark]
 
 
 def units(grid: Grid, body: np.ndarray, labels: list[int], values: list[int]) -> np.ndarray:
     """For each row, the code of the unit that it states for the rows below, or 0."""
-    first = grid.codes[body, values[0]] * ~grid.codes[:, labels][body].any(axis=1)
+    first = grid.codes[body, values[0]] * ~grid.has_any(labels)[body]
     return first * grid.dimension("", first).where(lambda x: not is_number(x) and is_unit(x))
 
 

@@ -5,6 +5,7 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from statistics import mode
 
@@ -19,6 +20,7 @@ from stochpop.support.errors import StochpopError
 _SEPARATORS = "\t;|,"
 _SAMPLE, _LONG_TEXT = 100_000, 1_000_000
 _SIMPLY_QUOTED = re.compile(r'"[^"]*"|[^"]*')
+_LONE_RETURN = re.compile("\r(?!\n)")
 _HMD_TITLE = "Last modified:"
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)
 
@@ -55,35 +57,48 @@ def _of_rectangle(text: str, separator: str, name: str) -> Grid | None:
     """By columns, if each line is a row of equal length and quotes hold no separator."""
     import polars as pl  # only long files repay its import
 
-    rows, width = (
-        text.count("\n") + (text[-1] != "\n"),
-        text.count(separator, 0, text.find("\n")) + 1,
-    )
-    is_plain = separator.isascii() and text.count("\r") == text.count("\r\n")
-    if width < 2 or not is_plain or text.count(separator) != rows * (width - 1):
+    width = text.count(separator, 0, text.find("\n")) + 1
+    if width < 2 or not separator.isascii() or ("\r" in text and _LONE_RETURN.search(text)):
+        return None
+    rows = text.count("\n") + (text[-1] != "\n")
+    if text.count(separator) != rows * (width - 1):
         return None
     check_cells(rows * width, name)
-    index, codes, first, row = new_index(), np.empty((rows, width), np.int32), 0, 0
     schema = dict.fromkeys(map(str, range(width)), pl.String)
-    while first < len(text):
-        end = text.find("\n", first + _LONG_TEXT * 8) + 1 or len(text)
+
+    def pieces() -> Iterator[slice]:
+        first = 0
+        while first < len(text):
+            end = text.find("\n", first + _LONG_TEXT * 4) + 1 or len(text)
+            yield slice(first, end)
+            first = end
+
+    def columns(piece: slice) -> list[tuple[list[str], np.ndarray]]:
+        """Of each, the distinct cells and their positions."""
         # Without a line of its own in front, Polars would drop what looks like a byte order mark.
-        piece = (separator.join(schema) + "\n" + text[first:end]).encode()
-        try:
-            block = pl.read_csv(piece, separator=separator, quote_char=None, schema=schema)
-        except pl.exceptions.PolarsError:
-            return None
-        for at, column in enumerate(block.fill_null("")):
-            cells = (distinct := column.unique()).to_list()
-            if distinct.str.contains('"', literal=True).any():
-                if not all(map(_SIMPLY_QUOTED.fullmatch, cells)):
-                    return None
-                cells = [cell.strip('"') for cell in cells]
-            positions = column.cast(pl.Enum(distinct)).to_physical().to_numpy()
-            codes[row : row + len(block), at] = np.fromiter(
-                map(index.__getitem__, cells), np.int32
-            )[positions]
-        first, row = end, row + len(block)
+        lines = (separator.join(schema) + "\n" + text[piece]).encode()
+        block = pl.read_csv(lines, separator=separator, quote_char=None, schema=schema)
+        return [
+            ((distinct := x.unique()).to_list(), x.cast(pl.Enum(distinct)).to_physical().to_numpy())
+            for x in block.fill_null("")
+        ]
+
+    index, codes, row = new_index(), np.empty((rows, width), np.int32, order="F"), 0
+    threads = ThreadPoolExecutor(2)  # Polars needs no interpreter
+    try:
+        for block in threads.map(columns, pieces()):
+            for at, (cells, positions) in enumerate(block):
+                if '"' in "".join(cells):
+                    if not all(map(_SIMPLY_QUOTED.fullmatch, cells)):
+                        return None
+                    cells = [cell.strip('"') for cell in cells]
+                known = np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))
+                codes[row : row + len(positions), at] = known.take(positions)
+            row += len(positions)
+    except pl.exceptions.PolarsError:
+        return None
+    finally:
+        threads.shutdown(cancel_futures=True)
     if row != rows:
         return None
     lengths = np.full(rows, width, np.int32)

@@ -6,6 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from numbers import Number
 
@@ -28,6 +29,18 @@ class Grid:
     codes: np.ndarray  # [row, column]
     lengths: np.ndarray  # how many cells each row was written with
     locate: Callable[[int, int], str]
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """How many cells of each row are not empty."""
+        return np.einsum("rc->r", self.codes != 0, dtype=np.int32)  # far faster than `sum`
+
+    def has_any(self, columns: Iterable[int]) -> np.ndarray:
+        """Which rows have a cell in one of these columns."""
+        found = np.zeros(len(self.codes), bool)
+        for column in columns:
+            found |= self.codes[:, column] != 0
+        return found
 
     def row(self, row: int) -> list[Cell]:
         return self.cells[self.codes[row]].tolist()

@@ -49,14 +49,16 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     by_column = _column_dimensions([headings[x] for x in values], headings[max(values[0] - 1, 0)])
 
     width, count = grid.codes.shape[1], len(values)
-    dimensions = [replace(x, codes=np.repeat(x.codes, count)) for x in by_row]
+    dimensions = (
+        [replace(x, codes=np.repeat(x.codes, count)) for x in by_row] if count > 1 else by_row
+    )
     dimensions += _flags_beside(grid, body, names, labels, values)
     dimensions += [replace(x, codes=np.tile(x.codes, len(body))) for x in by_column]
     locate = grid.locate
     raw = RawTable(
         grid.name,
         dimensions,
-        values=grid.cells[grid.codes[:, values][body].ravel()],
+        values=grid.cells[grid.codes[:, values].take(body, axis=0).ravel()],
         positions=(body[:, None] * width + values).ravel(),
         locate=lambda position: locate(*divmod(position, width)),
         titles=header.titles[::-1],
@@ -71,7 +73,7 @@ def _check_lengths(
 ) -> None:
     """Refuse rows whose cells have slipped, as when a decimal comma is taken for a separator."""
     width = max(column for column, texts in enumerate(headings) if any(texts)) + 1
-    for row in body[grid.codes[body, width:].any(axis=1)]:
+    for row in body[grid.has_any(range(width, len(headings)))[body]]:
         if any(map(is_number, grid.row(row)[width:])):
             raise StochpopError(
                 f"{grid.locate(row, width)}: has more cells than the header. If a number holds "
@@ -96,14 +98,14 @@ def _row_dimensions(
         units = bodies.units(grid, body, labels, values)
         body, units = body[units == 0], bodies.carried_down(units)[units == 0]
         others = [column for column in labels[1:] if names_labels(names[column])] + values
-        alone = np.count_nonzero(grid.codes[:, others][body], axis=1) == 0
+        alone = ~grid.has_any(others)[body]
         levels, is_section = bodies.sections(grid, grid.codes[body, labels[0]], alone)
         body = body[~is_section]
         dimensions = [grid.dimension("section", codes[~is_section]) for codes in levels]
         dimensions += [grid.dimension("unit", units[~is_section])] if units.any() else []
     splitting = [x for x in labels if role_of_name(names[x]) not in (*ASIDE, Role.SD)]
     for column in labels:
-        codes = grid.codes[body, column]
+        codes = grid.codes[:, column][body]
         if not strict and column in splitting[:-1] and bodies.is_written_once(codes):
             inner = grid.codes[body, splitting[splitting.index(column) + 1]]
             # Under merged cells the inner labels come round again; a mere gap has no such rhythm.

@@ -37,7 +37,7 @@ def sort_columns(
 ) -> tuple[list[int], list[int]]:
     """The columns of labels, and those of values."""
     names = [name_of(texts) for texts in headings]
-    full = header.body[np.count_nonzero(grid.codes[header.body], axis=1) > 1]
+    full = header.body[grid.filled[header.body] > 1]
     sample = grid.codes[full[:: len(full) // _SAMPLE + 1]]
     labels, numeric, textual = _by_content(grid, header, names, sample)
     values = [column for column in numeric + textual if names_values(names[column])]
@@ -83,7 +83,6 @@ def _by_content(
     grid: Grid, header: Header, names: list[str], sample: np.ndarray
 ) -> tuple[list[int], list[int], list[int]]:
     """The columns that are named as labels, and of the others the numeric and the textual."""
-    in_use = np.count_nonzero(grid.codes[header.body], axis=0)
     named, numeric, textual = [], [], []
     for column, name in enumerate(names):
         cells = [cell for cell in grid.cells[sample[:, column]] if not is_gap(cell)]
@@ -97,7 +96,7 @@ def _by_content(
             named.append(column)
         elif of_numbers:
             numeric.append(column)
-        elif in_use[column]:
+        elif grid.codes[header.body, column].any():
             textual.append(column)
     return named, numeric, textual
 

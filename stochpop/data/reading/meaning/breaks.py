@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import coded
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.numerals import flags_of
 from stochpop.data.reading.raw import Dimension, Notify, RawTable
@@ -19,7 +20,7 @@ def flagged(raw: RawTable) -> RawTable:
     """With the letters that follow the numbers as one more dimension."""
     if raw.values.dtype != object:
         return raw
-    codes, distinct = pd.factorize(raw.values, use_na_sentinel=False)
+    codes, distinct = coded(raw.values)
     flags = Dimension.of("flags", map(flags_of, distinct), Role.FLAG)
     if not any(flags.labels):
         return raw

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import coded
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.dates import is_month
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
@@ -22,7 +23,7 @@ _MARITAL_STATES = [re.compile(names) for names in in_order("marital_states")]
 
 
 def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
-    places = set(rows["birthplace"].unique()) - {""}
+    places = set(coded(rows["birthplace"])[1]) - {""}
     if {NATIVE, FOREIGN} < places and raw.publisher is not Publisher.TIDY:
         note(
             Note(

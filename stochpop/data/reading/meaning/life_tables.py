@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import among
 from stochpop.data.reading.labels import ages
 from stochpop.data.reading.labels.measures import SURVIVORS
 from stochpop.data.reading.raw import Notify, RawTable
@@ -19,7 +20,7 @@ _RADIX = 100_000
 
 def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
     """lx as qx. The last age has nobody to compare with, and is the open group."""
-    is_lx = rows["measure"] == SURVIVORS
+    is_lx = among(rows["measure"], [SURVIVORS])
     if not is_lx.any():
         return rows
     note(Note("Took qx from the survivors, lx."))
@@ -35,7 +36,7 @@ def from_survivors(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
 
 def without_deaths_of_the_table(rows: pd.DataFrame, note: Notify) -> pd.DataFrame:
     """Deaths that follow from qx and 100,000 births are a life table's dx, whatever their name."""
-    is_deaths, is_qx = rows["measure"] == "deaths", rows["measure"] == "qx"
+    is_deaths, is_qx = (among(rows["measure"], [x]) for x in ("deaths", "qx"))
     if not (is_deaths.any() and is_qx.any()):
         return rows
     qx = rows[is_qx].sort_values("age_from")

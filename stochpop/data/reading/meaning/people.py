@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import among
 from stochpop.data.reading.labels import ages
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
@@ -141,7 +142,9 @@ def _ages(raw: RawTable) -> dict[str, np.ndarray]:
         if raw.publisher is not Publisher.TIDY:
             meanings = _as_groups(meanings)
         stated = column.spread(meanings, int)
-        found = np.where((stated[:, :2] == ages.ALL).all(axis=1)[:, None], found, stated)
+        says_nothing = column.spread([tuple(x[:2]) == ages.ALL for x in meanings], bool)
+        stated[says_nothing] = found[says_nothing]
+        found = stated
     return {"age_from": found[:, 0], "age_to": found[:, 1], "bare": found[:, 2] > 0}
 
 
@@ -169,18 +172,23 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
         note(Note("Took the last age, {age}, as an open group.", age=first[top].max()))
         last[top] = NO_LIMIT
     # Life expectancy is at the exact age at which a group starts.
-    exact = (measure == "e0") & (last < NO_LIMIT)
+    exact = among(measure, ["e0"]) & (last < NO_LIMIT)
     last[exact] = np.where(first[exact] == 0, NO_LIMIT, first[exact])
-    counts = rows["measure"].isin(COUNTS).to_numpy()
+    counts = among(measure, COUNTS)
     keep = (first != ages.UNKNOWN[0]) | (counts & (rows["value"].to_numpy() != 0))
     if raw.publisher is not Publisher.TIDY:
         all_ages = (first == 0) & (last == NO_LIMIT)
         if raw.publisher is Publisher.EUROSTAT:
             # Its table of fertility rates has the TFR in the row of all ages.
-            fertility = np.isin(measure, ["asfr", "tfr"])
+            fertility = among(measure, ["asfr", "tfr"])
             measure[fertility] = np.where(all_ages, "tfr", "asfr").astype(object)[fertility]
-        keep &= ~_crude(raw, all_ages & np.isin(measure, ["asfr", "qx", "mx"]), note)
-    return kept(rows.assign(measure=measure, age_from=first, age_to=last), keep)
+        keep &= ~_crude(raw, all_ages & among(measure, ["asfr", "qx", "mx"]), note)
+    return kept(
+        rows.assign(
+            measure=pd.Series(measure, rows.index, object, copy=False), age_from=first, age_to=last
+        ),
+        keep,
+    )
 
 
 def _crude(raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
@@ -203,8 +211,8 @@ def _top_ages(rows: pd.DataFrame, raw: RawTable) -> np.ndarray:
     parts = (first < NO_LIMIT + 1) & ((first > 0) | (last < NO_LIMIT))
     old = first >= _LOWEST_OPEN_AGE
     unmarked = rows["bare"] & old & (raw.publisher is not Publisher.TIDY)
-    is_open = rows["measure"].isin(COUNTS) & (unmarked | (first == OPEN_AGE))
-    certain_death = (rows["measure"] == "qx") & (rows["value"] == 1)
+    is_open = among(rows["measure"], COUNTS) & (unmarked | (first == OPEN_AGE))
+    certain_death = among(rows["measure"], ["qx"]) & (rows["value"] == 1)
     possible = parts & (last < NO_LIMIT) & (is_open | certain_death)
     if not (possible.any() and (parts & old).any()):
         return np.zeros(len(rows), dtype=bool)

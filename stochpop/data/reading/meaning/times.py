@@ -40,8 +40,11 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     readable = [x for x in readable if any(x.labels)] or columns[:1]
     periods = np.stack([_periods(raw, x) for x in readable])  # [column, row, field]
     # Of several columns, a run of years or a part of one says more than the year beside it.
-    first = np.argmax((periods[..., 0] > 0) * (1 + (periods[..., 3] != 1)), axis=0)
-    year, _, _, span = periods[first, np.arange(len(first))].T
+    best = periods[0]
+    if len(periods) > 1:
+        first = np.argmax((periods[..., 0] > 0) * (1 + (periods[..., 3] != 1)), axis=0)
+        best = periods[first, np.arange(len(first))]
+    year, _, _, span = best.T
     is_sum = columns[0].where(is_total)
     for remarks in raw.having(Role.REMARK) if (year == 0).any() else []:
         is_sum |= (year == 0) & remarks.where(is_total)
