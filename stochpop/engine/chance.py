@@ -45,10 +45,12 @@ def uniforms(key: Array, shape: tuple[int, ...], stream: int) -> jax.Array:
 def varied(mean: Array, variance: Array, uniform: Array) -> jax.Array:
     """A count that is uniform about `mean`. Where that would reach below zero, it is often zero."""
     second = mean**2 + variance + _TINY
-    # The chance of being above zero, and the greatest value, follow from the first two moments.
-    above = 4 / 3 * mean**2 / second
-    rare = 1.5 * second / (mean + _TINY) * jnp.maximum(1 - (1 - uniform) / (above + _TINY), 0)
-    return jnp.where(above < 1, rare, mean + jnp.sqrt(3 * variance) * (2 * uniform - 1))
+    # The first two moments give the greatest value. It is above zero in 2 mean / greatest of draws.
+    inverse = 1 / (mean + _TINY)
+    greatest = 1.5 * second * inverse
+    rare = greatest * jnp.maximum(1 - (1 - uniform) * greatest * inverse / 2, 0)
+    usual = mean + jnp.sqrt(3 * variance) * (2 * uniform - 1)
+    return jnp.where(greatest > 2 * mean, rare, usual)
 
 
 def _in_all(mean: Array, variance: Array, key: Array, stream: int) -> jax.Array:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from stochpop.uncertainty.quantiles import quantiles
+
 _FRACTION_BITS = 23
 _DRAWS_FOR_A_SCALE = 100
 
@@ -33,13 +35,14 @@ def sample(draws: np.ndarray, step: float, by_cohort: bool = False) -> dict[str,
     values = draws.astype(np.float32, copy=False)
     if not np.isfinite(values).all():
         values = np.nan_to_num(values, posinf=1e30)
-    centre = np.median(values[:_DRAWS_FOR_A_SCALE], axis=0)
-    scale = np.quantile(np.abs(values[:_DRAWS_FOR_A_SCALE] - centre), 0.9, axis=0) / 1.6
+    centre = quantiles(values[:_DRAWS_FOR_A_SCALE], [0.5])[..., 0].astype(np.float32)
+    scale = quantiles(np.abs(values[:_DRAWS_FOR_A_SCALE] - centre), [0.9])[..., 0] / 1.6
     scale = (scale + 1e-6 * np.abs(centre) + 1e-9).astype(np.float32)
     with np.errstate(over="ignore"):
-        codes = (
-            np.rint(np.arcsinh((values - centre) / scale) / step).clip(-127, 127).astype(np.int8)
-        )
+        spread = (values - centre) / scale
+        # As arcsinh, for which NumPy has no vector code on most processors.
+        spread = np.copysign(np.log(np.abs(spread) + np.sqrt(spread * spread + 1)), spread)
+    codes = np.rint(spread / np.float32(step)).clip(-127, 127).astype(np.int8)
     codes[:, 1:] -= np.roll(codes[:, :-1], int(by_cohort), axis=2)
     return {
         "shape": codes.shape,

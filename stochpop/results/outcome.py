@@ -38,7 +38,8 @@ class RegionSummary(NamedTuple):
 
 def _summary(outcome: "Outcome", code: str) -> RegionSummary:
     view, shrinks = replace(outcome, region=code), np.nan
-    view.indicators, view.population  # noqa: B018
+    for name in ("population", "indicators"):  # Python 3.11 would lock each for all regions
+        vars(view)[name] = vars(Outcome)[name].func(view)
     if view.ensemble is not None:
         people = vars(view).pop("draws_by_name")["population"]  # too large to keep for all regions
         shrinks = float(np.mean(people[:, -1] < people[:, view.first_offset]))

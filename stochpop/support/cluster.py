@@ -3,12 +3,11 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any, TypeVar
 
 from stochpop.support.errors import StochpopError
-from stochpop.support.runtime import cores, double_precision
+from stochpop.support.runtime import cores, double_precision, workers
 from stochpop.support.version import __version__
 
 Item = TypeVar("Item")
@@ -35,13 +34,13 @@ def spread(
     if in_processes and cores() > 1:
         from joblib import Parallel, delayed
 
-        workers = Parallel(min(cores(), _MOST_PROCESSES), return_as="generator", max_nbytes=None)
-        yield from workers(delayed(_call)(function, shared, item) for item in items)
+        processes = Parallel(min(cores(), _MOST_PROCESSES), return_as="generator", max_nbytes=None)
+        yield from processes(delayed(_call)(function, shared, item) for item in items)
         return
     rest = iter(items)
-    # The first runs alone, so that a compilation is not started once in each thread.
+    # The first runs alone, so that what all of them need is not made once in each thread.
     yield from (_call(function, shared, item) for item in islice(rest, 1))
-    pool = ThreadPoolExecutor(cores())
+    pool = workers()
     try:
         tasks = (pool.submit(_call, function, shared, item) for item in rest)
         yield from (task.result() for task in _ahead(tasks, cores() + 1))

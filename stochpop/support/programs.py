@@ -62,24 +62,24 @@ class Program:
             "programs", self._name.rpartition(".")[2], (self._name, key, self._options, _machine())
         )
         with suppress(Exception):  # whatever is wrong with an entry, it only costs time
-            needs_lapack, (code, inputs, outputs) = cache.read(path)
-            if needs_lapack:  # JAX links it on lowering, and crashes if it has not
-                jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-            return serialize_executable.deserialize_and_load(
-                code, inputs, outputs, execution_devices=jax.devices()[:1]
-            )
+            return _loaded(path, arguments)
         lowered = self._jitted(static).lower(*arguments, **static)
-        try:
-            compiled = lowered.compile(
-                compiler.ONE_THREAD | compiler.older_emitters() | self._options
-            )
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go
-            compiled = lowered.compile()
+        compiled = compiler.compiled_afresh(lowered, self._options)
         with suppress(ValueError, NotImplementedError, pickle.PicklingError):
-            cache.write(
-                path, ("lapack_" in lowered.as_text(), serialize_executable.serialize(compiled))
-            )
+            needs_lapack = "lapack_" in lowered.as_text()
+            cache.write(path, (needs_lapack, *serialize_executable.serialize(compiled)))
         return compiled
+
+
+def _loaded(path: Path, arguments: tuple) -> jax.stages.Compiled:
+    needs_lapack, code, inputs, outputs = cache.read(path)
+    if needs_lapack:  # JAX links it on lowering, and crashes if it has not
+        jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
+    compiled = serialize_executable.deserialize_and_load(
+        code, inputs, outputs, execution_devices=jax.devices()[:1]
+    )
+    jax.block_until_ready(compiled(*arguments))  # a missing part shows only when it runs
+    return compiled
 
 
 @once

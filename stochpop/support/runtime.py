@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import wraps
-from threading import Event
+from threading import Event, current_thread
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -16,6 +16,7 @@ from stochpop.support import progress
 P = ParamSpec("P")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_WORKER = "stochpop-worker"
 
 
 def double_precision(function: Callable[P, Result]) -> Callable[P, Result]:
@@ -35,11 +36,16 @@ def cores() -> int:
     return os.cpu_count() or 1
 
 
+def workers() -> ThreadPoolExecutor:
+    """One for each core. They do not spread their own work any further."""
+    return ThreadPoolExecutor(cores(), _WORKER)
+
+
 def concurrent_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map over threads, which use all cores because JAX and NumPy release the GIL."""
-    if len(work := list(items)) < 2:
+    if len(work := list(items)) < 2 or current_thread().name.startswith(_WORKER):
         return list(map(double_precision(function), work))
-    pool = ThreadPoolExecutor(cores())
+    pool = workers()
     try:
         return list(pool.map(double_precision(function), work))
     finally:

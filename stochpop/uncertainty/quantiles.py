@@ -1,5 +1,7 @@
 """The quantiles that every table reports."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stochpop.support.runtime import concurrent_map
@@ -35,13 +37,13 @@ def _around(rows: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return rows[:, ranks], np.fmin.reduceat(rows, ranks + 1, axis=1)
 
 
-def quantiles(draws: np.ndarray) -> np.ndarray:
+def quantiles(draws: np.ndarray, levels: Sequence[float] = tuple(LEVELS.values())) -> np.ndarray:
     """`[..., level]` from `draws[draw, ...]`, as `numpy.quantile` gives them.
 
     Ordering a few contiguous columns at a time is several times faster than that function.
     """
     columns = draws.reshape(len(draws), -1)
-    position = np.array(list(LEVELS.values())) * (len(draws) - 1)
+    position = np.array(levels) * (len(draws) - 1)
     below, at_once = position.astype(int), max(_VALUES_AT_ONCE // len(draws), 1)
 
     def of_some(first: int) -> np.ndarray:
@@ -50,7 +52,7 @@ def quantiles(draws: np.ndarray) -> np.ndarray:
             return np.where(high > low, low + (position - below) * (high - low), low)
 
     parts = concurrent_map(of_some, range(0, columns.shape[1], at_once))
-    return np.concatenate(parts).reshape(*draws.shape[1:], len(LEVELS))
+    return np.concatenate(parts).reshape(*draws.shape[1:], len(levels))
 
 
 def percentiles(draws: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:

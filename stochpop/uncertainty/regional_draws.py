@@ -12,6 +12,7 @@ from stochpop.engine.projection import Indicators, Scenario
 from stochpop.engine.regional_projection import RegionalScenario, project_regions
 from stochpop.support import cache, cluster, progress
 from stochpop.support.errors import StochpopError
+from stochpop.support.programs import Program
 from stochpop.uncertainty import regional_paths
 from stochpop.uncertainty.deviations import Deviations, rates_in
 from stochpop.uncertainty.indicators import REGIONAL_INDICATORS
@@ -52,7 +53,7 @@ def projected(
     return project_regions(nation, regions, partial(rates_in, whole.shapes), draw, own, sweeps)
 
 
-@partial(jax.jit, static_argnames="sweeps")
+@Program
 def _one_draw(*arguments: object, sweeps: int) -> tuple[jax.Array, jax.Array]:
     years, found = projected(*arguments, sweeps)
     padded = [

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stochpop.data.columns import among
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.dates import (
     Period,
@@ -245,7 +246,7 @@ def in_single_years(
             year=rows["year"].to_numpy() + rows.groupby(level=0).cumcount().to_numpy(),
             value=rows["value"].to_numpy() / parts,
         ).reset_index(drop=True)
-    mid_year = rows["day"] == "07-01"
+    mid_year = among(rows["day"], ["07-01"])
     if raw.publisher is Publisher.UN and options.day is None and mid_year.any():
         later = rows[mid_year].drop_duplicates([*KEY, "value"])
         earlier = later[[*KEY, "value"]].assign(year=later["year"] + 1)
