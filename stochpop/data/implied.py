@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -10,13 +9,12 @@ from stochpop.data import graduation, observed
 from stochpop.data.observed import Observation
 from stochpop.data.table import Table
 from stochpop.engine.structure import structure_indicators
-from stochpop.methods.mortality import standard_mx, table_from_mx
+from stochpop.methods.mortality import e0_of, standard_mx
 from stochpop.support.axes import SEXES
 from stochpop.support.programs import seldom
 from stochpop.support.runtime import double_precision
 
 _structure = seldom(structure_indicators)
-_e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
 
 
 @double_precision
@@ -50,6 +48,6 @@ def levels_of(
             # In a small population, the open group may by chance have no deaths.
             rates = rates.copy()
             rates[:, -1] = np.maximum(rates[:, -1], standard_mx()[-1] / 3)
-            e0 = zip(SEXES, np.asarray(_e0(rates)), strict=True)
+            e0 = zip(SEXES, np.asarray(e0_of(rates)), strict=True)
             found += [Observation(f"e0_{sex}", year, "", float(value)) for sex, value in e0]
     return found

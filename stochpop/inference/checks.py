@@ -8,13 +8,14 @@ from scipy import special
 from stochpop.engine.arrays import Array
 from stochpop.engine.projection import Scenario
 from stochpop.inference.measurement import SHARE_DEGREES, ObservationArrays, expected
+from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations
 
 DRAWS = 1000
 
 
-@jax.jit
+@Program
 def _expected(
     scenario: Scenario, deviations: Deviations, levels: Array, rows: ObservationArrays
 ) -> jax.Array:

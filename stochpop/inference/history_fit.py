@@ -1,5 +1,7 @@
 """Learning the dynamics from a history."""
 
+from dataclasses import dataclass
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,7 @@ import xarray as xr
 from stochpop.inference import diagnostics, sampler
 from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
+from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
@@ -24,24 +27,23 @@ def sample_process(prior: Prior) -> Process:
     return Process(prior.parameters(standardised))
 
 
-def _model(data: tuple[Prior, PathHistory]) -> None:
-    prior, history = data
-    numpyro.factor("history", sample_process(prior).log_densities(history).sum())
+@dataclass(frozen=True)
+class _Model:
+    def __call__(self, data: tuple[Prior, PathHistory]) -> None:
+        prior, history = data
+        numpyro.factor("history", sample_process(prior).log_densities(history).sum())
 
 
 def target(prior: Prior, history: PathHistory) -> sampler.Target:
-    return sampler.Target(_model, (prior, history), {"parameters": np.zeros(len(prior.names))})
-
-
-natural_units = jax.jit(Prior.parameters)
+    return sampler.Target(_Model(), (prior, history), {"parameters": np.zeros(len(prior.names))})
 
 
 def parameter_draws(prior: Prior, chains: sampler.Chains) -> xr.Dataset:
-    values = natural_units(prior, chains.sites["parameters"])
+    values = prior.parameters(chains.sites["parameters"], np)
     return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in values})
 
 
-@jax.jit
+@Program
 def _centre(parameters: Parameters, history: PathHistory, no_noise: jax.Array) -> jax.Array:
     def without_surprises(one: Parameters) -> jax.Array:
         process = Process(one)

@@ -14,6 +14,7 @@ from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 
 from stochpop.engine.arrays import Array
 from stochpop.inference.sampler import Chains
+from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
@@ -37,8 +38,14 @@ def _energy(standardised: Array, prior: Prior, history: PathHistory) -> jax.Arra
     return (standardised**2).sum() / 2 - likelihood
 
 
-_energies = jax.jit(jax.vmap(_energy, (0, None, None)))
-_gradients = jax.jit(jax.vmap(jax.grad(_energy), (0, None, None)))
+@Program
+def _energies(points: Array, prior: Prior, history: PathHistory) -> jax.Array:
+    return jax.vmap(_energy, (0, None, None))(points, prior, history)
+
+
+@Program
+def _gradients(points: Array, prior: Prior, history: PathHistory) -> jax.Array:
+    return jax.vmap(jax.grad(_energy), (0, None, None))(points, prior, history)
 
 
 def _at_mode(size: int, data: tuple) -> tuple[np.ndarray, np.ndarray]:

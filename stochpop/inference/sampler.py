@@ -1,7 +1,8 @@
 """NUTS for a NumPyro model, compiled once for all data of one shape.
 
 The posterior is first made roughly round: its mode and curvature give a linear change of
-variables. That does the work of a dense mass matrix without a long warm-up.
+variables. That does the work of a dense mass matrix without a long warm-up. The draws of the
+warm-up, with their gradients, then correct it for where the mass lies.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
+from stochpop.support.programs import Program, seldom
 from stochpop.support.runtime import concurrent_map, double_precision
 
 NumPyroModel = Callable[[Any], None]
@@ -27,6 +28,8 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 _STEPS_BETWEEN_REPORTS = 50
 _MAX_TREE_DEPTH = 8
 _LEAST_CURVATURE = 1e-2
+_PIECES_TO_LEARN_FROM, _STEPS_TO_SETTLE = 3, 15
+_WEIGHT_OF_FORMER = 5  # in draws
 
 
 class Target(NamedTuple):
@@ -66,25 +69,31 @@ def _potential(model: NumPyroModel, layout: Layout, data: Any, flat: jax.Array) 
     return potential_energy(model, (data,), {}, unflatten(layout, flat))
 
 
-_value_and_gradient = jax.jit(jax.value_and_grad(_potential, argnums=3), static_argnums=(0, 1))
+@Program
+def _value_and_gradient(data: Any, flat: Any, *, model: NumPyroModel, layout: Layout) -> tuple:
+    return jax.value_and_grad(partial(_potential, model, layout, data))(flat)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _site_values(model: NumPyroModel, layout: Layout, data: Any, flat: Any) -> Sites:
+@seldom
+def _site_values(data: Any, flat: Any, *, model: NumPyroModel, layout: Layout) -> Sites:
     return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)
 
 
 @double_precision
 def sites_at(target: Target, flat: np.ndarray) -> dict[str, np.ndarray]:
     """Every site, the deterministic ones too, at a point such as the mode."""
-    return jax.tree.map(np.asarray, _site_values(target.model, target.layout, target.data, flat))
+    return jax.tree.map(
+        np.asarray, _site_values(target.data, flat, model=target.model, layout=target.layout)
+    )
 
 
 def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
     data, layout = jax.device_put(target.data), target.layout
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = map(np.asarray, _value_and_gradient(target.model, layout, data, flat))
+        value, gradient = map(
+            np.asarray, _value_and_gradient(data, flat, model=target.model, layout=layout)
+        )
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e300, np.zeros_like(flat)  # makes a line search step back
         return float(value), gradient
@@ -137,6 +146,7 @@ class _Kernel(NamedTuple):
             self.warmup,
             step_size=0.3,
             target_accept_prob=self.target_acceptance,
+            adapt_mass_matrix=False,
             trajectory_length=None,
             max_tree_depth=_MAX_TREE_DEPTH,
             model_args=arguments,
@@ -145,13 +155,13 @@ class _Kernel(NamedTuple):
         return state, partial(transition, model_args=arguments)
 
 
-@partial(jax.jit, static_argnums=0)
-def _first_state(kernel: _Kernel, start: ParamInfo, seed: jax.Array, arguments: tuple) -> Any:
+@seldom
+def _first_state(start: ParamInfo, seed: jax.Array, arguments: tuple, *, kernel: _Kernel) -> Any:
     return kernel.build(start, jax.random.PRNGKey(seed), arguments)[0]
 
 
-@partial(jax.jit, static_argnums=0)
-def _advance(kernel: _Kernel, state: Any, arguments: tuple) -> tuple[Any, dict[str, jax.Array]]:
+@Program
+def _advance(state: Any, arguments: tuple, *, kernel: _Kernel) -> tuple[Any, dict[str, jax.Array]]:
     # NumPyro makes its transition while it initialises; the state made here is not used.
     start = ParamInfo(state.z, state.potential_energy, state.z_grad)
     transition = kernel.build(start, state.rng_key, arguments)[1]
@@ -160,12 +170,60 @@ def _advance(kernel: _Kernel, state: Any, arguments: tuple) -> tuple[Any, dict[s
         state = transition(state)
         return state, {
             "position": state.z,
+            "gradient": state.z_grad,
             "diverging": state.diverging,
             "energy": state.energy,
             "n_steps": state.num_steps,
         }
 
     return jax.lax.scan(one_draw, state, length=_STEPS_BETWEEN_REPORTS)
+
+
+def _joined(pieces: list[dict[str, np.ndarray]], name: str) -> np.ndarray:
+    return np.concatenate([piece[name] for piece in pieces], axis=1)
+
+
+def _is_time_to_reshape(pieces: int, warmup: int) -> bool:
+    """Early on, and once more while the step size still has a piece to adapt in."""
+    last = warmup // _STEPS_BETWEEN_REPORTS - 1
+    return 0 < pieces <= last and (pieces <= _PIECES_TO_LEARN_FROM or pieces == last)
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.maximum(values, 1e-12) ** exponent) @ axes.T
+
+
+def _reshaped(normal: Laplace, pieces: list[dict[str, np.ndarray]]) -> Laplace:
+    """The normal of least Fisher divergence from the later draws.
+
+    Its covariance is the geometric mean of theirs and the inverse of their gradients'. Where the
+    draws are too few to say, it stays as it was.
+    """
+    later = pieces[-max(_PIECES_TO_LEARN_FROM, len(pieces) // 2) :]
+    flat, slopes = (
+        np.concatenate(_joined(later, name)[:, _STEPS_TO_SETTLE:])
+        for name in ("position", "gradient")
+    )
+    mean = flat.mean(axis=0)
+    whitened = (
+        np.linalg.solve(normal.factor, (flat - mean).T),
+        normal.factor.T @ (slopes - slopes.mean(axis=0)).T,
+    )
+    spread, steepness = (x @ x.T + _WEIGHT_OF_FORMER * np.eye(len(x)) for x in whitened)
+    root, inverse_root = _power(steepness, 0.5), _power(steepness, -0.5)
+    covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
+    return Laplace(mean, normal.factor @ _power(covariance, 0.5))
+
+
+def _in_terms_of(normal: Laplace, former: Laplace, state: Any) -> Any:
+    flat, slope = (
+        former.mode + former.factor @ state.z,
+        np.linalg.solve(former.factor.T, state.z_grad),
+    )
+    return state._replace(
+        z=np.linalg.solve(normal.factor, flat - normal.mode), z_grad=normal.factor.T @ slope
+    )
 
 
 def nuts(
@@ -179,31 +237,38 @@ def nuts(
     arguments = jax.device_put((target.data, normal))
     energy = _energy_function(target)
     random = np.random.default_rng(seed)
-    states = []
+    states: Any = []
     for _ in range(settings.chains):
         position = random.standard_normal(len(normal.mode))
         while (found := energy(normal.mode + normal.factor @ position))[0] >= 1e300:
             position /= 2
         start = ParamInfo(position, np.float64(found[0]), normal.factor.T @ found[1])
-        state = _first_state(kernel, start, random.integers(2**31), arguments)
+        state = _first_state(start, random.integers(2**31), arguments, kernel=kernel)
         # Weakly typed leaves would compile the sampler a second time.
-        states.append(jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state))
+        states.append(jax.tree.map(np.asarray, state))
 
-    progress.report(stage, 0, 1)
-    advance = _advance.lower(kernel, states[0], arguments).compile()
-    pieces: list[list[dict[str, jax.Array]]] = []
+    def advanced(state: Any) -> tuple:
+        return jax.tree.map(np.asarray, _advance(state, arguments, kernel=kernel))
+
+    pieces: list[dict[str, np.ndarray]] = []  # each `[chain, step, ...]`, and not whitened
     for times in range(1, 2 + settings.extensions):
         total = settings.warmup + times * settings.samples
         while (done := len(pieces) * _STEPS_BETWEEN_REPORTS) < total:
             progress.report(stage, done, total)
-            results = concurrent_map(lambda s: jax.block_until_ready(advance(s, arguments)), states)
-            states = [state for state, _ in results]
-            pieces.append([piece for _, piece in results])
-        kept = {}
-        for name in pieces[0][0]:
-            steps = np.concatenate(
-                [[np.asarray(x[name]) for x in piece] for piece in pieces], axis=1
+            if _is_time_to_reshape(len(pieces), settings.warmup):
+                former, normal = normal, _reshaped(normal, pieces)
+                states = [_in_terms_of(normal, former, state) for state in states]
+                arguments = arguments[0], jax.device_put(normal)
+            states, parts = zip(*concurrent_map(advanced, states), strict=True)
+            piece = jax.tree.map(lambda *chains: np.stack(chains), *parts)
+            piece["position"] = normal.mode + piece["position"] @ normal.factor.T
+            piece["gradient"] = (
+                piece["gradient"] @ np.linalg.inv(normal.factor) if done < settings.warmup else None
             )
-            kept[name] = steps[:, settings.warmup : total]
-        flat = normal.mode + kept.pop("position") @ normal.factor.T
-        yield Chains(unflatten(target.layout, flat), kept)
+            pieces.append(piece)
+        kept = {
+            name: _joined(pieces, name)[:, settings.warmup : total]
+            for name in pieces[0]
+            if name != "gradient"
+        }
+        yield Chains(unflatten(target.layout, kept.pop("position")), kept)

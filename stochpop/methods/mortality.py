@@ -30,6 +30,7 @@ from stochpop.methods.mortality_laws import (
 from stochpop.methods.paths import LEAST_YEARS
 from stochpop.methods.smoothing import moving_average
 from stochpop.support.axes import OPEN_AGE
+from stochpop.support.programs import seldom
 
 __all__ = [
     "CALVET_2008",
@@ -64,6 +65,11 @@ def table_from_mx(mx: Array) -> LifeTable:
     closed = jnp.minimum(mx[..., :-1], 1.99)  # a rate of 2 is a qx of 1
     # Nobody reaching the open group lives less than the half year of the closed ages.
     return life_table(closed / (1 + closed / 2), jnp.maximum(1 / mx[..., -1], 0.5))
+
+
+@seldom
+def e0_of(mx: Array) -> jax.Array:
+    return table_from_mx(mx).e0
 
 
 def mx_of(table: LifeTable) -> jax.Array:

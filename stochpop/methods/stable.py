@@ -13,6 +13,7 @@ from stochpop.engine.life_tables import LifeTable
 from stochpop.engine.roots import newton
 from stochpop.methods.calling import public, require
 from stochpop.support.axes import FEMALE, SEXES
+from stochpop.support.programs import seldom
 
 __all__ = ["Stable", "leslie_matrix", "net_reproduction_rate", "stable_population"]
 
@@ -38,9 +39,14 @@ def _check(asfr: Array, tables: LifeTable, male_share: float) -> None:
 def _daughters(asfr: Array, tables: LifeTable, male_share: float) -> jax.Array:
     """By the years since her own birth: those of a newborn girl, as the step has them."""
     _check(asfr, tables, male_share)
-    lived = jnp.asarray(tables.Lx)[..., FEMALE, :]
+    return _daughters_by_age(asfr, tables.Lx, male_share)
+
+
+@seldom
+def _daughters_by_age(asfr: Array, years_lived: Array, male_share: float) -> jax.Array:
+    lived = years_lived[..., FEMALE, :]
     exposure = ((lexis.previous_age(lived) + lived) / 2).at[..., 0].set(0)
-    return (1 - male_share) * lexis.to_cohorts(jnp.asarray(asfr)) * exposure
+    return (1 - male_share) * lexis.to_cohorts(asfr) * exposure
 
 
 @public

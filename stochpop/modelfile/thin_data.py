@@ -10,7 +10,7 @@ from stochpop.data.observed import Observation
 from stochpop.data.schedules import ByYear
 from stochpop.engine.mortality_levels import shifted
 from stochpop.engine.roots import newton
-from stochpop.methods.mortality import standard_mx, table_from_mx
+from stochpop.methods.mortality import e0_of, standard_mx, table_from_mx
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.world import World
@@ -59,10 +59,7 @@ def steadied(rates: ByYear, exposures: ByYear, standard: np.ndarray) -> ByYear:
 
 def _e0_or_so(rates: np.ndarray) -> np.ndarray:
     """Life expectancy by sex, also where the oldest had no deaths."""
-    return np.minimum(_e0(np.maximum(rates, standard_mx() / 10)), 88)
-
-
-_e0 = jax.jit(lambda mx: table_from_mx(mx).e0)
+    return np.minimum(e0_of(np.maximum(rates, standard_mx() / 10)), 88)
 
 
 @double_precision

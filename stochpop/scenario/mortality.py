@@ -1,6 +1,5 @@
 """From `[mortality]` to life tables by year and sex."""
 
-import jax
 import numpy as np
 
 from stochpop.data.table import Table
@@ -78,12 +77,9 @@ def _in_transition(inputs: ModelFiles, spec: Spec, e0: np.ndarray, notes: list[N
         return usual.death_rates(e0)
     with inputs.blaming("mortality"):
         last = _stated_tables(inputs, spec, notes).values[-1] + 1e-9
-    departure = last / usual.death_rates(np.asarray(_e0_of(last)))
+    departure = last / usual.death_rates(np.asarray(mortality.e0_of(last)))
     left = 0.5 ** (np.arange(len(e0)) / usual.own_table_half_life)
     return usual.death_rates(e0) * departure ** left[:, None, None]
-
-
-_e0_of = jax.jit(lambda mx: mortality.table_from_mx(mx).e0)
 
 
 def _by_year(spec: Spec, given: Schedules) -> Array:

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import cache as once
 from functools import update_wrapper
 from pathlib import Path
@@ -58,6 +59,10 @@ class Program:
         return jax.jit(self._function, static_argnames=tuple(static))
 
     def _prepared(self, key: str, arguments: tuple, static: dict[str, Hashable]) -> Any:
+        if not _is_named_by_text(tuple(static.values())):
+            return compiler.compiled_afresh(
+                self._jitted(static).lower(*arguments, **static), self._options
+            )
         path = cache.entry(
             "programs", self._name.rpartition(".")[2], (self._name, key, self._options, _machine())
         )
@@ -92,6 +97,15 @@ def forget() -> None:
     """Free the programs in memory. Those on disk stay."""
     for program in _PROGRAMS:
         program._ready.clear()
+
+
+def _is_named_by_text(value: Any) -> bool:
+    """A user's function is not: it may have changed since the last process."""
+    if is_dataclass(value) and type(value).__module__.startswith("stochpop."):
+        value = tuple(vars(value).values())
+    if isinstance(value, tuple):
+        return all(map(_is_named_by_text, value))
+    return isinstance(value, int | float | str | range)
 
 
 def _type_of(leaf: Any) -> Hashable:

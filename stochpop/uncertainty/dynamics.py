@@ -145,6 +145,10 @@ class Process:
 
     def simulate(self, state: FilterState, noise: Array) -> jax.Array:
         """The paths after `state`, from independent Student-t `noise[year, path]`."""
+        return self.simulate_on(state, noise)[1]
+
+    def simulate_on(self, state: FilterState, noise: Array) -> tuple[FilterState, jax.Array]:
+        """As `simulate`, after the state to go on from."""
         plain = PathHistory(*map(np.array, (np.nan, True, 0.0, False, True)))
 
         # Path by path, as XLA is several times slower on many draws with a short last axis.
@@ -158,4 +162,5 @@ class Process:
         led = self.correlation * noise[:, self.leaders]
         surprises = list((led + jnp.sqrt(1 - self.correlation**2) * noise).T)
         one_year = jax.checkpoint(one_year, prevent_cse=False)
-        return jnp.stack(jax.lax.scan(one_year, self._split(state), surprises)[1], axis=-1)
+        states, paths = jax.lax.scan(one_year, self._split(state), surprises)
+        return jax.tree.map(lambda *by_path: jnp.stack(by_path), *states), jnp.stack(paths, axis=-1)

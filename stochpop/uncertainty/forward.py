@@ -20,6 +20,7 @@ from stochpop.uncertainty.priors import Parameters, PathPrior
 # Random numbers are keyed by blocks of this many draws, and within a block come year by year.
 # So a draw is the same however many draws, years and cores there are.
 _BLOCK = 250
+_YEARS_AT_ONCE = 25  # so that one program serves any number of years
 _ORDER, _PATHS, _PATTERNS, _BASE = range(4)
 _CHANCE = 7  # after the streams of the regions and of conditions
 # Patterns may be wrong from the start, by this many of their yearly changes.
@@ -50,8 +51,8 @@ def _starts(
 
 
 @Program
-def _simulate(parameters: Parameters, state: FilterState, noise: Array) -> jax.Array:
-    simulate = jax.vmap(lambda one, *draw: Process(one).simulate(*draw), in_axes=(0, 0, 1))
+def _simulate(parameters: Parameters, state: FilterState, noise: Array) -> tuple:
+    simulate = jax.vmap(lambda one, *draw: Process(one).simulate_on(*draw), in_axes=(0, 0, 1))
     return simulate(parameters, state, noise)
 
 
@@ -101,7 +102,11 @@ def path_draws(
         noise = _paired(
             random.standard_t(degrees[::2], (years - known, _BLOCK // 2, centre.shape[1]))
         )
-        future = np.asarray(_simulate(some, state, noise)) - centre[known:years]
+        noise, parts = np.pad(noise, ((0, -len(noise) % _YEARS_AT_ONCE), (0, 0), (0, 0))), []
+        for first in range(0, len(noise), _YEARS_AT_ONCE):
+            state, part = _simulate(some, state, noise[first : first + _YEARS_AT_ONCE])
+            parts.append(np.asarray(part))
+        future = np.concatenate(parts, axis=1)[:, : years - known] - centre[known:years]
         return np.concatenate([fitted[chosen[block]], future], axis=1)
 
     return _by_blocks(sample, draws, seed, _PATHS)

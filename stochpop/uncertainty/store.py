@@ -55,13 +55,18 @@ class Store:
             raise _cannot_write(self.folder.parent, cause)
 
     def has(self, block: int) -> bool:
-        path = self._path(block)
-        return path.exists() and path.stat().st_size == self._draw_bytes * len(self.blocks[block])
+        """Whole and unchanged, as an earlier run left it."""
+        path, size = self._path(block), self._draw_bytes * len(self.blocks[block]) + _ITEM_BYTES
+        if not (path.exists() and path.stat().st_size == size):
+            return False
+        content = np.fromfile(path)
+        return _checksum(content[:-1]) == content[-1].tobytes()
 
     def write(self, block: int, values: np.ndarray) -> None:
         draft = self._path(block).with_suffix(".partial")
         try:
-            draft.write_bytes(values.data)
+            with draft.open("wb") as file:
+                file.writelines([values.data, _checksum(values)])
             draft.replace(self._path(block))
         except OSError as error:
             raise _cannot_write(self.folder.parent, error.strerror) from None
@@ -107,6 +112,10 @@ class Store:
 
     def _path(self, block: int) -> Path:
         return self.folder / f"{block}.f64"
+
+
+def _checksum(values: np.ndarray) -> bytes:
+    return values.view(np.uint64).sum().tobytes()
 
 
 def _cannot_write(folder: Path, cause: object) -> StochpopError:
