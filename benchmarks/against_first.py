@@ -22,8 +22,8 @@ from typing import NamedTuple
 FIRST, ROOT = "cd5df38", Path(__file__).parents[1]
 YEARS_READ = 124  # about 2 million values
 WARM = """
-import time, stochpop
-model, times = stochpop.load("ine-2026"), []
+import sys, time, stochpop
+model, times = stochpop.load(sys.argv[1]), []
 for seed in range(3):
     start = time.perf_counter()
     forecast = model.forecast(10_000, seed)
@@ -88,7 +88,12 @@ def repeated(version: Version) -> tuple[float, float]:
 
 
 def warm(version: Version) -> tuple[float, float]:
-    return version.timed_inside(WARM)
+    return version.timed_inside(WARM, "ine-2026")
+
+
+def warm_with_the_first_model(version: Version) -> tuple[float, float]:
+    """The same work for both: that file has fixed age patterns."""
+    return version.timed_inside(WARM, version.folder.parent / "code" / "models" / "ine-2026")
 
 
 def tables_to_read(folder: Path) -> None:
@@ -142,6 +147,7 @@ JOBS = {
     "first": (first_run, 2.5),
     "repeated": (repeated, 1.5),
     "warm": (warm, 2),
+    "warm-alike": (warm_with_the_first_model, 2),
     "tidy": (reading("tidy.csv"), 4),
     "long": (reading("long.csv"), 4),
     "fit": (fit, 2),
@@ -167,7 +173,7 @@ if __name__ == "__main__":
             rounds = [[job(version) for version in versions] for _ in range(chosen.rounds)]
             (then, used), (now, uses) = (min(x) for x in zip(*rounds, strict=True))
             print(
-                f"{title:10}{then:6.1f} s {used:4.2f} GB, and now {now:6.1f} s {uses:4.2f} GB: "
+                f"{title:11}{then:6.1f} s {used:4.2f} GB, and now {now:6.1f} s {uses:4.2f} GB: "
                 f"{then / now:4.2f} times as fast, with an aim of {aim}",
                 flush=True,
             )

@@ -75,7 +75,7 @@ def fit(before: ModelState, new: Table, seed: int) -> ModelState:
     progress.report(STAGE, 0, 1)
     target, paths = problem.model.target(problem.data), problem.data.prior.paths
     normal = sampler.laplace(target)
-    best, central = (sampler.sites_at(target, x) for x in (normal.mode, 0 * normal.mode))
+    best, central = (sampler.sites_at(target, x) for x in (normal.centre, 0 * normal.centre))
     plausibility.check_agreement(problem.rows, best["expected"])
     notes += plausibility.check_shocks(
         problem.rows,

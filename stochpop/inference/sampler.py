@@ -15,6 +15,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
 from scipy.optimize import minimize
 
+from stochpop.inference.whitening import Whitening
 from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
@@ -29,7 +30,6 @@ _STEPS_BETWEEN_REPORTS = 50
 _MAX_TREE_DEPTH = 8
 _LEAST_CURVATURE = 1e-2
 _PIECES_TO_LEARN_FROM, _STEPS_TO_SETTLE = 3, 15
-_WEIGHT_OF_FORMER = 5  # in draws
 
 
 class Target(NamedTuple):
@@ -42,13 +42,6 @@ class Target(NamedTuple):
     @property
     def layout(self) -> Layout:
         return tuple((name, np.shape(value)) for name, value in self.start.items())
-
-
-class Laplace(NamedTuple):
-    """The normal approximation at the mode: `mode + factor @ standard normal`."""
-
-    mode: np.ndarray
-    factor: np.ndarray
 
 
 class Chains(NamedTuple):
@@ -102,7 +95,7 @@ def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.n
 
 
 @double_precision
-def laplace(target: Target, rounds: int = 3) -> Laplace:
+def laplace(target: Target, rounds: int = 3) -> Whitening:
     """Find the mode by L-BFGS, in variables that the last round's curvature has made round."""
     energy = _energy_function(target)
     mode = np.concatenate([np.ravel(value) for value in target.start.values()]).astype(float)
@@ -125,7 +118,7 @@ def laplace(target: Target, rounds: int = 3) -> Laplace:
         )
         curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         factor = (axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))) @ axes.T
-    return Laplace(mode, factor)
+    return Whitening(mode, factor)
 
 
 class _Kernel(NamedTuple):
@@ -135,9 +128,9 @@ class _Kernel(NamedTuple):
     target_acceptance: float
 
     def build(self, start: ParamInfo, key: jax.Array, arguments: tuple) -> tuple[Any, Callable]:
-        def whitened_potential(data: Any, normal: Laplace) -> Callable[[jax.Array], jax.Array]:
+        def whitened_potential(data: Any, normal: Whitening) -> Callable[[jax.Array], jax.Array]:
             return lambda z: _potential(
-                self.model, self.layout, data, normal.mode + normal.factor @ z
+                self.model, self.layout, data, normal.centre + normal.factor @ z
             )
 
         initialise, transition = hmc(potential_fn_gen=whitened_potential, algo="NUTS")
@@ -183,51 +176,25 @@ def _joined(pieces: list[dict[str, np.ndarray]], name: str) -> np.ndarray:
     return np.concatenate([piece[name] for piece in pieces], axis=1)
 
 
-def _is_time_to_reshape(pieces: int, warmup: int) -> bool:
+def _is_time_to_learn(pieces: int, warmup: int) -> bool:
     """Early on, and once more while the step size still has a piece to adapt in."""
     last = warmup // _STEPS_BETWEEN_REPORTS - 1
     return 0 < pieces <= last and (pieces <= _PIECES_TO_LEARN_FROM or pieces == last)
 
 
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, axes = np.linalg.eigh(matrix)
-    return (axes * np.maximum(values, 1e-12) ** exponent) @ axes.T
-
-
-def _reshaped(normal: Laplace, pieces: list[dict[str, np.ndarray]]) -> Laplace:
-    """The normal of least Fisher divergence from the later draws.
-
-    Its covariance is the geometric mean of theirs and the inverse of their gradients'. Where the
-    draws are too few to say, it stays as it was.
-    """
+def _learned(normal: Whitening, pieces: list[dict[str, np.ndarray]]) -> Whitening:
     later = pieces[-max(_PIECES_TO_LEARN_FROM, len(pieces) // 2) :]
-    flat, slopes = (
-        np.concatenate(_joined(later, name)[:, _STEPS_TO_SETTLE:])
-        for name in ("position", "gradient")
-    )
-    mean = flat.mean(axis=0)
-    whitened = (
-        np.linalg.solve(normal.factor, (flat - mean).T),
-        normal.factor.T @ (slopes - slopes.mean(axis=0)).T,
-    )
-    spread, steepness = (x @ x.T + _WEIGHT_OF_FORMER * np.eye(len(x)) for x in whitened)
-    root, inverse_root = _power(steepness, 0.5), _power(steepness, -0.5)
-    covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
-    return Laplace(mean, normal.factor @ _power(covariance, 0.5))
+    by_chain = (_joined(later, name)[:, _STEPS_TO_SETTLE:] for name in ("position", "gradient"))
+    return normal.learned(*map(np.concatenate, by_chain))
 
 
-def _in_terms_of(normal: Laplace, former: Laplace, state: Any) -> Any:
-    flat, slope = (
-        former.mode + former.factor @ state.z,
-        np.linalg.solve(former.factor.T, state.z_grad),
-    )
-    return state._replace(
-        z=np.linalg.solve(normal.factor, flat - normal.mode), z_grad=normal.factor.T @ slope
-    )
+def _in_terms_of(normal: Whitening, former: Whitening, state: Any) -> Any:
+    z, slope = normal.whitened(former.points(state.z)), former.slopes(state.z_grad)
+    return state._replace(z=z, z_grad=slope @ normal.factor)
 
 
 def nuts(
-    target: Target, normal: Laplace, settings: Sampler, seed: int, stage: str
+    target: Target, normal: Whitening, settings: Sampler, seed: int, stage: str
 ) -> Iterator[Chains]:
     """Yield the chains, and then longer ones for as long as `settings` allows and the caller asks.
 
@@ -239,8 +206,8 @@ def nuts(
     random = np.random.default_rng(seed)
     states: Any = []
     for _ in range(settings.chains):
-        position = random.standard_normal(len(normal.mode))
-        while (found := energy(normal.mode + normal.factor @ position))[0] >= 1e300:
+        position = random.standard_normal(len(normal.centre))
+        while (found := energy(normal.centre + normal.factor @ position))[0] >= 1e300:
             position /= 2
         start = ParamInfo(position, np.float64(found[0]), normal.factor.T @ found[1])
         state = _first_state(start, random.integers(2**31), arguments, kernel=kernel)
@@ -255,16 +222,16 @@ def nuts(
         total = settings.warmup + times * settings.samples
         while (done := len(pieces) * _STEPS_BETWEEN_REPORTS) < total:
             progress.report(stage, done, total)
-            if _is_time_to_reshape(len(pieces), settings.warmup):
-                former, normal = normal, _reshaped(normal, pieces)
+            if _is_time_to_learn(len(pieces), settings.warmup):
+                former, normal = normal, _learned(normal, pieces)
                 states = [_in_terms_of(normal, former, state) for state in states]
                 arguments = arguments[0], jax.device_put(normal)
             states, parts = zip(*concurrent_map(advanced, states), strict=True)
             piece = jax.tree.map(lambda *chains: np.stack(chains), *parts)
-            piece["position"] = normal.mode + piece["position"] @ normal.factor.T
-            piece["gradient"] = (
-                piece["gradient"] @ np.linalg.inv(normal.factor) if done < settings.warmup else None
-            )
+            piece["position"] = normal.points(piece["position"])
+            gradient = piece.pop("gradient")
+            if done < settings.warmup:
+                piece["gradient"] = normal.slopes(gradient)
             pieces.append(piece)
         kept = {
             name: _joined(pieces, name)[:, settings.warmup : total]

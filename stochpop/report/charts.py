@@ -72,10 +72,14 @@ def of_backtest(scores: pd.DataFrame) -> Iterator[Chart]:
     for name, rows in scores.groupby("indicator", sort=False):
         table = calibration(rows, ["horizon"]).sort_values("horizon")
         lines = [
-            _line(percent(x), table["horizon"], table[f"coverage_{x}"], colour, points=True)
+            _line(percent(x), table["horizon"], y, colour, **look)
             for x, colour in zip((80, 95), style.SERIES, strict=False)
+            for y, look in (
+                (table[f"coverage_{x}"], {"points": True}),
+                (np.full(len(table), x), {"dash": _DASHES[2], "width": 1, "unnamed": True}),
+            )
         ]
-        by_horizon: Chart = {"axis": say("Years ahead"), "decimals": 1}
+        by_horizon: Chart = {"axis": say("Years ahead"), "decimals": 1, "most": 100}
         unit = say("Percent of outcomes inside the band, by years ahead")
         yield _of_indicator(say("Coverage by horizon"), name, lines=lines, unit=unit, **by_horizon)
     people = scores[(scores["indicator"] == "population") & scores["q50"].notna()]

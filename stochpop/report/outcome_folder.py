@@ -51,9 +51,11 @@ def write(
     folders.check_target(target)  # before any time goes into the regions
     with ExitStack() as stack:
         stack.enter_context(speaking(language, outcome.spec.translations.get(language)))  # type: ignore[call-overload]
+        if drawn:
+            progress.report("Projecting the draws", 0, 1)
         # The engine needs no interpreter, so imports, other scenarios and figures go beside it.
         with meanwhile(partial(_project, outcome)) as projected:
-            from stochpop.results.folder import writing
+            from stochpop.results.folder import writing  # Polars and matplotlib are slow to import
 
             if report:
                 from stochpop.report import outcome_page

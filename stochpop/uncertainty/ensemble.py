@@ -7,7 +7,7 @@ from a `Store`.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import jax
@@ -16,6 +16,7 @@ import numpy as np
 from stochpop.engine.projection import Scenario
 from stochpop.support import cluster, progress
 from stochpop.support.errors import StochpopError
+from stochpop.support.runtime import meanwhile
 from stochpop.uncertainty import blocks
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.indicators import (
@@ -73,12 +74,14 @@ class Ensemble:
     @cached_property
     def indicators(self) -> dict[str, np.ndarray]:
         """The whole's `[draw, year]` by name. The last year has no flows, so they are NaN."""
-        found, whole = dict(self.yearly_indicators), self.uncut() if self.uncut else self
-        if whole.scenario.old_age_pace is not None:
-            lives = blocks.of_cohorts(whole.scenario, whole.deviations)
-            lives = lives[:, : len(self.scenario.years.fertility)]
-            lives = np.pad(lives, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-            found |= zip(OF_COHORTS, lives.swapaxes(1, 2), strict=True)
+        whole = self.uncut() if self.uncut else self
+        if whole.scenario.old_age_pace is None:
+            return self.yearly_indicators
+        with meanwhile(partial(blocks.of_cohorts, whole.scenario, whole.deviations)) as of_cohorts:
+            found = dict(self.yearly_indicators)
+            lives = of_cohorts()[:, : len(self.scenario.years.fertility)]
+        lives = np.pad(lives, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        found |= zip(OF_COHORTS, lives.swapaxes(1, 2), strict=True)
         return {name: found[name] for name in (*INDICATORS, *self.age_groups) if name in found}
 
     @property

@@ -7,6 +7,7 @@ import pytest
 
 from stochpop.engine import Moves, Rates, regional_step, step
 from stochpop.engine.multiregional import swapped, sweeps_for
+from stochpop.engine.regional_projection import Members, RegionalScenario, _with_larger
 
 pytestmark = pytest.mark.usefixtures("x64")
 AGES = 12
@@ -81,3 +82,13 @@ def test_the_gradient_agrees_with_finite_differences():
 
 def test_higher_rates_get_more_sweeps():
     assert sweeps_for(0.0) < sweeps_for(0.1) < sweeps_for(1.0)
+
+
+@pytest.mark.parametrize("count", [5, 200])
+def test_larger_regions_are_the_sums_of_their_parts_however_many(x64, count):
+    pairs = np.array([[0] * count + [1, 1], [*range(count), 1, 3]])
+    regions = RegionalScenario(*[None] * 5, Members(pairs, 2))
+    values = np.random.default_rng(0).random((2, count, 7))
+    sums = np.stack([values.sum(axis=1), values[:, 1] + values[:, 3]], axis=1)
+    np.testing.assert_allclose(_with_larger(regions, values), np.hstack([values, sums]))
+    np.testing.assert_allclose(_with_larger(regions, values[0])[count:], sums[0])

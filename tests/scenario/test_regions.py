@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import monte_carlo as mc
 import numpy as np
@@ -123,21 +124,29 @@ def test_the_report_sorts_maps_and_draws_each_region(saved, browser):
     assert not errors
 
 
-def test_an_interrupted_run_resumes(example, forecast, monkeypatch):
+def test_an_interrupted_run_resumes_but_for_a_damaged_block(example, forecast, monkeypatch):
     def interrupt(stage, done, total):
         if stage == "Projecting the regions" and done == 2:
             raise KeyboardInterrupt
 
+    size = (forecast._outcome.ensemble.store.folder / "1.f64").stat().st_size
     with pytest.raises(KeyboardInterrupt), progress.listening(interrupt):
         example.forecast(199).indicators()
     gc.collect()
+    drafts = Path(os.environ["STOCHPOP_CACHE_DIR"], "draws").glob("*/1.f64")
+    (damaged,) = (
+        x for x in drafts if x.stat().st_size == size and len(list(x.parent.iterdir())) == 2
+    )
+    content = bytearray(damaged.read_bytes())
+    content[1000] ^= 1
+    damaged.write_bytes(content)
     computed, block = [], regional_draws._block
     monkeypatch.setattr(
         regional_draws, "_block", lambda job, piece: computed.append(piece[0]) or block(job, piece)
     )
     resumed = example.forecast(199)
     draws = resumed.region("coast").to_xarray()
-    assert computed == [range(100, 150), range(150, 199)]
+    assert sorted(computed, key=min) == [range(50, 100), range(100, 150), range(150, 199)]
     xr.testing.assert_equal(draws, forecast.region("coast").to_xarray().isel(draw=slice(199)))
     folder = resumed._outcome.ensemble.store.folder
     del resumed

@@ -1,5 +1,6 @@
 // What all interactive charts share. A chart is { title, unit, axis, decimals, bands, lines }, in
 // which a band has x, low and high, and a line x and y. With `upright`, x runs up the page.
+// `most` is a value that no y can pass.
 const locale = document.documentElement.lang;
 const INK = "#1c2530", MUTED = "#5b6672";
 const pageData = JSON.parse(document.getElementById("data").textContent);
@@ -125,7 +126,7 @@ function optionsOf(chart, isSmall) {
   };
   const compact = new Intl.NumberFormat(locale, { notation: "compact", maximumSignificantDigits: 5 });
   const across = {
-    type: "linear", ...(chart.upright && { min: -chart.reach, max: chart.reach }),
+    type: "linear", max: chart.most, ...(chart.upright && { min: -chart.reach, max: chart.reach }),
     ticks: {
       maxRotation: 0, maxTicksLimit: isSmall ? 5 : 8, includeBounds: false,
       callback: (value) => compact.format(chart.upright ? Math.abs(value) : value),
