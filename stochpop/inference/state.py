@@ -179,9 +179,8 @@ class ModelState:
         """Of the whole alone. `with_regions` adds the rest."""
         if not self.conditions:
             deviations = self.deviations(years, draws, seed)
-            return Ensemble(
-                self.central(self.scenario).scenario.first(years), deviations, scheduler
-            )
+            scenario = self.central(self.scenario).scenario.first(years)
+            return Ensemble(scenario, deviations, scheduler)
         free = partial(replace(self, conditions=()).ensemble, len(self.years))
         meet = conditioning.by_shifts if self.only_shifts else conditioning.by_neighbours
         found = meet(free, self.conditions, self.spec.base_year, draws, seed)

@@ -25,6 +25,7 @@ from jax.experimental import serialize_executable
 from stochpop.support import cache, compiler
 
 _PROGRAMS: WeakSet["Program"] = WeakSet()
+_MOST_IN_MEMORY = 16  # of one function. Each holds memory mappings, which a process may run out of.
 
 
 class Program:
@@ -49,27 +50,26 @@ class Program:
             return self._jitted(static)(*arguments, **static)
         precise = settings.jax_enable_x64
         key = structure, tuple(map(_type_of, leaves)), tuple(static.items()), precise
-        if key not in self._ready:
+        if (ready := self._ready.get(key)) is None:
             with self._preparing:  # so that each thread does not compile it too
-                if key not in self._ready:
-                    self._ready[key] = self._prepared(repr(key), arguments, static)
-        return self._ready[key](*arguments)
+                ready = self._ready.get(key) or self._prepared(repr(key), arguments, static)
+                self._ready = dict([*self._ready.items(), (key, ready)][-_MOST_IN_MEMORY:])
+        return ready(*arguments)
 
     def _jitted(self, static: dict[str, Hashable]) -> Any:
         return jax.jit(self._function, static_argnames=tuple(static))
 
     def _prepared(self, key: str, arguments: tuple, static: dict[str, Hashable]) -> Any:
+        def lower() -> Any:
+            return self._jitted(static).lower(*arguments, **static)
+
         if not _is_named_by_text(tuple(static.values())):
-            return compiler.compiled_afresh(
-                self._jitted(static).lower(*arguments, **static), self._options
-            )
-        path = cache.entry(
-            "programs", self._name.rpartition(".")[2], (self._name, key, self._options, _machine())
-        )
+            return compiler.compiled_afresh(lower(), self._options)
+        inputs = self._name, key, self._options, _machine()
+        path = cache.entry("programs", self._function.__name__, inputs)
         with suppress(Exception):  # whatever is wrong with an entry, it only costs time
             return _loaded(path, arguments)
-        lowered = self._jitted(static).lower(*arguments, **static)
-        compiled = compiler.compiled_afresh(lowered, self._options)
+        compiled = compiler.compiled_afresh(lowered := lower(), self._options)
         with suppress(ValueError, NotImplementedError, pickle.PicklingError):
             needs_lapack = "lapack_" in lowered.as_text()
             cache.write(path, (needs_lapack, *serialize_executable.serialize(compiled)))

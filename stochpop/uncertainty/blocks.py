@@ -68,11 +68,8 @@ def _years_from(first: int, axis: int) -> Callable[[Array], Array]:
 def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Iterator[Stretch]:
     """From the base year to the scenario's last 1 January."""
     draws, years = len(jax.tree.leaves(deviations)[0]), len(scenario.years.fertility)
-    base = (
-        scenario.base_population
-        if deviations.base_population is None
-        else deviations.base_population
-    )
+    scenario, base = jax.tree.map(np.asarray, scenario), deviations.base_population
+    base = scenario.base_population if base is None else base
     cells, firsts = base.shape[-2:], range(0, draws, BLOCK)
     base = np.broadcast_to(base, (draws, *cells))
     carried: dict[int, Array] = {}
@@ -85,15 +82,13 @@ def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Itera
         ((names, values),), some = found.items(), slice(first, first + BLOCK)
         indicators[: len(names), :, some] = np.asarray(values)[..., : draws - first]
         if by_age:
-            people[:kept, ..., some] = np.moveaxis(
-                np.asarray(populations)[: draws - first, :kept], 0, -1
-            )
+            by_draw = np.asarray(populations)[: draws - first, :kept]
+            people[:kept, ..., some] = np.moveaxis(by_draw, 0, -1)
         return names
 
     for year in range(0, years, _YEARS_AT_ONCE):
-        central = double_precision(jax.device_put)(
-            jax.tree.map(_years_from(year, 0), scenario.years)
-        )
+        central = jax.tree.map(_years_from(year, 0), scenario.years)
+        central = double_precision(jax.device_put)(central)
         paths, patterns, chance = jax.tree.map(_years_from(year, 1), deviations.yearly)
         own = Deviations(paths, patterns, deviations.shapes, None, chance)
         kept = _YEARS_AT_ONCE if year + _YEARS_AT_ONCE < years else years - year + 1
