@@ -41,6 +41,8 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
                 os.environ[name.upper()] = str(value)  # for the processes that this one starts
         # A cache that cannot be used only costs time, and the summary reports convergence.
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        # Joblib replaces a worker that has grown, and loses no work by it.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         warnings.simplefilter("ignore", ConvergenceWarning)
         yield
 
