@@ -10,9 +10,9 @@ import numpy as np
 from numpy_kernel import RESPONSE
 
 from stochpop.engine.projection import Scenario
-from stochpop.support.axes import FLOW_INDICATORS, STOCK_INDICATORS
+from stochpop.uncertainty.indicators import FLOW_INDICATORS, INDICATORS
 
-NAMES = [name for name in (*STOCK_INDICATORS, *FLOW_INDICATORS) if name != "net_moves"]
+NAMES = [name for name in INDICATORS[: INDICATORS.index("e65_female") + 1] if name != "net_moves"]
 PLAIN = ("-O2",)
 # Lets the compiler reorder sums, and use this processor's widest vectors.
 TUNED = ("-O3", "-march=native", "-ffast-math")
@@ -43,6 +43,8 @@ def compiled(folder: Path, flags: tuple[str, ...]) -> Callable[[Scenario, np.nda
         given += [flows.emigration_calendar, RESPONSE, np.empty((draws, years + 1, len(NAMES)))]
         arrays = [np.ascontiguousarray(values) for values in given]
         project(draws, years, *(ctypes.c_void_p(values.ctypes.data) for values in arrays))
-        return {x: arrays[-1][:, : years + (x in STOCK_INDICATORS), i] for i, x in enumerate(NAMES)}
+        return {
+            x: arrays[-1][:, : years + (x not in FLOW_INDICATORS), i] for i, x in enumerate(NAMES)
+        }
 
     return indicators

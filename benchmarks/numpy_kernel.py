@@ -17,10 +17,14 @@ ONES = np.ones(202)
 
 
 def levels_only(ensemble: Ensemble) -> Ensemble:
-    """The draws as this yardstick takes them: with fixed age patterns, and flows in persons."""
+    """The draws as this yardstick takes them: with fixed age patterns, and flows in persons.
+
+    Deviations are halved, since it lacks the engine's guards against the most extreme rates.
+    """
     scenario = ensemble.scenario
     plain = scenario._replace(years=scenario.years._replace(migration_is_rate=None))
-    return Ensemble(plain, ensemble.deviations._replace(patterns=None, chance=None))
+    paths = {name: values / 2 for name, values in ensemble.deviations.paths.items()}
+    return Ensemble(plain, ensemble.deviations._replace(paths=paths, patterns=None, chance=None))
 
 
 def indicators(scenario: Scenario, paths: np.ndarray) -> dict[str, np.ndarray]:

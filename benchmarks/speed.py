@@ -12,7 +12,6 @@ import numpy as np
 import numpy_kernel
 from timing import best_times, timed_command
 
-import stochpop
 from stochpop.results import storage
 from stochpop.uncertainty.ensemble import Ensemble
 
@@ -31,31 +30,23 @@ def kernel(folder: Path) -> None:
         for name, values in other(scenario, paths).items():
             ours = ensemble.indicators[name][:, : values.shape[1]]
             np.testing.assert_allclose(ours, values, rtol=1e-9, atol=1e-5, err_msg=name)
-    model = stochpop.load()
-    engine, patterned, whole, tenfold, *rest = best_times(
-        lambda: Ensemble(scenario, deviations).indicators,
-        lambda: Ensemble(full.scenario, full.deviations).indicators,
-        lambda: model.forecast(DRAWS).indicators(),
-        lambda: model.forecast(10 * DRAWS).indicators(),
+    engine, patterned, *rest = best_times(
+        lambda: Ensemble(scenario, deviations).yearly_indicators,
+        lambda: Ensemble(full.scenario, full.deviations).yearly_indicators,
         *(partial(other, scenario, paths) for other in others.values()),
-        repeats=5,
+        repeats=3,
     )
     print(f"{DRAWS} draws x {YEARS} years with all indicators, equal to 1e-9")
     print(f"  {'engine, on both cores':38}{engine:6.2f} s")
-    print(f"  {'the same, with age patterns':38}{patterned:6.2f} s")
+    print(f"  {'the same, with age patterns and chance':38}{patterned:6.2f} s")
     for name, seconds in zip(others, rest, strict=True):
         print(f"  {name:38}{seconds:6.2f} s  {seconds / engine:.2f} times the engine's")
-    print(f"  {'forecast().indicators()':38}{whole:6.2f} s  {whole / rest[0]:.2f} times NumPy's")
-    print(
-        f"  {'the same, 10 times the draws':38}{tenfold:6.2f} s  {tenfold / whole:.1f} times as "
-        "long"
-    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         print("stochpop run, with its report")
-        runs = [("first", DRAWS), *(("repeated", x) for x in (1000, 1000, DRAWS, 10 * DRAWS))]
+        runs = [("first", 1000), *(("repeated", x) for x in (1000, DRAWS, 10 * DRAWS))]
         for label, draws in runs:
             print(f"  {label:8} {draws:7} draws  {timed_command(Path(name), '--draws', draws)}")
         kernel(Path(name))

@@ -1,6 +1,7 @@
 """Imports run one way, and the public API is what the manual says."""
 
 import ast
+import pkgutil
 import re
 from collections import Counter
 
@@ -75,3 +76,9 @@ def test_the_manual_names_every_method():
         assert [
             name for name in module.__all__ if not re.search(rf"[`( ]{name}[`(),]", manual)
         ] == []
+
+
+def test_the_benchmarks_import_only_names_that_exist():
+    for path in (ROOT / "benchmarks").glob("*.py"):
+        for parts in (x for x in imported(path) if x[0] == "stochpop"):
+            pkgutil.resolve_name(".".join(parts))
