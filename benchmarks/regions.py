@@ -74,7 +74,8 @@ def made_up_model(folder: Path, count: int, with_moves: bool = True) -> Path:
 def kernel(model: Path) -> None:
     ensemble = stochpop.load(model).forecast(DRAWS)._outcome.ensemble
     job = ensemble.regions
-    paths = [jax.tree.map(lambda x, at=at: x[at], ensemble.deviations) for at in range(DRAWS)]
+    deviations = ensemble.deviations._replace(chance=None)  # which the direct solve lacks
+    paths = [jax.tree.map(lambda x, at=at: x[at], deviations) for at in range(DRAWS)]
     own = list(map(job.own_deviations, range(DRAWS)))
     nation, regions = jax.device_put((ensemble.scenario, job.scenario))
     swept = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[-1])

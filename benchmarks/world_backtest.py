@@ -1,6 +1,6 @@
 """Whole projections of every country of over a million, against the aims for their bands.
 
-    python benchmarks/world_backtest.py FOLDER --record    # about 17 minutes of one core
+    python benchmarks/world_backtest.py FOLDER --record    # about 20 minutes of one core
     python benchmarks/world_backtest.py FOLDER --origins 1975,1980 --horizon 48
 
 `--record` writes the coverage that each forecast's report quotes. `--scores` reads an earlier run.
