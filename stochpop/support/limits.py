@@ -8,7 +8,7 @@ DRAWS, REGIONAL_DRAWS = 10_000, 1000  # unless asked otherwise
 MIN_DRAWS = 10
 MAX_DRAWS = 200_000
 MAX_YEARS = 150
-# Each draw keeps about 240 bytes a year, so this bounds a forecast at about 3 GB.
+# A draw takes about 500 bytes a year, so this bounds a forecast at about 6 GB.
 MAX_DRAW_YEARS = 12_000_000
 MAX_SEED = 2**32 - 1
 MAX_TABLE_BYTES = 1_000_000_000  # also after decompression

@@ -62,10 +62,11 @@ def _groups(table: Table, chosen: np.ndarray) -> Iterator[dict[str, _OneSex]]:
     sex = np.array([_SEXES.index(x) for x in sexes], np.int8)[codes]
     ages = np.column_stack([table[x].to_numpy(np.int64) for x in ("age_from", "age_to")])
     rows = np.flatnonzero(np.bincount(group, chosen)[group])
-    rows = rows[np.argsort((group * 3 + sex)[rows], kind="stable")]
+    group_and_sex = group * len(_SEXES) + sex
+    rows = rows[np.argsort(group_and_sex[rows], kind="stable")]
     found: dict[str, _OneSex] = {}
     previous = None
-    for run in np.split(rows, np.flatnonzero(np.diff(group[rows] * 3 + sex[rows])) + 1):
+    for run in np.split(rows, np.flatnonzero(np.diff(group_and_sex[rows])) + 1):
         if not len(run):
             return
         if found and group[run[0]] != previous:
