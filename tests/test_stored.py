@@ -17,27 +17,35 @@ VALUES = ["central", "q025", "q10", "q25", "q50", "q75", "q90", "q975"]
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
-@pytest.mark.parametrize(("name", "rows"), [("fit-format-1", 7), ("fit-format-2", 2)])
-def test_a_fit_forecasts_as_it_did(tmp_path, name, rows):
+@pytest.mark.parametrize(
+    ("name", "rows", "draws"),
+    # The third has a prior of its own, a row by age, a second series and a condition.
+    [("fit-format-1", 7, 2000), ("fit-format-2", 2, 2000), ("fit-format-3", 5, 300)],
+)
+def test_a_fit_forecasts_as_it_did(tmp_path, name, rows, draws):
     model = stochpop.load(STORED / name)
     assert (model.base_year, model.horizon, len(model.checks())) == (2026, 2032, rows)
-    forecast = model.forecast(draws=2000, seed=0)
+    forecast = model.forecast(draws=draws, seed=0)
     then = pd.read_csv(STORED / name / "indicators.csv")
     now = forecast.indicators().merge(then[["year", "indicator"]])
     np.testing.assert_allclose(now[VALUES], then[VALUES], rtol=1e-8)
-    forecast.save(tmp_path / "again")
+    forecast.save(tmp_path / "again", report=False)
     again = stochpop.load(tmp_path / "again")
     assert again.checks().equals(model.checks())
-    assert again.forecast(2000).indicators().equals(forecast.indicators())
+    assert again.forecast(draws).indicators().equals(forecast.indicators())
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("name", "draws"),
-    # The last is of `made_up_regions`: small, and without moves.
-    [("regions-format-1", 200), ("regions-format-2", 100), ("regions-format-3", 100)],
+    [
+        ("regions-format-1", 200),
+        ("regions-format-2", 100),
+        ("regions-format-3", 100),  # of `made_up_regions`: small, and without moves
+        ("foreign-format-3", 300),
+    ],
 )
-def test_regions_forecast_as_they_did(name, draws):
+def test_regions_and_groups_forecast_as_they_did(name, draws):
     then = pd.read_csv(STORED / name / "indicators.csv")
     until = json.loads((STORED / name / "run.json").read_text("utf-8"))["until"]
     now = stochpop.load(STORED / name).forecast(draws, until=until).indicators()
