@@ -32,10 +32,13 @@ from stochpop.inference import history_fit, metropolis
 from stochpop.inference.past_forecast import known_through, path_history_of
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.support import cache, cluster, progress
-from stochpop.uncertainty import forward, world
+from stochpop.uncertainty import world
+from stochpop.uncertainty.component import Request
+from stochpop.uncertainty.components.paths import path_draws
 from stochpop.uncertainty.path_history import by_name
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
 from stochpop.uncertainty.priors import Prior
+from stochpop.uncertainty.shocks import Streams
 
 ORIGINS, HORIZON = (1990, 1995, 2000, 2005, 2010, 2015), 20
 SETTINGS = Sampler(chains=4, warmup=100, samples=250, extensions=0)
@@ -51,7 +54,7 @@ def moments(posterior: Posterior, names: list[str]) -> tuple[np.ndarray, np.ndar
 
 def quantiles(posterior: Posterior, draws: int, seed: int) -> np.ndarray:
     """`[level, path]` in the last year."""
-    last = forward.path_draws(posterior, HORIZON, draws, seed, np.zeros((0, 1)))[:, -1]
+    last = path_draws(Request(posterior, HORIZON, draws, Streams(seed)), np.zeros((0, 1)))[:, -1]
     named = by_name(posterior.paths, posterior.constant("centre")[HORIZON - 1] + last)
     return np.quantile([named[name] for name in COMPARED], [0.1, 0.5, 0.9], axis=1)
 
@@ -67,7 +70,7 @@ def compare(draws: int, job: tuple[Table, int]) -> dict:
     years = origin + 1 + np.arange(HORIZON + 1)
     with progress.listening(None), cache.bypassed():
         run = metropolis.sample(prior, history)
-        parameters, constants = history_fit.with_centre(prior, history, years, run.chains)
+        parameters, constants = history_fit.with_centre(prior, history, years, run.chains.positions)
         statistics = xr.Dataset({name: (SAMPLE, x) for name, x in run.chains.statistics.items()})
         quick = Posterior(
             {"posterior": parameters, "sample_stats": statistics, "constant_data": constants}

@@ -32,6 +32,7 @@ import world_data
 from stochpop.data.cells import is_all_ages
 from stochpop.data.reading import read_table
 from stochpop.data.table import Table
+from stochpop.inference import drawing
 from stochpop.inference.past_forecast import Draws, PastForecast
 from stochpop.inference.scores import HIGH_FERTILITY
 from stochpop.inference.state import ModelState
@@ -56,7 +57,7 @@ class FromBase(PastForecast):
             return self._of_pyramid(table)
 
     def _through_engine(self, state: ModelState, names: Sequence[str]) -> Draws:
-        return dict(state.ensemble(self.horizon + 1, self.draws, self.seed).indicators)
+        return dict(drawing.of_whole(state, self.horizon + 1, self.draws, self.seed).indicators)
 
 
 def _forecast(shared: tuple, job: tuple[str, Table]) -> tuple[Draws | str, list[tuple]]:

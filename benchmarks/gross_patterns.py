@@ -15,7 +15,7 @@ from scipy import stats
 
 from stochpop.data.reading import read_table
 from stochpop.data.table import FLOWS
-from stochpop.uncertainty.forward import FIRST_PATTERN_STEP, PATTERN_DEGREES
+from stochpop.uncertainty.components.patterns import RESTLESSNESS, Patterns
 
 LAST_YEARS, LONGEST_SPAN = (2014, 2023), 20
 LEAST_MIGRANTS = 5000  # so that chance plays little part
@@ -44,9 +44,9 @@ def step(tables: list[pd.DataFrame], last_year: int) -> float:
     for span in range(1, LONGEST_SPAN + 1):
         changes = np.concatenate([x.loc[:last_year].diff(span).to_numpy().ravel() for x in tables])
         if np.isfinite(changes).sum() >= 30:
-            sd = np.sqrt(FIRST_PATTERN_STEP**2 - 1 + span)
+            sd = np.sqrt(Patterns.first_times**2 - 1 + span)
             sizes.append(np.nanquantile(np.abs(changes), 0.8) / sd)
-    return float(np.mean(sizes) / stats.t.ppf(0.9, PATTERN_DEGREES))
+    return float(np.mean(sizes) / stats.t.ppf(0.9, RESTLESSNESS.degrees))
 
 
 def main() -> None:

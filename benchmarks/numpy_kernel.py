@@ -7,6 +7,7 @@ as matrix products and each year's constants hoisted out of the draws.
 import numpy as np
 
 from stochpop.engine.projection import Scenario
+from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
 
 BLOCK = 250
@@ -24,7 +25,7 @@ def levels_only(ensemble: Ensemble) -> Ensemble:
     scenario = ensemble.scenario
     plain = scenario._replace(years=scenario.years._replace(migration_is_rate=None))
     paths = {name: values / 2 for name, values in ensemble.deviations.paths.items()}
-    return Ensemble(plain, ensemble.deviations._replace(paths=paths, patterns=None, chance=None))
+    return Ensemble(plain, Deviations.of(paths=paths))
 
 
 def indicators(scenario: Scenario, paths: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,37 +7,24 @@ Both have the same posterior and the same cores. Times include compilation and w
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
 import numpyro
-import numpyro.distributions as dist
 import xarray as xr
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 from stochpop.data.cells import is_all_ages
+from stochpop.data.given import GivenTables
 from stochpop.data.table import known_at
-from stochpop.inference import diagnostics, fitting, history_fit, measurement
-from stochpop.inference.refit import FitData
+from stochpop.inference import diagnostics, fitting, posing
+from stochpop.inference.numpyro_model import FitData, FitModel
 from stochpop.results import storage
-from stochpop.uncertainty import base_error
-from stochpop.uncertainty.deviations import Deviations
-from stochpop.uncertainty.path_history import by_name
 
 
-def plain_model(data: FitData) -> None:
-    process = history_fit.sample_process(data.prior)
-    numpyro.factor("history", process.log_densities(data.history).sum())
-    shocks = numpyro.sample("shocks", dist.StudentT(process.degrees).expand(data.centre.shape))
-    values = process.simulate(process.surprises(data.history)[0], shocks)
-    paths = by_name(process.paths, numpyro.deterministic("paths", values - data.centre))
-    levels = numpyro.sample("levels", dist.Normal().expand((1, 2)))
-    error = numpyro.sample("base", dist.Normal().expand((base_error.TERMS,)))
-    base = base_error.apply(data.scenario.base_population, data.base_sd * error)
-    mean = measurement.expected(
-        data.scenario, Deviations(paths, None, None, base), levels, data.rows
-    )
-    numpyro.factor("observations", measurement.log_likelihood(mean, data.rows))
+def plain_model(model: FitModel, data: FitData) -> None:
+    model(data._replace(setup=replace(data.setup, is_observed=False, is_compact=False)))
 
 
 def show(label: str, paths: np.ndarray, seconds: float) -> float:
@@ -60,17 +47,19 @@ def main() -> None:
     before.central(), before.posterior  # shared by both, so not timed
 
     start = time.perf_counter()
-    fitted = fitting.fit(before, rows, 0).posterior
+    fitted = fitting.fit(before, GivenTables([rows], (), ()), None, None, 0).posterior
     ours = show(
         "stochpop", fitted.groups["posterior"]["paths"].to_numpy(), time.perf_counter() - start
     )
 
     with jax.enable_x64(True):
-        data = fitting.pose(replace(before, observations=rows), []).data
+        problem = posing.pose(replace(before, observations=rows), [])
         start = time.perf_counter()
-        kernel = NUTS(plain_model, init_strategy=init_to_median)
+        kernel = NUTS(
+            partial(plain_model, problem.model, problem.data), init_strategy=init_to_median
+        )
         mcmc = MCMC(kernel, num_warmup=300, num_samples=500, num_chains=2, progress_bar=False)
-        mcmc.run(jax.random.key(0), data)
+        mcmc.run(jax.random.key(0))
         paths = np.asarray(mcmc.get_samples(group_by_chain=True)["paths"])
     plain = show("non-centred", paths, time.perf_counter() - start)
     print(f"{ours / plain:.1f} times the effective draws a second")

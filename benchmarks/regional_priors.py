@@ -18,7 +18,7 @@ from scipy import optimize, stats
 
 import stochpop
 from stochpop.modelfile.nesting import of_spain
-from stochpop.uncertainty import fading
+from stochpop.regions import fading
 
 HORIZON, HISTORIES, LEAST_REGIONS = 10, (4, 25), 5
 SPAIN_ORIGINS = (1980, 1985, 1990, 1995, 2001, 2005, 2009, 2013, 2017)

@@ -17,11 +17,10 @@ import pandas as pd
 from timing import best_times, timed_command
 
 import stochpop
-from stochpop.engine.regional_projection import deviated
 from stochpop.modelfile.shipped import shipped_folder
+from stochpop.regions.projection import deviated, projected
 from stochpop.support.runtime import concurrent_map, double_precision
 from stochpop.uncertainty.deviations import project
-from stochpop.uncertainty.regional_draws import projected
 
 YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
 
@@ -73,10 +72,12 @@ def made_up_model(folder: Path, count: int, with_moves: bool = True) -> Path:
 @double_precision
 def kernel(model: Path) -> None:
     ensemble = stochpop.load(model).forecast(DRAWS)._outcome.ensemble
-    job = ensemble.regions
-    deviations = ensemble.deviations._replace(chance=None)  # which the direct solve lacks
+    job = ensemble.regions.shared
+    # The direct solve has no noise of events.
+    yearly = {x: y for x, y in ensemble.deviations.yearly.items() if x != "event_noise"}
+    deviations = ensemble.deviations._replace(yearly=yearly)
     paths = [jax.tree.map(lambda x, at=at: x[at], deviations) for at in range(DRAWS)]
-    own = list(map(job.own_deviations, range(DRAWS)))
+    own = [job.paths.of_draw(job.streams, draw) for draw in range(DRAWS)]
     nation, regions = jax.device_put((ensemble.scenario, job.scenario))
     swept = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[-1])
     # The direct solve is handed each year's rates and national step, outside its time.
@@ -99,7 +100,8 @@ def kernel(model: Path) -> None:
         people, (whole, rates) = job.scenario.base_population, given[draw]
         whole = whole._replace(population=whole.population[1:])
         for year in range(YEARS):
-            now = jax.tree.map(lambda x, at=year: x[at], (*rates, whole))
+            of_one_group = rates[0]._replace(immigrants=rates[0].immigrants[:, 0])
+            now = jax.tree.map(lambda x, at=year: x[at], (of_one_group, rates[1], whole))
             people = direct_solve.step(people, *now, rounds)
         return people
 

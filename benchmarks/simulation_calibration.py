@@ -25,12 +25,12 @@ from scipy.special import softmax
 from scipy.stats import chisquare
 
 from stochpop.data.reading import read_table
-from stochpop.inference import fitting, measurement, sampler
-from stochpop.inference.refit import FitData, FitModel
+from stochpop.inference import measurement, posing, sampler
+from stochpop.inference.numpyro_model import FitData, FitModel
 from stochpop.modelfile.schema import Sampler
 from stochpop.results import storage
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.deviations import Deviations, project
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory, by_name, to_links
 from stochpop.uncertainty.paths import PATHS
@@ -62,7 +62,7 @@ def template() -> tuple[FitModel, FitData]:
         for year in np.arange(YEARS) + (name == "population")
     ]
     table = read_table(pd.DataFrame(rows, columns=["measure", "year", "value"]))
-    problem = fitting.pose(replace(state, observations=table), [])
+    problem = posing.pose(replace(state, observations=table), [])
     return problem.model, problem.data
 
 
@@ -74,10 +74,10 @@ def _as_history(values: jax.Array) -> PathHistory:
 @double_precision
 def first_year(data: FitData, country: str) -> np.ndarray:
     """`[1, path]`, on the link scales."""
-    paths = data.prior.paths
+    paths = data.setup.prior.paths
     own = {name: np.array([value]) for name, value in COUNTRIES[country].items()}
     linked = to_links(paths, own, np.ones(1))
-    return np.where(np.isnan(linked), data.centre[:1], linked)
+    return np.where(np.isnan(linked), data.setup.centre[:1], linked)
 
 
 @jax.jit
@@ -100,18 +100,22 @@ def parameters_given(prior: Prior, first: np.ndarray, random: np.random.Generato
 def _simulated(
     data: FitData, first: jax.Array, standardised: jax.Array, shocks: jax.Array
 ) -> tuple[FitData, jax.Array]:
-    parameters = data.prior.parameters(standardised)
+    parameters = data.setup.prior.parameters(standardised)
     # `simulate` takes its years to be ahead, and unrest does not act on those of a history.
     calm = Process({x: 0 * y if x.endswith(".unrest") else y for x, y in parameters.items()})
     past = calm.simulate(calm.surprises(_as_history(first))[0], shocks[:HISTORY_YEARS])
     history, process = _as_history(jnp.concatenate([first, past])), Process(parameters)
     values = process.simulate(process.surprises(history)[0], shocks[HISTORY_YEARS:])
     # Any centre that depends on the history alone is valid. This one keeps deviations small.
-    centre = jnp.broadcast_to(past[-1], data.centre.shape)
+    centre = jnp.broadcast_to(past[-1], data.setup.centre.shape)
     paths = values - centre
-    named = {x: data.spreads[x] * y for x, y in by_name(process.paths, paths).items()}
-    mean = measurement.expected(data.scenario, Deviations(named), np.zeros((0, 2)), data.rows)
-    return data._replace(history=history, centre=centre, rows=data.rows._replace(value=mean)), paths
+    named = {
+        x: data.setup.settings["paths"][x] * y for x, y in by_name(process.paths, paths).items()
+    }
+    projected = project(data.scenario, Deviations.of(paths=named))
+    mean = measurement.expected(*projected, np.zeros((0, 2)), data.rows)
+    setup = replace(data.setup, history=history, centre=centre)
+    return data._replace(setup=setup, rows=data.rows._replace(value=mean)), paths
 
 
 @double_precision
@@ -120,17 +124,16 @@ def replicate(
 ) -> dict[str, tuple[float, np.ndarray]]:
     """The true value and the posterior draws of each quantity."""
     random = np.random.default_rng(seed)
-    standardised = parameters_given(data.prior, first, random)
-    degrees = Process(data.prior.parameters(standardised)).degrees
+    standardised = parameters_given(data.setup.prior, first, random)
+    degrees = Process(data.setup.prior.parameters(standardised)).degrees
     shocks = random.standard_t(degrees, (HISTORY_YEARS + YEARS, len(PATHS)))
     data, paths = _simulated(data, first, standardised, shocks)
     noisy = data.rows.value + data.rows.sd * random.standard_normal(len(data.rows.sd))
-    target = model.target(data._replace(rows=data.rows._replace(value=noisy)))
-    sites = next(sampler.nuts(target, sampler.laplace(target), SETTINGS, seed, "Fitting")).sites
-    found = {}
+    target = sampler.Target.of(model, data._replace(rows=data.rows._replace(value=noisy)))
+    chains = next(sampler.nuts(target, sampler.laplace(target), SETTINGS, seed, "Fitting"))
+    sites, found = sampler.sites_at(target, chains.positions).values, {}
     for name in RANKED_PARAMETERS:
-        index = data.prior.names.index(name)
-        found[name] = standardised[index], sites["parameters"][..., index].ravel()
+        found[name] = data.setup.prior.at(standardised)[name], sites[name].ravel()
     for index, name in enumerate(PATHS):
         found[f"{name} in year {YEARS}"] = (
             float(paths[-1, index]),

@@ -12,6 +12,7 @@ import numpy as np
 import numpy_kernel
 from timing import best_times, timed_command
 
+from stochpop.inference import drawing
 from stochpop.results import storage
 from stochpop.uncertainty.ensemble import Ensemble
 
@@ -19,7 +20,7 @@ DRAWS, YEARS = 10_000, 50
 
 
 def kernel(folder: Path) -> None:
-    full = storage.load("ine-2026", []).ensemble(YEARS, DRAWS, 0)
+    full = drawing.of_whole(storage.load("ine-2026", []), YEARS, DRAWS, 0)
     ensemble = numpy_kernel.levels_only(full)
     scenario, deviations = ensemble.scenario, ensemble.deviations
     paths = np.stack(list(deviations.paths.values()), axis=-1)

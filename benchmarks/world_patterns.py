@@ -18,7 +18,7 @@ from stochpop.engine.arrays import tents
 from stochpop.engine.patterns import FIRST_ADULT_AGE, FIRST_OLD_AGE, MORTALITY_PIVOT_AGE
 from stochpop.methods.mortality import moved_to, mx_of, table_from_mx
 from stochpop.uncertainty import world
-from stochpop.uncertainty.forward import FIRST_PATTERN_STEP, PATTERN_DEGREES
+from stochpop.uncertainty.components.patterns import RESTLESSNESS, Patterns
 from stochpop.uncertainty.path import SIZES_SEEN
 from stochpop.uncertainty.world import World
 
@@ -156,7 +156,7 @@ def migrant_rates(countries: Sequence[Country]) -> np.ndarray:
 
 def _walked(years: np.ndarray) -> float:
     """The sd of a pattern's mean over these years ahead, in yearly steps."""
-    return np.sqrt(np.mean(FIRST_PATTERN_STEP**2 - 1 + np.minimum.outer(years, years)))
+    return np.sqrt(np.mean(Patterns.first_times**2 - 1 + np.minimum.outer(years, years)))
 
 
 def _errors(
@@ -223,7 +223,7 @@ def pattern_sizes(countries: Sequence[Country], usual: World, size_exponent: flo
             )
             for x in near
         ]
-        found[name] = np.array(sizes) / stats.t.ppf(0.9, PATTERN_DEGREES)
+        found[name] = np.array(sizes) / stats.t.ppf(0.9, RESTLESSNESS.degrees)
     return found
 
 

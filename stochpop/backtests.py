@@ -11,7 +11,7 @@ from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
-from stochpop.inference import backtesting, regional_backtesting
+from stochpop.inference import backtesting, backtesting_regions
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.support import days, limits
@@ -92,7 +92,7 @@ def _each_alone(
         key = model._state.spec.region, model.base_year
         if not days.are_alike(model.reference_day, given.day):
             raise StochpopError(f"{model.name} and the data count the population on other days.")
-        if model._state.is_fitted:
+        if model._state.is_fitted or model._state.has_own_samples:
             raise StochpopError(
                 f"{model.name} is fitted to later data, so it cannot be backtested."
             )
@@ -151,7 +151,7 @@ def backtest(
             "With a whole, a model is built from the data at each origin. Give none."
         )
     else:
-        regional_backtesting.run(done, given, whole, years, regions)
+        backtesting_regions.run(done, given, whole, years, regions)
         scored = list(done.scores()["region"].unique())
     record = {
         "kind": "backtest",

@@ -15,7 +15,7 @@ from stochpop.model import Model, load
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.shipped import locate
 from stochpop.modelfile.starting import shipped_history
-from stochpop.results import comparing
+from stochpop.results import caveats, comparing
 from stochpop.results.comparing import OBSERVED, ComparedSource
 from stochpop.support import days, folders
 from stochpop.support.errors import StochpopError
@@ -163,8 +163,10 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
         item = item.project()
     if isinstance(item, Projection):
         outcome = item._outcome
-        own = outcome.state.files.name + f":{outcome.scenario}" * (outcome.scenario != CENTRAL)
-        notes = [*outcome.state.notes, *outcome.stand_ins()]
+        own = outcome.state.files.name + f":{outcome.state.scenario}" * (
+            outcome.state.scenario != CENTRAL
+        )
+        notes = [*outcome.state.notes, *caveats.stand_ins(outcome)]
         return name or own, (item.indicators(), item.population()), notes
     if isinstance(item, str | os.PathLike) and not (
         Path(item).is_file() and Path(item).suffix != ".toml"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from stochpop.results import variance
 from stochpop.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -20,11 +21,11 @@ class Explanation:
 
     def variance_shares(self) -> pd.DataFrame:
         """By indicator, year and source, in percent, as in `variance.csv`."""
-        return self._outcome.variance_shares.copy()
+        return variance.shares(self._outcome).copy()
 
     def sensitivities(self) -> pd.DataFrame:
         """By rate, year, sex and age, as in `sensitivities.csv`."""
-        return self._outcome.sensitivities.copy()
+        return variance.sensitivities(self._outcome).copy()
 
     def plot_shares(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the variance shares by year.

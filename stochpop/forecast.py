@@ -1,7 +1,7 @@
 """What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -18,7 +18,7 @@ from stochpop.explanation import Explanation
 from stochpop.inference.questions import checked_year
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Event
-from stochpop.results import by_age, events
+from stochpop.results import by_age, caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import derived
 from stochpop.support import limits
@@ -39,7 +39,11 @@ class Projection:
 
     def __repr__(self) -> str:
         outcome = self._outcome
-        what = outcome.scenario if outcome.ensemble is None else f"{outcome.ensemble.draws:,} draws"
+        what = (
+            outcome.state.scenario
+            if outcome.ensemble is None
+            else f"{outcome.ensemble.draws:,} draws"
+        )
         return (
             f"<{type(self).__name__} of {outcome.region or outcome.state.files.name} to "
             f"{outcome.until}: {what}>"
@@ -53,15 +57,15 @@ class Projection:
     @property
     def notes(self) -> list[str]:
         """What was done with the data, and what stands in for data that the model lacks."""
-        return list(map(str, [*self._outcome.state.notes, *self._outcome.stand_ins()]))
+        return list(map(str, [*self._outcome.state.notes, *caveats.stand_ins(self._outcome)]))
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
-        return self._outcome.with_regions(lambda place: place.indicators)
+        return places.with_regions(self._outcome, lambda place: place.indicators)
 
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
-        return self._outcome.with_regions(lambda place: place.population)
+        return places.with_regions(self._outcome, lambda place: place.population)
 
     def age_groups(self, ages: str | Sequence[str]) -> pd.DataFrame:
         """Sum age groups within each draw, as in `age_groups.csv`.
@@ -69,7 +73,7 @@ class Projection:
         ages: groups in completed years that do not overlap, such as "0-15,16-66,67+".
         Returns persons by year, for each sex and for both.
         """
-        return self._outcome.with_regions(partial(by_age.age_groups, groups=parse(ages)))
+        return places.with_regions(self._outcome, partial(by_age.age_groups, groups=parse(ages)))
 
     def events(self) -> pd.DataFrame:
         """The scenario's births, deaths and migrants by age at the event, as in `events.csv`."""
@@ -87,7 +91,7 @@ class Projection:
 
     def scenarios(self) -> pd.DataFrame:
         """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
-        return self._outcome.scenarios.copy()
+        return other_scenarios.table(self._outcome).copy()
 
     def region(self, name: str) -> Self:
         """Narrow a multiregional result to one region.
@@ -98,7 +102,7 @@ class Projection:
         outcome = self._outcome
         if outcome.spec.regions is None:
             raise StochpopError(f"This model has no regions but {outcome.spec.region} itself.")
-        code = outcome.state.hierarchy.code_of(name)
+        code = outcome.state.strata.code_of(name)
         return type(self)(replace(outcome, region=None if code == outcome.spec.region else code))
 
     def schedules(self, year: int) -> tuple[np.ndarray, LifeTable]:
@@ -109,7 +113,7 @@ class Projection:
         """
         outcome = self._whole("Schedules")
         limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
-        at, central = year - outcome.spec.base_year, outcome.central
+        at, central = year - outcome.spec.base_year, outcome.state.central()
         return central.asfr[at].copy(), LifeTable(*(x[at].copy() for x in central.life_tables))
 
     def _whole(self, what: str) -> Outcome:
@@ -145,13 +149,13 @@ class Projection:
         Returns this result with the indicator added.
         """
         keys = {"weights": weights, "from_age": from_age, "below_age": below_age, "ratio": ratio}
+        state = self._outcome.state
         definition = derived.define(
-            name, keys | {"per": per, "title": title, "unit": unit}, self._outcome.derived
+            name, keys | {"per": per, "title": title, "unit": unit}, state.derived
         )
-        outcome = replace(
-            self._outcome, own_derived={**self._outcome.own_derived, name: definition}
-        )
-        outcome.indicators  # noqa: B018  # mistakes come to light here, not at first use
+        state = replace(state, own_derived={**state.own_derived, name: definition})
+        outcome = replace(self._outcome, state=state)
+        outcome.lines()  # mistakes come to light here, not at first use
         return type(self)(outcome)
 
     def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
@@ -204,10 +208,6 @@ class Projection:
 class Forecast(Projection):
     """The result of `Model.forecast`: draws of the future, and their quantiles."""
 
-    def _populations(self) -> Iterator[np.ndarray]:
-        assert self._outcome.ensemble is not None
-        return self._outcome.ensemble.populations(self._outcome.region)
-
     def explain(self, indicator: str = "population", year: int | None = None) -> Explanation:
         """Find the sources of an indicator's uncertainty, and its sensitivity to the rates.
 
@@ -216,7 +216,7 @@ class Forecast(Projection):
         Returns the `Explanation`.
         """
         outcome = self._whole("Explanations")
-        year = checked_year(indicator, year, list(outcome.lines), outcome.years)
+        year = checked_year(indicator, year, list(outcome.lines()), outcome.years)
         if indicator in OF_COHORTS and outcome.until < outcome.spec.horizon:
             raise StochpopError(f"To explain {indicator}, forecast up to the model's horizon.")
         return Explanation(replace(outcome, explained=(indicator, year)))
@@ -240,10 +240,12 @@ class Forecast(Projection):
             limits.check_whole_number("max_age", max_age, min_age, OPEN_AGE - 1)
         if sex not in (*SEXES, "total"):
             raise StochpopError(unknown("sex", sex, (*SEXES, "total")))
-        sexes = slice(None) if sex == "total" else [SEXES.index(sex)]
-        ages = slice(min_age, None if max_age is None else max_age + 1)
-        counts = [cells[:, sexes, ages].sum(axis=(1, 2)) for cells in self._populations()]
-        return xr.DataArray(np.stack(counts, axis=1), self._outcome.draws["population"].coords)
+        years = self._outcome.years
+        weights = np.zeros((len(years), 1, len(SEXES), OPEN_AGE + 1))
+        sexes = slice(None) if sex == "total" else SEXES.index(sex)
+        weights[:, 0, sexes, min_age : None if max_age is None else max_age + 1] = 1
+        counts = self._outcome.place.weighted(weights)[..., 0]
+        return xr.DataArray(counts, {"draw": np.arange(len(counts)), "year": years})
 
     def pyramids(self, year: int) -> xr.DataArray:
         """The population of every draw in one year.
@@ -253,7 +255,7 @@ class Forecast(Projection):
         """
         first = self._outcome.spec.base_year
         limits.check_whole_number("year", year, first, self._outcome.until)
-        cells = next(islice(self._populations(), year - first, None))
+        cells = next(islice(self._outcome.place.populations(), year - first, None))
         coords = {"draw": np.arange(len(cells)), "sex": list(SEXES), "age": np.arange(OPEN_AGE + 1)}
         return xr.DataArray(cells.copy(), coords)
 

@@ -2,10 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,7 +17,7 @@ from pydantic import ValidationError
 from stochpop.data.given import Data, read_data
 from stochpop.engine.arrays import Array
 from stochpop.forecast import Forecast, Projection
-from stochpop.inference import conditioning
+from stochpop.inference import conditioning, drawing, simulating
 from stochpop.inference.conditioning import Condition
 from stochpop.inference.questions import checked_year
 from stochpop.inference.state import ModelState
@@ -28,8 +29,8 @@ from stochpop.results import storage
 from stochpop.results.outcome import Outcome
 from stochpop.support import limits
 from stochpop.support.errors import ConvergenceWarning, StochpopError, unknown
-from stochpop.support.folders import FORMAT, check_target
-from stochpop.uncertainty.deviations import Deviations, project
+from stochpop.support.folders import check_target
+from stochpop.uncertainty.deviations import project
 from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import PathPrior
 
@@ -118,9 +119,9 @@ class Model:
         until: the year of the last population; by default the horizon.
         Returns the `Projection`.
         """
-        state = self._state
-        (state.central if state.spec.regions is None else state.regional)(scenario)
-        return Projection(Outcome(self._state, self._last_year(until), scenario))
+        state = self._centred_on(scenario)
+        (state.central if state.spec.regions is None else state.regional)()
+        return Projection(Outcome(state, self._last_year(until)))
 
     def forecast(
         self,
@@ -140,46 +141,84 @@ class Model:
         scenario: "central", or a name from `scenarios`.
         Returns the `Forecast`.
         """
-        state, until = self._state, self._last_year(until)
+        state, until = self._centred_on(scenario), self._last_year(until)
         years, draws = until - self.base_year, self._draws(draws)
         limits.check_sampling(draws, seed, years)
-        if scenario != CENTRAL:
-            parsing.scenario(state.spec, scenario)
-            if state.has_data:
-                raise StochpopError(
-                    f"A fit follows its data, and cannot be centred on the scenario {scenario}. "
-                    "Put that scenario's keys into the model, and fit it."
-                )
-            state = replace(state, scenario=scenario)
-        drawn = partial(state.ensemble, draws=int(draws), seed=int(seed), scheduler=scheduler)
-        ensemble = drawn(years)
+        if state.scenario != self._state.scenario and state.has_data:
+            raise StochpopError(
+                f"A fit follows its data, and cannot be centred on the scenario {scenario}. "
+                "Put that scenario's keys into the model, and fit it."
+            )
+        sampling = int(draws), int(seed), scheduler
+        ensemble = replace(drawing.ensemble(state, years, *sampling), keeps_ages=True)
         if until < self.horizon:
-            ensemble = replace(ensemble, uncut=partial(drawn, len(state.years)))
+            uncut = partial(drawing.of_whole, state, len(state.years), *sampling)
+            ensemble = replace(ensemble, uncut=uncut)
         if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         for note in conditioning.warnings_of(ensemble):
             warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
-        ensemble = replace(state.with_regions(ensemble, int(seed)), expects_ages=True)
-        return Forecast(Outcome(state, until, scenario, ensemble, int(seed)))
+        return Forecast(Outcome(state, until, ensemble, int(seed)))
 
-    def fit(self, data: Data, *, seed: int = 0) -> "Model":
+    def fit(
+        self,
+        data: Data = (),
+        *,
+        likelihood: Callable[[dict[str, Any]], Any] | None = None,
+        until: int | None = None,
+        seed: int = 0,
+    ) -> "Model":
         """Condition the model on data, besides any that it was fitted to before.
 
         data: a path or a pandas table, or a list of them.
+        likelihood: your own observation model: a function of `outputs` that calls
+            `numpyro.sample(..., obs=)` or `numpyro.factor`, and may sample parameters of its own.
+            `outputs` has "year", each indicator by year, and "pyramid" as `[year, sex, age]`, all
+            from the base year on. Flows and rates end a year before the stocks.
+        until: the last year of those outputs; by default the horizon. Without it, only the years
+            that the likelihood reads are sampled.
         seed: a whole number that fixes the sampling.
         Returns the fitted `Model`.
         """
         limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
         given = read_data(data, self._state.spec.reference_day)
-        if not given.tables:
-            raise StochpopError("A fit needs at least one table of data.")
+        if not given.tables and likelihood is None:
+            raise StochpopError("A fit needs at least one table of data, or a likelihood.")
+        until = None if until is None else self._last_year(until)
 
         from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
 
-        state = fitting.fit_tables(replace(self._state, draws_format=FORMAT), given, int(seed))
-        notes, sources = given.notes + state.notes, state.sources + given.sources
-        return Model(replace(state, notes=notes, sources=sources))
+        return Model(fitting.fit(self._state, given, likelihood, until, int(seed)))
+
+    def numpyro_model(self, *, until: int | None = None) -> Callable[[], dict[str, Any]]:
+        """The whole model as a NumPyro function, for `Predictive`, NUTS, SVI or `render_model`.
+
+        Its parameters are sample sites, named as in `posterior()`, and each indicator is a
+        deterministic site by year. The history and any fitted data are factors or observed sites.
+        Use it inside `with jax.enable_x64(True):`.
+
+        until: the year of the last population; by default the horizon.
+        Returns a function without arguments, which itself returns the `outputs` of `fit`.
+        """
+        years = self._last_year(until) - self.base_year
+
+        from stochpop.inference import research  # NumPyro and ArviZ take seconds to import
+
+        return research.numpyro_model(self._state, years)
+
+    def with_samples(self, samples: Mapping[str, Any] | xr.Dataset) -> "Model":
+        """Forecast on from your own inference on `numpyro_model()`.
+
+        Each draw follows one sample through the years that it covers, and then goes on by itself.
+
+        samples: arrays by the names of sites, as `MCMC.get_samples` or a guide's `sample_posterior`
+            gives them, with or without a first axis of chains; or a dataset such as `posterior()`.
+        Returns the `Model` with those samples as its posterior.
+        """
+        from stochpop.inference import research  # NumPyro and ArviZ take seconds to import
+
+        return Model(research.with_samples(self._state, samples))
 
     def given(self, indicator: str, year: int, value: float | tuple[float, float]) -> "Model":
         """Take an indicator's value in one year as known. Call this again to add a condition.
@@ -190,13 +229,14 @@ class Model:
         Returns the `Model` in whose forecasts other years and paths respond as they are correlated.
         """
         outcome = Outcome(self._state, self.horizon)
-        year = checked_year(indicator, year, list(outcome.central.indicators), outcome.years)
+        year = checked_year(indicator, year, list(self._state.central().indicators), outcome.years)
         ends = np.ravel(value) if np.shape(value) in ((), (2,)) else np.array([np.nan])
         if ends.dtype.kind not in "iuf" or not (np.isfinite(ends).all() and ends[0] <= ends[-1]):
             raise StochpopError(f"A condition is a number or a rising pair of them, not {value!r}.")
         others = (x for x in self._state.conditions if x[:2] != (indicator, year))
         conditions = (*others, Condition(indicator, year, float(ends[0]), float(ends[-1])))
-        return Model(replace(self._state, conditions=conditions, only_shifts=False))
+        rules = self._state.rules._replace(only_shifts=False)
+        return Model(replace(self._state, conditions=conditions, rules=rules))
 
     def solve(
         self,
@@ -276,6 +316,7 @@ class Model:
 
         path: one of those five names.
         function: from calendar years `[year]` to the deviation from the central scenario in each.
+            Any `obs=` or `factor` in it counts, in forecasts and in fits.
         Returns the `Model` with that prior.
         """
         if path not in PATHS:
@@ -284,7 +325,10 @@ class Model:
             raise StochpopError(f"The prior for {path} must be a function of the years.")
         if self._state.has_data and self._state.own_priors.get(path, function) is not None:
             raise StochpopError("A prior cannot change after a fit. Set it first, and then fit.")
-        return Model(replace(self._state, own_priors={**self._state.own_priors, path: function}))
+        state = self._state
+        if state.stored and not state.has_data and state.stored.samples(f"own_{path}") is not None:
+            state = replace(state, stored=None)  # its samples are of the earlier function
+        return Model(replace(state, own_priors={**state.own_priors, path: function}))
 
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""
@@ -297,7 +341,7 @@ class Model:
 
     def checks(self) -> pd.DataFrame:
         """Each fitted observation beside what was expected before and after, as in `checks.csv`."""
-        return self._state.checks()
+        return self._state.posterior.checks
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a result folder of 1,000 draws, which `stochpop.load` opens as this model.
@@ -306,23 +350,41 @@ class Model:
         """
         self.forecast(1000).save(folder)
 
-    def simulate(self, **deviations: Array | float) -> dict[str, jax.Array]:
+    def simulate(
+        self, *, around: str = CENTRAL, hold_migration: bool = False, **deviations: Array | float
+    ) -> dict[str, jax.Array]:
         """Project paths that deviate from the central scenario, as a JAX function.
 
         It works under `jit`, `vmap` and `grad`; call it inside `with jax.enable_x64(True):`.
 
+        Migration follows the population, as it does in forecasts: whatever adds people also adds
+        migrants in proportion. So more births raise the population by more than those children.
+
+        around: "central", or "posterior" to deviate from the mean of the posterior's draws, which
+            honours a fit, conditions and own priors.
+        hold_migration: whether to keep the numbers of migrants as they are without the deviations,
+            but for deviations of migration itself.
         deviations: by path, one number or one for each year, in the units of `with_prior`.
         Returns each indicator by name, `[year]`.
         """
         for path in deviations.keys() - set(PATHS):
             raise StochpopError(unknown("path", path, PATHS))
-        with jax.ensure_compile_time_eval():
-            scenario = self._state.central().scenario
+        if around not in (CENTRAL, "posterior"):
+            raise StochpopError(unknown("value of around", around, (CENTRAL, "posterior")))
         years = self.horizon - self.base_year
         if any(np.shape(x) not in ((), (years,)) for x in deviations.values()):
             raise StochpopError(f"A deviation must be one number, or {years}: one for each year.")
-        paths = {name: jax.numpy.zeros(years) + x for name, x in deviations.items()}
-        return project(scenario, Deviations(paths))[1]
+        scenario, middle = simulating.starting_point(self._state, around != CENTRAL, hold_migration)
+        zero, paths = jax.numpy.zeros(years), middle.paths
+        moved = {name: paths.get(name, zero) + x + zero for name, x in deviations.items()}
+        return project(scenario, middle.with_paths({**paths, **moved}))[1]
+
+    def _centred_on(self, scenario: str) -> ModelState:
+        """A result of a scenario has that as its own central one."""
+        if scenario == CENTRAL:
+            return self._state
+        parsing.scenario(self._state.spec, scenario)
+        return replace(self._state, scenario=scenario)
 
     def _draws(self, draws: int | None) -> int:
         usual = limits.DRAWS if self._state.spec.regions is None else limits.REGIONAL_DRAWS

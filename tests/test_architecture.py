@@ -13,7 +13,7 @@ from stochpop.methods import fertility, migration, mortality, paths, regional, s
 
 # A part may import only from those before it.
 LAYERS = (
-    "support engine methods data uncertainty modelfile scenario inference results report "
+    "support engine methods data uncertainty modelfile scenario regions inference results report "
     "explanation forecast model backtests comparisons __init__ cli __main__"
 )
 PURE = (

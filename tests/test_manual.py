@@ -52,7 +52,7 @@ def test_links(page):
     [
         pytest.param(x, marks=[pytest.mark.study] * (x.stem in LONG_PAGES))
         for x in PAGES
-        if examples(x, "python", "console")
+        if examples(x, "python", "console") and x.stem != "architecture"  # test_components.py
     ],
     ids=lambda x: x.stem,
 )

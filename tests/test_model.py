@@ -11,7 +11,8 @@ import stochpop
 from stochpop.engine import links
 
 
-def test_the_default_fit_converges(model):
+def test_the_shipped_fit_has_converged(model):
+    """test_shipped_fits.py samples it afresh."""
     table = model.diagnostics()
     assert len(table) > 20
     assert table["r_hat"].max() <= 1.01

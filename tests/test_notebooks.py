@@ -4,8 +4,8 @@ from helpers import ROOT, reference
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# CI has what these compute in test_fitting_crisis.py and test_current_provinces.py.
-LONG = ("refitting", "provinces")
+# CI has what these compute in tests/inference/ and test_current_provinces.py.
+LONG = ("refitting", "provinces", "research")
 
 
 def figures_drawn(path, reference_data, monkeypatch):

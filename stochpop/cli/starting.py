@@ -50,7 +50,7 @@ def new(
         from stochpop.modelfile import starting
         from stochpop.modelfile.files import MODEL_FILE, write_files
         from stochpop.modelfile.uses import Use
-        from stochpop.results import storage
+        from stochpop.results import caveats, storage
         from stochpop.results.outcome import Outcome
 
         if source is not None:
@@ -61,7 +61,7 @@ def new(
             inputs, uses = starting.from_data(data or [], folder, region, base_year, until, whole)
             state = storage.write_new(inputs, folder)
         try:
-            assumed = Outcome(state, inputs.spec.horizon).stand_ins() if data else []
+            assumed = caveats.stand_ins(Outcome(state, inputs.spec.horizon)) if data else []
         except StochpopError as error:
             raise StochpopError(
                 f"{error}\nThe model was written. Edit that key to run it."

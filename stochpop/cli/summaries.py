@@ -11,6 +11,7 @@ from stochpop.inference.scores import HIGH_FERTILITY
 from stochpop.modelfile.shipped import MODEL_FOLDER
 from stochpop.report import findings, regions
 from stochpop.report.wording import chance, event_text
+from stochpop.results import caveats, events, places
 from stochpop.results.outcome import Outcome
 from stochpop.support.folders import REPORT
 
@@ -55,30 +56,35 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     console.print(table)
     lines = []
     if outcome.ensemble is not None:
-        for event, probability in outcome.event_probabilities():
-            lines.append(
-                f"{chance(probability):>9}  {event_text(event, outcome.until, outcome.derived)}"
-            )
+        for event, probability in events.probabilities(outcome):
+            text = event_text(event, outcome.until, outcome.state.derived)
+            lines.append(f"{chance(probability):>9}  {text}")
         lines.append("")
-        if outcome.by_region:
+        if places.by_region(outcome):
             lines.append(regions.shrinking_sentence(outcome))
-            lines += [] if outcome.scores is None else regions.score_sentences(outcome.scores)
+            lines += (
+                []
+                if places.scores(outcome) is None
+                else regions.score_sentences(places.scores(outcome))
+            )
     if outcome.is_fit:
         from stochpop.report import fit_checks
 
         lines.append(fit_checks.change_sentence(outcome))
-        if count := fit_checks.surprises(outcome.state.checks())[1]:
+        if count := fit_checks.surprises(outcome.state.posterior.checks)[1]:
             lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")
     elif outcome.ensemble is None and outcome.state.has_data:
-        lines.append(f"Note: {outcome.stand_ins()[-1]}")
-    lines += [f"Note: {note}" for note in outcome.state.notes if note not in outcome.warnings()]
+        lines.append(f"Note: {caveats.stand_ins(outcome)[-1]}")
+    lines += [
+        f"Note: {note}" for note in outcome.state.notes if note not in caveats.warnings(outcome)
+    ]
     has_report = (out / REPORT).exists()
     listing = "the report" if has_report else "run.json"
-    if count := len(outcome.stand_ins()):
+    if count := len(caveats.stand_ins(outcome)):
         lines.append(f"Stand-ins and limits that {listing} lists: {count}.")
     for line in lines:
         console.print(line, soft_wrap=True)
-    for warning in outcome.warnings():
+    for warning in caveats.warnings(outcome):
         console.print(str(warning), style="bold red", soft_wrap=True)
     if outcome.ensemble is not None:
         posterior = outcome.state.posterior

@@ -11,10 +11,10 @@ from stochpop.data.table import Table
 from stochpop.engine.structure import structure_indicators
 from stochpop.methods.mortality import e0_of, standard_mx
 from stochpop.support.axes import SEXES
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
 
-_structure = seldom(structure_indicators)
+_structure = quick_to_compile(structure_indicators)
 
 
 @double_precision

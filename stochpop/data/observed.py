@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells
-from stochpop.data.table import COUNTS, FLOWS, NO_LIMIT, Table
+from stochpop.data.table import COUNTS, FLOWS, NO_LIMIT, OF_PROJECTIONS, Table
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 
 
@@ -91,7 +91,7 @@ def _stated(table: Table) -> Iterator[Observation]:
     for key, at in zip(groups, cells.partitions(parts, groups.values()), strict=True):
         if len(at):
             yield Observation._make((*key, values[at].sum(), np.sqrt((sds[at] ** 2).sum())))
-    is_rate = table["measure"].isin(["tfr", "e0", "mean_age_at_childbearing"])
+    is_rate = table["measure"].isin(["tfr", "e0", "mean_age_at_childbearing", *OF_PROJECTIONS])
     rates = table[is_rate & (table["age_from"] == 0)]
     for measure, sex, *rest in _tuples(rates, "measure", "sex", "year", "series", "value", "sd"):
         if measure != "e0" or sex in SEXES:

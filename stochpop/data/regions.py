@@ -17,7 +17,7 @@ def of_region(table: Table, region: str) -> Table:
         )
     national = rows[(rows["origin"] == "") & (rows["measure"] != "moves")].assign(region=region)
     whole = national[national["birthplace"] == ""]
-    whole = pd.concat([whole, _over_birthplaces(national)]) if len(whole) < len(national) else whole
+    whole = pd.concat([whole, over_birthplaces(national)]) if len(whole) < len(national) else whole
     if not len(whole):
         refuse(rows, "is by origin or place of birth, which national models do not have.")
     return combine([whole])
@@ -29,7 +29,7 @@ def of_group(table: Table, group: str, region: str) -> Table:
     return of_region(rows, region) if len(rows) else rows
 
 
-def _over_birthplaces(rows: Table) -> Table:
+def over_birthplaces(rows: Table) -> Table:
     """Natives plus the foreign-born, where both are counted and their total is not."""
     key = [column for column in KEY if column != "birthplace"]
     counts = rows[rows["measure"].isin(COUNTS)].set_index(key)

@@ -23,6 +23,10 @@ FLOWS = ("immigration", "emigration")
 COUNTS = ("population", "births", "deaths", *FLOWS, "net_migration", "moves")
 RATES = ("tfr", "e0", "mean_age_at_childbearing", "asfr", "qx", "mx")
 MEASURES = (*COUNTS, *RATES)
+# Indicators that a projection computes. Only a fit uses them, and only by these very names.
+OF_STRUCTURE = ("mean_age", "median_age", "share_65_plus", "ageing_index", "old_age_dependency")
+STOCKS = ("population", *OF_STRUCTURE, "foreign_population", "share_foreign")
+OF_PROJECTIONS = (*STOCKS[1:], "cohort_e65_male", "cohort_e65_female")
 
 LABELS = ("series", "origin", "birthplace")
 KEY = ["measure", "region", "year", "sex", "age_from", "age_to", *LABELS]
@@ -43,6 +47,10 @@ POSSIBLE = dict.fromkeys(COUNTS, (0.0, 2e10, "persons")) | {
     "tfr": (0.05, 12.0, "children per woman"),
     "e0": (10.0, 105.0, "years"),
     "mean_age_at_childbearing": (18.0, 45.0, "years"),
+    **dict.fromkeys(["mean_age", "median_age", *OF_PROJECTIONS[-2:]], (5.0, 90.0, "years")),
+    **dict.fromkeys(["share_65_plus", "share_foreign"], (0.0, 100.0, "percent")),
+    **dict.fromkeys(["ageing_index", "old_age_dependency"], (0.0, 1e4, "per 100")),
+    "foreign_population": (0.0, 2e10, "persons"),
     "asfr": (0.0, 0.6, "births per woman, not per 1,000"),
     "qx": (0.0, 1.0, "a probability, not per 1,000"),
     "mx": (0.0, 12.0, "deaths per person-year, not per 1,000"),
@@ -139,7 +147,7 @@ def with_day(table: Table, day: str) -> Table:
 
 def known_at(table: Table, base_year: int) -> pd.Series:
     """Which rows were known on the reference day of `base_year`."""
-    return table["year"] < base_year + (table["measure"] == "population")
+    return table["year"] < base_year + table["measure"].isin(STOCKS)
 
 
 def public(table: Table) -> pd.DataFrame:

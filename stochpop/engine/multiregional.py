@@ -5,6 +5,7 @@ matrix product and nothing is transposed on the way.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,13 @@ from jax.nn import relu
 
 from stochpop.engine import lexis
 from stochpop.engine.arrays import Array, ratio
-from stochpop.engine.cohort_component import Flows, Rates, Year, live_through_year
+from stochpop.engine.cohort_component import (
+    Flows,
+    Rates,
+    Year,
+    by_group_of_child,
+    live_through_year,
+)
 from stochpop.support.axes import FEMALE
 from stochpop.support.errors import StochpopError
 
@@ -63,13 +70,13 @@ class _CohortRates(NamedTuple):
 
 def arriving(leaving: Array, destinations: Array | Pool) -> Array:
     if isinstance(destinations, Pool):
-        return destinations.shares * in_all(leaving)
+        return destinations.shares * over_regions(leaving)
     if destinations.ndim == 4:
         return jnp.einsum("soa,saod->sda", leaving, destinations)
     return jnp.swapaxes(destinations, 1, 2) @ leaving
 
 
-def in_all(values: Array) -> Array:
+def over_regions(values: Array) -> Array:
     """Sum over regions. As with `sum_ages`, a product with ones is the fastest way."""
     return jnp.stack([jnp.ones(len(one), one.dtype) @ one for one in values])[:, None]
 
@@ -84,9 +91,9 @@ def _settle(
         if whole is None:
             return [mortality, emigration]
         # Meeting the nation's rates, rather than its counts, settles in far fewer sweeps.
-        size = 1 if settled else ratio(in_all(exposure), (in_all(start) + whole[0]) / 2)
+        size = 1 if settled else ratio(over_regions(exposure), (over_regions(start) + whole[0]) / 2)
         pairs = zip((mortality, emigration), whole[1:], strict=True)
-        return [x * (size * count / (in_all(x * exposure) + _TRACE**2)) for x, count in pairs]
+        return [x * (size * count / (over_regions(x * exposure) + _TRACE**2)) for x, count in pairs]
 
     def sweep(_: int, exposure: Array) -> jax.Array:
         half_exit_rate = (sum(exit_rates(exposure, False)) + moving) / 2
@@ -104,7 +111,7 @@ def _settle(
     end = jnp.maximum(end, 0)
     if whole is not None:
         # By chance, a tiny cohort's exits can be more than a region has. Others make up for them.
-        met = end * ratio(whole[0], in_all(end))
+        met = end * ratio(whole[0], over_regions(end))
         moved = met - (start + immigrants + moves_in - moves_out - deaths - emigrants)
         end, moves_in, moves_out = met, moves_in + relu(moved), moves_out + relu(-moved)
     return end, deaths, emigrants, moves_out, moves_in, exposure
@@ -142,41 +149,73 @@ def regional_step(
         for x in (population, rates.mortality, rates.immigrants, rates.emigration, moves.rates)
     )
     by_sex = Rates(rates.fertility, mortality, rates.male_share_of_births, immigrants, emigration)
-    return swapped(step_by_sex(people, by_sex, moves._replace(rates=moving), nation, sweeps))
+    moves, nations = moves._replace(rates=moving), None if nation is None else [nation]
+    return swapped(step_by_group([people], [by_sex], moves, nations, sweeps)[0])
 
 
-def step_by_sex(
+class _Older(NamedTuple):
+    """All cohorts of one group but the newborn, who start from their mothers' births."""
+
+    given: _CohortRates
+    whole: tuple | None
+    settled: tuple
+    births: jax.Array
+
+
+def _older(
     population: Array, rates: Rates, moves: Moves, nation: Year | None, sweeps: int
-) -> RegionalYear:
-    """`regional_step` for whole arrays `[sex, region, cohort]`."""
+) -> _Older:
     assert rates.immigrants is not None and rates.emigration is not None
     start, whole = lexis.starting_cohorts(population), None
     leaving = rates.mortality + _TRACE, rates.emigration + _TRACE, moves.rates
     given = _CohortRates(start, rates.immigrants, *leaving)
     if nation is not None:
         flows, shares = nation.by_cohort, given.immigrants + _TRACE
-        given = given._replace(immigrants=shares * (flows.immigrants[:, None] / in_all(shares)))
+        coming = shares * (flows.immigrants[:, None] / over_regions(shares))
+        given = given._replace(immigrants=coming)
         whole = tuple(x[:, None] for x in (nation.population, flows.deaths, flows.emigrants))
-
-    # Mothers come first, since the newborn cohort starts from their births.
-    older = _settle(given, moves.destinations, whole, sweeps)
+    settled = _settle(given, moves.destinations, whole, sweeps)
     newborn = jnp.arange(start.shape[-1]) == 0
-    by_mother = (jnp.where(newborn, 0.0, rates.fertility + _TRACE) * older[-1][FEMALE])[None]
+    by_mother = (jnp.where(newborn, 0.0, rates.fertility + _TRACE) * settled[-1][FEMALE])[None]
     if nation is None:
         boys = jnp.broadcast_to(rates.male_share_of_births, start.shape[1])
-        births = jnp.stack([boys, 1 - boys])[..., None] * by_mother
+        times = jnp.stack([boys, 1 - boys])[..., None]
     else:
-        births = by_mother * (nation.by_cohort.births[:, None] / (in_all(by_mother) + _TRACE**2))
+        times = nation.by_cohort.births[:, None] / (over_regions(by_mother) + _TRACE**2)
+    return _Older(given, whole, settled, by_mother * times)
 
-    infants, their_whole = jax.tree.map(lambda x: x[..., :1], (given, whole))
-    if isinstance(to := moves.destinations, Pool):
+
+def _with_newborn(older: _Older, born: Array, to: Array | Pool, sweeps: int) -> RegionalYear:
+    infants, their_whole = jax.tree.map(lambda x: x[..., :1], (older.given, older.whole))
+    if isinstance(to, Pool):
         to = Pool(to.shares[..., :1])
     elif to.ndim == 4:
         to = to[:, :1]
-    infants = infants._replace(start=births.sum(axis=-1, keepdims=True))
-    youngest = _settle(infants, to, their_whole, sweeps)
+    youngest = _settle(infants._replace(start=born[..., None]), to, their_whole, sweeps)
+    newborn = jnp.arange(older.births.shape[-1]) == 0
     end, deaths, emigrants, *moved = (
-        jnp.where(newborn, first, rest) for first, rest in zip(youngest, older, strict=True)
+        jnp.where(newborn, first, rest) for first, rest in zip(youngest, older.settled, strict=True)
     )
-    flows = Flows(births, deaths, jnp.asarray(given.immigrants), emigrants)
+    flows = Flows(older.births, deaths, jnp.asarray(older.given.immigrants), emigrants)
     return RegionalYear(end, flows, *moved)
+
+
+def step_by_group(
+    populations: Sequence[Array],
+    rates: Sequence[Rates],
+    moves: Moves,
+    nations: Sequence[Year] | None,
+    sweeps: int,
+    newborn_groups: Array | None = None,
+) -> list[RegionalYear]:
+    """`regional_step` for each group's whole arrays `[sex, region, cohort]`.
+
+    Groups meet only through their newborn, who need not be of their mothers' group.
+    """
+    wholes: Sequence[Year | None] = [None] * len(rates) if nations is None else nations
+    by_group = zip(populations, rates, wholes, strict=True)
+    older = [_older(people, own, moves, nation, sweeps) for people, own, nation in by_group]
+    born = by_group_of_child(jnp.stack([x.births.sum(axis=-1) for x in older], -1), newborn_groups)
+    return [
+        _with_newborn(x, born[..., at], moves.destinations, sweeps) for at, x in enumerate(older)
+    ]

@@ -14,8 +14,8 @@ import numpy as np
 
 from stochpop.engine import lexis, links, mortality_levels, patterns
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
-from stochpop.engine.chance import Chance, by_chance
 from stochpop.engine.cohort_component import Rates, Year, step
+from stochpop.engine.event_noise import EventNoise, with_noise
 from stochpop.engine.life_tables import OLD_AGE, cohort_e65
 from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.patterns import PatternShifts
@@ -54,6 +54,7 @@ class Assumptions(NamedTuple):
     newborn_groups: Array | None = None
     e0_deviation: Any = None  # [sex], of the logit of `mortality`
     migration_is_rate: Array | None = None  # 1 if flows follow a draw's own population
+    followed_population: Array | None = None  # in persons, which they then follow in its place
 
 
 class Scenario(NamedTuple):
@@ -110,12 +111,12 @@ def rates_of(
 
 
 def under_rates(
-    population: Array, rates: Rates, e0: Array, e65: Array, chance: Chance | None = None
+    population: Array, rates: Rates, e0: Array, e65: Array, noise: EventNoise | None = None
 ) -> tuple[Year, Indicators]:
-    """`chance` moves the counts, and not the rates."""
+    """`noise` moves the counts, and not the rates."""
     year = step(population, rates)
-    if chance is not None:
-        year = by_chance(year, population, rates, chance)
+    if noise is not None:
+        year = with_noise(year, population, rates, noise)
     flows, fertility = year.by_cohort, rates.fertility
     if rates.newborn_groups is not None:
         flows = jax.tree.map(lambda counts: counts.sum(axis=0), flows)
@@ -142,6 +143,13 @@ def of_both_sexes(male: Any, female: Any, male_share_of_births: Any) -> Any:
     return female + male_share_of_births * (male - female)
 
 
+def of_foreigners(foreign: Array, everyone: Array) -> Indicators:
+    return {
+        "foreign_population": jnp.asarray(foreign),
+        "share_foreign": 100 * ratio(foreign, everyone),
+    }
+
+
 def level_indicators(tfr: Any, mean_age: Any, e0: Any, e65: Any) -> Indicators:
     return {
         "tfr": tfr,
@@ -158,7 +166,9 @@ def _in_proportion(population: Array, assumed: Assumptions) -> GrossMigration | 
     flows = assumed.migration
     if flows is None or assumed.migration_is_rate is None:
         return flows
-    excess = ratio(sum_cells(population).sum(), 1000 * flows.thousands.sum(), 1.0) - 1
+    people = assumed.followed_population
+    people = sum_cells(population).sum() if people is None else people
+    excess = ratio(people, 1000 * flows.thousands.sum(), 1.0) - 1
     times = 1 + assumed.migration_is_rate * jnp.where(excess < 0, excess, jnp.tanh(excess))
     if isinstance(flows, GrossMigration):
         flows = flows._replace(turnover=flows.turnover * times)
@@ -214,8 +224,7 @@ def year_after_year(
     def stocks_of(population: Array) -> Indicators:
         found = structure_indicators(everyone(population))
         if has_groups:
-            found["foreign_population"] = sum_cells(population[-1])
-            found["share_foreign"] = 100 * ratio(found["foreign_population"], found["population"])
+            found |= of_foreigners(sum_cells(population[-1]), found["population"])
         return found
 
     def advanced(population: Array, given: Any) -> tuple[Array, tuple]:

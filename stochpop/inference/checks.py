@@ -3,16 +3,24 @@
 import jax
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
+from stochpop.data import table as tables
 from stochpop.engine.arrays import Array
 from stochpop.engine.projection import Scenario
+from stochpop.inference import drawing
 from stochpop.inference.measurement import SHARE_DEGREES, ObservationArrays, expected
+from stochpop.inference.numpyro_model import EXPECTED
+from stochpop.inference.posing import FitProblem
+from stochpop.inference.sampler import SiteValues
+from stochpop.inference.samples import ROW
+from stochpop.inference.state import ModelState
 from stochpop.support.programs import Program
-from stochpop.support.runtime import double_precision
-from stochpop.uncertainty.deviations import Deviations
+from stochpop.uncertainty.deviations import Deviations, project
+from stochpop.uncertainty.tables import indicator_table
 
-DRAWS = 1000
+_DRAWS = 1000
 
 
 @Program
@@ -20,20 +28,12 @@ def _expected(
     scenario: Scenario, deviations: Deviations, levels: Array, rows: ObservationArrays
 ) -> jax.Array:
     return jax.lax.map(
-        lambda draw: expected(scenario, draw[0], draw[1], rows), (deviations, levels)
+        lambda draw: expected(*project(scenario, draw[0]), draw[1], rows), (deviations, levels)
     )
 
 
-@double_precision
-def predictive(
-    scenario: Scenario,
-    deviations: Deviations,
-    levels: np.ndarray,
-    rows: ObservationArrays,
-    seed: int,
-) -> pd.DataFrame:
-    """For each row, the median and 95% range of a new observation, and its own percentile."""
-    mean = np.asarray(_expected(scenario, deviations, levels, rows))
+def _predictive(mean: np.ndarray, rows: ObservationArrays, seed: int) -> pd.DataFrame:
+    """From `mean[draw, row]`: the median and 95% range of a new observation, and its percentile."""
     is_share, sd = np.asarray(rows.out_of) > 0, np.asarray(rows.sd)
     random = np.random.default_rng(seed)
     noise = np.where(
@@ -45,4 +45,41 @@ def predictive(
     below[:, is_share] = special.stdtr(SHARE_DEGREES, error[:, is_share])
     return pd.DataFrame(
         {"q025": low, "q50": median, "q975": high, "percentile": 100 * below.mean(0)}
+    )
+
+
+def of_rows(before: ModelState, problem: FitProblem, after: SiteValues, seed: int) -> xr.Dataset:
+    """Each observation beside what the earlier forecast, and then the fit, expected of it."""
+    rows, arrays, years = problem.rows, problem.data.rows, problem.data.setup.fitted_years
+    columns = [
+        tables.public(rows).assign(series=rows["series"], sd=rows["sd"]).drop(columns="region")
+    ]
+    means = dict.fromkeys(("before", "after"), np.zeros((1, 0)))
+    if arrays is None:
+        arrays = ObservationArrays._make([*np.zeros((7, 0)), None, {}])
+    else:
+        levels = np.random.default_rng(seed).standard_normal((_DRAWS, problem.model.series, 2))
+        deviations = drawing.deviations(before, years, _DRAWS, seed)
+        means["before"] = np.asarray(_expected(problem.data.scenario, deviations, levels, arrays))
+        means["after"] = np.concatenate(after.values[EXPECTED])
+    columns += [_predictive(x, arrays, seed).add_prefix(f"{when}_") for when, x in means.items()]
+    labels = pd.Series([str(tables.describe(row)) for row in rows.itertuples()], dtype=str)
+    again = labels.groupby(labels).cumcount()
+    labels = labels.where(again == 0, labels + " #" + (again + 1).astype(str))
+    return _as_dataset(pd.concat(columns, axis=1)).assign_coords({ROW: labels.to_numpy(str)})
+
+
+def earlier_fan(state: ModelState, seed: int) -> xr.Dataset:
+    spec, draws = state.spec, drawing.of_whole(state, len(state.years), 4 * _DRAWS, seed).indicators
+    years = np.arange(spec.base_year, spec.horizon + 1)
+    table = indicator_table(spec.region, years, state.central().indicators, draws)
+    return _as_dataset(table.drop(columns=["region", "central"]))
+
+
+def _as_dataset(table: pd.DataFrame) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: (ROW, column.to_numpy(None if pd.api.types.is_numeric_dtype(column) else str))
+            for name, column in table.items()
+        }
     )

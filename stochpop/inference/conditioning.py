@@ -18,9 +18,10 @@ from stochpop.support.notes import Note
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.indicators import OF_COHORTS
 from stochpop.uncertainty.path import Z_80
+from stochpop.uncertainty.shocks import Streams
 
 _REFERENCE_DRAWS, _POOL = 10_000, 40_000
-_RANGES, _NEIGHBOURS = 5, 6  # streams of random numbers, after the regions'
+_RANGES, _NEIGHBOURS = 5, 6  # streams of random numbers
 # How near is near, for each condition, in the scale of the pool's middle half. Tails are sparser.
 _REACH, _MORE_IN_TAILS = 0.08, 0.5
 _FEW_DRAWS = 400
@@ -73,25 +74,25 @@ class _Targets:
     def values_in(self, draws: Ensemble) -> np.ndarray:
         return self._linked(self._values_in(draws)) / self.sd
 
-    def wanted(self, draws: int, seed: int) -> np.ndarray:
+    def wanted(self, draws: int, streams: Streams) -> np.ndarray:
         """`[draw, condition]`: the value, or a draw from the range."""
-        normal = np.random.default_rng([seed, _RANGES]).standard_normal((draws, len(self.given)))
+        normal = streams.generator(_RANGES).standard_normal((draws, len(self.given)))
         normal[1::2] = -normal[: draws - 1 : 2]
         return self.middle + normal * self.spread
 
 
 def by_neighbours(
-    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, seed: int
+    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, streams: Streams
 ) -> Ensemble:
     from scipy.spatial import KDTree  # slow to import
 
-    pool = free(_POOL, seed)
+    pool = free(_POOL, streams.seed)
     targets = _Targets(given, base_year, pool)
     low, median, high = np.quantile(targets.reference, [0.25, 0.5, 0.75], axis=0)
     scale = (high - low) / 1.349
-    wanted = targets.wanted(max(draws, _REFERENCE_DRAWS), seed)
+    wanted = targets.wanted(max(draws, _REFERENCE_DRAWS), streams)
     reach = _REACH * len(given) * (scale + _MORE_IN_TAILS * np.abs(wanted - median))
-    near = wanted + reach * np.random.default_rng([seed, _NEIGHBOURS]).standard_normal(reach.shape)
+    near = wanted + reach * streams.generator(_NEIGHBOURS).standard_normal(reach.shape)
     chosen = KDTree(targets.reference / scale).query(near / scale)[1]
     shares = np.bincount(chosen[:_REFERENCE_DRAWS]) / _REFERENCE_DRAWS
     deviations = jax.tree.map(lambda values: values[chosen[:draws]], pool.deviations)
@@ -100,11 +101,11 @@ def by_neighbours(
 
 
 def by_shifts(
-    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, seed: int
+    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, streams: Streams
 ) -> Ensemble:
     """Any draws, moved the whole way. That is right for normal paths only."""
     targets = _Targets(given, base_year, free(_REFERENCE_DRAWS, 0))
-    return _shifted(free(draws, seed), targets, targets.wanted(draws, seed))
+    return _shifted(free(draws, streams.seed), targets, targets.wanted(draws, streams))
 
 
 def warnings_of(ensemble: Ensemble) -> list[Note]:
@@ -131,7 +132,7 @@ def _shifted(ensemble: Ensemble, targets: _Targets, wanted: np.ndarray) -> Ensem
         step = unmet * np.clip((np.linalg.pinv(response) @ missing[..., None])[..., 0], -4, 4)
         distance += step
         paths = {name: x + distance @ slopes[name] for name, x in start.items()}
-        moved = replace(ensemble, deviations=ensemble.deviations._replace(paths=paths))
+        moved = replace(ensemble, deviations=ensemble.deviations.with_paths(paths))
         earlier, missing = missing, wanted - targets.values_in(moved)
         surprise = earlier - missing - (response @ step[..., None])[..., 0]
         response += surprise[..., None] * (step / ((step**2).sum(1)[:, None] + 1e-300))[:, None]

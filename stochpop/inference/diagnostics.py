@@ -1,7 +1,6 @@
 """Convergence diagnostics, from ArviZ."""
 
 import warnings
-from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -14,12 +13,9 @@ with warnings.catch_warnings():
     import arviz
 
 
-def first_converged(posteriors: Iterable[Posterior]) -> Posterior:
-    """Take ever longer runs until one converges. More samples cannot undo a divergence."""
-    for posterior in posteriors:
-        if posterior.divergences or not posterior.faults():
-            break
-    return posterior
+def is_final(posterior: Posterior) -> bool:
+    """Whether a longer run is needless, or useless: more samples cannot undo a divergence."""
+    return bool(posterior.divergences or not posterior.faults())
 
 
 def assemble(draws: xr.Dataset, statistics: dict[str, np.ndarray], fixed: xr.Dataset) -> Posterior:
@@ -27,7 +23,7 @@ def assemble(draws: xr.Dataset, statistics: dict[str, np.ndarray], fixed: xr.Dat
     coords = {name: np.arange(draws.sizes[name]) for name in SAMPLE}
     draws = draws.assign_coords(coords)
     varies = draws.max(SAMPLE) > draws.min(SAMPLE)
-    names = [name for name in draws.data_vars if varies[name].any()]
+    names = [name for name in draws.data_vars if varies[name].any() and draws.sizes["chain"] > 1]
     columns: dict[str, list[float]] = {"r_hat": [], "ess_bulk": [], "ess_tail": []}
     if names:
         # One array for all variables, because each call of ArviZ has a large fixed cost.

@@ -6,18 +6,24 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells
-from stochpop.data.table import FLOWS, NO_LIMIT, Table, describe, number
+from stochpop.data.table import FLOWS, NO_LIMIT, OF_PROJECTIONS, Table, describe, number
 from stochpop.inference.measurement import COUNTED, QUANTITIES, ObservationArrays
 from stochpop.methods.fertility import END_AGE, FIRST_AGE
 from stochpop.modelfile.schema import Observations, Spec
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.uncertainty.indicators import OF_GROUPS
 
 _MIGRATION = (*FLOWS, "net_migration")
 _ALL_CELLS = len(SEXES) * (OPEN_AGE + 1)
 # A stated total may differ from the sum of its parts by this many of its standard deviations.
 _TOTAL_TOLERANCE = 5
+_PART_OF_CELL_ERROR = {
+    **dict.fromkeys(["mean_age", "median_age"], 0.1),
+    **dict.fromkeys(["share_65_plus", "ageing_index", "old_age_dependency"], 0.2),
+    **dict.fromkeys(OF_GROUPS, 0.5),
+}
 _EVERYONE = {"sex": "total", "age_from": 0, "age_to": NO_LIMIT}
 
 
@@ -47,7 +53,7 @@ def prepare(table: Table, spec: Spec, thousands: float, notes: list[Note]) -> Ta
             )
         )
     used = used[~beyond].reset_index(drop=True)
-    usual = _default_sd(used, spec.observations, thousands, spec.paths_hold_chance)
+    usual = _default_sd(used, spec.observations, thousands, spec.paths_hold_event_noise)
     return used.assign(sd=used["sd"].fillna(usual))
 
 
@@ -55,7 +61,11 @@ def _quantities(table: Table, spec: Spec) -> pd.Series:
     """The name in QUANTITIES of each row, or an empty one."""
     name, age = table["measure"].astype(str), table["age_from"].astype(str)
     name = name.where(name != "e0", "e" + age + "_" + table["sex"].astype(str))
-    lacking = {"gross": (), "net": FLOWS, "none": _MIGRATION}[spec.migration.method]
+    lacking: tuple[str, ...] = {"gross": (), "net": FLOWS, "none": _MIGRATION}[
+        spec.migration.method
+    ]
+    lacking = (*lacking, *OF_GROUPS * (spec.foreign is None))
+    name = name.where(~name.isin(OF_PROJECTIONS) | cells.is_whole(table), "")
     return name.where(name.isin(QUANTITIES) & ~name.isin(lacking), "")
 
 
@@ -134,7 +144,7 @@ def _check_totals(totals: Table, parts: Table, errors: Observations, thousands: 
 
 
 def _default_sd(
-    rows: Table, errors: Observations, thousands: float, paths_hold_chance: bool = False
+    rows: Table, errors: Observations, thousands: float, paths_hold_event_noise: bool = False
 ) -> pd.Series:
     flows = (errors.flows_percent, errors.flows_by_age_percent)
     percent = {
@@ -156,10 +166,17 @@ def _default_sd(
     closure_variance = (
         closure.astype(float).fillna(0) * (errors.closure_per_1000 * thousands * share) ** 2
     )
-    is_in_paths = rows["measure"].isin(["population", *["births", "deaths"] * paths_hold_chance])
+    is_in_paths = rows["measure"].isin(
+        ["population", *["births", "deaths"] * paths_hold_event_noise]
+    )
     chance = 1 + size * ((share < 1) | ~is_in_paths)
     sd = np.sqrt((relative * size) ** 2 + closure_variance + chance)
     sd = sd.where(rows["measure"] != "tfr", size * errors.tfr_percent / 100)
+    # These are made of populations by age, whose errors partly cancel.
+    for name, part in _PART_OF_CELL_ERROR.items():
+        sd = sd.where(
+            rows["measure"] != name, size * part * errors.population_by_age_percent / 100 + 1e-9
+        )
     return sd.fillna(errors.e0_years)  # all that is left is in years
 
 
@@ -197,4 +214,8 @@ def as_arrays(rows: Table, base_year: int, series: np.ndarray) -> ObservationArr
         value=rows["value"].to_numpy(float),
         sd=rows["sd"].to_numpy(float),
         groups=groups,
+        of_projections={
+            x: (rows["quantity"] == x).to_numpy()
+            for x in set(rows["quantity"]) & set(OF_PROJECTIONS)
+        },
     )

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import numpyro.distributions as dist
 import xarray as xr
 
 from stochpop.inference import diagnostics, sampler
@@ -14,6 +13,7 @@ from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
 from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.components.paths import STANDARDISED, sample_parameters
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import SAMPLE, Posterior, constant_data
@@ -22,25 +22,14 @@ from stochpop.uncertainty.priors import Parameters, Prior
 STAGE = "Learning from the history"
 
 
-def sample_process(prior: Prior) -> Process:
-    standardised = numpyro.sample("parameters", dist.Normal().expand([len(prior.names)]).to_event())
-    return Process(prior.parameters(standardised))
-
-
 @dataclass(frozen=True)
 class _Model:
     def __call__(self, data: tuple[Prior, PathHistory]) -> None:
-        prior, history = data
-        numpyro.factor("history", sample_process(prior).log_densities(history).sum())
+        numpyro.factor("history", sample_parameters(data[0]).log_densities(data[1]).sum())
 
 
 def target(prior: Prior, history: PathHistory) -> sampler.Target:
-    return sampler.Target(_Model(), (prior, history), {"parameters": np.zeros(len(prior.names))})
-
-
-def parameter_draws(prior: Prior, chains: sampler.Chains) -> xr.Dataset:
-    values = prior.parameters(chains.sites["parameters"], np)
-    return xr.Dataset({name: (SAMPLE, np.asarray(values[name])) for name in values})
+    return sampler.Target(_Model(), (prior, history), {STANDARDISED: np.zeros(len(prior.names))})
 
 
 @Program
@@ -54,10 +43,13 @@ def _centre(parameters: Parameters, history: PathHistory, no_noise: jax.Array) -
 
 @double_precision
 def with_centre(
-    prior: Prior, history: PathHistory, years: np.ndarray, chains: sampler.Chains
+    prior: Prior, history: PathHistory, years: np.ndarray, samples: np.ndarray
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """The parameters, and the constants with the centre: the mean path if no surprise ever came."""
-    draws = parameter_draws(prior, chains)
+    """The parameters at these samples in prior sds, and the constants with the centre.
+
+    That is the mean path if no surprise ever came.
+    """
+    draws = xr.Dataset({name: (SAMPLE, x) for name, x in prior.parameters(samples, np).items()})
     flat = {name: values.to_numpy().ravel() for name, values in draws.items()}
     centre = np.asarray(_centre(flat, history, np.zeros((len(years), len(prior.paths)))))
     return draws, constant_data(prior.paths, history, years[0], centre)
@@ -67,11 +59,11 @@ def with_centre(
 def fit(prior: Prior, history: PathHistory, years: np.ndarray, settings: Sampler) -> Posterior:
     progress.report(STAGE, 0, 1)
     problem = target(prior, history)
-
-    def posterior_of(chains: sampler.Chains) -> Posterior:
-        draws, constants = with_centre(prior, history, years, chains)
-        return diagnostics.assemble(draws, chains.statistics, constants)
-
     # The seed is fixed, so that one posterior serves the forecasts of every seed.
-    runs = sampler.nuts(problem, sampler.laplace(problem), settings, 0, STAGE)
-    return diagnostics.first_converged(map(posterior_of, runs))
+    for chains in sampler.nuts(problem, sampler.laplace(problem), settings, 0, STAGE):
+        draws, constants = with_centre(prior, history, years, chains.positions)
+        if diagnostics.is_final(
+            posterior := diagnostics.assemble(draws, chains.statistics, constants)
+        ):
+            break
+    return posterior

@@ -1,5 +1,6 @@
 """The observation model: what each row of data should be, given a projection."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -7,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
+from stochpop.data.table import OF_PROJECTIONS
 from stochpop.engine import links
 from stochpop.engine.arrays import Array, ratio
-from stochpop.engine.projection import Scenario
-from stochpop.uncertainty.deviations import Deviations, project
+from stochpop.engine.cohort_component import Year
+from stochpop.engine.projection import Indicators
 
 COUNTED = ("population", "births", "deaths", "immigration", "emigration", "net_migration")
 QUANTITIES = (
@@ -22,7 +24,9 @@ QUANTITIES = (
     "e0_total",
     "e65_male",
     "e65_female",
+    *OF_PROJECTIONS,
 )
+_USUAL = QUANTITIES[: -len(OF_PROJECTIONS)]
 _POPULATION, _, _, _IMMIGRATION, _EMIGRATION, _NET = range(len(COUNTED))
 
 # How far a statistical series other than the model's own may lie from it (standard deviations).
@@ -31,6 +35,7 @@ _SERIES_NET_PER_1000 = 0.5
 _SERIES_PERCENT = np.array([0.3 if name.startswith("e") else 2.0 for name in QUANTITIES])
 # Single ages depart from any smooth schedule in ways that no normal error describes.
 SHARE_DEGREES = 4.0
+_NORMAL_DEGREES = 1e7
 
 
 class ObservationArrays(NamedTuple):
@@ -44,21 +49,24 @@ class ObservationArrays(NamedTuple):
     value: Array
     sd: Array
     groups: Array | None  # [group, sex x age]: the cells that each group counts
+    # Which rows are of each quantity beyond the usual ones. Others' gradients are not computed.
+    of_projections: Mapping[str, Array] = {}
 
 
 def expected(
-    scenario: Scenario, deviations: Deviations, levels: Array, rows: ObservationArrays
+    years: Year, indicators: Indicators, levels: Array, rows: ObservationArrays
 ) -> jax.Array:
     """The value of each row without error. `levels[series, 2]` are standard normal."""
-    years, indicators = project(scenario, deviations)
-    indicators["e0_total"] = (indicators["e0_male"] + indicators["e0_female"]) / 2
+    indicators = indicators | {"e0_total": indicators["e0"]}
     length = len(indicators["population"])
 
     def by_year(values: Array) -> jax.Array:
         return jnp.concatenate([values, jnp.zeros((length - len(values), *values.shape[1:]))])
 
-    totals = jnp.stack([by_year(indicators.get(name, np.zeros(0))) for name in QUANTITIES], axis=1)
-    whole = totals[rows.year, rows.quantity]
+    totals = jnp.stack([by_year(indicators.get(name, np.zeros(0))) for name in _USUAL], axis=1)
+    whole = totals[rows.year, jnp.minimum(rows.quantity, len(_USUAL) - 1)]
+    for name, is_own in rows.of_projections.items():
+        whole = jnp.where(is_own, by_year(indicators[name])[rows.year], whole)
     in_series = _in_own_series(whole, totals[rows.year], levels, rows)
     if rows.groups is None:
         return in_series
@@ -90,9 +98,7 @@ def _in_own_series(
     return jnp.select(kinds, [*flows, net], other)
 
 
-def log_likelihood(mean: Array, rows: ObservationArrays) -> jax.Array:
-    error = (rows.value - mean) / rows.sd
-    normal = dist.Normal().log_prob(error)
+def law(mean: Array, rows: ObservationArrays) -> dist.Distribution:
     if rows.groups is None:
-        return normal.sum()
-    return jnp.where(rows.out_of > 0, dist.StudentT(SHARE_DEGREES).log_prob(error), normal).sum()
+        return dist.Normal(mean, rows.sd)
+    return dist.StudentT(jnp.where(rows.out_of > 0, SHARE_DEGREES, _NORMAL_DEGREES), mean, rows.sd)

@@ -96,5 +96,5 @@ def sample(prior: Prior, history: PathHistory) -> MetropolisRun:
             break
         shift, root = _weighted_moments(normal, log_weights)
         mean, factor = mean + factor @ shift, factor @ root
-    chains = Chains({"parameters": draws}, {"diverging": np.zeros(draws.shape[:2], bool)})
+    chains = Chains(draws, {"diverging": np.zeros(draws.shape[:2], bool)})
     return MetropolisRun(chains, r_hat, effective_sample_size(draws).min())

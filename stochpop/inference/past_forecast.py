@@ -15,21 +15,24 @@ import xarray as xr
 
 from stochpop.data.observed import latest_series
 from stochpop.data.table import Table
-from stochpop.inference import history_fit, metropolis
+from stochpop.inference import drawing, history_fit, metropolis
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.files import ModelFiles, from_files
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.modelfile.writing import priors_section
 from stochpop.scenario import history, priors
-from stochpop.support.axes import OPEN_AGE
+from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
-from stochpop.uncertainty import forward, path_history
+from stochpop.uncertainty import path_history
+from stochpop.uncertainty.component import Request
+from stochpop.uncertainty.components.paths import path_draws
 from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
 from stochpop.uncertainty.priors import Prior
+from stochpop.uncertainty.shocks import Streams
 
 CUMULATIVE, GAP = "cumulative_net_migration", "e0_gap"
 _AGES = np.arange(OPEN_AGE + 1)
@@ -142,8 +145,9 @@ class PastForecast:
             return {}
         prior = Prior.from_ranges({**self.ranges, _MILLIONS: (millions[-1], millions[-1])})
         posterior = self._fitted(prior, known, self.origin + 1)
-        linked = posterior.constant("centre")[: self.horizon] + forward.path_draws(
-            posterior, self.horizon, self.draws, self.seed, np.zeros((0, len(paths)))
+        linked = posterior.constant("centre")[: self.horizon] + path_draws(
+            Request(posterior, self.horizon, self.draws, Streams.of_place(self.seed, self.region)),
+            np.zeros((0, len(paths))),
         )
         thousands = path_history.expected_thousands(past, by_name(paths, linked)["net_migration"])
         values = _with_sums(path_history.from_links(paths, linked, thousands))
@@ -180,7 +184,7 @@ class PastForecast:
             self._record(posterior)
             return posterior
         self.fits.append((run.r_hat, run.effective_size, 0, "metropolis"))
-        draws, constants = history_fit.with_centre(prior, known, years, run.chains)
+        draws, constants = history_fit.with_centre(prior, known, years, run.chains.positions)
         statistics = xr.Dataset({name: (SAMPLE, x) for name, x in run.chains.statistics.items()})
         return Posterior(
             {"posterior": draws, "sample_stats": statistics, "constant_data": constants}
@@ -193,10 +197,13 @@ class PastForecast:
 
     def _through_engine(self, state: ModelState, names: Sequence[str]) -> Draws:
         years = min(self.horizon + 1, len(state.years))
-        ensemble = replace(state.ensemble(years, self.draws, self.seed), age_groups=AGE_GROUPS)
-        ahead = _with_sums(
-            {x: y[:, 1 : self.horizon + 1] for x, y in ensemble.yearly_indicators.items()}
+        ensemble = drawing.of_whole(state, years, self.draws, self.seed)
+        weights = np.tile(
+            np.array(list(AGE_GROUPS.values()))[:, None], (years + 1, 1, len(SEXES), 1)
         )
+        by_age = dict(zip(AGE_GROUPS, np.moveaxis(ensemble.weighted(weights), -1, 0), strict=True))
+        found = ensemble.yearly_indicators | by_age
+        ahead = _with_sums({name: x[:, 1 : self.horizon + 1] for name, x in found.items()})
         # A model that ends early has no flows in its last year.
         return {name: ahead[name][:, ~np.isnan(ahead[name][0])] for name in names}
 

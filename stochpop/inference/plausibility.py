@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import cells
-from stochpop.data.table import FLOWS, NO_LIMIT, UNIT_HINT, Table, describe, number, refuse
+from stochpop.data.table import FLOWS, NO_LIMIT, STOCKS, UNIT_HINT, Table, describe, number, refuse
 from stochpop.modelfile.schema import Spec
 from stochpop.support import days
 from stochpop.support.errors import StochpopError
@@ -23,7 +23,7 @@ _DOUBTFUL_RECORD = 2.0  # times the history's largest change
 
 
 def check_years(table: Table, spec: Spec) -> None:
-    last = spec.horizon - (table["measure"] != "population")
+    last = spec.horizon - ~table["measure"].isin(STOCKS)
     cause = (
         f"is beyond the model's horizon, which is {days.dated(spec.reference_day, spec.horizon)}."
     )
@@ -106,7 +106,7 @@ def check_shocks(
     size, year, path = sizes[at], base_year + int(at[0]), paths[at[1]]
     miss = (np.abs(rows["value"] - central) / rows["sd"]).where(rows["out_of"] == 0, 0)
     # The rows of that year are the likeliest cause; a stock shows it on the next 1 January.
-    distance = (rows["year"] - (rows["measure"] == "population") - year).abs()
+    distance = (rows["year"] - rows["measure"].isin(STOCKS) - year).abs()
     row = rows.loc[(miss / (1 + distance) ** 3).idxmax()]
     finding = Note(
         "{what}, {value}, takes a change of {path} in {year} that is {size:.0f} times the "

@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.example_libraries.optimizers import adam
+from numpyro.optim import Adam
 
 from stochpop.engine.arrays import Array
 from stochpop.support.runtime import double_precision
@@ -135,9 +135,9 @@ def pooled(
 
     random = np.random.default_rng(0)
     rate = _RATE_PER_STEP * steps
-    begin, update, position = adam(lambda step: rate * (1 - step / steps))
-    state, update = begin(first), jax.jit(update)
-    for step in range(steps):
+    adam = Adam(lambda step: rate * (1 - step / steps))
+    state, update, position = adam.init(first), jax.jit(adam.update), adam.get_params
+    for _ in range(steps):
         some = random.choice(len(weights), _CASES_AT_ONCE, p=weights / weights.sum())
         rows, years = country[some], origin[some]
         past: Any = rows[:, None], years[:, None] + np.arange(_WINDOW)
@@ -150,5 +150,5 @@ def pooled(
             random.standard_normal((_CASES_AT_ONCE, 2, _DRAWS, 1 + _HORIZONS[-1], len(PATHS))),
         )
         gradient = np.nan_to_num(_gradient(position(state), prior, others, cases))
-        state = update(step, gradient + pull * (position(state) - first), state)
+        state = update(gradient + pull * (position(state) - first), state)
     return {name: float(x) for name, x in _parameters(prior, position(state)).items()}

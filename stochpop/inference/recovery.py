@@ -21,8 +21,10 @@ from stochpop.data.table import UNIT_HINT, Table
 from stochpop.inference import scenarios
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.recovered import HYPOTHESES, OF_REGIONS
-from stochpop.modelfile.regional_tables import RegionalTables
-from stochpop.scenario import central, recovered, regions
+from stochpop.modelfile.strata_tables import StrataTables
+from stochpop.regions import central as regions
+from stochpop.scenario import central, recovered
+from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
@@ -121,7 +123,7 @@ def _of_whole(state: ModelState, rows: Table, curves: list[_Curve]) -> tuple[np.
         changes = {
             x.name: x.spread @ values[i:j] for x, (i, j) in zip(curves, pairwise(ends), strict=True)
         }
-        found = central.cooked(inputs, spec, recipe, spec.levers.levels(), changes)[2].population
+        found = central.assembled(inputs, spec, recipe, spec.levers.levels(), changes)[2].population
         return found, found
 
     with_slopes = jax.jit(jax.jacfwd(people, has_aux=True))
@@ -130,7 +132,7 @@ def _of_whole(state: ModelState, rows: Table, curves: list[_Curve]) -> tuple[np.
         slopes, found = (_counted(state, rows, np.asarray(x)) for x in with_slopes(values))
         return np.log((found + 1) / wanted), slopes / (found + 1)[:, None]
 
-    usual = _TOLERANCE * np.sqrt(state.base_population.sum() / wanted) + 0.5 / wanted
+    usual = _TOLERANCE * np.sqrt(base_population(state.files).sum() / wanted) + 0.5 / wanted
     sd = (rows["sd"] / wanted).fillna(pd.Series(usual, rows.index)).to_numpy()
     return _least_change(misfit, sd, block_diag(*(x.covariance for x in curves)))
 
@@ -140,7 +142,7 @@ def _of_regions(state: ModelState, totals: pd.DataFrame, curve: _Curve) -> tuple
     now, ahead = state.regional(), totals.index.to_numpy() - state.spec.base_year
     wanted, is_known = totals.fillna(1).to_numpy().T + 1, totals.notna().to_numpy().T
     slopes = is_known[..., None] * curve.spread.cumsum(axis=0)[ahead - 1] / 1000
-    earlier = recovered.of_regions(state.spec, state.hierarchy.leaves)
+    earlier = recovered.of_regions(state.spec, state.strata.leaves)
 
     def misfit(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         more = curve.spread @ values.T - (0 if earlier is None else earlier)
@@ -168,6 +170,7 @@ def _checked(state: ModelState, free: Sequence[str]) -> list[str]:
     has += [OF_REGIONS] * (state.spec.regions is not None)
     for name in (x for x in names if x not in has):
         raise StochpopError(f"For this model, {unknown('hypothesis', name, has)}")
+    state.refuse_scenario("recovered")
     if state.has_data or state.conditions:
         raise StochpopError("Recover first, and then fit or condition the recovered model.")
     return list(dict.fromkeys(names))
@@ -195,7 +198,7 @@ def _published(
     if spec.regions is None:
         rows = given._replace(tables=[rows]).of_region(spec.region) if len(rows) else rows
     else:
-        parts, rows = RegionalTables(state.hierarchy, [rows]), state.hierarchy.in_codes(rows)
+        parts, rows = StrataTables(state.strata, [rows]), state.strata.in_codes(rows)
         totals = parts.population.dropna(how="all")
         if len(parts.rows) > totals.count().sum() or OF_REGIONS not in names:
             notes.append(Note("Of the regions' figures, only the projected ones' totals count."))
@@ -218,7 +221,7 @@ def _beside(state: ModelState, rows: Table) -> np.ndarray:
     for code, at in rows.groupby("region").indices.items():
         people = np.asarray(state.central().years.population)
         if code != spec.region:
-            people = state.regional().population[:, state.hierarchy.leaves.index(code)]
+            people = state.regional().population[:, state.strata.leaves.index(code)]
         found[at] = _counted(state, rows.iloc[at], people)
     return found
 
@@ -253,8 +256,8 @@ def recover(state: ModelState, given: GivenTables, free: Sequence[str]) -> Recov
     of_leaves = long.assign(measure="population", place="The published regions")
     rows = pd.concat([of_whole, tables.build(of_leaves)], ignore_index=True)
     before = _beside(start, rows)
-    times = (rows["value"] + 1e-4 * state.base_population.sum()) / (
-        before + 1e-4 * state.base_population.sum()
+    times = (rows["value"] + 1e-4 * base_population(state.files).sum()) / (
+        before + 1e-4 * base_population(state.files).sum()
     )
     is_far = ~times.between(1 / _MOST_TIMES, _MOST_TIMES) & cells.is_all_ages(rows)
     tables.refuse(rows[is_far], f"is far from the model's. {UNIT_HINT}")

@@ -6,28 +6,36 @@ warm-up, with their gradients, then correct it for where the mass lies.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from numpyro import handlers
+from numpyro.distributions import Unit
+from numpyro.distributions.transforms import biject_to
+from numpyro.infer import init_to_median
 from numpyro.infer.hmc import hmc
-from numpyro.infer.util import ParamInfo, constrain_fn, potential_energy
+from numpyro.infer.util import ParamInfo, potential_energy
 from scipy.optimize import minimize
 
 from stochpop.inference.whitening import Whitening
 from stochpop.modelfile.schema import Sampler
 from stochpop.support import progress
 from stochpop.support.errors import StochpopError
-from stochpop.support.programs import Program, seldom
+from stochpop.support.programs import Program, quick_to_compile
 from stochpop.support.runtime import concurrent_map, double_precision
+from stochpop.uncertainty.components import COMPONENTS
+from stochpop.uncertainty.components.paths import STANDARDISED
 
-NumPyroModel = Callable[[Any], None]
+NumPyroModel = Callable[[Any], Any]
 Sites = dict[str, Any]
 Layout = tuple[tuple[str, tuple[int, ...]], ...]
 
 _STEPS_BETWEEN_REPORTS = 50
 _MAX_TREE_DEPTH = 8
+_POSITIONS_AT_ONCE = 100
 _LEAST_CURVATURE = 1e-2
 _PIECES_TO_LEARN_FROM, _STEPS_TO_SETTLE = 3, 15
 
@@ -39,13 +47,18 @@ class Target(NamedTuple):
     data: Any
     start: Sites
 
+    @classmethod
+    def of(cls, model: NumPyroModel, data: Any) -> "Target":
+        """It starts from the model's own sites at zero, and from any others near their medians."""
+        return cls(model, data, jax.tree.map(np.asarray, _start(data, model=model)))
+
     @property
     def layout(self) -> Layout:
         return tuple((name, np.shape(value)) for name, value in self.start.items())
 
 
 class Chains(NamedTuple):
-    sites: Sites  # unconstrained, [chain, draw, ...]
+    positions: np.ndarray  # [chain, draw, unconstrained value], in the order of the layout
     statistics: dict[str, np.ndarray]  # [chain, draw], by ArviZ's names
 
 
@@ -67,17 +80,83 @@ def _value_and_gradient(data: Any, flat: Any, *, model: NumPyroModel, layout: La
     return jax.value_and_grad(partial(_potential, model, layout, data))(flat)
 
 
-@seldom
-def _site_values(data: Any, flat: Any, *, model: NumPyroModel, layout: Layout) -> Sites:
-    return constrain_fn(model, (data,), {}, unflatten(layout, flat), True)
+def _is_latent(site: dict) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+@quick_to_compile
+def _start(data: Any, *, model: NumPyroModel) -> Sites:
+    found = {}
+
+    def first_value(site: dict) -> Any:
+        if not _is_latent(site):
+            return None
+        if site["fn"].support.is_discrete:
+            raise StochpopError(f"NUTS cannot fit your discrete site {site['name']!r}.")
+        to_value = biject_to(site["fn"].support)
+        if site["name"] in (STANDARDISED, *COMPONENTS):
+            found[site["name"]] = jax.numpy.zeros(site["fn"].event_shape)
+        else:
+            found[site["name"]] = to_value.inv(init_to_median(site))
+        return to_value(found[site["name"]])
+
+    handlers.substitute(handlers.seed(model, 0), substitute_fn=first_value)(data)
+    return found
+
+
+class SiteValues(NamedTuple):
+    """By site, with the axes of the positions first."""
+
+    values: Sites  # of latent and deterministic sites
+    observed: Sites
+    log_likelihood: Sites  # of observed sites and factors, element by element
+    predictive: Sites  # a new draw of each observed site
+
+
+@Program
+def _site_values(data: Any, points: Any, seed: Any, *, model: NumPyroModel, layout: Layout) -> Any:
+    def at(flat: jax.Array, key: jax.Array) -> SiteValues:
+        given, found = unflatten(layout, flat), SiteValues({}, {}, {}, {})
+
+        def constrained(site: dict) -> Any:
+            return biject_to(site["fn"].support)(given[site["name"]]) if _is_latent(site) else None
+
+        trace = handlers.trace(handlers.substitute(model, substitute_fn=constrained)).get_trace(
+            data
+        )
+        for index, (name, site) in enumerate(trace.items()):
+            law, value = site.get("fn"), site["value"]
+            if site["type"] == "deterministic" or _is_latent(site):
+                found.values[name] = value
+            elif site["type"] == "sample":
+                logs = law.log_prob(value) * (1 if site["scale"] is None else site["scale"])
+                found.log_likelihood[name] = logs
+                if not isinstance(law, Unit) and np.size(value):
+                    with suppress(NotImplementedError):  # a user's law may have a density alone
+                        new = law.expand(logs.shape).sample(jax.random.fold_in(key, index))
+                        found.predictive[name] = new
+                        found.observed[name] = jax.numpy.broadcast_to(value, new.shape)
+        return found
+
+    keys = jax.random.split(jax.random.key(seed), len(points))
+    return jax.lax.map(lambda x: at(*x), (points, keys))
 
 
 @double_precision
-def sites_at(target: Target, flat: np.ndarray) -> dict[str, np.ndarray]:
-    """Every site, the deterministic ones too, at a point such as the mode."""
-    return jax.tree.map(
-        np.asarray, _site_values(target.data, flat, model=target.model, layout=target.layout)
-    )
+def sites_at(target: Target, positions: np.ndarray, seed: int = 0) -> SiteValues:
+    flat, data = positions.reshape(-1, positions.shape[-1]), jax.device_put(target.data)
+
+    def of_some(first: int) -> SiteValues:
+        points = flat.take(range(first, first + _POSITIONS_AT_ONCE), axis=0, mode="clip")
+        own_seed = np.random.default_rng([seed, first]).integers(2**31)
+        return _site_values(data, points, own_seed, model=target.model, layout=target.layout)
+
+    def joined(*parts: jax.Array) -> np.ndarray:
+        return np.concatenate(parts)[: len(flat)].reshape(
+            *positions.shape[:-1], *parts[0].shape[1:]
+        )
+
+    return jax.tree.map(joined, *concurrent_map(of_some, range(0, len(flat), _POSITIONS_AT_ONCE)))
 
 
 def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
@@ -148,7 +227,7 @@ class _Kernel(NamedTuple):
         return state, partial(transition, model_args=arguments)
 
 
-@seldom
+@quick_to_compile
 def _first_state(start: ParamInfo, seed: jax.Array, arguments: tuple, *, kernel: _Kernel) -> Any:
     return kernel.build(start, jax.random.PRNGKey(seed), arguments)[0]
 
@@ -238,4 +317,4 @@ def nuts(
             for name in pieces[0]
             if name != "gradient"
         }
-        yield Chains(unflatten(target.layout, kept.pop("position")), kept)
+        yield Chains(kept.pop("position"), kept)

@@ -1,26 +1,29 @@
 """A model's scenarios. Where one leaves a path to the history, that must be fitted first."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from stochpop.inference import shipped_fits
 from stochpop.modelfile import parsing, supplies
-from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario import central, history, mistakes, mortality, priors, regions
+from stochpop.regions import central as regions
+from stochpop.regions.central import RegionalCentral
+from stochpop.scenario import central, history, mistakes, mortality, priors
 from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.hypotheses import Paths, years_of
-from stochpop.scenario.regions import RegionalCentral
 from stochpop.support import cache
+from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty.posterior import Posterior
+from stochpop.uncertainty.priors import PathPrior
 
 
-def _fit_history(*arguments: Any) -> Posterior:
+def _fit_history(files: ModelFiles) -> Posterior:
     from stochpop.inference import history_fit  # NumPyro and ArviZ take seconds to import
 
-    return history_fit.fit(*arguments)
+    return history_fit.fit(*to_fit(files))
 
 
 @once
@@ -37,7 +40,16 @@ def shipped_fit(files: ModelFiles) -> Posterior | None:
 
 @once
 def history_posterior(files: ModelFiles) -> Posterior:
-    return shipped_fit(files) or cache.remembered(_fit_history, *to_fit(files))
+    return shipped_fit(files) or cache.by_key(
+        "history", to_fit(files), partial(_fit_history, files)
+    )
+
+
+@once
+def has_evidence(files: ModelFiles, path: str, function: PathPrior) -> bool:
+    from stochpop.uncertainty.components import own_priors  # NumPyro is slow to import
+
+    return own_priors.has_evidence(path, function, years_of(files.spec))
 
 
 def centre(files: ModelFiles) -> np.ndarray:

@@ -39,10 +39,9 @@ def of_regions(
     population, so that only the regional part of the model is compared.
     """
     ahead, whole, found = later.index.to_numpy() - base_year, ensemble.indicators["population"], []
-    assert ensemble.regions is not None
     for code in codes:
-        people = later.iloc[:, ensemble.regions.leaves_in[code]].sum(axis=1)
-        share = 100 * ensemble.indicators_of(code)["population"] / whole
+        people = later.iloc[:, ensemble.regions.shared.leaves_in[code]].sum(axis=1)
+        share = 100 * ensemble.of(code).indicators["population"] / whole
         cases = {
             "population": (whole[:, ahead] / 100, people),
             "population_share": (np.ones(len(ahead)), 100 * people / later.sum(axis=1)),

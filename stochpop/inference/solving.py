@@ -10,12 +10,13 @@ import numpy as np
 import tomlkit
 
 from stochpop.data.table import number
-from stochpop.inference import scenarios
+from stochpop.inference import drawing, scenarios
 from stochpop.inference.questions import Question, checked_year
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
 from stochpop.modelfile.variants import Solved
 from stochpop.scenario import central, derived
+from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.indicators import INDICATORS
@@ -62,6 +63,7 @@ def solve(
     spec = state.spec
     if asked.lever not in _RANGES:
         raise StochpopError(unknown("lever", asked.lever, _RANGES))
+    state.refuse_scenario("solved")
     if state.conditions:
         raise StochpopError("Solve first, and then condition the solved model.")
     if asked.lever == "immigration" and spec.migration.method == "net":
@@ -78,16 +80,16 @@ def solve(
             f"A lever can start from {spec.base_year + state.fitted_years} to {spec.horizon - 1}."
         )
     years = np.arange(spec.base_year, spec.horizon + 1)
-    known = [*(x for x in INDICATORS if x in state.central().indicators), *state.spec.derived]
+    known = [*(x for x in INDICATORS if x in state.central().indicators), *state.derived]
     year = checked_year(asked.indicator, asked.year, known, years)
-    question = Question(asked.indicator, year, years, state.spec.derived, spec.retirement_age)
+    question = Question(asked.indicator, year, years, state.derived, spec.retirement_age)
     timing = {"from_year": first, "phase_in_years": phase_in}
 
     low, high = _RANGES[asked.lever]
     if asked.lever == RETIREMENT_AGE:
         response = _of_retirement_age(state, question, asked, timing, draws, seed)
     else:
-        people = 1 if asked.lever == "tfr" else state.base_population.sum()
+        people = 1 if asked.lever == "tfr" else base_population(state.files).sum()
         low, high = low * people, high * people
         response = _of_path(state, question, asked, timing, draws, seed)
     level = float(f"{_root(response, asked, year, low, high):.9g}")
@@ -136,7 +138,7 @@ def _of_retirement_age(
     offset = question.year - int(question.years[0])
     people = np.asarray(state.central().years.population)[None, offset]
     if asked.chance is not None:
-        ensemble = state.ensemble(len(question.years) - 1, draws, seed)
+        ensemble = drawing.of_whole(state, len(question.years) - 1, draws, seed)
         people = next(islice(ensemble.populations(), offset, None))
 
     def response(level: float) -> tuple[float, None]:
@@ -163,7 +165,7 @@ def _of_path(
     recipe = central.recipe_of(inputs, spec, scenarios.hypotheses(inputs, spec)[0])
 
     def made(level: Any) -> tuple:
-        return central.cooked(inputs, spec, recipe, spec.levers.levels() | {name: level})
+        return central.assembled(inputs, spec, recipe, spec.levers.levels() | {name: level})
 
     def answer(level: Any) -> jax.Array:
         _, _, years, indicators = made(level)
@@ -172,7 +174,10 @@ def _of_path(
     if asked.chance is None:
         with_slope = jax.jit(lambda level: jax.jvp(answer, (level,), (1.0,)))
         return lambda level: tuple(map(float, with_slope(float(level))))  # type: ignore[return-value]
-    ensemble, scenario_at = state.ensemble(len(question.years) - 1, draws, seed), jax.jit(made)
+    ensemble, scenario_at = (
+        drawing.of_whole(state, len(question.years) - 1, draws, seed),
+        jax.jit(made),
+    )
 
     def response(level: float) -> tuple[float, None]:
         moved = replace(ensemble, scenario=scenario_at(float(level))[1])

@@ -30,7 +30,7 @@ from stochpop.methods.mortality_laws import (
 from stochpop.methods.paths import LEAST_YEARS
 from stochpop.methods.smoothing import moving_average
 from stochpop.support.axes import OPEN_AGE
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 
 __all__ = [
     "CALVET_2008",
@@ -67,7 +67,7 @@ def table_from_mx(mx: Array) -> LifeTable:
     return life_table(closed / (1 + closed / 2), jnp.maximum(1 / mx[..., -1], 0.5))
 
 
-@seldom
+@quick_to_compile
 def e0_of(mx: Array) -> jax.Array:
     return table_from_mx(mx).e0
 

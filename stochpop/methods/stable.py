@@ -13,7 +13,7 @@ from stochpop.engine.life_tables import LifeTable
 from stochpop.engine.roots import newton
 from stochpop.methods.calling import public, require
 from stochpop.support.axes import FEMALE, SEXES
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 
 __all__ = ["Stable", "leslie_matrix", "net_reproduction_rate", "stable_population"]
 
@@ -42,7 +42,7 @@ def _daughters(asfr: Array, tables: LifeTable, male_share: float) -> jax.Array:
     return _daughters_by_age(asfr, tables.Lx, male_share)
 
 
-@seldom
+@quick_to_compile
 def _daughters_by_age(asfr: Array, years_lived: Array, male_share: float) -> jax.Array:
     lived = years_lived[..., FEMALE, :]
     exposure = ((lexis.previous_age(lived) + lived) / 2).at[..., 0].set(0)

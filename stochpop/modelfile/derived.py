@@ -88,6 +88,28 @@ class Derived(Section):
             raise ValueError("give either 'ratio', or any of 'weights', 'from_age' and 'below_age'")
         return self
 
+    def as_written(self) -> dict[str, Any]:
+        """Keys of a model file that define it."""
+
+        def by_year(points: Mapping[int, Any] | str) -> Any:
+            if isinstance(points, str):
+                return points
+            return points[0] if list(points) == [0] else {str(x): y for x, y in points.items()}
+
+        found = {x: y for x, y in self if y is not None}
+        if self.weights is not None:
+            by_sex = ((x, zip(SEXES, y, strict=True)) for x, y in self.weights.items())
+            found["weights"] = {
+                year: {
+                    sex: {str(age): x for age, x in enumerate(own) if x or not age}
+                    for sex, own in pairs
+                }
+                for year, pairs in by_sex
+            }
+        return found | {
+            x: by_year(found[x]) for x in ("weights", "from_age", "below_age") if x in found
+        }
+
 
 def check_names(derived: Mapping[str, Derived]) -> None:
     """Each name is new and fit for a table, and a ratio is of totals defined before it."""

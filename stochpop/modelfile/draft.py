@@ -15,7 +15,8 @@ from stochpop.methods.fertility import beta_curve
 from stochpop.modelfile import thin_data
 from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.files import MODEL_FILE
-from stochpop.modelfile.schema import FORMAT, History
+from stochpop.modelfile.formats import FORMAT
+from stochpop.modelfile.schema import History
 from stochpop.modelfile.writing import to_toml
 from stochpop.support import days
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES

@@ -31,7 +31,7 @@ def in_its_own_name(spec: Spec, files: Mapping[str, bytes]) -> tuple[Spec, Note 
     if name is None or not _texts(keys) & _texts(original := _shipped()[name]):
         return spec, None
     # A copy from before anything was recovered is still the model that it was.
-    decisive = _DECISIVE + ("recovered",) * (spec.format > 2 or "recovered" in keys)
+    decisive = _DECISIVE + ("recovered",) * (spec.conventions.knows_recovery or "recovered" in keys)
     changed = [x for key in decisive for x in _changed(key, keys.get(key), original.get(key))]
     changed += ["horizon"] * (spec.horizon > original["horizon"])
     for file in set(spec.table_names()) - set(spec.history.tables):
@@ -40,7 +40,7 @@ def in_its_own_name(spec: Spec, files: Mapping[str, bytes]) -> tuple[Spec, Note 
             changed.append(file)
     if not changed:
         return spec, None
-    claims = original.get("agreement", []) + spec.agreement * (spec.format < original["format"])
+    claims = original.get("agreement", []) + spec.agreement * (not spec.conventions.knows_recovery)
     own = {x: [y for y in getattr(spec, x) if y not in claims] for x in ("agreement", "stand_ins")}
     label = _LABEL if spec.central_label == original["central_label"] else spec.central_label
     note = Note(

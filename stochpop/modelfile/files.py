@@ -2,12 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
 from pathlib import Path, PurePosixPath
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,9 +20,8 @@ from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.modelfile.variants import Variant
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.memo import once
 from stochpop.support.notes import Note
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +43,9 @@ class ModelFiles:
     group: str = ""
     of_everyone: "ModelFiles | None" = None
     stored_centre: np.ndarray | None = None  # the default centre, as a result folder recorded it
-    computed: dict = field(default_factory=dict, init=False)  # see `once`
 
-    @cached_property
+    @property
+    @once
     def variants(self) -> dict[str, Variant]:
         return parsing.variants(self.spec)
 
@@ -63,7 +60,8 @@ class ModelFiles:
             return table[:0]
         return table[(table["birthplace"] != "") & known_at(table, self.spec.base_year)]
 
-    @cached_property
+    @property
+    @once
     def fingerprint(self) -> str:
         """Changes whenever a file or a supplied row does."""
         rows = pd.concat([self.supplied, self.supplied_detail]).drop(columns="place")
@@ -86,18 +84,6 @@ class ModelFiles:
             if str(error).startswith(self.place):
                 raise
             raise self.error(key, str(error)) from None
-
-
-def once(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Keep the results of `function(files, ...)` for as long as those files are in use."""
-
-    @wraps(function)
-    def remembering(files: ModelFiles, *arguments: str) -> Result:
-        if (key := (function.__qualname__, *arguments)) not in files.computed:
-            files.computed[key] = function(files, *arguments)
-        return files.computed[key]
-
-    return remembering
 
 
 def read_folder(folder: Path, name: str) -> ModelFiles:

@@ -1,7 +1,6 @@
 """The regions of a new model: which there are, which are projected, and from which year."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +10,11 @@ from stochpop.data import graduation
 from stochpop.data.reading import region_code
 from stochpop.data.table import Table, number
 from stochpop.modelfile import nesting
-from stochpop.modelfile.hierarchy import Hierarchy
-from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.regions import RegionsSection
+from stochpop.modelfile.strata import Strata
+from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.memo import once
 from stochpop.support.notes import Note, some_of
 
 _WHOLE = "ALL"
@@ -25,14 +25,14 @@ _GROUPS = range(0, graduation.LOWEST_OPEN_AGE + 1, 5)
 
 class Layout(NamedTuple):
     listed: dict[str, dict[str, Any]]  # as `[regions.of]`
-    parts: RegionalTables
+    parts: StrataTables
     tables: list[Table]  # the given ones, with only the rows of the whole and of these regions
     base_year: int
     first_whole_year: int  # before it, the leaves may not have covered the whole
     notes: list[Note]
 
 
-def _parts(whole: str, listed: dict[str, dict[str, Any]], tables: list[Table]) -> RegionalTables:
+def _parts(whole: str, listed: dict[str, dict[str, Any]], tables: list[Table]) -> StrataTables:
     try:
         section = RegionsSection.model_validate({"of": listed})
     except ValueError:
@@ -40,7 +40,7 @@ def _parts(whole: str, listed: dict[str, dict[str, Any]], tables: list[Table]) -
         raise StochpopError(
             f"A region starts with a letter or a digit, unlike {odd[:1]}."
         ) from None
-    return RegionalTables(Hierarchy(whole, section), tables)
+    return StrataTables(Strata(whole, section), tables)
 
 
 def rows_of(tables: list[Table], codes: Iterable[str]) -> list[Table]:
@@ -127,7 +127,8 @@ class _Candidates:
                 )
             )
 
-    @cached_property
+    @property
+    @once
     def _last_leaves(self) -> set[str]:
         return set(self.by_age[self.years[-1]])
 

@@ -9,8 +9,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from stochpop.modelfile.fields import describe
+from stochpop.modelfile.formats import FORMAT
 from stochpop.modelfile.recovered import HYPOTHESES
-from stochpop.modelfile.schema import FORMAT, Spec
+from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.standard_scenarios import SETS
 from stochpop.modelfile.variants import Variant
 from stochpop.support.errors import StochpopError, unknown

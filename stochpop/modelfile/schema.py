@@ -16,6 +16,7 @@ from stochpop.data.reading.options import check_options
 from stochpop.modelfile.derived import AgePath, Derived, check_names
 from stochpop.modelfile.fertility import Fertility
 from stochpop.modelfile.fields import Percent, Section, Year, is_number, tables_among
+from stochpop.modelfile.formats import CONVENTIONS, Conventions
 from stochpop.modelfile.migration import Migration
 from stochpop.modelfile.mortality import Mortality
 from stochpop.modelfile.recovered import Recovered
@@ -25,11 +26,12 @@ from stochpop.support import days, limits
 from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
+from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.path import BOUNDS, Parameter
 from stochpop.uncertainty.paths import PARAMETERS, PATHS
 
-FORMAT = 3
+UNNAMED = "region"  # the code of a place whose data name none
 
 
 def _region(name: str) -> str:
@@ -178,12 +180,20 @@ class _Priors(Section):
 
 
 _groups = {path.section: _prior_section(path.section) for path in PATHS.values()}
+for _component in (x for x in COMPONENTS.values() if x.settings):
+    _keys: dict[str, Any] = {
+        key: (float, Field(x.default, ge=x.least, le=x.most))
+        for key, x in _component.settings.items()
+    }
+    _groups[_component.name] = create_model(
+        f"Priors_{_component.name}", __base__=Section, **_keys
+    )()
 _group_fields: dict[str, Any] = {name: (type(value), value) for name, value in _groups.items()}
 Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
 class Spec(Section):
-    format: Literal[1, 2, 3]
+    format: Literal[1, 2, 3, 4]
     title: str
     region: Annotated[str, AfterValidator(_region)]
     region_name: str
@@ -240,8 +250,11 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _regions_are_possible(self) -> Self:
-        if self.regions and (self.foreign or self.step != "mid-year"):
-            raise ValueError("[regions] cannot be combined with [foreign] or with another 'step'")
+        if self.regions and self.step != "mid-year":
+            raise ValueError("[regions] cannot be combined with another 'step'")
+        for name in self.priors.model_fields_set & COMPONENTS.keys():
+            if COMPONENTS[name].needs_groups and not self.foreign:
+                raise ValueError(f"[priors.{name}] has no effect without [foreign]")
         if self.migration.net_by_age and self.foreign:
             raise ValueError("'net_by_age' cannot be combined with [foreign]")
         if self.regions and self.region in self.regions.of:
@@ -252,14 +265,22 @@ class Spec(Section):
         return self
 
     @property
+    def conventions(self) -> Conventions:
+        return CONVENTIONS[self.format]
+
+    @property
+    def is_unnamed(self) -> bool:
+        return self.region == UNNAMED
+
+    @property
     def start(self) -> Note:
         """The date of the base population."""
         return days.dated(self.reference_day, self.base_year)
 
     @property
-    def paths_hold_chance(self) -> bool:
+    def paths_hold_event_noise(self) -> bool:
         """Whether an observed year's rates are taken to be off their course by chance."""
-        return self.format > 2 and self.priors.chance
+        return self.conventions.paths_hold_event_noise and self.priors.chance
 
     def own_text(self, text: str) -> Note:
         """It carries its translations, for reports that are not of this model alone."""

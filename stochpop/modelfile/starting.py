@@ -19,6 +19,7 @@ from stochpop.modelfile import gaps, supplies, uses
 from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
 from stochpop.modelfile.layout import Layout, layout
+from stochpop.modelfile.schema import UNNAMED
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError
@@ -30,7 +31,6 @@ _REGIONAL_YEARS = 15
 _DEFAULT_YEARS = 50
 # A projected population starts at its base year, unless the table holds a long past as well.
 _OLDEST_EDITION = 15
-_UNNAMED = "region"
 _FAMILIES = {
     **dict.fromkeys(["births", "tfr", "asfr", "mean_age_at_childbearing"], "fertility"),
     **dict.fromkeys(["deaths", "e0", "qx", "mx"], "mortality"),
@@ -93,7 +93,7 @@ def from_tables(
     has_moves = any((table["measure"] == "moves").any() for table in given.tables)
     if whole is not None or (region is None and has_moves):
         regions = layout(given.tables, whole, base_year)
-        parts, base_year, region = regions.parts, regions.base_year, regions.parts.hierarchy.whole
+        parts, base_year, region = regions.parts, regions.base_year, regions.parts.strata.whole
         assumed += regions.notes
         found = {", ".join(names): _of_whole(regions)}
     else:
@@ -214,12 +214,12 @@ def _is_observed(rows: Table, recorded: Table) -> pd.Series:
 
 def _of_whole(regions: Layout) -> Table:
     """Its own rows, and the sums of its regions, which for the base population go first."""
-    parts, base_year, whole = regions.parts, regions.base_year, regions.parts.hierarchy.whole
+    parts, base_year, whole = regions.parts, regions.base_year, regions.parts.strata.whole
     rows = parts.rows
     known = parts.where(known_at(rows, base_year) & (rows["year"] >= regions.first_whole_year))
     own = [
         x[(x["region"] == whole) & (x["measure"] != "moves")]
-        for x in map(parts.hierarchy.in_codes, regions.tables)
+        for x in map(parts.strata.in_codes, regions.tables)
     ]
     recent = known.where(known.rows["year"] >= base_year - _YEARS_BY_AGE)
     sums = revise(known.summed(only_totals=True), recent.summed())[0]
@@ -249,7 +249,7 @@ def _only_region(found: list[Table]) -> str:
     """The one region that every table naming any has."""
     named = [set(table["region"]) - {""} for table in found]
     named = [regions for regions in named if regions]
-    common = sorted(set.intersection(*named)) if named else [_UNNAMED]
+    common = sorted(set.intersection(*named)) if named else [UNNAMED]
     if len(common) != 1:
         listed = ", ".join((common or sorted(set.union(*named)))[:12])
         raise StochpopError(

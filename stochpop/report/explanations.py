@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from stochpop.report import style
 from stochpop.report.wording import label_of
-from stochpop.results.outcome import BRIEFLY_EXPLAINED, Outcome
-from stochpop.results.variance import REST, SOURCES
+from stochpop.results import variance
+from stochpop.results.outcome import Outcome
+from stochpop.results.variance import BRIEFLY_EXPLAINED, REST, SOURCES
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import figure, percent, say, worded
@@ -27,13 +28,13 @@ NAMES = {
 
 def table(outcome: Outcome) -> dict[str, Any]:
     """The shares in the key years, each with its Monte Carlo error."""
-    found, rows = outcome.variance_shares, {}
+    found, rows = variance.shares(outcome), {}
     for name in outcome.explained[:1] if outcome.explained else BRIEFLY_EXPLAINED:
         own = found[found["indicator"] == name]
         wanted = [*outcome.key_years[1:], *(outcome.explained or ())[1:]]
         for year in sorted({min(x, own["year"].max()) for x in wanted} & set(own["year"])):
             cells = own[own["year"] == year].itertuples()
-            title = f"{label_of(name, outcome.derived).title}, {year}"
+            title = f"{label_of(name, outcome.state.derived).title}, {year}"
             rows[title] = [
                 (percent(round(x.share) + 0.0), f"± {figure(x.error, '.1f')}") for x in cells
             ]
@@ -44,7 +45,7 @@ def shares(
     outcome: Outcome, axes: Axes | None = None, make_axes: style.MakeAxes = style.new_axes
 ) -> Axes:
     assert outcome.explained is not None
-    name, found = outcome.explained[0], outcome.variance_shares
+    name, found = outcome.explained[0], variance.shares(outcome)
     axes = make_axes(3.9) if axes is None else axes
     by_source = found[found["indicator"] == name].groupby("source", sort=False)
     for colour, (source, rows) in zip((*style.SERIES[:3], style.MUTED), by_source, strict=False):
@@ -55,7 +56,7 @@ def shares(
     style.whole_ticks(axes)
     subtitle = say("Percent of the variance, with two Monte Carlo errors on each side")
     title = say(
-        "{indicator}: sources of uncertainty", indicator=label_of(name, outcome.derived).title
+        "{indicator}: sources of uncertainty", indicator=label_of(name, outcome.state.derived).title
     )
     return style.finish(axes, title, subtitle)
 
@@ -67,7 +68,7 @@ def heat_map(
     make_axes: style.MakeAxes = style.new_axes,
 ) -> Axes:
     assert outcome.explained is not None
-    (name, year), found = outcome.explained, outcome.sensitivities
+    (name, year), found = outcome.explained, variance.sensitivities(outcome)
     if rate not in set(found["rate"]):
         raise StochpopError(unknown("rate", rate, found["rate"].unique()))
     grid = found[found["rate"] == rate].pivot_table("per_percent", "age", "year", "sum")
@@ -87,7 +88,7 @@ def heat_map(
     bar.ax.locator_params(nbins=4)
     bar.ax.xaxis.set_major_formatter(style.number_ticks())
     bar.ax.tick_params(colors=style.MUTED, labelsize=9)
-    title = f"{label_of(name, outcome.derived).title}, {year}"
+    title = f"{label_of(name, outcome.state.derived).title}, {year}"
     subtitle = say("{rate}: what 1% more at one age and in one year adds", rate=worded(NAMES[rate]))
     style.finish(axes, title, subtitle, legend_columns=0).grid(False)
     return axes
@@ -95,9 +96,9 @@ def heat_map(
 
 def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     if outcome.explained is not None:
-        if (outcome.variance_shares["indicator"] == outcome.explained[0]).any():
+        if (variance.shares(outcome)["indicator"] == outcome.explained[0]).any():
             yield "variance", shares(outcome)
-        for rate in outcome.sensitivities["rate"].unique():
+        for rate in variance.sensitivities(outcome)["rate"].unique():
             yield f"sensitivity_{rate}", heat_map(outcome, rate)
 
 
@@ -105,7 +106,7 @@ def totals(outcome: Outcome) -> list[str]:
     """For each rate, what 1% more of it at all ages and in all years would do."""
     assert outcome.explained is not None
     name, year = outcome.explained
-    title = label_of(name, outcome.derived).title
+    title = label_of(name, outcome.state.derived).title
     return [
         say(
             "{rate} 1% higher at all ages and in all years: {change} ({indicator}, {year}).",
@@ -114,7 +115,8 @@ def totals(outcome: Outcome) -> list[str]:
             indicator=title,
             year=year,
         )
-        for rate, change in outcome.sensitivities.groupby("rate", sort=False)["per_percent"]
+        for rate, change in variance.sensitivities(outcome)
+        .groupby("rate", sort=False)["per_percent"]
         .sum()
         .items()
     ]

@@ -9,7 +9,7 @@ import pandas as pd
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import packing
 from stochpop.report.wording import label_of
-from stochpop.results import past
+from stochpop.results import other_scenarios, past, places
 from stochpop.results.outcome import Outcome
 from stochpop.support import cluster
 from stochpop.support.axes import OPEN_AGE, SEXES
@@ -53,30 +53,32 @@ def _samples(outcome: Outcome, names: list[str]) -> dict[str, Any]:
     assert outcome.ensemble is not None
     count, by_age, steps = _DRAWS_OF_WHOLE, _AGES_OF_WHOLE, _STEPS_OF_WHOLE
     if outcome.region is not None:
-        years = len(outcome.years) * len(outcome.state.hierarchy.codes)
+        years = len(outcome.years) * len(outcome.state.strata.codes)
         count = int(np.clip(_REGIONAL_YEARS // years, _LEAST_DRAWS, _DRAWS_OF_WHOLE))
         by_age, steps = min(count, _AGES_OF_WHOLE), _STEPS_OF_REGIONS
     # A copy of a region's outcome, so that all the regions' draws are not kept.
     by_name = (outcome if outcome.region is None else replace(outcome)).draws_by_name
     draws = np.stack([by_name[name][:count] for name in names], axis=-1)
     found = {"draws": packing.sample(draws, steps[0])}
-    if outcome.region in outcome.state.hierarchy.larger:
+    if outcome.region in outcome.state.strata.larger:
         return found  # the page sums its parts' ages
     people = [
         x.astype(np.float32) if outcome.region is None else x[:, 0] + x[:, 1]
-        for x in outcome.ensemble.populations(outcome.region, by_age)
+        for x in outcome.place.populations(by_age)
     ]
     cells = np.stack(people, axis=1).reshape(len(people[0]), len(people), -1)
     return found | {"ages": packing.sample(cells, steps[1], True)}
 
 
 def _place(whole: Outcome, code: str | None) -> dict[str, Any]:
-    outcome = whole if code is None else whole.by_region[code].outcome
+    outcome = whole if code is None else places.by_region(whole)[code].outcome
     table = outcome.indicators
     names = list(table["indicator"].unique())
-    lines = np.full((len(whole.scenario_names), len(names), len(outcome.years)), np.nan)
-    for scenario, own in zip(whole.scenario_names, lines, strict=True):
-        for name, values in outcome.lines_of(scenario).items():
+    lines = np.full(
+        (len(other_scenarios.names(whole.state)), len(names), len(outcome.years)), np.nan
+    )
+    for scenario, own in zip(other_scenarios.names(whole.state), lines, strict=True):
+        for name, values in outcome.lines(scenario).items():
             if name in names:
                 count = len(outcome.years) - (name in FLOW_INDICATORS)
                 own[names.index(name), :count] = values[:count]
@@ -88,8 +90,8 @@ def _place(whole: Outcome, code: str | None) -> dict[str, Any]:
         "pastYears": list(map(int, earlier)),
         "past": packing.numbers(list(earlier.values()), _CENTRAL_BITS),
     }
-    if code in (hierarchy := outcome.state.hierarchy).larger:
-        found["parts"] = [hierarchy.leaves[at] for at in hierarchy.leaves_in(code)]
+    if code in (strata := outcome.state.strata).larger:
+        found["parts"] = [strata.leaves[at] for at in strata.leaves_in(code)]
         if len(found["parts"]) == 1:
             return found  # the page takes the rest from that part
     found |= {
@@ -105,14 +107,14 @@ def _place(whole: Outcome, code: str | None) -> dict[str, Any]:
 
 
 def data(outcome: Outcome) -> dict[str, Any]:
-    codes, hierarchy = [None, *outcome.by_region], outcome.state.hierarchy
-    places = list(cluster.spread(_place, outcome, codes))
-    for code, place in zip(codes, places, strict=True):
-        place["name"] = worded(outcome.spec.region_name) if code is None else hierarchy.name(code)
-        place["isLarger"] = code in hierarchy.larger
+    codes, strata = [None, *places.by_region(outcome)], outcome.state.strata
+    found = list(cluster.spread(_place, outcome, codes))
+    for code, place in zip(codes, found, strict=True):
+        place["name"] = worded(outcome.spec.region_name) if code is None else strata.name(code)
+        place["isLarger"] = code in strata.larger
     labels = {
-        name: label_of(name, outcome.derived, outcome.spec.reference_day)._asdict()
-        for name in dict.fromkeys(x for place in places for x in place["indicators"])
+        name: label_of(name, outcome.state.derived, outcome.spec.reference_day)._asdict()
+        for name in dict.fromkeys(x for place in found for x in place["indicators"])
     }
     described = {x: y.description for x, y in outcome.state.files.variants.items()}
     described[CENTRAL] = outcome.spec.central_label
@@ -122,6 +124,6 @@ def data(outcome: Outcome) -> dict[str, Any]:
         "central": worded(outcome.central_label),
         "labels": labels,
         "flows": [x for x in labels if x in FLOW_INDICATORS],
-        "scenarios": [(x, worded(described[x])) for x in outcome.scenario_names],
-        "places": places,
+        "scenarios": [(x, worded(described[x])) for x in other_scenarios.names(outcome.state)],
+        "places": found,
     }

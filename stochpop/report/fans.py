@@ -33,7 +33,7 @@ def fan(
     observed = outcome.observed
     observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
     table = table.loc[:last, ["central", *LEVELS]]
-    label = label_of(name, outcome.derived, outcome.spec.reference_day)
+    label = label_of(name, outcome.state.derived, outcome.spec.reference_day)
     scale, unit = scaled_unit(label, largest(table))
 
     joined = _joined(table, observed) / scale

@@ -39,11 +39,11 @@ def summary(outcome: Outcome) -> Summary:
     years = outcome.key_years
     rows = {}
     foreign = ["share_foreign"] if outcome.spec.foreign else []
-    for name in (*_SUMMARISED, *foreign, *outcome.derived):
+    for name in (*_SUMMARISED, *foreign, *outcome.state.derived):
         table, cells, label = (
             outcome.indicator(name),
             [],
-            label_of(name, outcome.derived, outcome.spec.reference_day),
+            label_of(name, outcome.state.derived, outcome.spec.reference_day),
         )
         for year in years:
             row = table.loc[min(year, table.index[-1])]
@@ -140,12 +140,19 @@ def premises(outcome: Outcome) -> list[str]:
     )
     found += [worded(note) for note in [outcome.state.files.edited] if note]
     found += map(worded, outcome.spec.recovered.notes() if outcome.spec.recovered else [])
-    if outcome.ensemble is not None and outcome.scenario != CENTRAL:
+    if outcome.ensemble is not None and outcome.state.scenario != CENTRAL:
         found.append(
             say(
                 "The fans are around the scenario {name}, which takes the central one's place. "
                 "They do not say how likely it is.",
-                name=outcome.scenario,
+                name=outcome.state.scenario,
+            )
+        )
+    for own in outcome.state.likelihoods if outcome.ensemble is not None else ():
+        found.append(
+            say(
+                "The fit has a likelihood of your own, with the sites {names}.",
+                names=", ".join(own.sites),
             )
         )
     if outcome.spec.reference_day != days.NEW_YEAR:
@@ -197,7 +204,7 @@ def _solution(outcome: Outcome) -> str:
     return say(
         "Target: {what} in {when} of {target}. Solution: {lever} of {level} ({unit}) from {year} "
         "on.",
-        what=label_of(asked.indicator, outcome.derived).title,
+        what=label_of(asked.indicator, outcome.state.derived).title,
         when=asked.year,
         target=target,
         lever=lever.title,
@@ -216,6 +223,8 @@ def convergence(posterior: Posterior) -> str:
             faults="; ".join(map(worded, faults)),
         )
     table = posterior.diagnostics
+    if not posterior.has_chains:
+        return say("The samples are your own, and stochpop has not checked their convergence.")
     if not len(table):
         return say("Every parameter is fixed, so nothing was fitted.")
     return say(

@@ -1,6 +1,7 @@
 """What a fit changed, and how well it reproduces its data."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from statistics import NormalDist
 
 import numpy as np
@@ -63,7 +64,8 @@ def change_sentence(outcome: Outcome) -> str:
 
 def before_and_after(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     """Close views of the observed years."""
-    latest = int(np.max(outcome.state.checks()["year"].to_numpy(), initial=outcome.spec.base_year))
+    reached = outcome.spec.base_year + max((x.years for x in outcome.state.likelihoods), default=0)
+    latest = int(np.max(outcome.state.posterior.checks["year"].to_numpy(), initial=reached))
     years = outcome.spec.base_year - _YEARS_AROUND, min(latest + _YEARS_AROUND // 2, outcome.until)
     for name in _COMPARED:
         yield f"before_and_after_{name}", fans.fan(outcome, name, years=years)
@@ -87,7 +89,9 @@ def _scores_figure(rows: pd.DataFrame, position: pd.Series, what: str, size: flo
     axes = style.new_axes()
     axes.axhspan(-1.96, 1.96, color=style.BANDS[0][2], lw=0, label=say("95% range"))
     scores = (rows["after_percentile"].clip(0.003, 99.997) / 100).map(NormalDist().inv_cdf)
-    for marker, (measure, of_measure) in zip("osD^vP*X<", rows.groupby("measure"), strict=False):
+    for marker, (measure, of_measure) in zip(
+        cycle("osD^vP*X<>ph"), rows.groupby("measure"), strict=False
+    ):
         name = label_of(measure).title if measure in LABELS else say("Life expectancy")
         at = of_measure.index
         axes.plot(position[at], scores[at], marker, markersize=size, alpha=0.8, label=name)

@@ -6,8 +6,11 @@ from html import escape
 import pandas as pd
 
 from stochpop.inference.state import ModelState
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import findings
+from stochpop.results import caveats
 from stochpop.results.outcome import Outcome
+from stochpop.scenario.schedules import base_population
 
 
 def summary(title: str, lines: Iterable[object], table: pd.DataFrame | None = None) -> str:
@@ -20,13 +23,16 @@ def summary(title: str, lines: Iterable[object], table: pd.DataFrame | None = No
 def of_model(state: ModelState) -> str:
     """It computes nothing, so that showing a model is quick."""
     spec, fitted = state.spec, len(state.observations) + len(state.regional_observations)
+    people = base_population(state.files).sum()
     lines = [
-        f"{state.base_population.sum():,.0f} people on {spec.start}, projected to {spec.horizon}.",
+        f"{people:,.0f} people on {spec.start}, projected to {spec.horizon}.",
         f"Fertility: {spec.fertility.method}. Mortality: {spec.mortality.method}. "
         f"Migration: {spec.migration.method}.",
     ]
-    lines += [f"{len(state.hierarchy.leaves)} regions."] * (spec.regions is not None)
+    lines += [f"{len(state.strata.leaves)} regions."] * (spec.regions is not None)
     lines += [f"Fitted to {fitted:,} observations."] * bool(fitted)
+    lines += [f"Fitted with your likelihood of {', '.join(x.sites)}." for x in state.likelihoods]
+    lines += [f"Centred on the scenario {state.scenario}."] * (state.scenario != CENTRAL)
     lines += [f"Given {condition}." for condition in state.conditions]
     lines += [f"Scenarios: {', '.join(state.files.variants)}."] * bool(state.files.variants)
     return summary(f"{state.files.name}: {spec.title}", lines)
@@ -40,7 +46,7 @@ def of_outcome(outcome: Outcome) -> str:
         title: [cell.value + f" ({cell.band})" * bool(cell.band) for cell in cells]
         for title, cells in found.rows.items()
     }
-    lines = [*outcome.warnings(), *findings.premises(outcome), *findings.sentences(outcome)]
-    lines.append(f"Stand-ins and limits, in .notes: {len(outcome.stand_ins())}.")
+    lines = [*caveats.warnings(outcome), *findings.premises(outcome), *findings.sentences(outcome)]
+    lines.append(f"Stand-ins and limits, in .notes: {len(caveats.stand_ins(outcome))}.")
     table = pd.DataFrame.from_dict(rows, "index", columns=found.years)
     return summary(f"{outcome.region_name}: {what}", lines, table)

@@ -7,30 +7,33 @@ from pathlib import Path
 
 import pandas as pd
 
-from stochpop.results import by_age, storage
+from stochpop.results import by_age, other_scenarios, places, storage, variance
 from stochpop.results.outcome import Outcome
 from stochpop.support import folders, progress
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import speaking
-from stochpop.support.runtime import meanwhile
+from stochpop.support.runtime import in_background
 
 
 def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, pd.DataFrame]]:
     """One at a time, since those of regions are large."""
-    yield "indicators", outcome.with_regions(lambda place: place.indicators)
-    yield "population", outcome.with_regions(lambda place: place.population)
+    yield "indicators", places.with_regions(outcome, lambda place: place.indicators)
+    yield "population", places.with_regions(outcome, lambda place: place.population)
     yield "events", by_age.events(outcome)
     if ages:
-        yield "age_groups", outcome.with_regions(partial(by_age.age_groups, groups=ages))
+        yield "age_groups", places.with_regions(outcome, partial(by_age.age_groups, groups=ages))
     found: dict[str, pd.DataFrame | None] = {}
     if outcome.state.files.variants:
-        found["scenarios"] = outcome.scenarios
+        found["scenarios"] = other_scenarios.table(outcome)
     if outcome.is_fit:
-        found["checks"] = outcome.state.checks()
+        found["checks"] = outcome.state.posterior.checks
     if outcome.explained:
-        found |= {"variance": outcome.variance_shares, "sensitivities": outcome.sensitivities}
-    if outcome.by_region:
-        found |= {"moves": outcome.moves(), "scores": outcome.scores}
+        found |= {
+            "variance": variance.shares(outcome),
+            "sensitivities": variance.sensitivities(outcome),
+        }
+    if places.by_region(outcome):
+        found |= {"moves": places.moves(outcome), "scores": places.scores(outcome)}
     yield from ((name, table) for name, table in found.items() if table is not None)
 
 
@@ -54,19 +57,19 @@ def write(
         if drawn:
             progress.report("Projecting the draws", 0, 1)
         # The engine needs no interpreter, so imports, other scenarios and figures go beside it.
-        with meanwhile(partial(_project, outcome)) as projected:
+        with in_background(partial(_project, outcome)) as projected:
             from stochpop.results.folder import writing  # Polars and matplotlib are slow to import
 
             if report:
                 from stochpop.report import outcome_page
-            outcome.scenario_names  # noqa: B018
+            other_scenarios.names(outcome.state)
             projected()
         if drawn and drawn.regions:
-            stack.enter_context(drawn.store.kept_on_failure())
+            stack.enter_context(drawn.regions.store.kept_on_failure())
         tables = list(_tables(outcome, ages)) if excel else _tables(outcome, ages)
         folder = stack.enter_context(writing(target, storage.record(outcome), tables))
         if report:
-            computed = stack.enter_context(meanwhile(partial(outcome_page.computed, outcome)))
+            computed = stack.enter_context(in_background(partial(outcome_page.computed, outcome)))
             figures = outcome_page.save_figures(outcome, folder)
         progress.report("Writing the draws", 0, 1)
         storage.write_model(outcome, folder)

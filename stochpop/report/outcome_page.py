@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from stochpop.modelfile import parsing
 from stochpop.report import (
     explanations,
     explorer,
@@ -19,6 +20,7 @@ from stochpop.report import (
     variants,
 )
 from stochpop.report.wording import amount, event_text, label_of
+from stochpop.results import caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
 from stochpop.scenario.priors import ranges
 from stochpop.support.language import say
@@ -32,7 +34,7 @@ _FOREIGN = ("foreign_population", "share_foreign")
 
 
 def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
-    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *outcome.derived):
+    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *outcome.state.derived):
         if len(outcome.indicator(name)):
             yield name, fans.fan(outcome, name)
     if outcome.ensemble is not None:
@@ -42,12 +44,12 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
         yield f"pyramid_{year}", fans.pyramid(outcome, year)
     if outcome.is_fit:
         yield from fit_checks.before_and_after(outcome)
-        yield from fit_checks.predictive_checks(outcome.state.checks())
+        yield from fit_checks.predictive_checks(outcome.state.posterior.checks)
 
 
 def _hypotheses(outcome: Outcome) -> dict[str, Any]:
     years = sorted({outcome.spec.base_year, *outcome.key_years[1:-1], outcome.until - 1})
-    names = outcome.scenario_spec.hypotheses()
+    names = parsing.scenario(outcome.spec, outcome.state.scenario).hypotheses()
     central = {name: outcome.indicator(name)["central"] for name in names}
     rows = {
         label_of(x).title: [amount(x, values[y], short=True) for y in years]
@@ -77,14 +79,14 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "own_priors": list(outcome.state.own_priors),
         "spreads": {x: by for x, by in outcome.spec.priors.spreads().items() if by != 1},
         "events": [
-            (event_text(e, outcome.until, outcome.derived), p)
-            for e, p in outcome.event_probabilities()
+            (event_text(e, outcome.until, outcome.state.derived), p)
+            for e, p in events.probabilities(outcome)
         ],
     }
 
 
 def _fit(outcome: Outcome) -> dict[str, Any]:
-    rows = outcome.state.checks()
+    rows = outcome.state.posterior.checks
     shown, count = fit_checks.surprises(rows)
     return {
         "change": fit_checks.change_sentence(outcome),
@@ -109,7 +111,10 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
     html.write_page(
         "outcome.html",
         folder,
-        regions=outcome.by_region and regions.section(outcome),
+        regions=places.by_region(outcome) and regions.section(outcome),
+        warnings=caveats.warnings(outcome),
+        stand_ins=caveats.stand_ins(outcome),
+        left_out_scenarios=other_scenarios.left_out(outcome.state),
         premises=findings.premises(outcome),
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
@@ -119,7 +124,7 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
             say("Fertility and mortality"): _NATURAL,
             say("Migration"): (*_MIGRATION, *_FOREIGN),
         }
-        | ({say("Derived projections"): outcome.derived} if outcome.derived else {}),
+        | ({say("Derived projections"): outcome.state.derived} if outcome.state.derived else {}),
         variants=variants.listing(outcome),
         ageing=_AGEING,
         sentences=findings.sentences(outcome),

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochpop.inference import regional_fit
+from stochpop.inference import drawing
 from stochpop.inference.scores import relative_errors
+from stochpop.regions.fitting import summary as typical_shocks
 from stochpop.report.wording import amount, between, chance
+from stochpop.results import places
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import figure, percent, say
 
@@ -24,8 +26,8 @@ def _colours(shrinking: float) -> str:
 
 
 def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
-    section = outcome.state.hierarchy.section.of[code]
-    view, shrinks = outcome.by_region[code]
+    section = outcome.state.strata.section.of[code]
+    view, shrinks = places.by_region(outcome)[code]
     indicators = view.indicators
     people, old = (
         indicators[indicators["indicator"] == x].set_index("year")
@@ -91,7 +93,7 @@ def score_sentences(scores: pd.DataFrame) -> list[str]:
 
 def shrinking_sentence(outcome: Outcome) -> str:
     chances = [
-        outcome.by_region[code].chance_of_shrinking for code in outcome.state.hierarchy.leaves
+        places.by_region(outcome)[code].chance_of_shrinking for code in outcome.state.strata.leaves
     ]
     return say(
         "{count} of the {regions} regions are more likely than not to be smaller in {last} than "
@@ -104,15 +106,14 @@ def shrinking_sentence(outcome: Outcome) -> str:
 
 
 def section(outcome: Outcome) -> dict[str, Any]:
-    hierarchy = outcome.state.hierarchy
+    strata = outcome.state.strata
     shocks = (
         None
         if outcome.ensemble is None
-        else regional_fit.summary(outcome.state.pooled, hierarchy.leaves)
+        else typical_shocks(drawing.pooled(outcome.state), strata.leaves)
     )
     leaves, larger = (
-        [_region(outcome, x, shocks) for x in codes]
-        for codes in (hierarchy.leaves, hierarchy.larger)
+        [_region(outcome, x, shocks) for x in codes] for codes in (strata.leaves, strata.larger)
     )
     is_mapped = all(region["tile"] for region in leaves)
     columns = min(isqrt(len(leaves) - 1) + 1, 14)
@@ -128,7 +129,7 @@ def section(outcome: Outcome) -> dict[str, Any]:
         "is_mapped": is_mapped,
         "shocks": None
         if shocks is None
-        else {hierarchy.name(x): row.tolist() for x, row in shocks.iterrows()},
+        else {strata.name(x): row.tolist() for x, row in shocks.iterrows()},
         "sentences": [] if shocks is None else [shrinking_sentence(outcome)],
-        "scores": [] if outcome.scores is None else score_sentences(outcome.scores),
+        "scores": [] if places.scores(outcome) is None else score_sentences(places.scores(outcome)),
     }

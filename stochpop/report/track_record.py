@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 
 from stochpop.inference.scores import HIGH_FERTILITY
+from stochpop.modelfile import parsing
 from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.variants import Adjust
@@ -22,11 +23,11 @@ def sentences(outcome: Outcome) -> list[str]:
     """There are none without bands, or without a record of countries of its kind."""
     if outcome.ensemble is None or not RECORD.is_file():
         return []
-    if outcome.spec.format == 1:
+    if not outcome.spec.conventions.has_world_priors:
         return [
             say(
                 "This model file is of format 1, which keeps the earlier probability model, so "
-                "the record of stochpop's bands in backtests does not apply. With format = 3 and "
+                "the record of stochpop's bands in backtests does not apply. With format = 4 and "
                 "without its [priors], it takes the present one."
             )
         ]
@@ -73,12 +74,14 @@ def _changes(outcome: Outcome) -> Iterator[str]:
         yield say("its own priors")
     if set(priors.spreads().values()) != {1}:
         yield say("its own spreads")
+    if outcome.state.has_own_samples:
+        yield say("samples of your own")
     if outcome.state.conditions:
         yield say("conditions")
 
 
 def _unscored(outcome: Outcome, horizon: int) -> Iterator[str]:
-    if not _has_default_centre(outcome.scenario_spec):
+    if not _has_default_centre(parsing.scenario(outcome.spec, outcome.state.scenario)):
         yield say("a central scenario other than the default centre")
     if outcome.is_fit:
         yield say("a fit to new data")

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import fans, style
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
+from stochpop.results import other_scenarios
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import say
 from stochpop.support.notes import Note
@@ -29,7 +30,7 @@ class ScenarioListing(NamedTuple):
 
 
 def _names(outcome: Outcome) -> list[str]:
-    return [name for name in outcome.scenarios["scenario"].unique() if name != CENTRAL]
+    return [name for name in other_scenarios.table(outcome)["scenario"].unique() if name != CENTRAL]
 
 
 def listing(outcome: Outcome) -> ScenarioListing | None:
@@ -37,7 +38,7 @@ def listing(outcome: Outcome) -> ScenarioListing | None:
         return None
     years = sorted({outcome.key_years[1], outcome.until})
     columns = [*(("population", year) for year in years), ("share_65_plus", outcome.until)]
-    table = outcome.scenarios.set_index(["scenario", "indicator", "year"])
+    table = other_scenarios.table(outcome).set_index(["scenario", "indicator", "year"])
     described = outcome.state.files.variants
 
     def row(name: str) -> ScenarioRow:
@@ -61,7 +62,9 @@ def _on_the_fan(outcome: Outcome, names: list[str]) -> Axes:
     years = outcome.spec.base_year - _YEARS_OF_HISTORY, outcome.until
     axes = fans.fan(outcome, "population", style.new_axes(4.6), years)
     scale = scale_of(fans.largest(outcome.indicator("population")))[0]
-    rows = outcome.scenarios[outcome.scenarios["indicator"] == "population"]
+    rows = other_scenarios.table(outcome)[
+        other_scenarios.table(outcome)["indicator"] == "population"
+    ]
     ends = {}
     for name in names:
         line = rows[rows["scenario"] == name].set_index("year")["value"] / scale

@@ -11,6 +11,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from stochpop.report import findings
 from stochpop.report.wording import label_of
+from stochpop.results import caveats
 from stochpop.results.outcome import Outcome
 from stochpop.support import progress
 from stochpop.support.language import say, worded
@@ -50,12 +51,12 @@ class _Writer:
         self.formats = {x: book.add_format({"num_format": y}) for x, y in patterns.items()}
 
     def _label(self, name: str) -> Any:
-        return label_of(name, self.outcome.derived, self.outcome.spec.reference_day)
+        return label_of(name, self.outcome.state.derived, self.outcome.spec.reference_day)
 
     def _columns(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         """The labels of the rows, in words."""
         outcome, found = self.outcome, {}
-        names = {x: y.name for x, y in outcome.state.hierarchy.section.of.items()}
+        names = {x: y.name for x, y in outcome.state.strata.section.of.items()}
         names[outcome.spec.region] = worded(outcome.spec.region_name)
         sexes = {"male": say("Men"), "female": say("Women"), "total": say("Both sexes")}
         wordings: dict[str, dict[str, Any]] = {
@@ -98,7 +99,11 @@ class _Writer:
 
     def notes(self, sheet: Any, left_out: list[str]) -> None:
         outcome, state = self.outcome, self.outcome.state
-        about = [*outcome.warnings(), *findings.premises(outcome), *findings.sentences(outcome)]
+        about = [
+            *caveats.warnings(outcome),
+            *findings.premises(outcome),
+            *findings.sentences(outcome),
+        ]
         if outcome.ensemble is not None:
             about += [
                 say(
@@ -111,7 +116,7 @@ class _Writer:
         parts: Mapping[str, Iterable] = {
             worded(outcome.spec.title): [*about, *left_out],
             say("Sources"): [*outcome.spec.sources, *(term(x["name"]) for x in state.sources)],
-            say("Stand-ins and limits"): outcome.stand_ins(),
+            say("Stand-ins and limits"): caveats.stand_ins(outcome),
             say("Notes on the data"): state.notes,
         }
         wrapped, row = self.book.add_format({"text_wrap": True, "valign": "top"}), 0

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stochpop.engine.life_tables import of_cohort_rates
+from stochpop.engine.projection import Assumptions
 from stochpop.results.outcome import Outcome
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE, SEXES
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import tables
-from stochpop.uncertainty.deviations import Deviations, rates_in
+from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 from stochpop.uncertainty.quantiles import quantiles
 
 _BOTH = "total"
@@ -27,7 +28,7 @@ def age_groups(outcome: Outcome, groups: Sequence[AgeGroup]) -> pd.DataFrame:
     spread = None
     if outcome.ensemble is not None:
         weights = np.broadcast_to(cells, (len(outcome.years), *cells.shape))
-        spread = quantiles(outcome.ensemble.weighted(weights, outcome.region))
+        spread = quantiles(outcome.place.weighted(weights))
     keys = tables.keys(
         region=[outcome.code], year=outcome.years, sex=[*SEXES, _BOTH], age=list(map(str, groups))
     )
@@ -37,16 +38,16 @@ def age_groups(outcome: Outcome, groups: Sequence[AgeGroup]) -> pd.DataFrame:
 def events(outcome: Outcome) -> pd.DataFrame:
     """The scenario's, of the place looked at and of its regions, by age at the event."""
     state, years = outcome.state, outcome.years[:-1]
-    flows = jax.tree.map(np.asarray, outcome.central.years.by_age)
+    flows = jax.tree.map(np.asarray, outcome.state.central().years.by_age)
     counts = dict(zip(("births", "deaths", "immigration", "emigration"), flows, strict=True))
     places = {outcome.code: counts}
     if state.spec.regions is not None:
-        by_leaf, hierarchy = state.regional(outcome.scenario).events, state.hierarchy
+        by_leaf, strata = state.regional().events, state.strata
         places = {} if outcome.region else places
-        for code in [outcome.region] if outcome.region else hierarchy.section.of:
-            inside = hierarchy.leaves_in(code)
+        for code in [outcome.region] if outcome.region else strata.section.of:
+            inside = strata.leaves_in(code)
             places[code] = {name: x[:, inside].sum(axis=1) for name, x in by_leaf.items()}
-    if outcome.region is None and "immigration" not in outcome.central.indicators:
+    if outcome.region is None and "immigration" not in outcome.state.central().indicators:
         counts["net_migration"] = counts.pop("immigration") - counts.pop("emigration")
     found = []
     for name in dict.fromkeys(name for one in places.values() for name in one):
@@ -63,8 +64,8 @@ def events(outcome: Outcome) -> pd.DataFrame:
 
 
 @jax.jit
-def _life_table(people: np.ndarray, assumed: tuple, own: Deviations) -> jax.Array:
-    rates = rates_in(own.shapes, people, (assumed, *own.yearly))[0]
+def _life_table(people: np.ndarray, assumed: Assumptions, own: Deviations) -> jax.Array:
+    rates = rates_in(entered(own.lasting, people, (assumed, own.yearly)))[0]
     assert rates.deaths_before_birthday is not None
     table = of_cohort_rates(rates.mortality, rates.deaths_before_birthday)
     later = jax.numpy.append(table.lx[:, 1:], np.zeros((len(SEXES), 1)), axis=1)
@@ -76,14 +77,14 @@ _life_tables = jax.jit(jax.vmap(_life_table, (None, None, 0)))
 
 @double_precision
 def life_table(outcome: Outcome, year: int) -> pd.DataFrame:
-    scenario, at = outcome.central.scenario, year - outcome.spec.base_year
+    scenario, at = outcome.state.central().scenario, year - outcome.spec.base_year
     given = (
         scenario.in_groups(scenario.base_population),
         jax.tree.map(lambda x: x[at], scenario.years),
     )
     spread = None
     if outcome.ensemble is not None:
-        own = outcome.ensemble.deviations.in_years(at)._replace(base_population=None)
+        own = outcome.ensemble.deviations.in_years(at)._replace(base={})
         spread = quantiles(np.asarray(_life_tables(*given, own)))
     keys = tables.keys(
         measure=_OF_LIFE_TABLE, region=[outcome.code], year=[year], sex=SEXES, age=AGE_LABELS

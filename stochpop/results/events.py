@@ -3,6 +3,7 @@
 import xarray as xr
 
 from stochpop.modelfile.schema import Event
+from stochpop.results.outcome import Outcome
 from stochpop.support.errors import StochpopError, unknown
 
 
@@ -25,3 +26,19 @@ def happens(event: Event, draws: xr.Dataset) -> xr.DataArray:
     if event.below is not None:
         within &= values < event.below
     return within.any("year")
+
+
+def probabilities(outcome: Outcome) -> list[tuple[Event, float]]:
+    """Of the model's events that fall within the forecast."""
+    spec, draws = outcome.spec, outcome.draws
+    listed = spec.events or [
+        Event(indicator="population", below=outcome.pyramids[0].sum(), year=outcome.until),
+        Event(indicator="share_65_plus", above=30),
+    ]
+    return [
+        (event, float(happens(event, draws).mean()))
+        for event in listed
+        if event.indicator in draws
+        and (event.year or event.peak_before or spec.base_year)
+        in outcome.indicator(event.indicator).index
+    ]

@@ -1,20 +1,21 @@
 """What was observed of a place, for figures to set before its forecast."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from stochpop.data import graduation, implied
 from stochpop.data.observed import Observation, latest_series, with_fallback
 from stochpop.engine.projection import of_both_sexes
+from stochpop.inference import drawing
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
-from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.files import ModelFiles
 from stochpop.scenario import derived, history
+from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import SEXES
+from stochpop.support.memo import once
 
 _COLUMNS = list(Observation._fields[:4])
 
@@ -25,8 +26,8 @@ def _of_regions(files: ModelFiles) -> dict[str, tuple[dict[int, np.ndarray], lis
 
     def compute() -> dict:
         parts, found = supplies.parts_of(files), {}
-        for code in parts.hierarchy.codes:
-            inside = parts.hierarchy.leaves_in(code)
+        for code in parts.strata.codes:
+            inside = parts.strata.leaves_in(code)
             sums = {year: x[inside].sum(axis=0) for year, x in parts.known_pyramids.items()}
             known = {year: x for year, x in sums.items() if not np.isnan(x).any()}
             found[code] = known, implied.structures_of(known)
@@ -45,34 +46,32 @@ def pyramids(state: ModelState, region: str | None) -> dict[int, np.ndarray]:
     if region is not None:
         return _of_regions(state.files)[region][0]
     later = graduation.pyramids(state.observations) if state.is_fitted else {}
-    known = _of_history(state.files) | {state.spec.base_year: state.base_population} | later
+    known = _of_history(state.files) | {state.spec.base_year: base_population(state.files)} | later
     return dict(sorted(known.items()))
 
 
-def indicators(state: ModelState, region: str | None, own: Mapping[str, Derived]) -> pd.DataFrame:
+def indicators(state: ModelState, region: str | None) -> pd.DataFrame:
     """Rows of `Observation`. Of a region, there are only those of its population."""
-    rows = _of_age_groups(state, pyramids(state, region), own)
+    rows = _of_age_groups(state, pyramids(state, region))
     if region is None:
         male, female = (latest_series(state.observed, f"e0_{sex}")["value"] for sex in SEXES)
         both = of_both_sexes(male, female, state.spec.fertility.male_share_of_births).dropna()
         rows += [Observation("e0", year, "", value) for year, value in both.items()]
-        rows += implied.structures_of({state.spec.base_year: state.base_population})
+        rows += implied.structures_of({state.spec.base_year: base_population(state.files)})
         return with_fallback(state.observed, rows)
     people = supplies.populations(state.files)
     if len(state.regional_observations):
-        people = state.fitted_parts.population.combine_first(people)[people.columns]
-    total = people.iloc[:, state.hierarchy.leaves_in(region)].dropna().sum(axis=1)
+        people = drawing.fitted_parts(state).population.combine_first(people)[people.columns]
+    total = people.iloc[:, state.strata.leaves_in(region)].dropna().sum(axis=1)
     rows += [x for x in _of_regions(state.files)[region][1] if x.indicator != "population"]
     rows += [Observation("population", year, "", value) for year, value in total.items()]
     return pd.DataFrame(rows)[_COLUMNS]
 
 
-def _of_age_groups(
-    state: ModelState, known: dict[int, np.ndarray], own: Mapping[str, Derived]
-) -> list[Observation]:
+def _of_age_groups(state: ModelState, known: dict[int, np.ndarray]) -> list[Observation]:
     """Weights and retirement ages are not those of the past, so only plain groups have one."""
     plain: dict[str, Derived] = {}
-    for name, x in own.items():
+    for name, x in state.derived.items():
         is_plain = x.weights is None and RETIREMENT not in (x.from_age, x.below_age)
         if is_plain and set(x.ratio or ()) <= {*plain, "population"}:
             plain[name] = x

@@ -13,19 +13,21 @@ from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table, known_at
 from stochpop.inference.conditioning import Condition
-from stochpop.inference.state import ModelState
+from stochpop.inference.state import DrawRules, Likelihood, ModelState
 from stochpop.modelfile import files as model_files
 from stochpop.modelfile import supplies
+from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
-from stochpop.modelfile.hierarchy import Hierarchy
-from stochpop.modelfile.regional_tables import RegionalTables
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
-from stochpop.results import archive
+from stochpop.modelfile.strata import Strata
+from stochpop.modelfile.strata_tables import StrataTables
+from stochpop.results import archive, caveats
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import history
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, from_record, to_record
+from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.posterior import Posterior
 
 DRAWS = "draws.nc"
@@ -42,10 +44,10 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
             return state
         if state.has_data:
             raise StochpopError(f"{folder} is a fit. To give it more data, fit it again.")
-        inputs = state.files
     else:
-        inputs = model_files.read_folder(folder, folder.resolve().name)
-        given = read_data(data, inputs.spec.reference_day)
+        state = ModelState(model_files.read_folder(folder, folder.resolve().name))
+        given = read_data(data, state.spec.reference_day)
+    inputs = state.files
     rows, detail, notes = _sorted(inputs, given)
     known = known_at(rows, inputs.spec.base_year)
     if known.any():
@@ -67,7 +69,9 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     supplied = tables.combine([inputs.supplied, rows[known]])
     detail = tables.combine([inputs.supplied_detail, detail])
     inputs = replace(inputs, supplied=supplied, supplied_detail=detail, stored_centre=None)
-    return ModelState.opened(inputs, notes=tuple(notes), sources=given.sources)
+    # The history's fit is of other data now, and so its draws follow today's rules.
+    state = replace(state, files=inputs, stored=None, rules=DrawRules(), notes=tuple(notes))
+    return replace(state, sources=state.sources + given.sources).checked()
 
 
 def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[Note]]:
@@ -81,9 +85,15 @@ def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[
         )
 
     def of_regions() -> tuple[Table, Table]:
-        parts = RegionalTables(Hierarchy(spec.region, spec.regions), given.tables)
+        parts = StrataTables(Strata.of(spec), given.tables)
         detail = supplies.worth_keeping(parts, spec.base_year, spec.horizon)
-        return supplies.of_whole(spec, given.tables), detail
+        of_whole = [
+            x[x["region"] == spec.region]
+            for x in map(parts.strata.in_codes, map(inputs.detail_in, given.tables))
+        ]
+        return supplies.of_whole(spec, given.tables), tables.combine(
+            [detail, *of_whole]
+        ) if spec.foreign else detail
 
     rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
     if (detail["year"] > spec.base_year).any():
@@ -98,16 +108,16 @@ def load_for_fit(model: str | os.PathLike[str], data: Data) -> ModelState:
         inputs = model_files.read_folder(folder, folder.resolve().name)
         if inputs.spec.regions is not None:
             with suppress(StochpopError):  # it lacks tables, which `data` may have
-                return ModelState.opened(inputs)
+                return ModelState(inputs).checked()
         elif inputs.spec.population.table is not None:
-            return ModelState.opened(inputs)
+            return ModelState(inputs).checked()
         return replace(load(model, data), notes=(), sources=())
     return _load_result(folder)
 
 
 def write_new(inputs: ModelFiles, folder: Path) -> ModelState:
     """Write a drafted model's folder, unless its tables cannot make a model."""
-    state = ModelState.opened(inputs)
+    state = ModelState(inputs).checked()
     history.observed(state.files)  # refuses mixed units
     with folders.writing(folder, None) as draft:
         model_files.write_files(inputs.files, draft)
@@ -121,8 +131,8 @@ def _load_result(folder: Path) -> ModelState:
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
         notes, sources = from_record(record, "notes"), tuple(record["data"])
-        conditions = tuple(Condition(**one) for one in record.get("given", []))
-    except (KeyError, TypeError) as error:
+        said = _said(record)
+    except (KeyError, TypeError, ValueError) as error:
         raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
     inputs = model_files.read_folder(folder / MODEL_FOLDER, name)
     if inputs.hashes() != hashes:
@@ -143,18 +153,37 @@ def _load_result(folder: Path) -> ModelState:
         is_stored=True,
     )
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
-    return ModelState.opened(
+    return ModelState(
         replace(inputs, stored_centre=None if posterior is None else posterior.constant("centre")),
-        own_priors=dict.fromkeys(record.get("own_priors", [])),
         observations=stored_table(OBSERVATIONS),
+        regional_observations=stored_table(OF_REGIONS),
         stored=posterior,
         notes=notes,
         sources=sources,
-        regional_observations=stored_table(OF_REGIONS),
-        conditions=conditions,
-        only_shifts=record.get("conditioning", "shifts") == "shifts",
-        draws_format=record.get("draws_format", record["format"]),
-    )
+        **said,
+    ).checked()
+
+
+def _said(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a state that `run.json` holds. No later code asks which format it had."""
+    version = record.get("draws_format", record["format"])
+    first = ("paths", "patterns", "shapes", "base_error", "regions")
+    components = record.get("components", (*first, "event_noise") if version > 2 else first)
+    for name in set(components) - set(COMPONENTS):
+        raise StochpopError(f"This result has the random part {name!r}, which this stochpop lacks.")
+    only_shifts = record.get("conditioning", "shifts") == "shifts"
+    own = record.get("likelihoods", [])
+    return {
+        "rules": DrawRules(tuple(components), version > 3, version > 2, only_shifts, version),
+        "scenario": record["scenario"],
+        "conditions": tuple(Condition(**one) for one in record.get("given", [])),
+        "own_priors": dict.fromkeys(record.get("own_priors", [])),
+        "likelihoods": tuple(
+            Likelihood(None, x["until"], x["years"], tuple(x["sites"])) for x in own
+        ),
+        "has_own_samples": record.get("own_samples", False),
+        "own_derived": {x: Derived.model_validate(y) for x, y in record.get("derived", {}).items()},
+    }
 
 
 def record(outcome: Outcome) -> dict[str, Any]:
@@ -162,23 +191,29 @@ def record(outcome: Outcome) -> dict[str, Any]:
     entries: dict[str, Any] = {
         "kind": "projection" if ensemble is None else "fit" if state.has_data else "forecast",
         "model": {"name": state.files.name, "sha256": state.files.hashes()},
-        "scenario": outcome.scenario,
+        "scenario": state.scenario,
         "until": outcome.until,
         "reference_day": state.spec.reference_day,
         "seed": outcome.seed,
         "draws": None if ensemble is None else ensemble.draws,
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
-        "conditioning": "shifts" if state.only_shifts else "neighbours",
-        "draws_format": state.draws_format,
+        "conditioning": "shifts" if state.rules.only_shifts else "neighbours",
+        "draws_format": state.rules.format,
+        "components": state.rules.components,
         "own_priors": list(state.own_priors),
-        **to_record(notes=state.notes, stand_ins=outcome.stand_ins()),
+        "likelihoods": [
+            {"until": x.until, "years": x.years, "sites": x.sites} for x in state.likelihoods
+        ],
+        "own_samples": state.has_own_samples,
+        "derived": {name: x.as_written() for name, x in state.own_derived.items()},
+        **to_record(notes=state.notes, stand_ins=caveats.stand_ins(outcome)),
     }
     if ensemble is not None:
         table = state.posterior.diagnostics
         worst = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
         entries["diagnostics"] = {
-            "converged": not state.posterior.faults(),
+            "converged": not state.posterior.faults() if state.posterior.has_chains else None,
             **{name: float(x) if np.isfinite(x) else None for name, x in worst.items()},
             "divergences": state.posterior.divergences,
         }
@@ -202,6 +237,6 @@ def write_model(outcome: Outcome, folder: Path) -> None:
         predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
         state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
         if outcome.ensemble.regions is not None:
-            archive.write(outcome.ensemble, state.hierarchy, outcome.years, folder / REGIONAL_DRAWS)
+            archive.write(outcome.ensemble, state.strata, outcome.years, folder / REGIONAL_DRAWS)
     elif state.stored is not None:
         state.stored.write(folder / DRAWS)

@@ -1,47 +1,51 @@
-"""How much of a forecast's variance comes from fertility, from mortality and from migration."""
+"""How much of a forecast's variance comes from each source, and its sensitivities."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pandas as pd
 
-from stochpop.engine.chance import NO_CHANCE
-from stochpop.support.axes import PATTERNS
+from stochpop.inference import questions
+from stochpop.results.outcome import Outcome
+from stochpop.support.memo import once
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.paths import PATHS
 
 SOURCES = tuple(dict.fromkeys(path.source for path in PATHS.values()))
 REST = "rest"
+BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
+_DRAWS_FOR_A_GLANCE = 2000
 
 
-def shares(
-    ensemble: Ensemble, years: np.ndarray, results: Callable[[Ensemble], Mapping[str, np.ndarray]]
-) -> pd.DataFrame:
-    """In percent, by indicator, year and source. `results` gives `[draw, year]` by name.
+@once
+def sensitivities(outcome: Outcome) -> pd.DataFrame:
+    assert outcome.explained is not None
+    state, years = outcome.state, outcome.years
+    asked = questions.Question(*outcome.explained, years, state.derived, state.spec.retirement_age)
+    return questions.sensitivities(state.central().scenario.first(len(years) - 1), asked)
+
+
+@once
+def shares(outcome: Outcome) -> pd.DataFrame:
+    """In percent, by indicator, year and source. They are of all draws if an explanation is asked.
 
     A source's share is Cov(Y', Y) / Var(Y), where Y' is the result if that source alone deviates.
-    Its age patterns count with it. The rest is chance, the sources' interaction, and any
-    uncertainty in the base population and in the shapes that a fit corrects.
+    Its age patterns count with it. The rest is the noise of events, the sources' interaction, and
+    any uncertainty in the base population and in the shapes that a fit corrects.
     """
-    deviations = ensemble.deviations
-    middle = jax.tree.map(
-        lambda x: np.broadcast_to(x, (ensemble.draws, *x.shape)), deviations.mean()
-    )
+    assert outcome.ensemble is not None
+    years, ensemble = outcome.years, outcome.ensemble
+    ensemble = ensemble if outcome.explained else ensemble.first_draws(_DRAWS_FOR_A_GLANCE)
 
-    if (chance := deviations.chance) is not None:  # and not none, which would compile anew
-        middle = middle._replace(chance=replace(chance, key=np.full_like(chance.key, NO_CHANCE)))
+    def results(draws: Ensemble) -> Mapping[str, np.ndarray]:
+        if outcome.explained is None:
+            return {name: draws.yearly_indicators[name] for name in BRIEFLY_EXPLAINED}
+        return replace(outcome, ensemble=draws).draws_by_name
 
     def alone(source: str) -> Mapping[str, np.ndarray]:
-        own = middle.paths | {
-            x: y for x, y in deviations.paths.items() if PATHS[x].source == source
-        }
-        moved = middle._replace(paths=own)
-        if (patterns := deviations.patterns) is not None:
-            is_own = [PATHS[x].source == source for x in PATTERNS.values()][: patterns.shape[-1]]
-            moved = moved._replace(patterns=np.where(is_own, patterns, middle.patterns))
-        return results(replace(ensemble, deviations=moved, uncut=None, expects_ages=False))
+        moved = ensemble.deviations.mapped(lambda component, x: component.of_source(source, x))
+        return results(Ensemble(ensemble.scenario, moved, ensemble.scheduler))
 
     by_source, found = list(map(alone, SOURCES)), []
     for name, values in ((x, y) for x, y in results(ensemble).items() if x in by_source[0]):

@@ -24,7 +24,7 @@ from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
 from stochpop.support.axes import FEMALE
 from stochpop.support.notes import Note, distinct
-from stochpop.support.programs import Program, seldom
+from stochpop.support.programs import Program, quick_to_compile
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations, project
 
@@ -119,10 +119,9 @@ def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
     if spec.foreign is not None:
         shares = groups.base_shares(inputs, spec, notes)
         newborn_groups = np.array(spec.foreign.newborn_groups())
-        notes.append(Note("The native and foreign populations share each draw's deviations."))
         if spec.foreign.by == "nationality":
             notes.append(Note("Nobody changes nationality, so the model overstates foreigners."))
-    is_rate = None if spec.format == 1 else 1.0
+    is_rate = 1.0 if spec.conventions.migration_is_rate else None
     constants = (
         spec.fertility.male_share_of_births,
         _MIGRANT_EXPOSURE[spec.step],
@@ -132,7 +131,7 @@ def recipe_of(inputs: ModelFiles, spec: Spec, paths: Paths) -> Recipe:
     return Recipe(schedules.base_population(inputs), shares, components, constants, notes)
 
 
-def cooked(
+def assembled(
     inputs: ModelFiles,
     spec: Spec,
     recipe: Recipe,
@@ -154,7 +153,7 @@ def cooked(
 def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> CentralScenario:
     def compute() -> CentralScenario:
         recipe = recipe_of(inputs, spec, paths)
-        made = jax.tree.map(np.asarray, cooked(inputs, spec, recipe, spec.levers.levels()))
+        made = jax.tree.map(np.asarray, assembled(inputs, spec, recipe, spec.levers.levels()))
         components, scenario, years, indicators = made
         _check_met(inputs, spec, paths, components, indicators)
         unique = distinct(
@@ -178,7 +177,7 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
 _tabulate = Program(mortality_levels.tabulate)
 
 
-@seldom
+@quick_to_compile
 def _assemble(
     base: Array,
     group_shares: Array | None,
@@ -228,8 +227,8 @@ def _check_met(
         is_net = spec.migration.method == "net"
         volume = migrants.immigration if is_net else migrants.emigration
         if volume is not None:
-            in_all = np.reshape(volume, (len(volume), -1)).sum(axis=1)
-            asked["net_migration" if is_net else "emigration"] = in_all
+            wanted = np.reshape(volume, (len(volume), -1)).sum(axis=1)
+            asked["net_migration" if is_net else "emigration"] = wanted
     for name, wanted in asked.items():
         is_e0 = name.startswith("e0")
         tolerance = 0.01 if is_e0 else 0.02 * np.abs(wanted) + 1e-3 + leeway

@@ -20,7 +20,7 @@ from stochpop.scenario.schedules import Schedules
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 from stochpop.uncertainty import world
 
 _NEEDS = "asfr, or of births by the mother's age with the population by age at both ends"
@@ -72,8 +72,8 @@ def _own_rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
         fertility_rates(inputs, str(spec.fertility.schedules)),
     )
     if spec.fertility.tfr is None:
-        return np.asarray(seldom(between_years)(years, *given))
-    return np.asarray(seldom(fertility.interpolated_schedule)(years, *given))
+        return np.asarray(quick_to_compile(between_years)(years, *given))
+    return np.asarray(quick_to_compile(fertility.interpolated_schedule)(years, *given))
 
 
 def _observed(inputs: ModelFiles, spec: Spec, count: int) -> Schedules:

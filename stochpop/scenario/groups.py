@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochpop.data import graduation
 from stochpop.data.regions import of_group
-from stochpop.modelfile import parsing
+from stochpop.modelfile import parsing, supplies
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.support.axes import GROUPS
@@ -34,12 +34,29 @@ def _seen_by(group: str, inputs: ModelFiles) -> ModelFiles:
     )
 
 
+def _shares(counts: np.ndarray) -> np.ndarray:
+    share = counts[-1] / np.maximum(counts.sum(axis=0), 1e-9)
+    return np.stack([1 - share, share])
+
+
 def base_shares(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray:
     """`[group, sex, age]`, adding up to 1 in each cell."""
     assert spec.foreign is not None
-    named = filter(None, [spec.foreign.population, spec.population.table])
-    for table in [inputs.supplied_detail, *(inputs.detailed_tables[name] for name in named)]:
+    if spec.regions is not None:
+        by_leaf = [
+            supplies.parts_of(inputs).of_group(x).pyramids.get(spec.base_year) for x in GROUPS
+        ]
+        if all(counts is not None for counts in by_leaf):
+            return _shares(np.sum(np.array(by_leaf), axis=1))
+    named = [
+        spec.foreign.population,
+        spec.population.table,
+        *(spec.regions.tables if spec.regions else []),
+    ]
+    for table in [inputs.supplied_detail, *(inputs.detailed_tables[x] for x in named if x)]:
         rows = table[(table["measure"] == "population") & (table["year"] == spec.base_year)]
+        if spec.regions is not None:
+            rows = supplies.strata_of(inputs).in_codes(rows).query("region == @spec.region")
         by_group = [of_group(rows, group, spec.region) for group in GROUPS]
         pyramids = [graduation.pyramids(x).get(spec.base_year) for x in by_group]
         if all(counts is not None for counts in pyramids):
@@ -47,9 +64,7 @@ def base_shares(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray
                 notes.append(
                     Note("The foreign share at each single age is graduated from age groups.")
                 )
-            native, foreign = np.array(pyramids)
-            share = foreign / np.maximum(native + foreign, 1e-9)
-            return np.stack([1 - share, share])
+            return _shares(np.array(pyramids))
     raise inputs.error(
         "foreign.population",
         f"this model needs the native and the foreign population of {spec.start}, "

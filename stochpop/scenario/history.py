@@ -8,10 +8,11 @@ import pandas as pd
 from stochpop.data import implied
 from stochpop.data.observed import Observation, latest_series
 from stochpop.data.table import FLOWS, UNIT_HINT, Table, known_at, number, refuse
-from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.files import ModelFiles
 from stochpop.scenario import central, priors
 from stochpop.scenario.hypotheses import Paths
 from stochpop.scenario.schedules import base_population
+from stochpop.support.memo import once
 from stochpop.uncertainty import path_history
 from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
@@ -57,7 +58,11 @@ def _unanchored(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:
     years = np.arange(spec.base_year - spec.history.years, spec.base_year)
     paths = priors.of_paths(files).paths
     return path_history.of_indicators(
-        paths, indicators, years, passing_noise(files, years, paths), spec.format > 1
+        paths,
+        indicators,
+        years,
+        passing_noise(files, years, paths),
+        spec.conventions.censors_history,
     )
 
 
@@ -78,9 +83,9 @@ def passing_noise(
     """`[year, path]`: the sd of what says nothing of later years: declared shocks, and chance."""
     spec = files.spec
     shocks = path_history.shock_noise(paths, years, spec.history.shock_years)
-    if not spec.paths_hold_chance:
+    if not spec.paths_hold_event_noise:
         return shocks
-    return np.hypot(shocks, [path.chance_sd(_usual_counts(files)) for path in paths])
+    return np.hypot(shocks, [path.poisson_sd(_usual_counts(files)) for path in paths])
 
 
 def of_paths(files: ModelFiles, indicators: pd.DataFrame) -> PathHistory:

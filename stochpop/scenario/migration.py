@@ -18,7 +18,7 @@ from stochpop.scenario import observed_schedules
 from stochpop.scenario.hypotheses import Paths, along, resolve, years_of
 from stochpop.scenario.schedules import Schedules, base_population, cohort_rates, first_gap
 from stochpop.support.notes import Note
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 
 _PROFILE_YEARS = 5
 _STANDARD_NOTE = Note("The model has no ages of migrants, so a standard age profile stands in.")
@@ -58,8 +58,10 @@ def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) ->
         if section.smoothing:
             values = np.asarray(migration.smooth_profile(values, section.smoothing))
         if getattr(section, f"{flow}_ages") == "event":
-            values = seldom(lexis.to_cohorts)(values)
-        return with_sexes(flow, seldom(between_years)(years_of(spec).astype(float), years, values))
+            values = quick_to_compile(lexis.to_cohorts)(values)
+        return with_sexes(
+            flow, quick_to_compile(between_years)(years_of(spec).astype(float), years, values)
+        )
 
     def with_sexes(flow: str, profile: Array) -> Any:
         male = paths.get(f"{flow}_male_share")
@@ -88,8 +90,10 @@ def _exchange(inputs: ModelFiles, spec: Spec, shares: Array) -> np.ndarray | Non
         raise inputs.error("migration.net_by_age", f"{name} has no net_migration for all ages.")
     years, counts = Schedules.of({year: cells.spread(rows) for year, rows in found.items()})
     if spec.migration.immigration_ages == "event":
-        counts = np.asarray(seldom(lexis.to_cohorts)(counts))
-    counts = np.asarray(seldom(between_years)(years_of(spec).astype(float), years, counts))
+        counts = np.asarray(quick_to_compile(lexis.to_cohorts)(counts))
+    counts = np.asarray(
+        quick_to_compile(between_years)(years_of(spec).astype(float), years, counts)
+    )
     return counts - counts.sum(axis=(1, 2), keepdims=True) * np.asarray(shares)
 
 

@@ -16,7 +16,7 @@ from stochpop.scenario.schedules import Schedules, first_gap
 from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
-from stochpop.support.programs import seldom
+from stochpop.support.programs import quick_to_compile
 from stochpop.uncertainty import world
 
 # In Spain's life tables, the open group dies about this much faster than those aged 99.
@@ -50,7 +50,7 @@ def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note])
     """Tables `[year, sex, age]` with the life expectancies of `paths`."""
     e0 = np.stack([paths[name] for name in _E0], axis=-1)
     if spec.mortality.method == "transition":
-        return seldom(mortality.moved_to)(_in_transition(inputs, spec, e0, notes), e0)
+        return quick_to_compile(mortality.moved_to)(_in_transition(inputs, spec, e0, notes), e0)
     if spec.mortality.tables is None and paths["e0_female"][0] < _LEAST_E0_OF_STANDARD:
         notes.append(
             Note(
@@ -60,8 +60,10 @@ def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note])
         )
     given = _given(inputs, spec, notes)
     if spec.mortality.method in _TOWARDS_A_TABLE and spec.mortality.e0_male is not None:
-        return seldom(mortality.interpolated_tables)(years_of(spec).astype(float), *given, e0)
-    return seldom(mortality.moved_to)(_by_year(spec, given), e0)
+        return quick_to_compile(mortality.interpolated_tables)(
+            years_of(spec).astype(float), *given, e0
+        )
+    return quick_to_compile(mortality.moved_to)(_by_year(spec, given), e0)
 
 
 def _in_transition(inputs: ModelFiles, spec: Spec, e0: np.ndarray, notes: list[Note]) -> np.ndarray:
@@ -83,7 +85,7 @@ def _in_transition(inputs: ModelFiles, spec: Spec, e0: np.ndarray, notes: list[N
 
 
 def _by_year(spec: Spec, given: Schedules) -> Array:
-    return seldom(between_years)(years_of(spec).astype(float), *given)
+    return quick_to_compile(between_years)(years_of(spec).astype(float), *given)
 
 
 def _given(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Schedules:

@@ -4,9 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import PatternPriors
 from stochpop.scenario.schedules import base_population
+from stochpop.support.memo import once
 from stochpop.uncertainty import world
 from stochpop.uncertainty.path import SIZES_SEEN
 from stochpop.uncertainty.paths import PARAMETERS
@@ -21,7 +22,7 @@ def _of_world(base_year: int) -> dict[str, tuple[float, float]]:
 @once
 def ranges(files: ModelFiles) -> dict[str, tuple[float, float]]:
     spec, millions = files.spec, float(base_population(files).sum() / 1e6)
-    if spec.format == 1:
+    if not spec.conventions.has_world_priors:
         usual = {name: x.default for name, x in PARAMETERS.items() if x.neutral is None}
     else:
         usual = _of_world(spec.base_year) | {"net_migration.millions": (millions, millions)}
@@ -36,7 +37,7 @@ def of_paths(files: ModelFiles) -> Prior:
 def of_patterns(files: ModelFiles, e0: float) -> PatternPriors:
     """For a country with this life expectancy."""
     spec, stated = files.spec, files.spec.priors.patterns
-    if spec.format == 1:
+    if not spec.conventions.has_world_priors:
         return stated
     usual = world.known_before(spec.base_year)
     sizes = usual.pattern_sizes(e0)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochpop.data import cells, observed
-from stochpop.modelfile.files import ModelFiles, once
+from stochpop.modelfile.files import ModelFiles
 from stochpop.support.axes import AGE_LABELS, SEXES
+from stochpop.support.memo import once
 
 
 class Schedules(NamedTuple):

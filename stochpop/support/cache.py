@@ -48,11 +48,6 @@ def _code_hash() -> bytes:
     return digest.digest()
 
 
-def remembered(compute: Callable[..., Result], *arguments: Any) -> Result:
-    """`compute(*arguments)`, kept by its arguments."""
-    return by_key(compute.__name__, arguments, lambda: compute(*arguments))
-
-
 def digest(key: Any) -> str:
     """A hash of the tree `key`, the code and the libraries."""
     import jax  # the command line imports this module before it needs JAX

@@ -29,7 +29,7 @@ def compiled_afresh(lowered: Any, options: dict[str, Any]) -> Any:
     import jax  # the flags are set before it is imported
 
     with ExitStack() as settings:
-        with suppress(ImportError):
+        with suppress(Exception):  # this is private to JAX; without it, an entry may be made twice
             from jax._src.config import persistent_cache_min_compile_time_secs
 
             settings.enter_context(persistent_cache_min_compile_time_secs(float("inf")))

@@ -3,16 +3,14 @@
 JAX's own cache is a global setting, which a library should leave alone, and it still traces.
 """
 
+import functools
 import os
-import pickle
 import platform
 import sys
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import is_dataclass
-from functools import cache as once
-from functools import update_wrapper
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
@@ -20,7 +18,6 @@ from weakref import WeakSet
 import jax
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
 
 from stochpop.support import cache, compiler
 
@@ -36,7 +33,7 @@ class Program:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         assert "<" not in function.__qualname__, "an entry is known by its function's name"
-        update_wrapper(self, function)
+        functools.update_wrapper(self, function)
         self._options = options
         self._function, self._name = function, f"{function.__module__}.{function.__qualname__}"
         self._ready: dict[Hashable, Callable[..., Any]] = {}
@@ -70,25 +67,27 @@ class Program:
         with suppress(Exception):  # whatever is wrong with an entry, it only costs time
             return _loaded(path, arguments)
         compiled = compiler.compiled_afresh(lowered := lower(), self._options)
-        with suppress(ValueError, NotImplementedError, pickle.PicklingError):
+        with suppress(Exception):  # a JAX that cannot save it only costs time, too
+            from jax.experimental.serialize_executable import serialize
+
             needs_lapack = "lapack_" in lowered.as_text()
-            cache.write(path, (needs_lapack, *serialize_executable.serialize(compiled)))
+            cache.write(path, (needs_lapack, *serialize(compiled)))
         return compiled
 
 
 def _loaded(path: Path, arguments: tuple) -> jax.stages.Compiled:
+    from jax.experimental.serialize_executable import deserialize_and_load
+
     needs_lapack, code, inputs, outputs = cache.read(path)
     if needs_lapack:  # JAX links it on lowering, and crashes if it has not
         jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
-    compiled = serialize_executable.deserialize_and_load(
-        code, inputs, outputs, execution_devices=jax.devices()[:1]
-    )
+    compiled = deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
     jax.block_until_ready(compiled(*arguments))  # a missing part shows only when it runs
     return compiled
 
 
-@once
-def seldom(function: Callable[..., Any]) -> Program:
+@functools.cache
+def quick_to_compile(function: Callable[..., Any]) -> Program:
     """For little work, done a few times: it compiles three times as fast, and runs slower."""
     return Program(function, xla_backend_optimization_level=0)
 
@@ -114,7 +113,7 @@ def _type_of(leaf: Any) -> Hashable:
     return type(leaf).__name__
 
 
-@once
+@functools.cache
 def _machine() -> tuple[str, ...]:
     """A home folder may be shared by computers that cannot run one another's code."""
     try:

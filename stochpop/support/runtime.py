@@ -53,7 +53,7 @@ def concurrent_map(function: Callable[[Item], Result], items: Iterable[Item]) ->
 
 
 @contextmanager
-def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+def in_background(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
     """Do `work` on another thread, and yield a function that waits for its result.
 
     Its progress is heard once it is waited for. After the block, it stops at its next report.

@@ -34,8 +34,7 @@ class Stretch(NamedTuple):
 @Program
 def _some_years(central: Assumptions, people: Array, own: Deviations) -> tuple:
     def one(first: Array, draw: Deviations) -> tuple:
-        by_year = central, *draw.yearly
-        return year_after_year(first, partial(advance, draw.shapes), by_year)
+        return year_after_year(first, partial(advance, draw.lasting), (central, draw.yearly))
 
     last, years, found = jax.vmap(one)(people, own)
     # One array is quicker to fetch than many. Its key carries their names.
@@ -68,8 +67,8 @@ def _years_from(first: int, axis: int) -> Callable[[Array], Array]:
 def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Iterator[Stretch]:
     """From the base year to the scenario's last 1 January."""
     draws, years = len(jax.tree.leaves(deviations)[0]), len(scenario.years.fertility)
-    scenario, base = jax.tree.map(np.asarray, scenario), deviations.base_population
-    base = scenario.base_population if base is None else base
+    scenario = jax.tree.map(np.asarray, scenario)
+    base = deviations.base_population(scenario)
     cells, firsts = base.shape[-2:], range(0, draws, BLOCK)
     base = np.broadcast_to(base, (draws, *cells))
     carried: dict[int, Array] = {}
@@ -89,8 +88,7 @@ def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Itera
     for year in range(0, years, _YEARS_AT_ONCE):
         central = jax.tree.map(_years_from(year, 0), scenario.years)
         central = double_precision(jax.device_put)(central)
-        paths, patterns, chance = jax.tree.map(_years_from(year, 1), deviations.yearly)
-        own = Deviations(paths, patterns, deviations.shapes, None, chance)
+        own = Deviations(jax.tree.map(_years_from(year, 1), deviations.yearly), deviations.lasting)
         kept = _YEARS_AT_ONCE if year + _YEARS_AT_ONCE < years else years - year + 1
         names = concurrent_map(partial(move, central, own, kept), firsts)[0]
         yield Stretch(
@@ -102,7 +100,8 @@ def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Itera
 def of_cohorts(scenario: Scenario, deviations: Deviations) -> np.ndarray:
     """`[name, year, draw]` of `OF_COHORTS`, which need all years at once, but only mortality."""
     draws, on_device = len(jax.tree.leaves(deviations)[0]), jax.device_put(scenario)
-    own = deviations._replace(base_population=None, chance=None)
+    yearly = {x: y for x, y in deviations.yearly.items() if x != "event_noise"}  # slow to trace
+    own = Deviations(yearly, deviations.lasting)
 
     def of_block(first: int) -> np.ndarray:
         return np.asarray(_cohorts(on_device, _block(own, first)))[..., : draws - first]

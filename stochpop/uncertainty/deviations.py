@@ -1,15 +1,13 @@
 """One draw: its deviations from the central scenario, and the projection under them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
 from stochpop.engine.arrays import Array
-from stochpop.engine.chance import Chance
 from stochpop.engine.cohort_component import Rates, Year
-from stochpop.engine.patterns import PatternShifts
 from stochpop.engine.projection import (
     Assumptions,
     Indicators,
@@ -18,59 +16,85 @@ from stochpop.engine.projection import (
     through_the_years,
     under_rates,
 )
+from stochpop.uncertainty.component import Component, Request, Setup, YearInputs
+from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.paths import PATHS
+
+Values = Mapping[str, Any]  # by component
 
 
 class Deviations(NamedTuple):
-    """How a draw departs from the central scenario. All zeros give that scenario exactly."""
+    """How a draw departs from the central scenario, by the `kind` of each component.
 
-    paths: Mapping[str, Array] = {}  # [year] by name, on the link scales; others do not deviate
-    patterns: Array | None = None  # [year, pattern]
-    shapes: Array | None = None  # [shape, knot]; only together with `patterns`
-    base_population: Array | None = None  # [sex, age], in place of the scenario's
-    chance: Chance | None = None  # with a key for each year
+    A component that is left out, or all zeros, does not deviate. Of many draws, each array has the
+    draw as first axis.
+    """
+
+    yearly: Mapping[str, Any] = {}
+    lasting: Mapping[str, Any] = {}
+    base: Mapping[str, Any] = {}
+
+    @classmethod
+    def of(cls, **values: Any) -> "Deviations":
+        found = [(COMPONENTS[x].kind, x, y) for x, y in values.items() if y is not None]
+        return cls(*({x: y for kind, x, y in found if kind == one} for one in cls._fields))
+
+    @classmethod
+    def sampled(cls, setup: Setup, years: int) -> "Deviations":
+        """One draw, as the sites of a NumPyro model."""
+        used = (x for x in COMPONENTS.values() if x.name in setup.settings)
+        return cls.of(**{x.name: x.sample(setup, years) for x in used})
+
+    @classmethod
+    def drawn(cls, setup: Setup, request: Request) -> "Deviations":
+        """Many draws of the same law, which continue a posterior. This is far faster."""
+        used = (x for x in COMPONENTS.values() if x.name in setup.settings)
+        return cls.of(**{x.name: x.draw(setup, request) for x in used})
 
     @property
-    def yearly(self) -> tuple:
-        """What `advance` takes after the assumptions."""
-        return self.paths, self.patterns, self.chance
+    def paths(self) -> Mapping[str, Array]:
+        return self.yearly.get("paths", {})
+
+    def with_paths(self, paths: Mapping[str, Array]) -> "Deviations":
+        return self._replace(yearly={**self.yearly, "paths": paths})
+
+    def base_population(self, scenario: Scenario) -> Array:
+        return next(iter(self.base.values()), scenario.base_population)
 
     def in_years(self, years: int | slice) -> "Deviations":
-        """Of many draws, which have the draw as first axis."""
-        paths, patterns, chance = jax.tree.map(lambda x: x[:, years], self.yearly)
-        return self._replace(paths=paths, patterns=patterns, chance=chance)
+        """Of many draws."""
+        return self._replace(yearly=jax.tree.map(lambda x: x[:, years], self.yearly))
+
+    def mapped(self, function: Callable[[Component, Any], Any]) -> "Deviations":
+        return Deviations(*({x: function(COMPONENTS[x], y) for x, y in z.items()} for z in self))
 
     def mean(self) -> "Deviations":
-        """Of many draws. It leaves nothing to chance."""
-        return jax.tree.map(lambda values: values.mean(axis=0), self._replace(chance=None))
+        """Of many draws."""
+        return self.mapped(lambda component, values: component.mean(values))
 
 
-def _entered(assumed: Assumptions, paths: Mapping[str, Array]) -> Assumptions:
-    for name, deviation in paths.items():
-        assumed = PATHS[name].enter(assumed, deviation)
-    return assumed
+def entered(lasting: Values, population: Array, year: tuple[Assumptions, Values]) -> YearInputs:
+    """From one year's central assumptions and its `Deviations.yearly`."""
+    inputs, values = YearInputs(population, year[0]), {**year[1], **lasting}
+    for name in filter(values.__contains__, COMPONENTS):
+        inputs = COMPONENTS[name].enter(inputs, values[name])
+    return inputs
 
 
-def rates_in(shapes: Array | None, population: Array, year: tuple) -> tuple[Rates, Array, Array]:
-    """As `rates_of`, from one year's assumptions and its `Deviations.yearly`."""
-    assumed, paths, patterns, _ = year
-    shifts = None if patterns is None else PatternShifts(patterns, shapes)
-    return rates_of(population, _entered(assumed, paths), shifts)
+def rates_in(inputs: YearInputs) -> tuple[Rates, Array, Array]:
+    return rates_of(inputs.population, inputs.assumed, inputs.shifts)
 
 
 @jax.jit  # so that programs share its tracing
-def advance(shapes: Array | None, population: Array, year: tuple) -> tuple[Year, Indicators]:
+def advance(lasting: Values, population: Array, year: tuple) -> tuple[Year, Indicators]:
     """That year's events and indicators."""
-    events, indicators = under_rates(population, *rates_in(shapes, population, year), year[-1])
-    assumed = _entered(*year[:2])
-    return events, indicators | {
-        x.name: x.indicator(assumed) for x in PATHS.values() if x.indicator
-    }
+    inputs = entered(lasting, population, year)
+    events, indicators = under_rates(population, *rates_in(inputs), inputs.noise)
+    own = {x.name: x.indicator(inputs.assumed) for x in PATHS.values() if x.indicator}
+    return events, indicators | own
 
 
 def project(scenario: Scenario, deviations: Deviations) -> tuple[Year, Indicators]:
     """One draw, as `through_the_years` gives it."""
-    base = deviations.base_population
-    base = scenario.base_population if base is None else base
-    by_year = scenario.years, *deviations.yearly
-    return through_the_years(scenario, base, partial(advance, deviations.shapes), by_year)
+    base, by_year = deviations.base_population(scenario), (scenario.years, deviations.yearly)
+    return through_the_years(scenario, base, partial(advance, deviations.lasting), by_year)

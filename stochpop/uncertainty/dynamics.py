@@ -20,13 +20,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 
 from stochpop.engine.arrays import Array
-from stochpop.uncertainty.path import ByName, Dynamics, Standing, UncertainPath
+from stochpop.uncertainty.path import ByName, Dynamics, LastYear, UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import paths_of
 from stochpop.uncertainty.priors import Parameters
+from stochpop.uncertainty.shocks import StudentT
 
 _UNKNOWN_VARIANCE = 1000.0**2  # of a level before its first observation, or after a break
 _MOST_LOG_VOLATILITY = 1.5  # calm and unrest move the shocks by less than e to this power
@@ -60,17 +60,17 @@ def _one_year(
     surprise = surprise_of(level + gap, scale)
     # Each state's covariance with the surprise.
     kl, kg, kt = (year.known / scale * x for x in (ll + lg, lg + gg, lt + gt))
-    felt = surprise * jax.lax.rsqrt(1 + (surprise * d.outlier_damping) ** 2)
-    # The score of the scale has a mean of zero. A new level or a declared shock has no say.
+    damped = surprise * jax.lax.rsqrt(1 + (surprise * d.outlier_damping) ** 2)
+    # The score of the scale has a mean of zero. A new level or a declared shock says nothing of it.
     score = (d.degrees + 1) * surprise**2 / (d.degrees + surprise**2) - 1
-    say = year.known * (variance < _UNKNOWN_VARIANCE / 10) * (1 - year.noise_sd**2 / variance)
+    weight = year.known * (variance < _UNKNOWN_VARIANCE / 10) * (1 - year.noise_sd**2 / variance)
     after = FilterState(
-        level + kl * felt,
-        gap + kg * felt,
-        trend + kt * felt,
+        level + kl * damped,
+        gap + kg * damped,
+        trend + kt * damped,
         (ll - kl**2, lg - kl * kg, lt - kl * kt, gg - kg**2, gt - kg * kt, tt - kt**2),
-        d.volatility_persistence * state.volatility + d.volatility_response * say * score,
-        jnp.where(year.is_ahead, state.last_observed, level + gap + (kl + kg) * felt),
+        d.volatility_persistence * state.volatility + d.volatility_response * weight * score,
+        jnp.where(year.is_ahead, state.last_observed, level + gap + (kl + kg) * damped),
     )
     return after, (level + gap, surprise, scale)
 
@@ -95,8 +95,8 @@ class Process:
     def _by_path(self, states: Sequence[FilterState]) -> list[Dynamics]:
         by_path = ((x.level + x.gap, x.gap, x.last_observed) for x in states)
         columns = zip(*by_path, strict=True)
-        standing = Standing(*(dict(zip(self.names, x, strict=True)) for x in columns))
-        return [path.dynamics(self._own(path), standing) for path in self.paths]
+        last_year = LastYear(*(dict(zip(self.names, x, strict=True)) for x in columns))
+        return [path.dynamics(self._own(path), last_year) for path in self.paths]
 
     def _split(self, state: FilterState) -> list[FilterState]:
         return [jax.tree.map(itemgetter(index), state) for index in range(len(self.paths))]
@@ -131,17 +131,46 @@ class Process:
         )
         return state, surprise, scale
 
-    def log_densities(self, history: PathHistory, state: FilterState | None = None) -> jax.Array:
-        """`[year, path]`, each up to a constant. `state` is the one before `history`, if any."""
-        (_, surprise, scale), degrees = self.surprises(history, state), self.degrees
-        # A year with a large error of its own says little about the other paths' surprises.
+    def _correlation(self, history: PathHistory, scale: Array) -> jax.Array:
+        """A year with a large error of its own says little about the other paths' surprises."""
         weight = history.known * (1 - (history.noise_sd / scale) ** 2)
-        correlation = self.correlation * weight * weight[:, self.leaders]
+        return self.correlation * weight * weight[..., self.leaders]
+
+    def shocks(
+        self, history: PathHistory, state: FilterState | None = None
+    ) -> tuple[FilterState, jax.Array, jax.Array]:
+        """The state after `history`, its independent Student-t shocks, and their log scales."""
+        state, surprise, scale = self.surprises(history, state)
+        correlation = self._correlation(history, scale)
         rest = jnp.sqrt(1 - correlation**2)
         own = (surprise - correlation * surprise[:, self.leaders]) / rest
-        constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - jnp.log(degrees) / 2
-        density = constant - (degrees + 1) / 2 * jnp.log1p(own**2 / degrees) - jnp.log(scale * rest)
-        return jnp.where(history.known, density, 0.0)
+        return state, own, jnp.log(scale * rest)
+
+    def with_noise(self, state: FilterState, shocks: Array, noise_sd: Array) -> jax.Array:
+        """The inverse of `shocks`, for years of the projection that have this passing noise."""
+
+        def one_year(state: FilterState, year: PathHistory) -> tuple[FilterState, Array]:
+            def surprise_of(_: Array, scale: Array) -> Array:
+                correlation, own = self._correlation(year, scale), year.values
+                return correlation * own[self.leaders] + jnp.sqrt(1 - correlation**2) * own
+
+            state, (mean, z, scale) = _one_year(self._coefficients(state), state, year, surprise_of)
+            return state, mean + z * scale
+
+        one_year = jax.checkpoint(one_year, prevent_cse=False)
+        return jax.lax.scan(one_year, state, PathHistory.ahead(shocks, noise_sd))[1]
+
+    def filtered(
+        self, history: PathHistory, state: FilterState | None = None
+    ) -> tuple[FilterState, jax.Array]:
+        """The state after `history`, and `log_densities`."""
+        state, shocks, log_scale = self.shocks(history, state)
+        density = StudentT(self.degrees).log_density(shocks) - log_scale
+        return state, jnp.where(history.known, density, 0.0)
+
+    def log_densities(self, history: PathHistory, state: FilterState | None = None) -> jax.Array:
+        """`[year, path]`. `state` is the one before `history`, if any."""
+        return self.filtered(history, state)[1]
 
     def simulate(self, state: FilterState, noise: Array) -> jax.Array:
         """The paths after `state`, from independent Student-t `noise[year, path]`."""

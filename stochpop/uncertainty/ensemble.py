@@ -1,155 +1,145 @@
-"""The draws of a forecast, and what is kept of them.
+"""The draws of a forecast, for the whole or for any of its regions."""
 
-Indicators are kept for every draw and year, and of the populations by age only their quantiles.
-The rest is computed again when asked for. The regions take too long for that, and are read back
-from a `Store`.
-"""
-
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
 
 from stochpop.engine.projection import Scenario
-from stochpop.support import cluster, progress
-from stochpop.support.errors import StochpopError
-from stochpop.support.runtime import meanwhile
-from stochpop.uncertainty import blocks
+from stochpop.support import progress
+from stochpop.support.memo import once
+from stochpop.support.runtime import in_background
+from stochpop.uncertainty import blocks, keeping
 from stochpop.uncertainty.deviations import Deviations
-from stochpop.uncertainty.indicators import (
-    FLOW_INDICATORS,
-    INDICATORS,
-    OF_COHORTS,
-    REGIONAL_INDICATORS,
-)
+from stochpop.uncertainty.indicators import INDICATORS, OF_COHORTS
+from stochpop.uncertainty.keeping import Keep, Kept
 from stochpop.uncertainty.quantiles import quantiles
-from stochpop.uncertainty.regional_draws import RegionalUncertainty, filled_store
-from stochpop.uncertainty.store import Store
-
-_DRAWS_PER_TASK = 20 * blocks.BLOCK
 
 
-class _Kept(NamedTuple):
-    indicators: dict[str, np.ndarray]
-    by_age: np.ndarray | None  # [year, sex, age, level]
+class PlaceDraws:
+    """The draws of one place."""
 
+    @property
+    def years(self) -> int:
+        """Those in which something happens."""
+        raise NotImplementedError
 
-def _indicators_of(shared: tuple, deviations: Deviations) -> dict[str, np.ndarray]:
-    return Ensemble(shared[0], deviations, age_groups=shared[1]).yearly_indicators
+    @property
+    def indicators(self) -> dict[str, np.ndarray]:
+        """`[draw, year]` by name. The last year has no flows, so they are NaN."""
+        raise NotImplementedError
+
+    def populations(self, most: int | None = None) -> Iterator[np.ndarray]:
+        """`[draw, sex, age]` on each 1 January, of the first `most` draws or of all.
+
+        The arrays are overwritten, so copy what you keep.
+        """
+        raise NotImplementedError
+
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        """`[draw, year, total]`: each 1 January's people times `weights[year, total, sex, age]`."""
+        pairs = zip(self.populations(), weights, strict=True)
+        return np.stack([np.tensordot(x, y, ([1, 2], [1, 2])) for x, y in pairs], axis=1)
+
+    def quantiles_by_age(self) -> np.ndarray:
+        """`[year, sex, age, level]`."""
+        found: list[np.ndarray] = []
+        for people in self.populations():
+            progress.report("Taking quantiles by age", len(found), self.years + 1)
+            found.append(quantiles(people))
+        return np.array(found)
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
-    """Methods take the code of a region, or None for the whole, which is all that a nation has."""
+class Ensemble(PlaceDraws):
+    """The draws of the whole. They go through the engine when something is first asked of them."""
 
     scenario: Scenario
     deviations: Deviations  # with the draw as first axis
     scheduler: str | None = None  # the address of a Dask cluster
-    regions: RegionalUncertainty | None = None
-    age_groups: dict[str, np.ndarray] = field(default_factory=dict)  # more to count: weights by age
+    regions: Any = None  # their draws, whose `of` gives the `PlaceDraws` of a region
     effective_draws: float = np.inf  # that conditions leave, however many are asked for
     # The same draws up to the model's horizon, if these stop short. Cohorts live on until then.
     uncut: Callable[[], "Ensemble"] | None = None
-    expects_ages: bool = False  # whether to take their quantiles on the way to the indicators
+    keeps_ages: bool = False  # for a user's forecast, which may be asked anything by age
+    passes: list[Kept] = field(default_factory=list, init=False)
+    _passing: Any = field(default_factory=threading.RLock, init=False)
+
+    def __reduce__(self) -> tuple:
+        given = (x.name for x in self.__dataclass_fields__.values() if x.init)
+        return Ensemble, tuple(getattr(self, name) for name in given)
 
     @property
     def draws(self) -> int:
         return len(jax.tree.leaves(self.deviations)[0])
 
-    @cached_property
-    def store(self) -> Store:
-        assert self.regions is not None
-        return filled_store(self.regions, self.scenario, self.deviations, self.scheduler)
+    @property
+    def years(self) -> int:
+        return len(self.scenario.years.fertility)
 
-    def indicators_of(self, region: str | None) -> dict[str, np.ndarray]:
-        if region is None or self.regions is None:
-            return self.indicators
-        index, parts = list(self.regions.leaves_in).index(region), range(len(self.store.blocks))
-        values = np.concatenate([self.store.indicators(x, index, 1)[0] for x in parts], axis=1)
-        return dict(zip(REGIONAL_INDICATORS, values.T, strict=True))
+    def of(self, region: str | None) -> PlaceDraws:
+        return self if region is None or self.regions is None else self.regions.of(region)
 
-    @cached_property
-    def indicators(self) -> dict[str, np.ndarray]:
-        """The whole's `[draw, year]` by name. The last year has no flows, so they are NaN."""
-        whole = self.uncut() if self.uncut else self
-        if whole.scenario.old_age_pace is None:
-            return self.yearly_indicators
-        with meanwhile(partial(blocks.of_cohorts, whole.scenario, whole.deviations)) as of_cohorts:
-            found = dict(self.yearly_indicators)
-            lives = of_cohorts()[:, : len(self.scenario.years.fertility)]
-        lives = np.pad(lives, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        found |= zip(OF_COHORTS, lives.swapaxes(1, 2), strict=True)
-        return {name: found[name] for name in (*INDICATORS, *self.age_groups) if name in found}
+    def _first_pass(self, wanted: Keep) -> Kept:
+        """It keeps what is `wanted` if it is still to come, and what a forecast usually needs."""
+        with self._passing:
+            if not self.passes:
+                if self.keeps_ages and self.scheduler is None:
+                    cells = wanted.cells or keeping.fit_in_memory(self.draws, self.years)
+                    wanted = wanted._replace(quantiles=True, cells=cells)
+                kept = keeping.one_pass(self.scenario, self.deviations, wanted, self.scheduler)
+                self.passes.append(kept)
+            return self.passes[0]
 
     @property
     def yearly_indicators(self) -> dict[str, np.ndarray]:
-        """All but those of cohorts, which take a pass of their own."""
-        return self._kept.indicators
+        """All but those of cohorts, which need the mortality of all years at once."""
+        return self._first_pass(Keep()).indicators
 
-    @cached_property
-    def _kept(self) -> _Kept:
-        if self.scheduler is not None:
-            firsts, shared = range(0, self.draws, _DRAWS_PER_TASK), (self.scenario, self.age_groups)
-            pieces = (self._part(slice(x, x + _DRAWS_PER_TASK)) for x in firsts)
-            parts = list(cluster.spread(_indicators_of, shared, pieces, self.scheduler))
-            return _Kept({x: np.concatenate([part[x] for part in parts]) for x in parts[0]}, None)
-        years, by_age = len(self.scenario.years.fertility) + 1, []
-        kept: dict[str, np.ndarray] = {}
-        needs_people = self.expects_ages or bool(self.age_groups)
-        progress.report("Projecting the draws", 0, years)
-        for stretch in blocks.stretches(self.scenario, self.deviations, needs_people):
-            found = dict(zip(stretch.names, stretch.indicators, strict=True))
-            if not np.isfinite(found["population"]).all():
-                raise StochpopError(
-                    "Some draws are not finite. Check the priors and the history's units."
-                )
-            found |= {x: (y @ stretch.people).sum(axis=1) for x, y in self.age_groups.items()}
-            kept = kept or {name: np.empty((years, self.draws)) for name in found}
-            for name, values in found.items():
-                kept[name][stretch.years] = values
-            if self.expects_ages:
-                by_age.append(quantiles(np.moveaxis(stretch.people, -1, 0)))
-            progress.report("Projecting the draws", stretch.years.stop, years)
-        for name in kept.keys() & FLOW_INDICATORS:
-            kept[name][-1] = np.nan
-        return _Kept({x: y.T for x, y in kept.items()}, np.concatenate(by_age) if by_age else None)
+    @property
+    @once
+    def indicators(self) -> dict[str, np.ndarray]:
+        whole = self.uncut() if self.uncut else self
+        if whole.scenario.old_age_pace is None:
+            return self.yearly_indicators
+        with in_background(partial(blocks.of_cohorts, whole.scenario, whole.deviations)) as cohorts:
+            found = dict(self.yearly_indicators)
+            lives = cohorts()[:, : self.years]
+        lives = np.pad(lives, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        found |= zip(OF_COHORTS, lives.swapaxes(1, 2), strict=True)
+        return {name: found[name] for name in INDICATORS if name in found}
 
-    def quantiles_by_age(self, region: str | None = None) -> np.ndarray:
-        """`[year, sex, age, level]`."""
-        if region is None and self.expects_ages and self._kept.by_age is not None:
-            return self._kept.by_age
-        found: list[np.ndarray] = []
-        for people in self.populations(region):
-            progress.report(
-                "Taking quantiles by age", len(found), len(self.scenario.years.fertility) + 1
-            )
-            found.append(quantiles(people))
-        return np.array(found)
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        with self._passing:
+            if not self.passes and (found := self._first_pass(Keep(weights)).totals) is not None:
+                return found
+        return super().weighted(weights)
 
-    def _part(self, draws: slice) -> Deviations:
-        return jax.tree.map(lambda values: values[draws], self.deviations)
+    def quantiles_by_age(self) -> np.ndarray:
+        found = self._first_pass(Keep()).quantiles
+        return super().quantiles_by_age() if found is None else found
 
-    def first_draws(self, count: int) -> "Ensemble":
-        return self if count >= self.draws else Ensemble(self.scenario, self._part(slice(count)))
-
-    def populations(
-        self, region: str | None = None, most: int | None = None
-    ) -> Iterator[np.ndarray]:
-        """`[draw, sex, age]` on each 1 January, of the first `most` draws or of all.
-
-        The arrays are overwritten, so copy what you keep.
-        """
+    def populations(self, most: int | None = None) -> Iterator[np.ndarray]:
+        """If the first pass did not keep them, a second keeps them for every later question."""
         draws = min(most or self.draws, self.draws)
-        if region is not None and self.regions is not None:
-            yield from self.store.populations(self.regions.leaves_in[region], draws)
+        with self._passing:
+            if self.keeps_ages and draws == self.draws and keeping.fit_on_disk(draws, self.years):
+                wanted = Keep(cells=True)
+                if self._first_pass(wanted).cells is None and len(self.passes) == 1:
+                    self.passes.append(keeping.one_pass(self.scenario, self.deviations, wanted))
+            cells = self.passes[-1].cells if self.passes else None
+        if cells is not None:
+            yield from (people[:draws] for people in cells)
             return
-        for stretch in blocks.stretches(self.scenario, self._part(slice(draws)), by_age=True):
+        first = self.first_draws(draws)
+        for stretch in blocks.stretches(first.scenario, first.deviations, by_age=True):
             yield from np.moveaxis(stretch.people, -1, 1)
 
-    def weighted(self, weights: np.ndarray, region: str | None = None) -> np.ndarray:
-        """`[draw, year, total]`: each 1 January's people times `weights[year, total, sex, age]`."""
-        pairs = zip(self.populations(region), weights, strict=True)
-        return np.stack([np.tensordot(x, y, ([1, 2], [1, 2])) for x, y in pairs], axis=1)
+    def first_draws(self, count: int) -> "Ensemble":
+        if count >= self.draws:
+            return self
+        return Ensemble(self.scenario, jax.tree.map(lambda x: x[:count], self.deviations))

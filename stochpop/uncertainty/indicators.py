@@ -17,6 +17,5 @@ INDICATORS = (
     *("population", "mean_age", "median_age", "share_65_plus", "ageing_index"),
     *("old_age_dependency", *FLOW_INDICATORS, "foreign_population", "share_foreign"),
 )
-REGIONAL_INDICATORS = [
-    x for x in INDICATORS if "foreign" not in x and x not in (*OF_PATHS, *OF_BOTH_AND_COHORTS)
-]
+OF_GROUPS = INDICATORS[-2:]
+REGIONAL_INDICATORS = [x for x in INDICATORS if x not in (*OF_PATHS, *OF_BOTH_AND_COHORTS)]

@@ -38,7 +38,7 @@ class Parameter(NamedTuple):
     neutral: float | None = None
 
 
-class Standing(NamedTuple):
+class LastYear(NamedTuple):
     """Where every path stood last year, by name and without its one-year shock."""
 
     values: ByName
@@ -81,7 +81,7 @@ class UncertainPath(NamedTuple):
     source: Literal["fertility", "mortality", "migration"]  # of uncertainty, in explanations
     section: str  # of `[priors]`
     parameters: Mapping[str, Parameter]
-    dynamics: Callable[[ByName, Standing], Dynamics]  # from the values of those
+    dynamics: Callable[[ByName, LastYear], Dynamics]  # from the values of those
     enter: Callable[[Assumptions, Any], Assumptions]  # one year's, with a deviation
     # From the `observed` indicators and the population in thousands, and back from all paths.
     observed: tuple[str, ...] = ()
@@ -93,7 +93,7 @@ class UncertainPath(NamedTuple):
     follows: str | None = None
     shock_sd: float = 0.0  # of a declared shock year, such as 2020
     # The sd that chance gives a year's value, from the `usual_counts` of a population.
-    chance_sd: Callable[[ByName], float] = lambda counts: 0.0
+    poisson_sd: Callable[[ByName], float] = lambda counts: 0.0
     restarts_with_series: bool = False  # a new statistical series has a level of its own
     restarts_with_scenario: bool = False  # and so has a scenario that stands in for its history
     migration_methods: tuple[str, ...] = ("gross", "net", "none")  # under which it has an effect
@@ -111,21 +111,21 @@ def curve(at: Any, points: Mapping[float, Any]) -> Any:
     return value
 
 
-def later(scale: Scale, low: float, high: float, neutral: float) -> Parameter:
-    """A parameter that came after format 1."""
+def optional(scale: Scale, low: float, high: float, neutral: float) -> Parameter:
+    """A parameter whose term a model may leave out, by the value `neutral`."""
     return Parameter(scale, (low, high), neutral=neutral)
 
 
 def times() -> Parameter:
-    return later("positive", 0.5, 2.0, 1.0)
+    return optional("positive", 0.5, 2.0, 1.0)
 
 
 VOLATILITY = {
-    "volatility_response": later("positive", 0.02, 0.15, 0.0),
-    "volatility_half_life_years": later("positive", 4.0, 25.0, 1.0),
+    "volatility_response": optional("positive", 0.02, 0.15, 0.0),
+    "volatility_half_life_years": optional("positive", 4.0, 25.0, 1.0),
     # No history says whether the decades ahead are calm or restless: `unrest` is a standard normal.
     "unrest": Parameter("real", (-Z_80, Z_80), pooled=False, neutral=0.0),
-    "unrest_spread": later("positive", 0.2, 0.7, 0.0),
+    "unrest_spread": optional("positive", 0.2, 0.7, 0.0),
 }
 
 

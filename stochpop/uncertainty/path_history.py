@@ -30,10 +30,14 @@ class PathHistory(NamedTuple):
     breaks: Array  # a new statistical series starts, at a level of its own
     is_ahead: Array  # the year is one of the projection
 
-    def continued(self, values: Array, noise_sd: Array) -> "PathHistory":
-        """With further years, in which every path is known."""
+    @classmethod
+    def ahead(cls, values: Array, noise_sd: Array) -> "PathHistory":
+        """Years of the projection, in which every path is known."""
         known = np.ones(values.shape, bool)
-        later = PathHistory(values, known, noise_sd, ~known, known)
+        return cls(values, known, noise_sd, ~known, known)
+
+    def continued(self, values: Array, noise_sd: Array) -> "PathHistory":
+        later = self.ahead(values, noise_sd)
         return jax.tree.map(lambda *parts: jnp.concatenate(parts), self, later)
 
     def in_record_changes(self, later: Array) -> np.ndarray:
@@ -94,7 +98,7 @@ def of_indicators(
     noise_sd: np.ndarray,
     censored: bool = True,
 ) -> PathHistory:
-    """The paths during `years`, from rows of `Observation`. Format 1 is not `censored`."""
+    """The paths in `years`, from rows of `Observation`. If `censored`, none is below its least."""
     stock = latest_series(observed, "population")["value"]
     thousands = np.interp(years, stock.index, stock) / 1000 if len(stock) else np.nan * years
     rows = {x: latest_series(observed, x).reindex(years) for path in paths for x in path.observed}

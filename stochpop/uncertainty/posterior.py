@@ -15,8 +15,12 @@ from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
-FORMAT = 3
+FORMAT = 4
 _OF_HISTORY = ("values", "known", "noise_sd", "breaks")
+_CHECKED = (
+    *("measure", "year", "sex", "age", "value", "sd", "series"),
+    *(f"{x}_{y}" for x in ("before", "after") for y in ("q025", "q50", "q975", "percentile")),
+)
 SAMPLE = ("chain", "draw")
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -34,7 +38,16 @@ class Posterior:
         if name not in self.groups["posterior"]:
             return None
         values = self.groups["posterior"][name].to_numpy()
-        return values.reshape(-1, *values.shape[2:])
+        return values.reshape(self.size, *values.shape[2:])
+
+    @property
+    def size(self) -> int:
+        return self.groups["posterior"].sizes["chain"] * self.groups["posterior"].sizes["draw"]
+
+    @property
+    def has_chains(self) -> bool:
+        """A user's own samples need not be of several, and their convergence is then not known."""
+        return self.groups["posterior"].sizes["chain"] > 1
 
     def constant(self, name: str) -> np.ndarray:
         return self.groups["constant_data"][name].to_numpy()
@@ -60,6 +73,14 @@ class Posterior:
     @property
     def diagnostics(self) -> pd.DataFrame:
         return self.groups["diagnostics"].to_dataframe().reset_index()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The rows of a fit, with their predictive quantiles and percentiles before and after."""
+        if "observed_data" not in self.groups:
+            raise StochpopError("This model has not been fitted to data, so it has no checks.")
+        rows = self.groups["observed_data"]
+        return pd.DataFrame({name: rows[name].to_numpy() for name in _CHECKED})
 
     @property
     def divergences(self) -> int:

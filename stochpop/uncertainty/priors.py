@@ -17,16 +17,33 @@ Parameters = Mapping[str, Array]
 PathPrior = Callable[[np.ndarray], Array]
 
 
-def _unconstrained(name: str, value: np.ndarray) -> np.ndarray:
+def _unconstrained(name: str, value: Array, xp: ModuleType = np) -> Array:
     if (scale := PARAMETERS[name].scale) == "correlation":
-        return np.arctanh(value)
-    return value if scale == "real" else np.log(value - BOUNDS[scale][0])
+        return xp.arctanh(value)
+    return value if scale == "real" else xp.log(value - BOUNDS[scale][0])
 
 
 def _natural(name: str, value: Array, xp: ModuleType) -> Array:
     if (scale := PARAMETERS[name].scale) == "correlation":
         return xp.tanh(value)
     return value if scale == "real" else BOUNDS[scale][0] + xp.exp(value)
+
+
+def _sample(name: str, mean: Array, sd: Array) -> Array:
+    from numpyro.distributions import constraints
+
+    from stochpop.uncertainty import linked
+
+    scale, (least, most) = PARAMETERS[name].scale, BOUNDS[PARAMETERS[name].scale]
+
+    def backward(value: Array) -> tuple[Array, Array]:
+        real = _unconstrained(name, value, jnp)
+        slope = jnp.log1p(-(value**2)) if scale == "correlation" else real * (scale != "real")
+        return (real - mean) / sd, jnp.log(sd) + slope
+
+    values = constraints.interval(least, most) if most < np.inf else constraints.greater_than(least)
+    link = linked.Link(lambda z: _natural(name, mean + sd * z, jnp), backward, values)
+    return linked.sample(name, link, ())
 
 
 @jax.tree_util.register_dataclass
@@ -42,7 +59,7 @@ class Prior:
     @classmethod
     def from_ranges(cls, ranges: Mapping[str, tuple[float, float]]) -> "Prior":
         """From 80% ranges by name."""
-        # Those of format 1 stay among the names, so that a sampler always has something to sample.
+        # Those without a neutral value stay among the names, which shipped fits are keyed by.
         fixed = {
             x: y[0] for x, y in ranges.items() if y[0] == y[1] and PARAMETERS[x].neutral is not None
         }
@@ -53,6 +70,22 @@ class Prior:
     @property
     def paths(self) -> list[UncertainPath]:
         return paths_of(self.names)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name, sd in zip(self.names, self.sd, strict=True) if sd > 0)
+
+    def sample(self, free: tuple[str, ...]) -> dict[str, Array]:
+        """Each parameter as a NumPyro site. One that is not `free` is a deterministic site."""
+        import numpyro  # slow to import, and a forecast does without it
+
+        found = {}
+        for name, mean, sd in zip(self.names, self.mean, self.sd, strict=True):
+            if name in free:
+                found[name] = _sample(name, mean, sd)
+            else:
+                found[name] = numpyro.deterministic(name, _natural(name, mean, jnp))
+        return found | {x: numpyro.deterministic(x, jnp.asarray(y)) for x, y in self.fixed.items()}
 
     def parameters(self, standardised: Array, xp: ModuleType = jnp) -> dict[str, Array]:
         """The parameters in their own units, at `standardised[..., parameter]` prior sds."""

@@ -7,7 +7,7 @@ import pytest
 
 from stochpop.engine import Moves, Rates, regional_step, step
 from stochpop.engine.multiregional import swapped, sweeps_for
-from stochpop.engine.regional_projection import Members, RegionalScenario, _with_larger
+from stochpop.regions.projection import Members, RegionalScenario, _with_larger
 
 pytestmark = pytest.mark.usefixtures("x64")
 AGES = 12

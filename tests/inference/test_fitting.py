@@ -15,7 +15,7 @@ from scipy import stats
 
 import stochpop
 from stochpop.data.given import read_data
-from stochpop.inference import fitting, sampler
+from stochpop.inference import posing, sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 POPULATION_ERROR = 0.0005  # the default sd of an observed total
@@ -233,7 +233,7 @@ def test_a_far_worse_row_is_named_in_a_refusal_or_a_warning(quick):
 def posed(model, *rows):
     table = tidy(*rows, columns=["measure", "year", "age", "series", "value"])
     notes, observations = [], read_data(table).of_region("ES")
-    return fitting.pose(replace(model._state, observations=observations), notes), " ".join(
+    return posing.pose(replace(model._state, observations=observations), notes), " ".join(
         map(str, notes)
     )
 

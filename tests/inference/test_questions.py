@@ -49,7 +49,7 @@ def test_sensitivities_agree_with_finite_differences(forecast, x64, indicator):
     table = (
         forecast.explain(indicator, 2060).sensitivities().set_index(["rate", "year", "sex", "age"])
     )
-    scenario = forecast._outcome.central.scenario
+    scenario = forecast._outcome.state.central().scenario
     rates, answer = (
         jax.jit(central_rates)(scenario),
         jax.jit(lambda x: project_rates(scenario, x)[1][indicator][34]),

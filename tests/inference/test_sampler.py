@@ -34,7 +34,8 @@ def skewed(shape):
 def test_chains_follow_a_skewed_and_correlated_posterior(x64):
     target = sampler.Target(skewed, np.float64(2), {"size": np.zeros(()), "near": np.zeros(())})
     chains = next(sampler.nuts(target, sampler.laplace(target), Sampler(), 0, "Sampling"))
-    size, rest = chains.sites["size"], chains.sites["near"] - 5 * chains.sites["size"]
+    sites = sampler.unflatten(target.layout, chains.positions)
+    size, rest = sites["size"], sites["near"] - 5 * sites["size"]
     mc.assert_agree(mc.chain_mean(size), digamma(2))
     mc.assert_agree(mc.chain_mean((size - digamma(2)) ** 2), polygamma(1, 2))
     mc.assert_agree(mc.chain_mean(rest**2), 1)

@@ -33,9 +33,10 @@ def test_an_edit_that_bears_on_the_fit_makes_it_anew(tmp_path, edit):
     "name",
     [pytest.param(x, marks=[pytest.mark.study] * (x != "ine-2026")) for x in ship_fits.NAMES],
 )
-def test_a_fresh_fit_agrees_within_monte_carlo_error(name):
+def test_a_fresh_fit_converges_and_agrees_within_monte_carlo_error(name):
     arguments = scenarios.to_fit(stochpop.load(name)._state.files)
     fresh, shipped = history_fit.fit(*arguments), shipped_fits.find(*arguments)
+    assert fresh.faults() == [] and len(fresh.diagnostics) > 20
     for parameter, values in fresh.groups["posterior"].items():
         pair = values.to_numpy(), shipped.groups["posterior"][parameter].to_numpy()
         if np.ptp(pair[0]):

@@ -9,6 +9,7 @@ from helpers import CASES, by_year, reference, stochpop_command, tidy
 
 import stochpop
 from stochpop.data.reading import read
+from stochpop.inference import drawing
 from stochpop.modelfile import starting
 from stochpop.modelfile.files import write_files
 
@@ -137,7 +138,7 @@ def test_total_births_do_not_displace_the_past_rates_in_a_scenarios_file(tmp_pat
 def test_borrowed_ages_of_migrants_are_less_certain_than_known_ones(tmp_path, model):
     flows = tidy(("immigration", 2027, 9000), ("emigration", 2027, 7000))
     borrowed = drafted(tmp_path, PYRAMID, CASES / "base_scenario_no_migration.csv", flows)[0]
-    sizes = (x._state.pattern_priors.migrant_age_years for x in (borrowed, model))
+    sizes = (drawing.pattern_priors(x._state).migrant_age_years for x in (borrowed, model))
     assert np.divide(*sizes) > 2
 
 

@@ -13,7 +13,7 @@ from helpers import ROOT
 
 import stochpop
 from stochpop import StochpopError
-from stochpop.data.table import MEASURES
+from stochpop.data.table import MEASURES, OF_PROJECTIONS
 from stochpop.modelfile import starting
 from stochpop.modelfile.files import write_files
 from stochpop.report import explanations, wording
@@ -27,6 +27,7 @@ PACKAGE = ROOT / "stochpop"
 # The names that reach `term`.
 TERMS = (
     *MEASURES,
+    *OF_PROJECTIONS,
     *PATHS,
     *REGIONAL_PATHS,
     *SEXES,

@@ -1,12 +1,17 @@
 """Place of birth or nationality as groups of a model."""
 
+import jax
+import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, by_year, copy_model, reference
+from scipy.stats import spearmanr
 
 import stochpop
 from stochpop import StochpopError
+from stochpop.inference import drawing
+from stochpop.uncertainty.deviations import entered
 
 FOREIGN = """
 [foreign]
@@ -99,3 +104,32 @@ def test_ines_table_by_place_of_birth_splits_the_base(tmp_path):
 def test_mistakes_are_named(tmp_path, section, data, message):
     with pytest.raises(StochpopError, match=message):
         stochpop.load(copy_model("ine-2026", tmp_path / "m", append=f"\n{section}"), data=data)
+
+
+def test_each_group_has_its_own_deviation_and_the_whole_keeps_its_path(grouped, x64):
+    scenario = grouped._state.central().scenario
+    deviations = drawing.deviations(grouped._state, 20, 2000, 0).in_years(19)
+    given = (
+        scenario.in_groups(scenario.base_population),
+        jax.tree.map(lambda x: x[19], scenario.years),
+    )
+
+    def by_group(yearly):
+        year = entered({}, given[0], (given[1], yearly)).assumed
+        return {"tfr": year.fertility.sum(axis=-1), "net_migration": year.migration.net}
+
+    own = jax.vmap(by_group)(deviations.yearly)
+    shared = jax.vmap(by_group)({"paths": deviations.paths})
+    for name, values in own.items():
+        assert 0.5 < spearmanr(values).statistic < 0.95, name
+    np.testing.assert_allclose(*(x["net_migration"].sum(axis=1) for x in (own, shared)), atol=1e-3)
+    gap = 100 * np.log(own["tfr"] / shared["tfr"]) @ np.array([-1, 1])
+    mc.assert_agree(mc.sd(gap), 3 * np.sqrt(np.sum(0.5 ** (np.arange(20) / 10))))
+
+
+def test_priors_of_groups_need_groups(tmp_path):
+    folder = copy_model(
+        "ine-2026", tmp_path / "m", append="\n[priors.groups]\ntfr_shock_percent = 1"
+    )
+    with pytest.raises(StochpopError, match=r"no effect without \[foreign\]"):
+        stochpop.load(folder)

@@ -1,5 +1,7 @@
 """What is kept between runs spares work, and never gives another answer."""
 
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -92,3 +94,10 @@ def test_a_users_function_is_never_kept(folder):
 def test_a_program_can_be_differentiated():
     slopes = jax.grad(lambda x: Program(scaled)(x)["scaled"].sum())(VALUES)
     assert slopes.tolist() == [8, 6, 4, 2]
+
+
+@pytest.mark.parametrize("module", ["jax.experimental.serialize_executable", "jax._src.config"])
+def test_a_jax_without_the_unstable_parts_only_costs_time(monkeypatch, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert traces_again()
+    assert in_a_new_process() == [0, 2, 6, 12]

@@ -4,19 +4,19 @@ import jax.numpy as jnp
 import pytest
 
 from stochpop.support import language, progress
-from stochpop.support.runtime import meanwhile
+from stochpop.support.runtime import in_background
 
 
 def test_work_on_the_side_has_the_language_and_double_precision():
     def work():
         return language.current(), jnp.zeros(1).dtype
 
-    with language.speaking("es"), meanwhile(work) as result:
+    with language.speaking("es"), in_background(work) as result:
         assert result() == ("es", "float64")
 
 
 def test_its_error_reaches_whoever_waits():
-    with meanwhile(lambda: 1 / 0) as result, pytest.raises(ZeroDivisionError):
+    with in_background(lambda: 1 / 0) as result, pytest.raises(ZeroDivisionError):
         result()
 
 
@@ -31,7 +31,7 @@ def test_it_stops_when_the_main_work_fails():
         finally:
             has_ended.set()
 
-    with pytest.raises(KeyboardInterrupt), meanwhile(work):
+    with pytest.raises(KeyboardInterrupt), in_background(work):
         raise KeyboardInterrupt
     has_failed.set()
     assert has_ended.wait(60) and not steps

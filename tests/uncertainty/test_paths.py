@@ -1,7 +1,6 @@
-"""A new path is one file: the manual's example, put into a copy of the package."""
+"""A new path is one file: this example, put into a copy of the package."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +10,33 @@ import pytest
 import xarray as xr
 from helpers import ROOT, by_year
 
+EXAMPLE = """
+from stochpop.engine import links
+from stochpop.uncertainty.path import Dynamics, Label, Parameter, UncertainPath
+
+
+def ratio(year):
+    return 100 * year.male_share_of_births / (1 - year.male_share_of_births)
+
+
+def enter(year, percent):
+    boys = ratio(year) * links.from_log_percent(percent)
+    return year._replace(male_share_of_births=boys / (100 + boys))
+
+
+PATHS = [
+    UncertainPath(
+        name="sex_ratio",
+        label=Label("Sex ratio at birth", "boys per 100 girls", 1),
+        source="fertility",
+        section="sex_ratio",
+        parameters={"shock_percent": Parameter("positive", (0.1, 0.4))},
+        dynamics=lambda p, last_year: Dynamics(level_is_unknown=True, gap_sd=p["shock_percent"]),
+        enter=enter,
+        indicator=ratio,
+    )
+]
+"""
 SCRIPT = """
 import sys, stochpop
 stochpop.load("model").forecast(2000).save("result")
@@ -19,10 +45,10 @@ stochpop.load(sys.argv[1]).forecast(2000).indicators().to_csv("older.csv")
 """
 
 
+@pytest.mark.slow
 def test_the_sex_ratio_at_birth_gets_its_fan_from_one_file(tmp_path):
     shutil.copytree(ROOT / "stochpop", tmp_path / "stochpop")
-    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
-    (tmp_path / "stochpop/uncertainty/paths/sex_ratio.py").write_text(example[1])
+    (tmp_path / "stochpop/uncertainty/paths/sex_ratio.py").write_text(EXAMPLE)
     stored = ROOT / "tests/stored/fit-format-1"
     shutil.copytree(stored / "model", tmp_path / "model")
     with (tmp_path / "model/model.toml").open("a") as file:

@@ -16,11 +16,11 @@ from stochpop.uncertainty.path import (
     ByName,
     Dynamics,
     Label,
+    LastYear,
     Parameter,
-    Standing,
     UncertainPath,
     curve,
-    later,
+    optional,
     persistence,
     times,
     volatility,
@@ -37,9 +37,9 @@ _FALLS = {
 _HIGHEST = 12.0  # no population has had more children per woman
 
 
-def _dynamics(p: ByName, standing: Standing) -> Dynamics:
+def _dynamics(p: ByName, last_year: LastYear) -> Dynamics:
     def by_level(points: dict[float, Any]) -> Any:
-        return curve(standing.values["tfr"], {100 * math.log(x): y for x, y in points.items()})
+        return curve(last_year.values["tfr"], {100 * math.log(x): y for x, y in points.items()})
 
     def factor(name: str) -> Any:
         return by_level({2: 1.0, 3: p[f"{name}_times_at_3"], 6: p[f"{name}_times_at_6"]})
@@ -83,20 +83,20 @@ PATHS = [
             "tail_degrees": Parameter("degrees", (4.0, 20.0)),
             "correlation_with_migration": Parameter("correlation", (-0.3, 0.3), pooled=False),
             "has_transition": Parameter("real", (1.0, 1.0), pooled=False, neutral=0.0),
-            **{f"fall_percent_at_{x}": later("real", *ends, 0.0) for x, ends in _FALLS.items()},
+            **{f"fall_percent_at_{x}": optional("real", *ends, 0.0) for x, ends in _FALLS.items()},
             **{
                 f"{name}_times_at_{level}": times()
                 for name in ("shock", "trend_shock", "trend_half_life")
                 for level in (3, 6)
             },
-            "one_year_shock_percent": later("positive", 0.2, 1.0, 0.0),
-            "long_run_spread_percent": later("positive", 5.0, 20.0, 0.0),
+            "one_year_shock_percent": optional("positive", 0.2, 1.0, 0.0),
+            "long_run_spread_percent": optional("positive", 5.0, 20.0, 0.0),
             **VOLATILITY,
         },
         dynamics=_dynamics,
         enter=_enter,
         observed=("tfr",),
-        chance_sd=lambda counts: 100 / counts["births"] ** 0.5,
+        poisson_sd=lambda counts: 100 / counts["births"] ** 0.5,
         link=lambda values, _: links.log_percent(values["tfr"]),
         unlink=lambda linked, _: {"tfr": links.from_log_percent(linked["tfr"])},
         follows="net_migration",

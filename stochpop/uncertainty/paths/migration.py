@@ -17,10 +17,10 @@ from stochpop.uncertainty.path import (
     ByName,
     Dynamics,
     Label,
+    LastYear,
     Parameter,
-    Standing,
     UncertainPath,
-    later,
+    optional,
     persistence,
     volatility,
 )
@@ -31,14 +31,14 @@ _USUAL_AT = (55, 68, 74, 79)
 _HIGH_RATE = 40.0  # per 1,000. Scatter stops growing with the rate, since flights of refugees end.
 
 
-def _net_dynamics(p: ByName, standing: Standing) -> Dynamics:
+def _net_dynamics(p: ByName, last_year: LastYear) -> Dynamics:
     size = (jnp.clip(p["millions"], *SIZES_SEEN) / 10) ** p["size_exponent"]
     # A scatter that followed each draw's own rate would skew the draws, and lower their median.
-    rate = _HIGH_RATE * jnp.tanh(standing.last_observed["net_migration"] / _HIGH_RATE)
+    rate = _HIGH_RATE * jnp.tanh(last_year.last_observed["net_migration"] / _HIGH_RATE)
     usual = size**2 * (p["shock_per_1000"] ** 2 + p["common_shock_per_1000"] ** 2)
     rho = persistence(p["half_life_years"])
     # Life expectancy stands in for wealth: people leave middling countries, for rich ones.
-    pull = by_e0(standing, {x: p[f"usual_per_1000_at_{x}"] for x in _USUAL_AT})
+    pull = by_e0(last_year, {x: p[f"usual_per_1000_at_{x}"] for x in _USUAL_AT})
     return Dynamics(
         push=(1 - rho) * size * pull,
         first_level=p["long_run_per_1000"],
@@ -93,12 +93,12 @@ PATHS = [
             "one_year_shock_per_1000": Parameter("positive", (0.3, 1.2)),
             "tail_degrees": Parameter("degrees", (3.5, 10.0)),
             "millions": Parameter("positive", (10.0, 10.0), pooled=False, neutral=10.0),
-            **{f"usual_per_1000_at_{x}": later("real", -2.0, 2.0, 0.0) for x in _USUAL_AT},
-            "size_exponent": later("real", -0.35, -0.05, 0.0),
-            "shock_per_rate": later("positive", 0.03, 0.25, 0.0),
-            "long_run_spread_per_1000": later("positive", 1.0, 5.0, 0.0),
-            "trend_shock_per_1000": later("positive", 0.05, 0.5, 0.0),
-            "outlier_damping": later("positive", 0.1, 0.5, 0.0),
+            **{f"usual_per_1000_at_{x}": optional("real", -2.0, 2.0, 0.0) for x in _USUAL_AT},
+            "size_exponent": optional("real", -0.35, -0.05, 0.0),
+            "shock_per_rate": optional("positive", 0.03, 0.25, 0.0),
+            "long_run_spread_per_1000": optional("positive", 1.0, 5.0, 0.0),
+            "trend_shock_per_1000": optional("positive", 0.05, 0.5, 0.0),
+            "outlier_damping": optional("positive", 0.1, 0.5, 0.0),
             **VOLATILITY,
         },
         dynamics=_net_dynamics,
@@ -106,7 +106,7 @@ PATHS = [
         observed=("net_migration",),
         link=_net_rate,
         unlink=lambda linked, thousands: {"net_migration": linked["net_migration"] * thousands},
-        chance_sd=lambda x: 1000 * (x["immigration"] + x["emigration"]) ** 0.5 / x["population"],
+        poisson_sd=lambda x: 1000 * (x["immigration"] + x["emigration"]) ** 0.5 / x["population"],
         migration_methods=("gross", "net"),
     ),
     UncertainPath(
@@ -122,10 +122,10 @@ PATHS = [
             "tail_degrees": Parameter("degrees", (4.0, 20.0)),
             "correlation_with_migration": Parameter("correlation", (-0.4, 0.4)),
         },
-        dynamics=lambda p, standing: Dynamics(
+        dynamics=lambda p, last_year: Dynamics(
             level_is_unknown=True,
             # Departures follow arrivals: a boom raises both flows in the years after.
-            push=p["percent_after_arrivals"] * standing.gaps["net_migration"],
+            push=p["percent_after_arrivals"] * last_year.gaps["net_migration"],
             rho=persistence(p["half_life_years"]),
             level_sd=p["long_run_shock_percent"],
             gap_sd=p["shock_percent"],

@@ -23,11 +23,11 @@ from stochpop.uncertainty.path import (
     ByName,
     Dynamics,
     Label,
+    LastYear,
     Parameter,
-    Standing,
     UncertainPath,
     curve,
-    later,
+    optional,
     persistence,
     times,
     volatility,
@@ -47,38 +47,38 @@ _PARAMETERS = {
     "correlation_of_sexes": Parameter("correlation", (0.5, 0.9)),
     # The longer that lives are, the smaller and the steadier their gains (Raftery et al. 2013).
     **{
-        f"extra_gain_years_at_{x}": later(
+        f"extra_gain_years_at_{x}": optional(
             "real", *((-0.1, 0.3) if x < _PLAIN else (-0.1, 0.05)), 0.0
         )
         for x in _GAINS
     },
     **{
-        f"{x}_times_at_{y}": times() if y < _PLAIN else later("positive", 0.35, 1.4, 1.0)
+        f"{x}_times_at_{y}": times() if y < _PLAIN else optional("positive", 0.35, 1.4, 1.0)
         for x in ("shock", "trend_shock", "one_year_shock")
         for y in _SCATTERS
     },
-    **{f"usual_gap_years_at_{x}": later("real", *ends, 0.0) for x, ends in _GAPS.items()},
-    "mens_shock_times": later("positive", 0.9, 1.5, 1.0),  # over women's
-    "gap_closing_percent": later("positive", 1.0, 6.0, 0.0),
-    "fading_percent": later("positive", 0.2, 3.0, 0.0),
-    "long_run_shock_years": later("positive", 0.04, 0.2, 0.0),
+    **{f"usual_gap_years_at_{x}": optional("real", *ends, 0.0) for x, ends in _GAPS.items()},
+    "mens_shock_times": optional("positive", 0.9, 1.5, 1.0),  # over women's
+    "gap_closing_percent": optional("positive", 1.0, 6.0, 0.0),
+    "fading_percent": optional("positive", 0.2, 3.0, 0.0),
+    "long_run_shock_years": optional("positive", 0.04, 0.2, 0.0),
     **VOLATILITY,
 }
 
 
-def by_e0(standing: Standing, points: Mapping[int, Any]) -> Any:
+def by_e0(last_year: LastYear, points: Mapping[int, Any]) -> Any:
     """A `curve` over the sexes' common level, through `points` by life expectancy."""
-    level = (standing.values["e0_male"] + standing.values["e0_female"]) / 2
+    level = (last_year.values["e0_male"] + last_year.values["e0_female"]) / 2
     odds = {(x - links.E0_FLOOR) / (links.E0_CEILING - x): y for x, y in points.items()}
     return curve(level, {links.YEARS_PER_LOGIT * math.log(x): y for x, y in odds.items()})
 
 
-def _dynamics(side: float, p: ByName, standing: Standing) -> Dynamics:
-    men, women = (standing.values[f"e0_{sex}"] for sex in SEXES)
+def _dynamics(side: float, p: ByName, last_year: LastYear) -> Dynamics:
+    men, women = (last_year.values[f"e0_{sex}"] for sex in SEXES)
 
     def by_level(name: str, levels: Iterable[int], plain: Mapping[int, float]) -> Any:
         points = {x: p[f"{name}_at_{x}"] for x in levels} | dict(plain)
-        return by_e0(standing, dict(sorted(points.items())))
+        return by_e0(last_year, dict(sorted(points.items())))
 
     closing = (
         p["gap_closing_percent"] / 100 * (by_level("usual_gap_years", _GAPS, {}) - (women - men))
@@ -125,7 +125,7 @@ def _of_sex(sex: str, title: str, follows: str | None) -> UncertainPath:
         unlink=lambda linked, _: {name: links.from_e0_logit(linked[name])},
         follows=follows,
         shock_sd=1.5,
-        chance_sd=lambda x: 100 * E0_NOISE / PERCENT_PER_YEAR_OF_LIFE / (x["deaths"] / 2) ** 0.5,
+        poisson_sd=lambda x: 100 * E0_NOISE / PERCENT_PER_YEAR_OF_LIFE / (x["deaths"] / 2) ** 0.5,
         restarts_with_series=True,
     )
 

@@ -23,11 +23,11 @@ from stochpop.data.reading.labels.text import words
 from stochpop.data.reading.meaning.places import is_matrix
 from stochpop.data.reading.options import Options, how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable, quoted
-from stochpop.data.table import COUNTS, FLOWS, MEASURES
+from stochpop.data.table import COUNTS, FLOWS, MEASURES, OF_PROJECTIONS
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
 
-_CODES = ("", OTHER, *MEASURES, SURVIVORS)
+_CODES = ("", OTHER, *MEASURES, SURVIVORS, *OF_PROJECTIONS)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
 _OF_COHORTS = re.compile(r"\(cohort|^[^,]*, +cohort ", re.IGNORECASE)
 _ON_A_DAY = re.compile(r"0?1 (de )?(enero|abril|julio|octubre|january|july)\b")
@@ -108,13 +108,18 @@ def title_of(raw: RawTable) -> tuple[str, str | None]:
 
 
 def _headings(raw: RawTable, dimension: Dimension, expected: str | None) -> list[Heading]:
-    found = [parse_heading(label) for label in dimension.labels]
+    is_tidy = raw.publisher is Publisher.TIDY
+    found = [
+        Heading(x) if is_tidy and x in OF_PROJECTIONS else parse_heading(x)
+        for x in dimension.labels
+    ]
     if expected not in COUNTS and [words(x) for x in dimension.labels] in (["tasa"], ["rate"]):
         found = [Heading()]  # of what, the title or the user must say
-    if raw.publisher is Publisher.TIDY and dimension.name != "columns":
+    if is_tidy and dimension.name != "columns":
+        known = (*MEASURES, *OF_PROJECTIONS)
         for label, heading in zip(dimension.labels, found, strict=True):
-            if not heading or heading.measure not in MEASURES:
-                raw.refuse(dimension, label, unknown("measure", label, MEASURES))
+            if not heading or heading.measure not in known:
+                raw.refuse(dimension, label, unknown("measure", label, known))
     if raw.publisher is not Publisher.OTHER:  # publishers name a measure in a whole phrase
         phrases = [measure_of_title(label) for label in dimension.labels]
         found = [x or (Heading(y) if y else None) for x, y in zip(found, phrases, strict=True)]

@@ -1,0 +1,48 @@
+"""What the reader of an outcome must know: its warnings, and what stands in for missing data."""
+
+from stochpop.inference import conditioning
+from stochpop.results import events
+from stochpop.results.outcome import Outcome
+from stochpop.scenario import history
+from stochpop.support.notes import Note, term
+
+
+def warnings(outcome: Outcome) -> list[Note]:
+    state, ensemble = outcome.state, outcome.ensemble
+    stated = [x for x in (*state.notes, *state.central().stand_ins) if x.is_warning]
+    return stated + ([] if ensemble is None else conditioning.warnings_of(ensemble))
+
+
+def stand_ins(outcome: Outcome) -> list[Note]:
+    state = outcome.state
+    notes = [
+        *state.central().stand_ins,
+        *(state.regional().stand_ins if state.spec.regions else ()),
+    ]
+    if outcome.ensemble is None:
+        fitted = Note("This is the model's own scenario. The fit to data shows only in forecasts.")
+        return notes + [fitted] * state.has_data
+    if unlearned := history.unlearned_paths(state.files, state.observed):
+        notes.append(
+            Note(
+                "There is little or no history of {names}, so the priors stand in for "
+                "what it would show of their uncertainty.",
+                names=[term(x) for x in unlearned],
+            )
+        )
+    if len(events.probabilities(outcome)) < len(state.spec.events):
+        notes.append(Note("Events of the model file that fall outside this forecast are left out."))
+    drawn = outcome.ensemble.deviations.yearly
+    if "patterns" not in drawn:
+        notes.append(Note("The age patterns of births and of migrants carry no uncertainty."))
+    if "groups" in drawn:
+        notes.append(
+            Note(
+                "How far foreigners' fertility and migration may stray from natives' is a "
+                "judgement, in [priors.groups]. It is not learned from a history, and no backtest "
+                "has scored the bands of the foreign population."
+            )
+        )
+    elif state.strata.groups:
+        notes.append(Note("The native and foreign populations share each draw's deviations."))
+    return notes

@@ -1,0 +1,74 @@
+"""The regions within an outcome's place, and the tables that only they have."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stochpop.inference import scores as scoring
+from stochpop.modelfile import supplies
+from stochpop.results.outcome import Outcome
+from stochpop.support import cluster, days, memo, progress
+from stochpop.support.axes import SEXES
+from stochpop.support.memo import once
+from stochpop.uncertainty import tables
+
+
+class RegionSummary(NamedTuple):
+    outcome: Outcome  # with its tables made
+    chance_of_shrinking: float
+
+
+def _summary(outcome: Outcome, code: str) -> RegionSummary:
+    view, shrinks = replace(outcome, region=code), np.nan
+    view.population, view.indicators  # noqa: B018  # on this thread
+    if view.ensemble is not None:
+        people = view.draws_by_name["population"]
+        shrinks = float(np.mean(people[:, -1] < people[:, view.first_offset]))
+        memo.forget(view, "draws_by_name")  # too large to keep for all regions
+    return RegionSummary(view, shrinks)
+
+
+@once
+def by_region(outcome: Outcome) -> dict[str, RegionSummary]:
+    codes = [] if outcome.region else list(outcome.state.strata.section.of)
+    found: dict[str, RegionSummary] = {}
+    for code, summary in zip(codes, cluster.spread(_summary, outcome, codes), strict=True):
+        progress.report("Summarising each region", len(found), len(codes))
+        found[code] = summary
+    return found
+
+
+def with_regions(outcome: Outcome, table: Callable[[Outcome], pd.DataFrame]) -> pd.DataFrame:
+    """A table of the place, followed by those of its regions."""
+    places = outcome, *(x.outcome for x in by_region(outcome).values())
+    rows, day = pd.concat(list(map(table, places)), ignore_index=True), outcome.spec.reference_day
+    return rows if day == days.NEW_YEAR else rows.assign(day=day)
+
+
+def moves(outcome: Outcome) -> pd.DataFrame | None:
+    """The scenario's moves as a tidy table, in which `region` is the destination."""
+    leaves, years, matrix = (
+        outcome.state.strata.leaves,
+        outcome.years[:-1],
+        outcome.state.regional().moves,
+    )
+    if matrix is None:
+        return None
+    counts = matrix[: len(years)].ravel()
+    rows = tables.keys(year=years, sex=SEXES, origin=leaves, region=leaves)
+    rows = rows.assign(measure="moves", value=counts)[counts > 1e-6]
+    return rows[["measure", "region", "year", "sex", "origin", "value"]]
+
+
+@once
+def scores(outcome: Outcome) -> pd.DataFrame | None:
+    """Against the regions' later populations, if those were given as data and not fitted."""
+    if outcome.ensemble is None or outcome.ensemble.regions is None or outcome.state.has_data:
+        return None
+    later = supplies.populations(outcome.state.files).reindex(outcome.years[1:]).dropna()
+    if not len(later):
+        return None
+    return scoring.of_regions(outcome.ensemble, later, outcome.spec.base_year, later.columns)

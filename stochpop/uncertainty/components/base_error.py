@@ -1,0 +1,46 @@
+"""Error in the base population: one level, and a smooth curve by age for each sex."""
+
+import numpy as np
+
+from stochpop.engine import links
+from stochpop.engine.arrays import Array, tents
+from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.uncertainty.component import Axes, Component, Request, Setup
+
+_KNOTS = range(0, OPEN_AGE + 1, 10)
+TERMS = 1 + len(SEXES) * len(_KNOTS)
+
+
+def prior_sd(level_percent: float, by_age_percent: float) -> np.ndarray:
+    return np.array([level_percent] + [by_age_percent] * (TERMS - 1))
+
+
+def apply(base: Array, percent: Array) -> Array:
+    """The base population `[..., sex, age]` with the errors `percent[..., term]`."""
+    by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ tents(_KNOTS)
+    return base * links.from_log_percent(percent[..., :1, None] + by_age)
+
+
+class BaseError(Component):
+    """Its settings are a `prior_sd`, or None for a base that was counted again without error."""
+
+    name, kind, stream = "base_error", "base", 3
+
+    def sample(self, setup: Setup, years: int) -> Array:
+        from stochpop.uncertainty import linked
+
+        if (sd := setup.settings[self.name]) is None:
+            return setup.base
+        return apply(setup.base, linked.sample_normal(self.name, sd))
+
+    def draw(self, setup: Setup, request: Request) -> np.ndarray:
+        errors, sd = request.fitted(self.name), setup.settings[self.name]
+        if errors is None and sd is not None:
+            random = request.streams.generator(self.stream)
+            errors = sd * random.standard_normal((request.draws, TERMS))
+        if errors is None:
+            return np.broadcast_to(setup.base, (request.draws, *setup.base.shape))
+        return np.asarray(apply(setup.base, errors))
+
+    def axes(self, setup: Setup) -> Axes:
+        return {"term": None}

@@ -1,0 +1,158 @@
+"""The national paths: their parameters, their fitted years, and their shocks after those."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from stochpop.engine.arrays import Array
+from stochpop.support.programs import Program
+from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.component import AHEAD, Axes, Component, Request, Setup, YearInputs
+from stochpop.uncertainty.dynamics import FilterState, Process
+from stochpop.uncertainty.path_history import PathHistory, by_name
+from stochpop.uncertainty.paths import PATHS
+from stochpop.uncertainty.priors import Parameters, Prior
+from stochpop.uncertainty.shocks import Normal, StudentT
+
+STANDARDISED = "standardised_parameters"
+_STREAM = 1
+_YEARS_AT_ONCE = 25  # so that one program serves any number of years
+
+
+def sample_parameters(prior: Prior, free: tuple[str, ...] | None = None) -> Process:
+    """As a site for each that is `free`, or else as one site for all, which compiles sooner."""
+    import numpyro  # slow to import, and a forecast does without it
+
+    if free is not None:
+        return Process(prior.sample(free))
+    found = prior.parameters(Normal().sample(STANDARDISED, len(prior.names)))
+    return Process({name: numpyro.deterministic(name, x) for name, x in found.items()})
+
+
+def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], FilterState]]:
+    """The history as a factor, and the fitted years as a site; and the state after them."""
+    import numpyro
+    import numpyro.distributions as dist
+
+    from stochpop.uncertainty import linked
+
+    noise_sd, centre = setup.noise_sd, setup.centre[: setup.fitted_years]
+    if setup.is_compact and setup.is_observed and setup.fitted_years:
+        # The same density from one pass of the filter, which NUTS can use and `Predictive` cannot.
+        paths = numpyro.sample(
+            "paths", dist.ImproperUniform(dist.constraints.real, (), centre.shape)
+        )
+        last, densities = process.filtered(setup.history.continued(centre + paths, noise_sd))
+        numpyro.factor("history", densities.sum())
+        return paths, lambda: last
+    state, densities = process.filtered(setup.history)
+    numpyro.factor("history", densities.sum())
+    if not setup.fitted_years:
+        return centre, lambda: state
+
+    def shocks_of(paths: Array) -> tuple:
+        return process.shocks(PathHistory.ahead(centre + paths, noise_sd), state)
+
+    link = linked.Link(
+        lambda shocks: process.with_noise(state, shocks, noise_sd) - centre,
+        lambda paths: shocks_of(paths)[1:],
+    )
+    paths = linked.sample("paths", link, centre.shape, process.degrees, setup.is_observed)
+    return paths, lambda: shocks_of(paths)[0]
+
+
+@Program
+def _starts(
+    parameters: Parameters, history: PathHistory, fitted: Array, noise_sd: Array
+) -> tuple[jax.Array, FilterState]:
+    def start(one: Parameters, values: Array) -> tuple[jax.Array, FilterState]:
+        process = Process(one)
+        return process.degrees, process.surprises(history.continued(values, noise_sd))[0]
+
+    return jax.vmap(start)(parameters, fitted)
+
+
+@Program
+def _simulate(parameters: Parameters, state: FilterState, shocks: Array) -> tuple:
+    return jax.vmap(lambda one, *draw: Process(one).simulate_on(*draw))(parameters, state, shocks)
+
+
+@double_precision
+def path_draws(request: Request, noise_sd: Array) -> np.ndarray:
+    """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated.
+
+    `noise_sd[fitted year, path]` is what is known to pass in a year that is fitted.
+    """
+    (posterior, years, draws, streams), chosen = request, request.samples()
+    parameters, centre = posterior.parameters, posterior.constant("centre")
+    fitted, known, count = posterior.samples("paths"), len(noise_sd), centre.shape[1]
+    if fitted is None:
+        fitted = np.zeros((posterior.size, 0, count))
+    if years <= known:
+        return fitted[chosen[:draws], :years]
+    starts = _starts(parameters, posterior.history, fitted + centre[:known], noise_sd)
+    starts = jax.tree.map(np.asarray, (parameters, *starts))
+
+    def of_block(random: np.random.Generator, block: slice) -> np.ndarray:
+        some, degrees, state = jax.tree.map(lambda values: values[chosen[block]], starts)
+        shocks, parts = StudentT(degrees).draw(random, years - known, count), []
+        shocks = np.pad(shocks, ((0, 0), (0, (known - years) % _YEARS_AT_ONCE), (0, 0)))
+        for first in range(0, shocks.shape[1], _YEARS_AT_ONCE):
+            state, part = _simulate(some, state, shocks[:, first : first + _YEARS_AT_ONCE])
+            parts.append(np.asarray(part))
+        future = np.concatenate(parts, axis=1)[:, : years - known] - centre[known:years]
+        return np.concatenate([fitted[chosen[block]], future], axis=1)
+
+    return streams.by_blocks(_STREAM, draws, of_block)
+
+
+class Paths(Component):
+    """Its value is each path's deviations by name, and its settings are their `spread`."""
+
+    name, stream = "paths", _STREAM
+
+    def sample(self, setup: Setup, years: int) -> dict[str, Array]:
+        from stochpop.uncertainty.components import own_priors
+
+        process = sample_parameters(setup.prior, None if setup.is_compact else setup.free)
+        paths, last_state = _sample_fitted(process, setup)
+        if ahead := years - setup.fitted_years:
+            shocks = StudentT(process.degrees).sample(f"{self.name}{AHEAD}", ahead, paths.shape[1])
+            later = process.simulate(last_state(), shocks) - setup.centre[len(paths) : years]
+            paths = jnp.vstack([paths, later])
+        self.record(paths)
+        found = self._spread(setup, paths)
+        for name, function in setup.own_priors:
+            found[name] = own_priors.sample(name, function, np.array(setup.years))[:years]
+        return found
+
+    def draw(self, setup: Setup, request: Request) -> dict[str, np.ndarray]:
+        found = self._spread(setup, path_draws(request, setup.noise_sd), request.posterior.paths)
+        for name in found:
+            if (own := request.fitted(f"own_{name}")) is not None:
+                found[name] = own[:, : request.years]
+        for name, function in setup.own_priors:
+            from stochpop.uncertainty.components import own_priors  # NumPyro is slow to import
+
+            found[name] = own_priors.draws(name, function, np.array(setup.years), request)
+        return found
+
+    def _spread(self, setup: Setup, values: Array, paths: list | None = None) -> dict:
+        named = by_name(paths or setup.prior.paths, values)
+        return {name: setup.settings[self.name][name] * x for name, x in named.items()}
+
+    def enter(self, inputs: YearInputs, value: Mapping[str, Array]) -> YearInputs:
+        assumed = inputs.assumed
+        for name, deviation in value.items():
+            assumed = PATHS[name].enter(assumed, deviation)
+        return inputs._replace(assumed=assumed)
+
+    def axes(self, setup: Setup) -> Axes:
+        return {"path": [path.name for path in setup.prior.paths]}
+
+    def of_source(self, source: str, values: Mapping[str, Any]) -> dict:
+        own = {name: x for name, x in values.items() if PATHS[name].source == source}
+        return super().of_source(source, values) | own
