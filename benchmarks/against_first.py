@@ -1,9 +1,11 @@
-"""The present code beside the first release, in turns, with the best of a few rounds.
+"""The present code beside an earlier release, in turns, with the best of a few rounds.
 
-python benchmarks/against_first.py [--rounds N] [JOB...]
+python benchmarks/against_first.py [--rounds N] [--commit HASH] [JOB...]
 
-Commit cd5df38 is installed beside this code from the clone's history, on the same libraries. Each
-job runs in a process of its own, and each version has its own cache and its own shipped models.
+That commit, by default the first release's, is installed beside this code from the clone's history,
+on the same libraries. The aims are for the first release.
+
+Each job runs in a process of its own, and each version has its own cache and shipped models.
 """
 
 import argparse
@@ -131,7 +133,7 @@ def of_regions(model: str) -> Callable[[Version], tuple[float, float]]:
     """The first release has only the made-up regions with their matrix of moves."""
 
     def job(version: Version) -> tuple[float, float]:
-        own = model if version.code == ROOT else "made-up"
+        own = model if (version.code / "models" / model).exists() else "made-up"
         if not (done := version.folder / f"{own}.done").exists():
             if own == "made-up":
                 version.python("-c", "import regions as x; x.made_up_model(x.Path('made-up'), 52)")
@@ -159,10 +161,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="*", default=list(JOBS), metavar="|".join(JOBS))
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--commit", default=FIRST)
     chosen = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
-        subprocess.run(["git", "archive", "-o", root / "first.tar", FIRST], cwd=ROOT, check=True)
+        subprocess.run(
+            ["git", "archive", "-o", root / "first.tar", chosen.commit], cwd=ROOT, check=True
+        )
         shutil.unpack_archive(root / "first.tar", root / "code")
         versions = Version(root / "code", root / "first"), Version(ROOT, root / "now")
         for version in versions:

@@ -24,7 +24,10 @@ from stochpop.results import storage
 
 
 def plain_model(model: FitModel, data: FitData) -> None:
-    model(data._replace(setup=replace(data.setup, is_observed=False, is_compact=False)))
+    """With no fitted years, the model samples the shocks of the paths."""
+    settings = {x: y for x, y in data.setup.settings.items() if x in ("paths", "base_error")}
+    setup = replace(data.setup, noise_sd=data.setup.noise_sd[:0], settings=settings)
+    model(data._replace(setup=setup))
 
 
 def show(label: str, paths: np.ndarray, seconds: float) -> float:
@@ -60,7 +63,7 @@ def main() -> None:
         )
         mcmc = MCMC(kernel, num_warmup=300, num_samples=500, num_chains=2, progress_bar=False)
         mcmc.run(jax.random.key(0))
-        paths = np.asarray(mcmc.get_samples(group_by_chain=True)["paths"])
+        paths = np.asarray(mcmc.get_samples(group_by_chain=True)["paths_by_year"])
     plain = show("non-centred", paths, time.perf_counter() - start)
     print(f"{ours / plain:.1f} times the effective draws a second")
 

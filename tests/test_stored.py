@@ -20,7 +20,13 @@ VALUES = ["central", "q025", "q10", "q25", "q50", "q75", "q90", "q975"]
 @pytest.mark.parametrize(
     ("name", "rows", "draws"),
     # The third has a prior of its own, a row by age, a second series and a condition.
-    [("fit-format-1", 7, 2000), ("fit-format-2", 2, 2000), ("fit-format-3", 5, 300)],
+    # The fourth has groups, a likelihood of its own, a share as data and a derived indicator.
+    [
+        ("fit-format-1", 7, 2000),
+        ("fit-format-2", 2, 2000),
+        ("fit-format-3", 5, 300),
+        ("fit-format-4", 1, 100),
+    ],
 )
 def test_a_fit_forecasts_as_it_did(tmp_path, name, rows, draws):
     model = stochpop.load(STORED / name)
@@ -43,6 +49,7 @@ def test_a_fit_forecasts_as_it_did(tmp_path, name, rows, draws):
         ("regions-format-2", 100),
         ("regions-format-3", 100),  # of `made_up_regions`: small, and without moves
         ("foreign-format-3", 300),
+        pytest.param("regions-format-4", 50, marks=pytest.mark.slow),  # with groups
     ],
 )
 def test_regions_and_groups_forecast_as_they_did(name, draws):

@@ -158,7 +158,7 @@ def _with_regions(state: ModelState, new: list[Table]) -> ModelState:
     spec, parts = state.spec, StrataTables(state.strata, new)
     later = parts.rows[~known_at(parts.rows, spec.base_year)]
     tables.refuse(
-        later[later["year"] >= spec.horizon + (later["measure"] == "population")],
+        later[later["year"] >= spec.horizon + later["measure"].isin(tables.STOCKS)],
         f"is after the model's horizon, {spec.horizon}.",
     )
     usable = later["measure"].isin(regional_fitting.MEASURES) & later["region"].isin(parts.leaves)

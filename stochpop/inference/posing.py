@@ -23,8 +23,6 @@ from stochpop.uncertainty.posterior import constant_data
 
 # The sd of the base population when data count it again and the model gives it no error.
 _RECOUNT_PERCENT = 1.0
-# Where rows are in fewer of the fitted years than this, NUTS moves the shocks and not the paths.
-_OBSERVED_SHARE = 0.5
 
 
 class FitProblem(NamedTuple):
@@ -72,9 +70,7 @@ def pose(state: ModelState, notes: list[Note], years: int = 0) -> FitProblem:
     setup = drawing.setup(
         state, known, scenarios.centre(files)[:years], fitted_years, fitted, recount
     )
-    setup = replace(
-        setup, is_observed=len(set(ends)) >= _OBSERVED_SHARE * fitted_years, is_compact=True
-    )
+    setup = replace(setup, is_compact=True)
     scenario = state.central().scenario.first(years) if years else None
     observers = tuple(likelihoods.observer(state, x) for x in state.likelihoods)
     model = FitModel(len(series_names), state.own_functions(), observers)

@@ -144,7 +144,7 @@ def with_samples(state: ModelState, given: Any) -> ModelState:
     latent = jax.eval_shape(latent_sites)
     for name, site in latent.items():
         if name not in found:
-            if name in fitted.fitted or (name == "paths" and fitted.fitted_years):
+            if state.is_fitted and name in ("paths", *fitted.fitted):
                 raise StochpopError(f"The samples lack {name}, which the data of this fit bear on.")
         elif found[name].shape[2:] != site.shape:
             raise StochpopError(

@@ -1,12 +1,16 @@
 """Keeping what was computed from an object, for as long as that object is in use."""
 
+import threading
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from weakref import WeakValueDictionary
 
 P = ParamSpec("P")
 Owner = TypeVar("Owner")
 Result = TypeVar("Result")
+_locks: WeakValueDictionary[tuple, Any] = WeakValueDictionary()
+_choosing_lock = threading.Lock()
 
 
 def once(
@@ -23,7 +27,11 @@ def once(
     def remembering(owner: Owner, /, *arguments: P.args, **named: P.kwargs) -> Result:
         kept, key = vars(owner).setdefault("_once", {}), (name, *arguments, *named.items())
         if key not in kept:
-            kept[key] = function(owner, *arguments, **named)
+            with _choosing_lock:
+                lock = _locks.setdefault((id(owner), key), threading.RLock())
+            with lock:  # so that a second thread waits for the first's result
+                if key not in kept:
+                    kept[key] = function(owner, *arguments, **named)
         return kept[key]
 
     return remembering

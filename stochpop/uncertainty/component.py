@@ -41,7 +41,6 @@ class Setup:
     groups: int = field(default=1, metadata=_STATIC)
     is_small: bool = field(default=False, metadata=_STATIC)  # so that each cohort has its noise
     fitted: tuple[str, ...] = field(default=(), metadata=_STATIC)  # the components that data move
-    is_observed: bool = field(default=True, metadata=_STATIC)  # closely, in most fitted years
     is_compact: bool = field(default=False, metadata=_STATIC)  # fewer sites, for NUTS alone
     own_priors: tuple[tuple[str, PathPrior], ...] = field(default=(), metadata=_STATIC)
 

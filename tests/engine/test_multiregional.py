@@ -87,7 +87,7 @@ def test_higher_rates_get_more_sweeps():
 @pytest.mark.parametrize("count", [5, 200])
 def test_larger_regions_are_the_sums_of_their_parts_however_many(x64, count):
     pairs = np.array([[0] * count + [1, 1], [*range(count), 1, 3]])
-    regions = RegionalScenario(*[None] * 5, Members(pairs, 2))
+    regions = RegionalScenario(*[None] * 6, Members(pairs, 2))
     values = np.random.default_rng(0).random((2, count, 7))
     sums = np.stack([values.sum(axis=1), values[:, 1] + values[:, 3]], axis=1)
     np.testing.assert_allclose(_with_larger(regions, values), np.hstack([values, sums]))

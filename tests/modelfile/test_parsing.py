@@ -9,7 +9,7 @@ import stochpop
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 3", "format = 4", "has format 4.*Upgrade"),
+        ("format = 3", "format = 5", "has format 5.*Upgrade"),
         ("format = 3", "format = ", r"model.toml: not valid TOML.*line 3"),
         ("horizon = 2076", "horizon = 2300", "1 to 150 years after"),
         ("horizon = 2076", 'horizon = "2076"', r"line 8: horizon: should be a valid integer"),

@@ -1,7 +1,7 @@
 """What a version of stochpop offers, found through its public names alone.
 
-`api.json` is this survey of 0.1.0 (commit cd5df38). To record a later release, run this file with
-that release installed, once `test_released.py` passes on it:
+`api.json` is this survey of the latest release, commit a27a8af. To record a later one, run this
+file with that release installed, once `test_released.py` passes on it:
 
     python tests/released/survey.py > tests/released/api.json
 """

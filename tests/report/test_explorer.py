@@ -8,6 +8,7 @@ import pytest
 from helpers import by_year, copy_model
 
 import stochpop
+from stochpop.report import explorer
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 DRAWS = 1000
@@ -129,7 +130,12 @@ def test_what_if_keeps_some_draws_and_declines_with_too_few(opened, spain, forec
     )
     net = draws.net_migration.sel(year=slice(2040)).mean("year")
     kept = draws.population.sel(year=2050)[net <= net.quantile(0.25)].to_numpy()
-    assert_band_of(readout(page)["80%"], kept, 100 * len(kept))
+    # The page has these very draws, rounded to a step of their sd, and shows tenths of a million.
+    # The same rounding may swap a draw at the edge of those kept, which moves an end by one rank.
+    rounding = explorer._STEPS_OF_WHOLE[0] * draws.population.sel(year=2050).std() / 2 + 5e4
+    for end, level in zip(readout(page)["80%"], (0.1, 0.9), strict=True):
+        least, most = np.quantile(kept, [level - 1 / len(kept), level + 1 / len(kept)])
+        assert least - rounding <= end <= most + rounding
     assert "250 of 1,000" in page.inner_text("#if-answer")
     assert all("250 draws" in x for x in page.locator(".small-chart .note").all_inner_texts())
     pyramid = pd.read_csv(io.BytesIO(saved(page, "#pyramid", "csv")))

@@ -53,8 +53,9 @@ def said(keys=None, tfr=1.5, people=5e6, until=2040, first=2020, own=(), conditi
     spec, values = Spec.model_validate(MODEL | (keys or {})), {"tfr": tfr, "population": people}
     outcome = SimpleNamespace(
         spec=spec,
-        scenario_spec=spec,
-        state=SimpleNamespace(own_priors=own, conditions=conditions),
+        state=SimpleNamespace(
+            own_priors=own, conditions=conditions, has_own_samples=False, scenario="central"
+        ),
         ensemble=object(),
         is_fit=first > spec.base_year,
         until=until,
@@ -117,7 +118,7 @@ def test_a_changed_probability_model_claims_no_record(given, what):
 
 
 def test_format_1_is_told_how_to_get_the_present_model():
-    assert re.search(r"does not apply.*format = 3 and without its \[priors\]", said({"format": 1}))
+    assert re.search(r"does not apply.*format = 4 and without its \[priors\]", said({"format": 1}))
 
 
 def test_a_report_has_the_record_under_its_fan(model, tmp_path):

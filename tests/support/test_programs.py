@@ -99,5 +99,5 @@ def test_a_program_can_be_differentiated():
 @pytest.mark.parametrize("module", ["jax.experimental.serialize_executable", "jax._src.config"])
 def test_a_jax_without_the_unstable_parts_only_costs_time(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
-    assert traces_again()
-    assert in_a_new_process() == [0, 2, 6, 12]
+    # Its own factor, so that what it leaves in JAX's cache does not reach the other tests.
+    assert in_a_new_process(times=7) == in_a_new_process(times=7) == [0, 7, 21, 42]

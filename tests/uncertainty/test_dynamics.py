@@ -86,7 +86,6 @@ def test_the_filter_gives_the_density_of_the_state_equations():
     rows = np.array(weights)[seen[:, TFR]]
     normal = stats.multivariate_normal(np.full(len(rows), d.first_level[TFR]), rows @ rows.T)
     found = process.log_densities(known(values)._replace(known=seen)).sum()
-    found -= len(rows) * np.log(np.pi) / 2
     assert found == pytest.approx(normal.logpdf(values[seen]), abs=1e-4)
 
 
@@ -98,7 +97,7 @@ def test_the_likelihood_is_the_density_of_the_simulation(tfr):
     jacobian = jax.jacobian(lambda x: process.simulate(state, x))(noise).reshape(30, 30)
     expected = stats.t.logpdf(noise, process.degrees).sum() - np.linalg.slogdet(jacobian)[1]
     later = known(process.simulate(state, noise), True)
-    found = process.log_densities(later, state).sum() - 30 * np.log(np.pi) / 2
+    found = process.log_densities(later, state).sum()
     assert found == pytest.approx(expected, abs=1e-8)
 
 

@@ -40,7 +40,7 @@ def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], 
     from stochpop.uncertainty import linked
 
     noise_sd, centre = setup.noise_sd, setup.centre[: setup.fitted_years]
-    if setup.is_compact and setup.is_observed and setup.fitted_years:
+    if setup.is_compact and setup.fitted_years:
         # The same density from one pass of the filter, which NUTS can use and `Predictive` cannot.
         paths = numpyro.sample(
             "paths", dist.ImproperUniform(dist.constraints.real, (), centre.shape)
@@ -60,7 +60,8 @@ def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], 
         lambda shocks: process.with_noise(state, shocks, noise_sd) - centre,
         lambda paths: shocks_of(paths)[1:],
     )
-    paths = linked.sample("paths", link, centre.shape, process.degrees, setup.is_observed)
+    # Moving the paths, and not their shocks, keeps NUTS from diverging, even under few data.
+    paths = linked.sample("paths", link, centre.shape, process.degrees, is_centred=True)
     return paths, lambda: shocks_of(paths)[0]
 
 
