@@ -176,8 +176,8 @@ class Model:
             `numpyro.sample(..., obs=)` or `numpyro.factor`, and may sample parameters of its own.
             `outputs` has "year", each indicator by year, and "pyramid" as `[year, sex, age]`, all
             from the base year on. Flows and rates end a year before the stocks.
-        until: the last year of those outputs; by default the horizon. Without it, only the years
-            that the likelihood reads are sampled.
+        until: the last year of those outputs; by default the horizon. Only the years that the
+            likelihood reads are sampled.
         seed: a whole number that fixes the sampling.
         Returns the fitted `Model`.
         """
@@ -328,7 +328,8 @@ class Model:
         state = self._state
         if state.stored and not state.has_data and state.stored.samples(f"own_{path}") is not None:
             state = replace(state, stored=None)  # its samples are of the earlier function
-        return Model(replace(state, own_priors={**state.own_priors, path: function}))
+        # A new object keeps what is computed from it, as the function may read changed variables.
+        return Model(replace(state, own_priors={**state.own_priors, path: partial(function)}))
 
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""

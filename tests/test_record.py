@@ -4,7 +4,7 @@ import monte_carlo as mc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import by_year, copy_model, tidy
+from helpers import ROOT, by_year, copy_model, tidy
 
 import stochpop
 from stochpop import StochpopError
@@ -90,3 +90,12 @@ def test_migration_follows_the_population_unless_it_is_held(model, x64):
     assert gains == pytest.approx([233_000, 200_000], rel=0.01)
     with pytest.raises(StochpopError, match="posterior"):
         model.simulate(around="fit")
+
+
+def test_a_fit_stays_on_its_data_when_a_scenario_of_it_is_saved(tmp_path):
+    fitted = stochpop.load(ROOT / "tests/stored/fit-format-2")
+    state = fitted._state.edited(lambda file: file.update(standard_scenarios=["un"]))
+    stochpop.Model(state).project(scenario="zero-migration").save(tmp_path / "out", report=False)
+    again = stochpop.load(tmp_path / "out").project()
+    pd.testing.assert_frame_equal(again.indicators(), fitted.project().indicators())
+    assert "not centred on the scenario zero-migration" in " ".join(again.notes)

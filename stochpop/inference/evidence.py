@@ -66,6 +66,8 @@ def _quantities(table: Table, spec: Spec) -> pd.Series:
     ]
     lacking = (*lacking, *OF_GROUPS * (spec.foreign is None))
     name = name.where(~name.isin(OF_PROJECTIONS) | cells.is_whole(table), "")
+    # The base population's error is the same for both groups, so nothing could meet such a row.
+    name = name.where(~name.isin(OF_GROUPS) | (table["year"] > spec.base_year), "")
     return name.where(name.isin(QUANTITIES) & ~name.isin(lacking), "")
 
 

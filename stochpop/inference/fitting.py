@@ -64,7 +64,7 @@ def fit(
         replace(before, notes=given.notes, sources=before.sources + given.sources),
     )
     if likelihood is not None:
-        after = replace(after, likelihoods=likelihoods.added(before, likelihood, until))
+        after = likelihoods.added(after, likelihood, until)
     elif until is not None:
         unused = Note("until has no effect without a likelihood: all the data are fitted.")
         after = replace(after, notes=(*after.notes, unused))
@@ -119,9 +119,12 @@ def _sampled(
 @once
 @double_precision
 def with_own_evidence(
-    files: ModelFiles, own_priors: tuple[tuple[str, PathPrior], ...]
+    keeper: PathPrior, files: ModelFiles, own_priors: tuple[tuple[str, PathPrior], ...]
 ) -> Posterior:
-    """Of the history and of the users' priors. The seed is fixed, as that of a history's fit is."""
+    """Of the history and of the users' priors, one of which is the `keeper` of the result.
+
+    The seed is fixed, as that of a history's fit is.
+    """
     state = ModelState(files)
     setup = drawing.setup(state, scenarios.to_fit(files)[1], scenarios.centre(files))
     data = FitData(replace(setup, settings={"paths": setup.settings["paths"]}, is_compact=True))

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,12 +16,17 @@ from stochpop.inference.numpyro_model import EXPECTED, LEVELS, OBSERVED, Draw
 from stochpop.inference.state import Likelihood, ModelState
 from stochpop.scenario import derived
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.indicators import FLOW_INDICATORS, INDICATORS, OF_COHORTS
 from stochpop.uncertainty.paths import PARAMETERS
+from stochpop.uncertainty.posterior import CHECKED, SAMPLE
 
 Outputs = dict[str, Any]
 _OWN_SITES = {OBSERVED, EXPECTED, LEVELS, "history", *COMPONENTS, *PARAMETERS, *INDICATORS}
+# The columns and the dimensions of draws.nc.
+_OWN_SITES |= {*CHECKED, *SAMPLE, "row", "fitted_year", "path", "pattern", "shape", "knot"}
+_OWN_SITES |= {"term", "level", "gap"}
 
 
 def outputs(state: ModelState, people: Any, indicators: Mapping[str, Any], years: int) -> Outputs:
@@ -61,7 +67,8 @@ def observer(state: ModelState, likelihood: Likelihood) -> Callable[[Draw], None
     if (function := likelihood.function) is None:
         raise StochpopError(
             f"This model was fitted with your own likelihood ({', '.join(likelihood.sites)}), and "
-            "functions are not saved. Give it again in Python: model.fit(likelihood=function)."
+            "functions are not saved. Give it again in Python: "
+            f"model.fit(likelihood=function, until={likelihood.until})."
         )
     central, years = _central(state, likelihood.until), likelihood.until - state.spec.base_year
 
@@ -109,13 +116,12 @@ def _years_read(function: Callable[[Outputs], Any], central: Outputs) -> int:
     return 1 + bisect_left(range(1, all_years), True, key=is_enough)
 
 
-def added(
-    state: ModelState, function: Callable[[Outputs], Any], until: int | None
-) -> tuple[Likelihood, ...]:
-    """The model's likelihoods with this one, which takes the place of any that has its sites."""
+def added(state: ModelState, function: Callable[[Outputs], Any], until: int | None) -> ModelState:
+    """The model with this likelihood, which takes the place of any that has its sites."""
     if not callable(function):
         raise StochpopError("A likelihood must be a function of the projection's outputs.")
-    last = until or state.spec.horizon
+    unsaved = (x.until for x in state.likelihoods if x.function is None)
+    last = until or next(unsaved, state.spec.horizon)
     central = _central(state, last)
     # JAX would take the nearest year for one that is not there, where NumPy refuses it.
     try:
@@ -140,5 +146,14 @@ def added(
     others = tuple(x for x in state.likelihoods if set(x.sites) != set(sites))
     for name in (name for x in others for name in x.sites if name in sites):
         raise StochpopError(f"An earlier likelihood of this model has a site {name!r} too.")
-    years = _years_read(function, central) if until is None else until - state.spec.base_year
-    return (*others, Likelihood(function, last, years, tuple(sites)))
+    notes = state.notes
+    if any(x.function not in (None, function) for x in state.likelihoods if x not in others):
+        notes += (
+            Note(
+                "Warning: this likelihood takes the place of the earlier one with the sites "
+                "{names}. To keep both, give their sites other names.",
+                names=list(sites),
+            ),
+        )
+    own = Likelihood(function, last, _years_read(function, central), tuple(sites))
+    return replace(state, likelihoods=(*others, own), notes=notes)

@@ -23,6 +23,7 @@ from stochpop.uncertainty.posterior import constant_data
 
 # The sd of the base population when data count it again and the model gives it no error.
 _RECOUNT_PERCENT = 1.0
+_OF_PATTERNS = (*OF_STRUCTURE, *OF_COHORTS, "mean_age_at_childbearing")  # rows that these bear on
 
 
 class FitProblem(NamedTuple):
@@ -63,7 +64,7 @@ def pose(state: ModelState, notes: list[Note], years: int = 0) -> FitProblem:
         by_age = set(rows.loc[(arrays.group >= 0) & ~cells.is_all_ages(rows), "measure"])
         sizes = drawing.pattern_priors(state).shape_sd(by_age)
         fitted["shapes"] = np.outer(sizes, np.ones(len(SHAPE_AGES)))
-    if "shapes" in fitted or state.likelihoods or rows["measure"].isin(OF_STRUCTURE).any():
+    if "shapes" in fitted or state.likelihoods or rows["measure"].isin(_OF_PATTERNS).any():
         fitted["patterns"] = None
     known = history.of_paths(files, history.indicators_of(files, past))
     years = max(years, fitted_years)
@@ -71,6 +72,15 @@ def pose(state: ModelState, notes: list[Note], years: int = 0) -> FitProblem:
         state, known, scenarios.centre(files)[:years], fitted_years, fitted, recount
     )
     setup = replace(setup, is_compact=True)
+    if setup.is_small and "event_noise" in setup.settings and fitted_years > len(set(ends)):
+        notes.append(
+            Note(
+                "Up to {year}, the fit has the randomness of births, deaths and moves only in "
+                "their totals, so its bands for single ages are too narrow where it has no "
+                "data.",
+                year=spec.base_year + fitted_years,
+            )
+        )
     scenario = state.central().scenario.first(years) if years else None
     observers = tuple(likelihoods.observer(state, x) for x in state.likelihoods)
     model = FitModel(len(series_names), state.own_functions(), observers)

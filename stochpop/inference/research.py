@@ -118,9 +118,9 @@ def with_samples(state: ModelState, given: Any) -> ModelState:
     years = fitted.fitted_years + max(ahead, default=0)
     if years > len(state.years):
         raise StochpopError("The samples run beyond this model's horizon, so are of another model.")
-    has_regions = any(
-        name.startswith(f"{_REGIONS}.") and name.endswith(".shocks") for name in found
-    )
+    # Without the whole's shocks, those of the regions count only if they end with the fit too.
+    regional = found.get(f"{_REGIONS}.migration.shocks")
+    has_regions = regional is not None and (bool(ahead) or regional.shape[2:3] == (years,))
     model, data = _posed(state, years)
     settings = {x: y for x, y in data.setup.settings.items() if x != _REGIONS or has_regions}
     setup = replace(data.setup, settings=settings, own_priors=model.own_priors)
@@ -142,6 +142,11 @@ def with_samples(state: ModelState, given: Any) -> ModelState:
         }
 
     latent = jax.eval_shape(latent_sites)
+    for name in (x for x in COMPONENTS if x in found and x not in latent and found[x].size):
+        raise StochpopError(
+            f"The samples have the fitted {name} of a model with data, or with samples, that this "
+            "one lacks. Give them to the model that they came from."
+        )
     for name, site in latent.items():
         if name not in found:
             if state.is_fitted and name in ("paths", *fitted.fitted):

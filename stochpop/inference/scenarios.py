@@ -46,7 +46,7 @@ def history_posterior(files: ModelFiles) -> Posterior:
 
 
 @once
-def has_evidence(files: ModelFiles, path: str, function: PathPrior) -> bool:
+def has_evidence(function: PathPrior, path: str, files: ModelFiles) -> bool:
     from stochpop.uncertainty.components import own_priors  # NumPyro is slow to import
 
     return own_priors.has_evidence(path, function, years_of(files.spec))

@@ -131,10 +131,10 @@ class ModelState:
         """A prior of the user's that has evidence in it is sampled together with the history."""
         known = self.stored.groups["posterior"] if self.stored else ()
         new = ((x, y) for x, y in self.own_priors.items() if y and f"own_{x}" not in known)
-        if any(scenarios.has_evidence(self.files, *own) for own in new):
+        for function in (y for x, y in new if scenarios.has_evidence(y, x, self.files)):
             from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
 
-            return fitting.with_own_evidence(self.files, self.own_functions())
+            return fitting.with_own_evidence(function, self.files, self.own_functions())
         return self.stored or scenarios.history_posterior(self.files)
 
     def own_functions(self, but: Any = ()) -> tuple[tuple[str, PathPrior], ...]:

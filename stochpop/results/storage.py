@@ -18,6 +18,7 @@ from stochpop.modelfile import files as model_files
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
 from stochpop.modelfile.strata import Strata
 from stochpop.modelfile.strata_tables import StrataTables
@@ -153,7 +154,7 @@ def _load_result(folder: Path) -> ModelState:
         is_stored=True,
     )
     posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
-    return ModelState(
+    state = ModelState(
         replace(inputs, stored_centre=None if posterior is None else posterior.constant("centre")),
         observations=stored_table(OBSERVATIONS),
         regional_observations=stored_table(OF_REGIONS),
@@ -162,6 +163,13 @@ def _load_result(folder: Path) -> ModelState:
         sources=sources,
         **said,
     ).checked()
+    if state.has_data and state.scenario != CENTRAL:  # a projection of a fit's other scenario
+        note = Note(
+            "A fit follows its data, and so is not centred on the scenario {name}.",
+            name=state.scenario,
+        )
+        return replace(state, scenario=CENTRAL, notes=(*notes, note))
+    return state
 
 
 def _said(record: dict[str, Any]) -> dict[str, Any]:

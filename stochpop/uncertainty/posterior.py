@@ -17,7 +17,7 @@ from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
 FORMAT = 4
 _OF_HISTORY = ("values", "known", "noise_sd", "breaks")
-_CHECKED = (
+CHECKED = (
     *("measure", "year", "sex", "age", "value", "sd", "series"),
     *(f"{x}_{y}" for x in ("before", "after") for y in ("q025", "q50", "q975", "percentile")),
 )
@@ -80,7 +80,7 @@ class Posterior:
         if "observed_data" not in self.groups:
             raise StochpopError("This model has not been fitted to data, so it has no checks.")
         rows = self.groups["observed_data"]
-        return pd.DataFrame({name: rows[name].to_numpy() for name in _CHECKED})
+        return pd.DataFrame({name: rows[name].to_numpy() for name in CHECKED})
 
     @property
     def divergences(self) -> int:

@@ -1,5 +1,7 @@
 """Fits to a user's own likelihood and to any indicator, evidence in a prior, and ArviZ on a fit."""
 
+from dataclasses import dataclass, replace
+
 import arviz
 import monte_carlo as mc
 import numpy as np
@@ -11,10 +13,11 @@ from helpers import QUICK_SAMPLER, by_year, copy_model, tidy
 
 import stochpop
 from stochpop import StochpopError
-from stochpop.inference import likelihoods
+from stochpop.data.reading import read_table
+from stochpop.inference import likelihoods, posing
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
-PUPILS, ERROR, SHARE = np.array([4.66e6, 4.60e6]), 15e3, 21.95
+PUPILS, ERROR, SHARE = np.array([4.50e6, 4.44e6]), 15e3, 21.55
 
 
 def enrolment(outputs):
@@ -38,7 +41,7 @@ def of(name, year):
     ],
 )
 def test_only_the_years_that_it_reads_are_sampled(model, x64, function, years):
-    assert likelihoods.added(model._state, function, None)[0].years == years
+    assert likelihoods.added(model._state, function, None).likelihoods[0].years == years
 
 
 @pytest.mark.parametrize(
@@ -47,12 +50,50 @@ def test_only_the_years_that_it_reads_are_sampled(model, x64, function, years):
         (of("births", 2028), "outside its outputs.*flows and rates to 2027"),
         (lambda x: numpyro.sample("rate", dist.Normal()), "observes nothing"),
         (lambda x: numpyro.factor("births", 0.0), "'births' is the model's own"),
+        (lambda x: numpyro.factor("year", 0.0), "'year' is the model's own"),
         ("pupils.csv", "must be a function"),
     ],
 )
 def test_mistakes_in_a_likelihood_are_named(model, function, message):
     with pytest.raises(StochpopError, match=message):
         model.fit(likelihood=function, until=2028)
+
+
+def test_a_likelihood_that_replaces_another_says_so(model, x64):
+    first = likelihoods.added(model._state, of("births", 2026), 2028)
+    both = likelihoods.added(first, enrolment, 2028)
+    assert (len(both.likelihoods), both.notes) == (2, ())
+    (note,) = likelihoods.added(both, of("births", 2027), 2028).notes
+    assert note.is_warning and "takes the place" in str(note)
+
+
+@pytest.mark.parametrize(
+    ("measure", "value"),
+    [
+        ("cohort_e65_male", 22),
+        ("mean_age_at_childbearing", 33),
+        ("median_age", 46),
+        ("e65_male", 20),
+    ],
+)
+def test_age_patterns_are_fitted_to_the_indicators_that_they_bear_on(model, measure, value):
+    state = replace(model._state, observations=read_table(tidy((measure, 2027, value))))
+    problem = posing.pose(state, [])
+    assert len(problem.rows) == 1
+    assert ("patterns" in problem.data.setup.fitted) == (measure != "e65_male")
+
+
+def test_a_prior_may_be_any_callable(model):
+    @dataclass
+    class Level:
+        percent: float
+
+        def __call__(self, years):
+            return np.full(len(years), self.percent)
+
+    for percent in (10.0, 20.0):
+        tfr = by_year(model.with_prior("tfr", Level(percent)).forecast(10, until=2027), "tfr")
+        np.testing.assert_allclose(tfr["q50"], tfr["central"] * np.exp(percent / 100))
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +156,8 @@ def test_a_saved_fit_forecasts_without_the_function_and_asks_for_it_to_fit_again
     for use in (again.numpyro_model, lambda: again.fit(tidy(("births", 2026, 3.2e5)))):
         with pytest.raises(StochpopError, match=r"own likelihood \(rate, pupils\)"):
             use()
-    assert len(likelihoods.added(again._state, enrolment, None)) == 1
+    (given,) = likelihoods.added(again._state, enrolment, None).likelihoods
+    assert given == fitted._state.likelihoods[0]
 
 
 @pytest.mark.slow

@@ -87,6 +87,7 @@ def test_its_own_posterior_gives_the_models_own_forecast(model, draws):
         (lambda x: x | {"paths_ahead": x["paths_ahead"][:, :, :2]}, "paths_ahead has the shape"),
         (lambda x: x | {"paths_ahead": np.nan * x["paths_ahead"]}, "not finite"),
         (lambda x: x | {"tfr.shock_percent": -x["tfr.shock_percent"]}, "outside the bounds"),
+        (lambda x: x | {"paths": x["paths_by_year"]}, "fitted paths of a model with data"),
         (lambda x: [1, 2], "arrays by the names of sites"),
     ],
 )
