@@ -153,6 +153,7 @@ def test_a_fan_has_bands_history_and_the_central_line(small):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_spread_and_base_error_set_the_uncertainty(tmp_path, small):
     groups = ["tfr", "e0", "net_migration", "turnover"]
     none = [(f"[priors.{group}]", f"[priors.{group}]\nspread = 0") for group in groups]

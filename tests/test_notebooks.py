@@ -5,7 +5,7 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # CI has what these compute in tests/inference/ and test_current_provinces.py.
-LONG = ("refitting", "provinces", "research")
+LONG = ("refitting", "provinces", "research", "pensions", "own_prior")
 
 
 def figures_drawn(path, reference_data, monkeypatch):

@@ -111,10 +111,14 @@ def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviatio
         dict.fromkeys(name for name in COMPONENTS if name in sampled),
         posterior.constant("base_population") if "base_population" in constants else None,
     )
+    # A stored result has only the paths of its release, and a user's samples their own noise.
+    noise_sd = history.passing_noise(
+        state.files, state.years[: found.fitted_years], posterior.paths
+    )
     if "fitted_noise_sd" in constants:
-        found = replace(found, noise_sd=posterior.constant("fitted_noise_sd"))
+        noise_sd = posterior.constant("fitted_noise_sd")
     held = [name for name in state.own_priors if f"own_{name}" in sampled]
-    found = replace(found, own_priors=state.own_functions(but=held))
+    found = replace(found, noise_sd=noise_sd, own_priors=state.own_functions(but=held))
     return Deviations.drawn(found, Request(posterior, years, draws, streams(state, seed)))
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import numpyro
 
@@ -22,6 +23,8 @@ from stochpop.uncertainty.shocks import Normal
 
 # The sites of a fit's table: its rows, their values without error, and the levels of its series.
 OBSERVED, EXPECTED, LEVELS = "observations", "expected", "series_levels"
+
+_project = jax.jit(project)  # NumPyro calls a model several times outside any `jit`
 
 
 class FitData(NamedTuple):
@@ -52,7 +55,7 @@ class FitModel:
             Deviations.sampled(setup, 0)
             return None
         deviations = Deviations.sampled(setup, len(data.scenario.years.fertility))
-        draw = Draw(deviations, *project(data.scenario, deviations))
+        draw = Draw(deviations, *_project(data.scenario, deviations))
         if data.rows is not None:
             levels = Normal().sample(LEVELS, self.series, 2) if self.series else np.zeros((0, 2))
             mean = measurement.expected(draw.years, draw.indicators, levels, data.rows)

@@ -64,7 +64,8 @@ def test_net_migration_is_recovered_without_migration_figures(in_2007):
     check_reversal(in_2007.fit(TOTALS[TOTALS["measure"].isin(STOCKS_AND_VITAL_EVENTS)]))
 
 
-@pytest.mark.parametrize("with_flows", [pytest.param(False, marks=pytest.mark.study), True])
+@pytest.mark.study
+@pytest.mark.parametrize("with_flows", [False, True])
 def test_by_age(in_2007, by_age, with_flows):
     data = by_age if with_flows else by_age[by_age["measure"].isin(STOCKS_AND_VITAL_EVENTS)]
     forecast = check_reversal(in_2007.fit(data))

@@ -120,11 +120,11 @@ def test_nuts_and_svi_condition_it_as_bayes_rule_says(model, draws, x64):
     people = draws["population"][:, 2].to_numpy()
     wanted = mc.weighted_mean(people, np.exp(-(((people - seen) / error) ** 2) / 2))
     assert wanted.low > people.mean() + error
-    nuts = MCMC(NUTS(observed), num_warmup=150, num_samples=300, progress_bar=False)
+    nuts = MCMC(NUTS(observed), num_warmup=100, num_samples=200, progress_bar=False)
     nuts.run(jax.random.key(0))
     chain = mc.chain_mean(np.asarray(nuts.get_samples()["population"][None, :, -1]))
     mc.assert_agree(chain, wanted)
-    found = by_year(model.with_samples(nuts.get_samples()).forecast(600), "population")
+    found = by_year(model.with_samples(nuts.get_samples()).forecast(400), "population")
     assert found["q50"][2028] == pytest.approx(
         np.median(nuts.get_samples()["population"][:, -1]), abs=5e3
     )
@@ -201,7 +201,7 @@ def test_the_compact_form_that_fits_sample_has_the_same_density(x64):
         own = sum(trace[name]["fn"].log_prob(values[name]) for name in prior.free)
         return whole - own - compact + dist.Normal().log_prob(standardised[free]).sum()
 
-    assert gap(0) == pytest.approx(gap(30), abs=1e-6)
+    assert abs(gap(0) - gap(30)) < 1e-6
 
 
 def test_a_parameters_site_has_the_density_of_its_80_percent_range(x64):

@@ -8,9 +8,11 @@ import sys
 
 import monte_carlo as mc
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT
 
+OLDER = ROOT / "tests/stored/foreign-format-3"
 SCRIPT = """
 import sys, jax, numpy as np, numpyro, stochpop
 from numpyro.infer import Predictive
@@ -28,9 +30,9 @@ with jax.enable_x64(True):
 found = {
     "drawn": forecast,
     "again": stochpop.load("result").forecast(2000, until=2030),
-    "older": stochpop.load(sys.argv[1]).forecast(200, until=2030),
 }
 found = {name: log_percent(x.pyramids(2030).to_numpy()[..., 0]) for name, x in found.items()}
+found["older"] = stochpop.load(sys.argv[1]).forecast(300).indicators()["q90"].to_numpy()
 found["sampled"] = log_percent(np.asarray(sites["infants"]))
 np.savez("found.npz", **found, walk=sites["sex_ratio_by_year"])
 """
@@ -49,7 +51,7 @@ def test_the_sex_ratio_at_birth_is_one_file_and_one_line(tmp_path):
     shutil.copytree(ROOT / "models/ine-2026", tmp_path / "model")
     with (tmp_path / "model/model.toml").open("a") as text:
         text.write("\n[priors.sex_ratio]\nshock_percent = 4\n")
-    command = [sys.executable, "-c", SCRIPT, ROOT / "tests/stored/foreign-format-3"]
+    command = [sys.executable, "-c", SCRIPT, OLDER]
     subprocess.run(
         command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}, check=True
     )
@@ -60,4 +62,6 @@ def test_the_sex_ratio_at_birth_is_one_file_and_one_line(tmp_path):
     mc.assert_agree(mc.sd(found["drawn"]), 8, bias=0.3)
     mc.assert_agree(mc.sd(found["drawn"]), mc.sd(found["sampled"]))
     np.testing.assert_array_equal(found["again"], found["drawn"])
-    assert found["older"].std() < 1
+    np.testing.assert_allclose(
+        found["older"], pd.read_csv(OLDER / "indicators.csv")["q90"], rtol=1e-8
+    )

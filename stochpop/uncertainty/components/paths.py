@@ -32,6 +32,22 @@ def sample_parameters(prior: Prior, free: tuple[str, ...] | None = None) -> Proc
     return Process({name: numpyro.deterministic(name, x) for name, x in found.items()})
 
 
+# NumPyro calls a model several times outside any `jit`, and each call would compile these again.
+@jax.jit
+def _filtered(parameters: Parameters, history: PathHistory) -> tuple[FilterState, jax.Array]:
+    return Process(parameters).filtered(history)
+
+
+@jax.jit
+def _shocks(parameters: Parameters, years: PathHistory, state: FilterState) -> tuple:
+    return Process(parameters).shocks(years, state)
+
+
+@jax.jit
+def _simulated(parameters: Parameters, state: FilterState, shocks: Array) -> jax.Array:
+    return Process(parameters).simulate(state, shocks)
+
+
 def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], FilterState]]:
     """The history as a factor, and the fitted years as a site; and the state after them."""
     import numpyro
@@ -45,16 +61,18 @@ def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], 
         paths = numpyro.sample(
             "paths", dist.ImproperUniform(dist.constraints.real, (), centre.shape)
         )
-        last, densities = process.filtered(setup.history.continued(centre + paths, noise_sd))
+        last, densities = _filtered(
+            process.parameters, setup.history.continued(centre + paths, noise_sd)
+        )
         numpyro.factor("history", densities.sum())
         return paths, lambda: last
-    state, densities = process.filtered(setup.history)
+    state, densities = _filtered(process.parameters, setup.history)
     numpyro.factor("history", densities.sum())
     if not setup.fitted_years:
         return centre, lambda: state
 
     def shocks_of(paths: Array) -> tuple:
-        return process.shocks(PathHistory.ahead(centre + paths, noise_sd), state)
+        return _shocks(process.parameters, PathHistory.ahead(centre + paths, noise_sd), state)
 
     link = linked.Link(
         lambda shocks: process.with_noise(state, shocks, noise_sd) - centre,
@@ -122,7 +140,10 @@ class Paths(Component):
         paths, last_state = _sample_fitted(process, setup)
         if ahead := years - setup.fitted_years:
             shocks = StudentT(process.degrees).sample(f"{self.name}{AHEAD}", ahead, paths.shape[1])
-            later = process.simulate(last_state(), shocks) - setup.centre[len(paths) : years]
+            later = (
+                _simulated(process.parameters, last_state(), shocks)
+                - setup.centre[len(paths) : years]
+            )
             paths = jnp.vstack([paths, later])
         self.record(paths)
         found = self._spread(setup, paths)
