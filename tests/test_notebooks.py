@@ -4,7 +4,7 @@ from helpers import ROOT, reference
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# CI has what these compute in tests/inference/ and test_current_provinces.py.
+# Each takes minutes. CI has what they compute in tests/inference/, scenario/ and modelfile/.
 LONG = ("refitting", "provinces", "research", "pensions", "own_prior")
 
 

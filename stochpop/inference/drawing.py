@@ -21,13 +21,14 @@ from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import PATTERNS, SEXES
 from stochpop.support.memo import once
-from stochpop.support.runtime import double_precision
+from stochpop.support.runtime import double_precision, in_background
 from stochpop.uncertainty.component import Request, Setup
 from stochpop.uncertainty.components import COMPONENTS, base_error
 from stochpop.uncertainty.components.regions import RegionalPaths, RegionalPosterior
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.path_history import PathHistory
+from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.shocks import Streams
 
 _DRAWS_OF_NATION = 1000  # to fit the regions under
@@ -51,6 +52,8 @@ def _settings(state: ModelState, fitted: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the components whose keys have their own places in the model file."""
     spec, spreads = state.spec, state.spec.priors.spreads()
     found: dict[str, Any] = {"paths": spreads}
+    if state.rules.components == tuple(found):
+        return found
     sizes = np.array(pattern_priors(state).yearly_sd(spec.migration.method == "net"))
     if spec.conventions.has_world_priors:
         # Patterns are held, or scaled, with the path that they belong to.
@@ -97,11 +100,7 @@ def setup(
     )
 
 
-@double_precision
-def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviations:
-    """Without the conditions."""
-    state.central()  # its mistakes come to light before the history is fitted
-    posterior = state.posterior
+def _of_posterior(state: ModelState, posterior: Posterior) -> Setup:
     sampled, constants = posterior.groups["posterior"], posterior.groups["constant_data"]
     found = setup(
         state,
@@ -118,8 +117,20 @@ def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviatio
     if "fitted_noise_sd" in constants:
         noise_sd = posterior.constant("fitted_noise_sd")
     held = [name for name in state.own_priors if f"own_{name}" in sampled]
-    found = replace(found, noise_sd=noise_sd, own_priors=state.own_functions(but=held))
-    return Deviations.drawn(found, Request(posterior, years, draws, streams(state, seed)))
+    return replace(found, noise_sd=noise_sd, own_priors=state.own_functions(but=held))
+
+
+@double_precision
+def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviations:
+    """Without the conditions."""
+    if state.stored is None and scenarios.shipped_fit(state.files) is None:
+        state.central()  # its mistakes come to light before the history is fitted
+    request = Request(state.posterior, years, draws, streams(state, seed))
+    # The paths need no scenario, so on a first run the two compile side by side.
+    with in_background(partial(_of_posterior, state, request.posterior)) as whole_setup:
+        only_paths = replace(state, rules=state.rules._replace(components=("paths",)))
+        paths = COMPONENTS["paths"].draw(_of_posterior(only_paths, request.posterior), request)
+        return Deviations.drawn(whole_setup(), request, paths=paths)
 
 
 def of_whole(

@@ -46,10 +46,13 @@ class Deviations(NamedTuple):
         return cls.of(**{x.name: x.sample(setup, years) for x in used})
 
     @classmethod
-    def drawn(cls, setup: Setup, request: Request) -> "Deviations":
-        """Many draws of the same law, which continue a posterior. This is far faster."""
-        used = (x for x in COMPONENTS.values() if x.name in setup.settings)
-        return cls.of(**{x.name: x.draw(setup, request) for x in used})
+    def drawn(cls, setup: Setup, request: Request, **ready: Any) -> "Deviations":
+        """Many draws of the same law, which continue a posterior. This is far faster.
+
+        Components that are `ready` were drawn beforehand.
+        """
+        used = (x for x in COMPONENTS.values() if x.name in setup.settings.keys() - ready)
+        return cls.of(**ready, **{x.name: x.draw(setup, request) for x in used})
 
     @property
     def paths(self) -> Mapping[str, Array]:

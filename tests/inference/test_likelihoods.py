@@ -120,7 +120,7 @@ def test_a_likelihood_and_an_indicator_move_the_forecast_as_bayes_rule_says(quic
     rate = np.random.default_rng(0).beta(970, 30, 40_000)
     children, share = before.headcount(6, 15)[:, 1:], before.to_xarray()["share_65_plus"][:, 2]
     misses = (((rate[:, None] * children - PUPILS) / ERROR) ** 2).sum("year")
-    weights = np.exp(-(misses + ((share - SHARE) / 0.05) ** 2) / 2)
+    weights = np.exp(-(misses + ((share - SHARE) / 0.05) ** 2) / 2).to_numpy()
     ess = min(mc.effective_size(fitted), fitted.diagnostics()["ess_bulk"].min())
     for old, new in (
         (children[:, 1], after.headcount(6, 15)[:, 2]),
@@ -150,7 +150,7 @@ def test_arviz_takes_the_draws_with_their_labels(folder, fitted):
 
 
 @pytest.mark.slow
-def test_a_saved_fit_forecasts_without_the_function_and_asks_for_it_to_fit_again(folder, fitted):
+def test_a_saved_fit_forecasts_without_the_function_and_asks_for_it(folder, fitted, x64):
     again = stochpop.load(folder)
     pd.testing.assert_frame_equal(*(x.forecast(400).indicators() for x in (again, fitted)))
     for use in (again.numpyro_model, lambda: again.fit(tidy(("births", 2026, 3.2e5)))):
