@@ -54,7 +54,7 @@ class FromBase(PastForecast):
 
     def whole(self, table: Table) -> Draws:
         with progress.listening(None), cache.bypassed():
-            return self._of_pyramid(table)
+            return self._of_pyramid(table, may_be_revised=True)
 
     def _through_engine(self, state: ModelState, names: Sequence[str]) -> Draws:
         return dict(drawing.of_whole(state, self.horizon + 1, self.draws, self.seed).indicators)

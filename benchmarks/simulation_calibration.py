@@ -1,8 +1,8 @@
 """Simulation-based calibration of the re-fit.
 
-Each replicate draws parameters from the prior, then a history, the paths of six years and noisy
-totals, and fits them. If the model and the sampler are right, the true value's rank among the
-posterior draws is uniform.
+Each replicate draws parameters from the prior, then a history, the errors of the scenario and of
+the base, the paths of six years and noisy totals, and fits them. If the model and the sampler are
+right, the true value's rank among the posterior draws is uniform.
 
     python benchmarks/simulation_calibration.py --replicates 100 --figure ranks.png
     python benchmarks/simulation_calibration.py --country high
@@ -30,11 +30,13 @@ from stochpop.inference.numpyro_model import FitData, FitModel
 from stochpop.modelfile.schema import Sampler
 from stochpop.results import storage
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty.components import base_error
 from stochpop.uncertainty.deviations import Deviations, project
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory, by_name, to_links
 from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import Prior
+from stochpop.uncertainty.scenario_errors import SITE, TERMS
 
 YEARS, HISTORY_YEARS, BINS, RANKED_DRAWS = 6, 20, 5, 99
 CANDIDATES = 4000
@@ -97,24 +99,22 @@ def parameters_given(prior: Prior, first: np.ndarray, random: np.random.Generato
 
 
 @jax.jit
-def _simulated(
-    data: FitData, first: jax.Array, standardised: jax.Array, shocks: jax.Array
-) -> tuple[FitData, jax.Array]:
-    parameters = data.setup.prior.parameters(standardised)
-    # `simulate` takes its years to be ahead, and unrest does not act on those of a history.
-    calm = Process({x: 0 * y if x.endswith(".unrest") else y for x, y in parameters.items()})
-    past = calm.simulate(calm.surprises(_as_history(first))[0], shocks[:HISTORY_YEARS])
-    history, process = _as_history(jnp.concatenate([first, past])), Process(parameters)
-    values = process.simulate(process.surprises(history)[0], shocks[HISTORY_YEARS:])
+def _simulated(data: FitData, first: jax.Array, truth: dict) -> tuple[FitData, jax.Array]:
+    setup, shocks = data.setup, truth["shocks"]
+    process = Process(setup.prior.parameters(truth["parameters"]))
+    start = process.surprises(_as_history(first), process.first_state(1 + HISTORY_YEARS))[0]
+    past = process.with_noise(start, shocks[:HISTORY_YEARS], 0 * shocks[:HISTORY_YEARS], False)
+    history = _as_history(jnp.concatenate([first, past]))
+    state = process.surprises(history)[0]
+    values = process.with_noise(state, shocks[HISTORY_YEARS:], setup.noise_sd)
     # Any centre that depends on the history alone is valid. This one keeps deviations small.
-    centre = jnp.broadcast_to(past[-1], data.setup.centre.shape)
-    paths = values - centre
-    named = {
-        x: data.setup.settings["paths"][x] * y for x, y in by_name(process.paths, paths).items()
-    }
-    projected = project(data.scenario, Deviations.of(paths=named))
+    centre = jnp.broadcast_to(past[-1], setup.centre.shape)
+    paths = values - centre + jnp.tensordot(truth["errors"], setup.error_loadings, 1)
+    named = {x: setup.settings["paths"][x] * y for x, y in by_name(process.paths, paths).items()}
+    base = base_error.apply(setup.base, truth["base"])
+    projected = project(data.scenario, Deviations.of(paths=named, base_error=base))
     mean = measurement.expected(*projected, np.zeros((0, 2)), data.rows)
-    setup = replace(data.setup, history=history, centre=centre)
+    setup = replace(setup, history=history, centre=centre)
     return data._replace(setup=setup, rows=data.rows._replace(value=mean)), paths
 
 
@@ -126,14 +126,21 @@ def replicate(
     random = np.random.default_rng(seed)
     standardised = parameters_given(data.setup.prior, first, random)
     degrees = Process(data.setup.prior.parameters(standardised)).degrees
-    shocks = random.standard_t(degrees, (HISTORY_YEARS + YEARS, len(PATHS)))
-    data, paths = _simulated(data, first, standardised, shocks)
+    truth = {
+        "parameters": standardised,
+        "shocks": random.standard_t(degrees, (HISTORY_YEARS + YEARS, len(PATHS))),
+        "errors": random.standard_normal(len(TERMS)),
+        "base": random.normal(0, data.setup.settings["base_error"]),
+    }
+    data, paths = _simulated(data, first, truth)
     noisy = data.rows.value + data.rows.sd * random.standard_normal(len(data.rows.sd))
     target = sampler.Target.of(model, data._replace(rows=data.rows._replace(value=noisy)))
     chains = next(sampler.nuts(target, sampler.laplace(target), SETTINGS, seed, "Fitting"))
     sites, found = sampler.sites_at(target, chains.positions).values, {}
     for name in RANKED_PARAMETERS:
         found[name] = data.setup.prior.at(standardised)[name], sites[name].ravel()
+    found["error of the base"] = truth["base"][0], sites["base_error"][..., 0].ravel()
+    found["error of the TFR's start"] = truth["errors"][0], sites[SITE][..., 0].ravel()
     for index, name in enumerate(PATHS):
         found[f"{name} in year {YEARS}"] = (
             float(paths[-1, index]),

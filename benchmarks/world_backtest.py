@@ -42,7 +42,8 @@ def record(scores: pd.DataFrame) -> None:
     found = found.round(1).assign(countries=people.groupby("fertility")["region"].nunique())
     first, last = map(int, people["origin"].agg(["min", "max"]))
     span = {"first_origin": first, "last_origin": last, "horizon": int(people["horizon"].max())}
-    RECORD.write_text(json.dumps(span | found.to_dict("index"), indent=2) + "\n", "utf-8")
+    kept = json.loads(RECORD.read_text("utf-8"))  # what long_lived.py wrote
+    RECORD.write_text(json.dumps(kept | span | found.to_dict("index"), indent=2) + "\n", "utf-8")
 
 
 def main() -> None:

@@ -32,6 +32,16 @@ def by_country(
     return dict(list(combine(read_data(data).tables).groupby("region")))
 
 
+def annual(folder: Path) -> dict[str, pd.DataFrame]:
+    """Each yearly total, such as `tfr` or `e0_male`, as a table `[country, year]`."""
+    rows = pd.read_csv(folder / "annual.csv.gz", keep_default_na=False, na_values=[""])
+    names = rows["measure"].where(rows["sex"] == "total", rows["measure"] + "_" + rows["sex"])
+    found = {
+        x: y.pivot(index="region", columns="year", values="value") for x, y in rows.groupby(names)
+    }
+    return {name: x[found["tfr"].columns] for name, x in found.items()}
+
+
 def over_a_million(folder: Path) -> list[str]:
     countries = pd.read_csv(folder / "countries.csv", keep_default_na=False)  # NA is Namibia
     return list(countries.loc[countries["population_2024"] > 1e6, "region"])

@@ -14,14 +14,13 @@ import numpy as np
 import world_data
 import world_patterns
 
-from stochpop.data.implied import all_indicators
 from stochpop.inference import pooling
-from stochpop.inference.past_forecast import known_through, path_history_of
+from stochpop.inference.past_forecast import indicators_through, path_history_of
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import world
 
 VINTAGES = (*range(1974, 2020, 5), 2023)
-FIRST_STEPS, LATER_STEPS = 400, 150
+FIRST_STEPS, LATER_STEPS = 400, 220
 CREDIT = (
     "Fitted by benchmarks/world_priors.py to the United Nations' World Population Prospects 2024."
 )
@@ -44,12 +43,12 @@ def main() -> None:
     tables = world_data.by_country(arguments.folder).values()
     countries, parameters, lines = list(map(world_patterns.Country.of, tables)), None, []
     for year in VINTAGES:
-        pasts = (all_indicators(known_through(table, year)) for table in tables)
-        histories, millions = zip(
+        pasts = (indicators_through(table, year) for table in tables)
+        histories, covariates = zip(
             *(path_history_of(pooling.PATHS, x, year, 100) for x in pasts), strict=True
         )
         parameters = pooling.pooled(
-            histories, np.array(millions), parameters, LATER_STEPS if parameters else FIRST_STEPS
+            histories, covariates, parameters, LATER_STEPS if parameters else FIRST_STEPS
         )
         lines.append(
             json.dumps(rounded(world_patterns.learned(countries, year, parameters)._asdict()))

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from stochpop.data import editions
 from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
@@ -16,7 +17,7 @@ from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError, unknown
-from stochpop.support.notes import distinct, to_record
+from stochpop.support.notes import Note, distinct, to_record
 
 _UNNAMED = "all"
 
@@ -117,6 +118,7 @@ def backtest(
     scheduler: str | None = None,
     regions: Sequence[str] | None = None,
     whole: str | None = None,
+    around: Data | None = None,
 ) -> Backtest:
     """Forecast each region from each origin with the years up to it, and score what followed.
 
@@ -129,6 +131,7 @@ def backtest(
     scheduler: the address of a Dask cluster to spread the fits over.
     regions: the codes of those to score; by default all. The others still inform the priors.
     whole: the name of what the regions add up to, to project them together as `new` does.
+    around: past official hypotheses to centre the fans on, as a table or a list of them.
     Returns the `Backtest`.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
@@ -144,6 +147,19 @@ def backtest(
         raise StochpopError("regions must be a list of the codes to score.")
     years = sorted({int(origin) for origin in origins})
     done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), {}, scheduler)
+    if around is not None:
+        if models or whole is not None:
+            raise StochpopError("Past scenarios to draw around go with no model and no whole.")
+        done.editions = editions.read(around)
+        done.editions.check(years)
+        done.notes += done.editions.notes
+        if None in done.editions.by_year and len(years) > 1:
+            done.notes.append(
+                Note(
+                    "Warning: the past scenario names no edition, so it is used from every "
+                    "origin. From an origin before it was made, it knows too much."
+                )
+            )
     if whole is None:
         scored = _each_alone(done, given, years, models, regions)
     elif models:
@@ -163,6 +179,7 @@ def backtest(
         "seed": done.seed,
         "draws": done.draws,
         "data": given.sources,
+        "around": done.editions.sources if done.editions else [],
         "models": {model.name: model._state.files.hashes() for model in models},
         **to_record(notes=distinct([*given.notes, *done.notes])),
     }

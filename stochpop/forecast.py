@@ -18,7 +18,7 @@ from stochpop.explanation import Explanation
 from stochpop.inference.questions import checked_year
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Event
-from stochpop.results import by_age, caveats, events, other_scenarios, places
+from stochpop.results import against_record, by_age, caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import derived
 from stochpop.support import limits
@@ -220,6 +220,15 @@ class Forecast(Projection):
         if indicator in OF_COHORTS and outcome.until < outcome.spec.horizon:
             raise StochpopError(f"To explain {indicator}, forecast up to the model's horizon.")
         return Explanation(replace(outcome, explained=(indicator, year)))
+
+    def against_record(self) -> pd.DataFrame:
+        """Set the draws' long-run means and changes beside those of countries like this one.
+
+        Returns a row for each indicator and span of 10, 25 or 40 years that the forecast covers:
+        the mean of net migration per 1,000, and the change of the TFR in percent and of life
+        expectancy in years. `percent_beyond` is the share of draws outside all that is on record.
+        """
+        return against_record.table(self._whole("Comparisons with the world's record"))
 
     def to_xarray(self) -> xr.Dataset:
         """Every indicator by `draw` and `year`. Flows and rates are NaN in the last year."""

@@ -53,6 +53,7 @@ def new(
     whole: str | None = None,
     base_year: int | None = None,
     until: int | None = None,
+    smooth_ages: bool = False,
 ) -> "Model":
     """Build a model from data, and write its folder to edit.
 
@@ -62,12 +63,13 @@ def new(
     whole: in place of that, the name of what the regions add up to, to model them all.
     base_year: the year to start from; by default that of the latest population by age.
     until: the horizon; by default a given scenario's end, or 50 years on (15 for regions).
+    smooth_ages: whether to smooth a population whose ages are heaped on 0 and 5.
     Returns the `Model`, whose results' `notes` say what was assumed.
     """
     from stochpop.modelfile import starting
 
     check_target(Path(folder), replace=False)
-    drafted = starting.from_data(data, Path(folder), region, base_year, until, whole)
+    drafted = starting.from_data(data, Path(folder), region, base_year, until, whole, smooth_ages)
     return Model(storage.write_new(drafted.model, Path(folder)))
 
 

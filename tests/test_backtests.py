@@ -6,6 +6,7 @@ import world_data
 from helpers import ROOT, reference, spain_totals, stochpop_command
 
 import stochpop
+from stochpop.data import editions
 from stochpop.inference.past_forecast import OF_PATHS, OF_PYRAMIDS
 from stochpop.methods.mortality import standard_mx
 
@@ -204,3 +205,51 @@ def test_an_origin_without_history_or_outcomes_is_refused(origin):
         stochpop.StochpopError, match=f"Nothing can be scored from the origin {origin}"
     ):
         stochpop.backtest(spain_totals(1975, 2026), [origin])
+
+
+def past_scenario(**columns):
+    rows = [
+        ("tfr", region, year, value)
+        for region, value in (("AT", 2.4), ("BE", 1.7))
+        for year in (2000, 2010)
+    ]
+    return pd.DataFrame(rows, columns=["measure", "region", "year", "value"]).assign(**columns)
+
+
+def test_fans_are_centred_on_a_past_scenario_and_widen_where_it_is_stale(first):
+    done = stochpop.backtest(made_up_panel(), [2000], draws=500, around=past_scenario())
+    now, plain = (x.scores().set_index(["region", "indicator", "horizon"]) for x in (done, first))
+    assert set(done.scores()["region"]) == {"AT", "BE"}
+    assert "no past scenario and are not scored: DK" in " ".join(done.notes)
+    assert now["q50"]["AT", "tfr", 1] == pytest.approx(2.4, rel=0.01)
+    widths = [(x["q90"] - x["q10"])["AT"] for x in (now, plain)]
+    assert widths[0]["tfr", 1] > 5 * widths[1]["tfr", 1]
+    assert widths[0]["e0_male", 5] == pytest.approx(widths[1]["e0_male", 5])
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (past_scenario(edition=1999), "No edition is of the origin 2000. They are of 1999"),
+        (past_scenario(edition="new"), "the edition 'new' is not a year"),
+        (past_scenario(kind="guess"), "kind is 'guess'"),
+        (past_scenario(region="FR")[:2], "no hypotheses from 2000 on"),
+    ],
+)
+def test_a_past_scenario_that_does_not_fit_is_refused(table, cause):
+    with pytest.raises(stochpop.StochpopError, match=cause):
+        stochpop.backtest(made_up_panel()[lambda x: x["region"] == "AT"], [2000], around=table)
+
+
+def test_an_edition_in_periods_is_read_by_year(tmp_path):
+    lines = [
+        "vintage;measure;period;value;kind",
+        "2012;net_migration_5y;2005-2010;500;estimate",
+        "2012;net_migration_5y;2010-2015;1000;projection",
+        "2012;net_migration_5y;2015-2020;2000;projection",
+    ]
+    (tmp_path / "un.csv").write_text("\n".join(lines))
+    later, known = editions.read(tmp_path / "un.csv").at(2012, "AT")
+    assert known[["year", "value"]].to_numpy().tolist() == [[2007, 100]]
+    by_year = later.set_index("year")["value"]
+    assert by_year[[2010, 2012, 2015, 2019]].tolist() == [150, 190, 300, 400]

@@ -34,15 +34,9 @@ def half_band(forecast):
     return (population["q90"] - population["q10"]) / 2 / population["central"]
 
 
-def test_the_band_is_not_implausibly_narrow(forecast):
-    assert half_band(forecast)[2041] > 0.03
-    assert half_band(forecast)[2076] > 0.10
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="12% and 40%: today's boom widens it")
-def test_the_band_is_not_implausibly_wide(forecast):
-    assert half_band(forecast)[2041] < 0.10
-    assert half_band(forecast)[2076] < 0.40
+def test_the_band_is_neither_too_narrow_nor_too_wide(forecast):
+    assert 0.08 < half_band(forecast)[2041] < 0.12
+    assert 0.10 < half_band(forecast)[2076] < 0.32
 
 
 def test_men_seldom_outlive_women(forecast):
@@ -50,10 +44,26 @@ def test_men_seldom_outlive_women(forecast):
     assert (last.e0_male > last.e0_female).mean() <= 0.01
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="7% of draws do")
-def test_few_draws_have_women_live_less_than_today(forecast):
-    today = by_year(forecast, "e0_female")["central"][2026]
-    assert (forecast.to_xarray().e0_female.sel(year=2075) < today).mean() <= 0.05
+def test_the_far_years_are_believable(forecast):
+    draws, today = forecast.to_xarray(), by_year(forecast, "e0_female")["central"][2026]
+    rate = (1000 * draws.net_migration / draws.population).sel(year=slice(2036, 2075)).mean("year")
+    assert mc.quantile(rate, 0.025).high > -4
+    assert mc.quantile(rate, 0.975).low < 13
+    assert mc.quantile(draws.tfr.sel(year=2075), 0.025).high > 0.65
+    assert mc.share(draws.e0_female.sel(year=2075) < today, 0.02).low < 0.02
+
+
+def test_the_fan_is_set_beside_the_worlds_record(model, forecast):
+    table = forecast.against_record().set_index(["indicator", "first_year", "last_year"])
+    draws, row = forecast.to_xarray(), table.loc["net_migration", 2036, 2075]
+    rate = (1000 * draws.net_migration / draws.population).sel(year=slice(2036, 2075)).mean("year")
+    assert row["q50"] == pytest.approx(float(rate.median()))
+    assert (row["kind_from"], row["record_most"]) == (20e6, pytest.approx(6.6, abs=0.05))
+    beyond = (rate < row["record_least"]) | (rate > row["record_most"])
+    assert row["percent_beyond"] == pytest.approx(100 * float(beyond.mean()))
+    gain = draws.e0_male.sel(year=2051) - draws.e0_male.sel(year=2026)
+    assert table["q50"]["e0_male", 2026, 2051] == pytest.approx(float(gain.median()))
+    assert not len(model.forecast(330, until=2031).against_record())
 
 
 def test_migration_is_a_rate_of_the_draws_own_population(model):

@@ -25,6 +25,10 @@ def backtest(
         str | None,
         typer.Option(metavar="NAME", help="Project the regions together, as parts of this."),
     ] = None,
+    around: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="TABLE", help="Past official hypotheses to centre the fans on."),
+    ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
     draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
     seed: Seed = 0,
@@ -53,6 +57,7 @@ def backtest(
             scheduler=scheduler,
             regions=chosen,
             whole=whole,
+            around=around or None,
         )
         done.save(out, lang=lang)
     show_backtest(done, out)

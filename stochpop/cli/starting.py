@@ -38,13 +38,17 @@ def new(
             metavar="YEAR", help="Default: the scenario's end, or 50 years (15 for regions)."
         ),
     ] = None,
+    smooth_ages: Annotated[
+        bool, typer.Option("--smooth-ages", help="Smooth ages that are heaped on 0 and 5.")
+    ] = False,
 ) -> None:
     """Start a model to edit: a copy of another, or one built from your data."""
     if (source is None) == (not data):
         raise StochpopError("Give either --from MODEL or --data FILE...")
-    if source is not None and (region, whole, base_year, until) != (None,) * 4:
+    if source is not None and (smooth_ages or (region, whole, base_year, until) != (None,) * 4):
         raise StochpopError(
-            "--region, --whole, --base-year and --until go with --data. Edit the copy instead."
+            "--region, --whole, --base-year, --until and --smooth-ages go with --data. Edit the "
+            "copy instead."
         )
     with computing(folder, replace=False):
         from stochpop.modelfile import starting
@@ -58,7 +62,9 @@ def new(
             with folders.writing(folder, None) as draft:
                 write_files(inputs.files, draft)
         else:
-            inputs, uses = starting.from_data(data or [], folder, region, base_year, until, whole)
+            inputs, uses = starting.from_data(
+                data or [], folder, region, base_year, until, whole, smooth_ages
+            )
             state = storage.write_new(inputs, folder)
         try:
             assumed = caveats.stand_ins(Outcome(state, inputs.spec.horizon)) if data else []

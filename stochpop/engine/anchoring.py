@@ -8,7 +8,13 @@ import jax.numpy as jnp
 from stochpop.engine import lexis, links
 from stochpop.engine.arrays import Array, ratio, sum_ages, sum_cells
 from stochpop.engine.cohort_component import Rates, by_group_of_child, step
-from stochpop.engine.projection import GrossMigration, NetMigration, emigration_risk, per_cell
+from stochpop.engine.projection import (
+    GrossMigration,
+    NetMigration,
+    emigration_risk,
+    per_cell,
+    replaced,
+)
 
 _MOST_LEAVING = 0.3  # of a cohort in one year
 _INDEX_STEPS = 8
@@ -28,6 +34,7 @@ class Migrants(NamedTuple):
     emigrant_shares: Array | None = None
     emigration_rates: Array | None = None
     exchange: Array | None = None  # with net migration: see `NetMigration`
+    departing: Array | None = None  # likewise
 
 
 def anchored(base: Array, closed: Rates, migrants: Migrants) -> GrossMigration | NetMigration:
@@ -48,8 +55,12 @@ def _thousands(population: Array, migrants: Array) -> jax.Array:
 def _net_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:
     net, shares = given[:2]
     by_cohort = per_cell(net) * shares + (0 if given.exchange is None else given.exchange)
+    if given.departing is not None:
+        by_cohort += replaced(population, given.departing, shares)
     after = step(population, rates._replace(net_migrants=by_cohort)).population
-    return after, NetMigration(net, shares, _thousands(population, jnp.abs(net)), given.exchange)
+    return after, NetMigration(
+        net, shares, _thousands(population, jnp.abs(net)), given.exchange, given.departing
+    )
 
 
 def _gross_year(population: jax.Array, rates: Rates, given: Migrants) -> tuple:

@@ -40,6 +40,7 @@ class NetMigration(NamedTuple):
     shares: Array
     thousands: Array
     exchange: Array | None = None  # [sex, cohort], further persons, who add up to zero
+    departing: Array | None = None  # [sex, cohort], the part who leave, and whom arrivals replace
 
 
 class Assumptions(NamedTuple):
@@ -177,6 +178,12 @@ def _in_proportion(population: Array, assumed: Assumptions) -> GrossMigration | 
     return flows._replace(net=flows.net * times)
 
 
+def replaced(population: Array, departing: Array, shares: Array) -> jax.Array:
+    """Net migrants by cohort who add up to zero: those who leave, and as many who arrive."""
+    leaving = departing * lexis.starting_cohorts(population)
+    return leaving.sum() * shares - leaving
+
+
 def _with_migration(
     rates: Rates,
     population: Array,
@@ -192,7 +199,10 @@ def _with_migration(
     if central is None:
         return rates
     if isinstance(central, NetMigration):
-        net = per_cell(central.net) * moved(central.shares, "immigrant")
+        shares = moved(central.shares, "immigrant")
+        net = per_cell(central.net) * shares
+        if central.departing is not None:
+            net += replaced(population, central.departing, shares)
         if central.exchange is not None:
             net += central.exchange
         if shifts is not None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data import graduation
+from stochpop.data.editions import Editions
 from stochpop.data.implied import all_indicators
 from stochpop.data.observed import latest_series
 from stochpop.data.table import Table
@@ -22,7 +23,7 @@ from stochpop.inference.past_forecast import (
     GAP,
     LEAST_YEARS,
     PastForecast,
-    known_through,
+    indicators_through,
     path_history_of,
     period_lengths,
 )
@@ -57,6 +58,7 @@ class BacktestRun:
     seed: int
     models: dict[tuple[str, int], ModelState]  # official scenarios, by region and base year
     scheduler: str | None = None
+    editions: Editions | None = None
     results: dict[tuple[str, int], RegionScores] = field(default_factory=dict)
     priors: list[tuple] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
@@ -102,11 +104,26 @@ class BacktestRun:
 
     def _from_origin(self, tables: Mapping[str, Table], outcomes: Mapping, origin: int) -> None:
         progress.report(f"Origin {origin}: pooling the priors", 0, 1)
-        pasts = {x: all_indicators(known_through(table, origin)) for x, table in tables.items()}
+        pasts = {x: indicators_through(table, origin) for x, table in tables.items()}
         ranges = self._pooled(list(pasts.values()), origin).ranges()
         self.priors += [(origin, name, *ends) for name, ends in ranges.items()]
+        around = {x: self.editions and self.editions.at(origin, x) for x in outcomes}
+        if self.editions and (lacking := [x for x, y in around.items() if y is None]):
+            if len(lacking) == len(outcomes):
+                raise StochpopError(
+                    f"The past scenarios have no hypotheses from {origin} on for "
+                    f"{', '.join(lacking[:5])}. Do they name their regions as the data do?"
+                )
+            self.notes.append(
+                Note(
+                    "From {origin}, these have no past scenario and are not scored: {names}.",
+                    origin=origin,
+                    names=lacking,
+                )
+            )
+            outcomes = {x: y for x, y in outcomes.items() if x not in lacking}
         jobs = (
-            (x, tables[x], pasts[x], outcome, self.models.get((x, origin)))
+            (x, tables[x], pasts[x], outcome, self.models.get((x, origin)), around[x])
             for x, outcome in outcomes.items()
         )
         shared = origin, ranges, self.horizon, self.draws, self.seed
@@ -127,9 +144,9 @@ class BacktestRun:
             self.notes.append(Note("With too few regions to pool, the shipped priors are used."))
             return shipped
         panel = [path_history_of(pooling.PATHS, x, origin, _POOLED_YEARS) for x in pasts]
-        histories, millions = zip(*panel, strict=True)
+        histories, covariates = zip(*panel, strict=True)
         steps = _POOLING_STEPS if shipped.parameters else 10 * _POOLING_STEPS
-        values = pooling.pooled(histories, np.array(millions), shipped.parameters or None, steps)
+        values = pooling.pooled(histories, covariates, shipped.parameters or None, steps)
         return shipped._replace(parameters=values)
 
 
@@ -149,8 +166,9 @@ def _outcomes(table: Table) -> pd.DataFrame:
 
 def _of_region(shared: tuple, job: tuple) -> RegionScores:
     """A worker can do this."""
-    (origin, *settings), (region, table, past, outcome, official) = shared, job
-    forecast = PastForecast(region, origin, *settings)
+    origin, ranges, horizon, count, seed = shared
+    region, table, past, outcome, official, edition = job
+    forecast = PastForecast(region, origin, ranges, horizon, count, seed, edition=edition)
     with progress.listening(None), cache.bypassed():
         draws = forecast.draws_from(table, past, official)
     before = _by_year(past).join(outcome.loc[:origin, list(AGE_GROUPS)], how="outer")

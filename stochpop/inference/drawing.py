@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochpop.engine.event_noise import MANY_PEOPLE
-from stochpop.inference import conditioning, scenarios
+from stochpop.inference import conditioning, departures, scenarios
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.schema import PatternPriors
 from stochpop.modelfile.strata_tables import StrataTables
@@ -16,7 +16,7 @@ from stochpop.regions import fitting as regional_fitting
 from stochpop.regions.central import RegionalCentral
 from stochpop.regions.draws import RegionalDraws, RegionalUncertainty
 from stochpop.regions.observations import RegionalObservation
-from stochpop.scenario import history, priors
+from stochpop.scenario import history, priors, starting_values
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import PATTERNS, SEXES
@@ -24,11 +24,13 @@ from stochpop.support.memo import once
 from stochpop.support.runtime import double_precision, in_background
 from stochpop.uncertainty.component import Request, Setup
 from stochpop.uncertainty.components import COMPONENTS, base_error
+from stochpop.uncertainty.components.paths import Paths, path_draws
 from stochpop.uncertainty.components.regions import RegionalPaths, RegionalPosterior
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import Posterior
+from stochpop.uncertainty.scenario_errors import POPULATION
 from stochpop.uncertainty.shocks import Streams
 
 _DRAWS_OF_NATION = 1000  # to fit the regions under
@@ -52,8 +54,6 @@ def _settings(state: ModelState, fitted: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the components whose keys have their own places in the model file."""
     spec, spreads = state.spec, state.spec.priors.spreads()
     found: dict[str, Any] = {"paths": spreads}
-    if state.rules.components == tuple(found):
-        return found
     sizes = np.array(pattern_priors(state).yearly_sd(spec.migration.method == "net"))
     if spec.conventions.has_world_priors:
         # Patterns are held, or scaled, with the path that they belong to.
@@ -62,7 +62,7 @@ def _settings(state: ModelState, fitted: Mapping[str, Any]) -> dict[str, Any]:
             found["patterns"] = {"sd": sizes}
     elif "patterns" in fitted:
         found["patterns"] = {"sd": sizes, "plain": ()}
-    if percent := spec.population.error_percent:
+    if percent := starting_values.errors(state.files)[POPULATION]:
         found["base_error"] = base_error.prior_sd(percent, percent)
     return found | ({"event_noise": ()} if spec.priors.chance else {})
 
@@ -85,6 +85,7 @@ def setup(
     settings = dict.fromkeys([*fitted, *["base_error"] * (recount is not None)])
     settings |= declared | _settings(state, fitted)
     settings |= {name: x for name, x in fitted.items() if x is not None}
+    loadings = departures.loadings(state.files)
     return Setup(
         prior=prior,
         history=past,
@@ -94,9 +95,20 @@ def setup(
         settings={x: y for x, y in settings.items() if x in state.rules.components},
         years=range(spec.base_year, spec.horizon),
         free=prior.free,
+        error_loadings=None if loadings is None else loadings[:, : len(centre)],
+        pairs_base_errors=state.rules.pairs_base_errors,
         groups=max(len(state.strata.groups), 1),
         is_small=bool(base.sum() < MANY_PEOPLE),
         fitted=(*fitted, *declared),
+    )
+
+
+def _fitted_noise(state: ModelState, posterior: Posterior) -> np.ndarray:
+    """A stored result has only the paths of its release, and a user's samples their own noise."""
+    if "fitted_noise_sd" in posterior.groups["constant_data"]:
+        return posterior.constant("fitted_noise_sd")
+    return history.passing_noise(
+        state.files, state.years[: posterior.fitted_years], posterior.paths
     )
 
 
@@ -110,12 +122,7 @@ def _of_posterior(state: ModelState, posterior: Posterior) -> Setup:
         dict.fromkeys(name for name in COMPONENTS if name in sampled),
         posterior.constant("base_population") if "base_population" in constants else None,
     )
-    # A stored result has only the paths of its release, and a user's samples their own noise.
-    noise_sd = history.passing_noise(
-        state.files, state.years[: found.fitted_years], posterior.paths
-    )
-    if "fitted_noise_sd" in constants:
-        noise_sd = posterior.constant("fitted_noise_sd")
+    noise_sd = _fitted_noise(state, posterior)
     held = [name for name in state.own_priors if f"own_{name}" in sampled]
     return replace(found, noise_sd=noise_sd, own_priors=state.own_functions(but=held))
 
@@ -128,9 +135,9 @@ def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviatio
     request = Request(state.posterior, years, draws, streams(state, seed))
     # The paths need no scenario, so on a first run the two compile side by side.
     with in_background(partial(_of_posterior, state, request.posterior)) as whole_setup:
-        only_paths = replace(state, rules=state.rules._replace(components=("paths",)))
-        paths = COMPONENTS["paths"].draw(_of_posterior(only_paths, request.posterior), request)
-        return Deviations.drawn(whole_setup(), request, paths=paths)
+        paths = path_draws(request, _fitted_noise(state, request.posterior))
+        found = whole_setup()
+    return Deviations.drawn(found, request, paths=Paths().completed(found, request, paths))
 
 
 def of_whole(

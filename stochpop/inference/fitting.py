@@ -38,6 +38,7 @@ from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import Posterior
@@ -127,7 +128,8 @@ def with_own_evidence(
     """
     state = ModelState(files)
     setup = drawing.setup(state, scenarios.to_fit(files)[1], scenarios.centre(files))
-    data = FitData(replace(setup, settings={"paths": setup.settings["paths"]}, is_compact=True))
+    only_paths = {"paths": setup.settings["paths"]}
+    data = FitData(replace(setup, settings=only_paths, error_loadings=None, is_compact=True))
     problem = FitProblem(FitModel(0, own_priors), data, tables.empty(), [])
     target = sampler.Target.of(problem.model, data)
     return _sampled(state, problem, target, sampler.laplace(target), 0)[0]
@@ -147,6 +149,8 @@ def _checked_mode(
         return []
     setup, found = problem.data.setup, sampler.sites_at(target, np.array([mode, 0 * mode])).values
     (best, central), paths = found[EXPECTED], setup.centre + found["paths"][0]
+    if setup.error_loadings is not None:
+        paths = paths - np.tensordot(found[scenario_errors.SITE][0], setup.error_loadings, 1)
     plausibility.check_agreement(problem.rows, best)
     parameters = {name: found[name][0] for name in (*setup.prior.names, *setup.prior.fixed)}
     surprises = np.asarray(_surprises(parameters, setup.history.continued(paths, setup.noise_sd)))

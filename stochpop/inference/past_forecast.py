@@ -13,7 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stochpop.data.observed import latest_series
+from stochpop.data import observed
+from stochpop.data.editions import Edition
+from stochpop.data.implied import all_indicators
+from stochpop.data.observed import Observation, latest_series, with_fallback
 from stochpop.data.table import Table
 from stochpop.inference import drawing, history_fit, metropolis
 from stochpop.inference.state import ModelState
@@ -21,13 +24,13 @@ from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.files import ModelFiles, from_files
 from stochpop.modelfile.schema import History, Sampler
 from stochpop.modelfile.writing import priors_section
-from stochpop.scenario import history, priors
+from stochpop.scenario import history, priors, recorded
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
-from stochpop.uncertainty import path_history
+from stochpop.uncertainty import covariates, path_history, scenario_errors
 from stochpop.uncertainty.component import Request
-from stochpop.uncertainty.components.paths import path_draws
+from stochpop.uncertainty.components.paths import drawn_errors, path_draws
 from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
@@ -48,7 +51,7 @@ OF_PYRAMIDS = ("population", "births", "deaths", *AGE_GROUPS, "share_65_plus")
 LEAST_YEARS = 10
 # Scores average over many fits, so each can be shorter than that of a published forecast.
 SAMPLER = Sampler(chains=4, warmup=100, samples=200, extensions=0, target_acceptance=0.8)
-_SETTINGS, _MILLIONS = History(), "net_migration.millions"
+_SETTINGS = History()
 
 Draws = dict[str, np.ndarray]  # [draw, horizon] by indicator
 
@@ -68,15 +71,42 @@ def known_through(table: Table, last_year: int) -> Table:
     return table[table["year"] + reach <= last_year]
 
 
+def indicators_through(table: Table, last_year: int) -> pd.DataFrame:
+    """Rows of `Observation`, with the mean age at childbearing of any rates by age."""
+    known = known_through(table, last_year)
+    rates = known[(known["measure"] == "asfr") & (known["age_to"] < OPEN_AGE)]
+    born = rates["value"] * (rates["age_to"] + 1 - rates["age_from"])
+    aged = born * (rates["age_to"] + 1 + rates["age_from"]) / 2
+    ages = (aged.groupby(rates["year"]).sum() / born.groupby(rates["year"]).sum()).dropna()
+    found = [Observation("mean_age_at_childbearing", year, "", x) for year, x in ages.items()]
+    return with_fallback(all_indicators(known), found)
+
+
 def path_history_of(
     paths: Sequence[UncertainPath], past: pd.DataFrame, last_year: int, length: int
-) -> tuple[PathHistory, np.ndarray]:
-    """With the population in millions in each of its years."""
+) -> tuple[PathHistory, dict[str, np.ndarray]]:
+    """With the covariates of each of its years."""
     years = last_year + 1 + np.arange(-length, 0)
     stock = latest_series(past, "population")["value"]
     millions = np.interp(years, stock.index, stock) / 1e6 if len(stock) else np.full(length, 10.0)
     shocks = path_history.shock_noise(paths, years, _SETTINGS.shock_years)
-    return path_history.of_indicators(paths, past, years, shocks), millions
+    known = path_history.of_indicators(paths, past, years, shocks)
+    return known, covariates.by_year(past, years, millions)
+
+
+def departure_of(
+    hypotheses: Table,
+    paths: Sequence[UncertainPath],
+    past: pd.DataFrame,
+    centre: np.ndarray,
+    first_year: int,
+) -> np.ndarray:
+    """`[year, path]`: the hypotheses less the default `centre`, and zero for a path without any."""
+    stated, years = observed.indicators(hypotheses), first_year + np.arange(len(centre))
+    series = {x: latest_series(stated, x)["value"] for x in set(stated["indicator"])}
+    values = {name: np.interp(years, x.index, x) for name, x in series.items()}
+    thousands = path_history.expected_thousands(past, by_name(paths, centre)["net_migration"])
+    return np.nan_to_num(path_history.to_links(paths, values, thousands) - centre)
 
 
 @dataclass
@@ -90,6 +120,7 @@ class PastForecast:
     fits: list[tuple] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     failure: str | None = None
+    edition: Edition | None = None  # whose hypotheses take the place of the default centre
 
     def draws_from(self, table: Table, past: pd.DataFrame, official: ModelState | None) -> Draws:
         """`past` has the indicators up to the origin. What fails has NaN for its draws."""
@@ -101,9 +132,13 @@ class PastForecast:
             )
             self._record(official.posterior)
             return self._through_engine(official, (*OF_PATHS, *OF_PYRAMIDS))
-        found = self._of_paths(past)
+        own = self._own_start()
         stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
-        if not (stocks["age_from"] > 0).any():
+        is_whole = own is not None or (stocks["age_from"] > 0).any()
+        # Around an edition, the rates too know only what it could.
+        names = OF_PYRAMIDS if self.edition is None else (*OF_PATHS, *OF_PYRAMIDS)
+        found = {} if is_whole and self.edition else self._of_paths(past)
+        if not is_whole:
             self.notes.append(
                 Note(
                     "{region} has no population by age in {origin}, so it is not projected whole.",
@@ -112,7 +147,7 @@ class PastForecast:
             )
             return found
         try:
-            return found | self._of_pyramid(table)
+            return found | self._of_pyramid(table if own is None else own, names, own is not None)
         except StochpopError as error:
             self.failure = str(error)
             self.notes.append(
@@ -122,11 +157,28 @@ class PastForecast:
                     cause=str(error),
                 )
             )
-            return found | dict.fromkeys(OF_PYRAMIDS, np.full((2, self.horizon), np.nan))
+            return found | dict.fromkeys(names, np.full((2, self.horizon), np.nan))
+
+    def _own_start(self) -> Table | None:
+        """What the edition took as known, if a projection can start from that alone."""
+        if self.edition is None or not len(known := self.edition.known):
+            return None
+        is_base = (known["measure"] == "population") & (known["year"] == self.origin)
+        is_whole = (known["age_from"][is_base] > 0).any() and {"tfr", "e0"} <= set(known["measure"])
+        self.notes.append(
+            Note("From {origin}, the edition's own starting values are used.", origin=self.origin)
+            if is_whole
+            else Note(
+                "From {origin}, the data's starting values are used and not the edition's, which "
+                "lack the population by age of that year, the TFR or life expectancy.",
+                origin=self.origin,
+            )
+        )
+        return known if is_whole else None
 
     def _of_paths(self, past: pd.DataFrame) -> Draws:
         paths = Prior.from_ranges(self.ranges).paths
-        known, millions = path_history_of(paths, past, self.origin, _SETTINGS.years)
+        known, facts = path_history_of(paths, past, self.origin, _SETTINGS.years)
         enough = by_name(paths, (np.sum(known.known, axis=0) >= LEAST_YEARS) & known.is_current())
         enough |= {
             CUMULATIVE: enough["net_migration"],
@@ -143,34 +195,55 @@ class PastForecast:
             )
         if len(lacking) == len(OF_PATHS):
             return {}
-        prior = Prior.from_ranges({**self.ranges, _MILLIONS: (millions[-1], millions[-1])})
+        prior = Prior.from_ranges({**self.ranges, **covariates.latest(facts)})
         posterior = self._fitted(prior, known, self.origin + 1)
-        linked = posterior.constant("centre")[: self.horizon] + path_draws(
-            Request(posterior, self.horizon, self.draws, Streams.of_place(self.seed, self.region)),
-            np.zeros((0, len(paths))),
-        )
+        streams = Streams.of_place(self.seed, self.region)
+        request = Request(posterior, self.horizon, self.draws, streams)
+        centre = posterior.constant("centre")[: self.horizon]
+        linked = centre + path_draws(request, np.zeros((0, len(paths))))
+        if self.edition is not None:
+            departure = departure_of(self.edition.hypotheses, paths, past, centre, self.origin + 1)
+            exact = dict.fromkeys(scenario_errors.SECTIONS, 0.0)
+            shares = scenario_errors.learned()["departures"]
+            loadings = scenario_errors.loadings(paths, departure, exact, shares)
+            linked += departure + drawn_errors(request, loadings)
         thousands = path_history.expected_thousands(past, by_name(paths, linked)["net_migration"])
         values = _with_sums(path_history.from_links(paths, linked, thousands))
         return {name: values[name] for name in OF_PATHS if enough[name]}
 
-    def _of_pyramid(self, table: Table) -> Draws:
+    def _of_pyramid(
+        self, table: Table, names: Sequence[str] = OF_PYRAMIDS, may_be_revised: bool = False
+    ) -> Draws:
+        """Data that also score the forecast have no error in their starting values."""
         stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
         known = pd.concat([known_through(table, self.origin - 1), stocks], ignore_index=True)
-        draft = Draft(known, known[:0], self.origin, keeps_pyramids=False)
+        scenario = known[:0] if self.edition is None else self.edition.hypotheses
+        draft = Draft(
+            known, scenario[scenario["year"] >= self.origin], self.origin, keeps_pyramids=False
+        )
         draft.add_share_of_boys(known[:0])
         draft.sections["priors"] = priors_section(
-            {x: y for x, y in self.ranges.items() if x != _MILLIONS}
+            {x: y for x, y in self.ranges.items() if x not in covariates.NAMES}
         )
-        top = {"title": self.region, "region": "R", "region_name": self.region}
+        if not may_be_revised:
+            draft.sections["population"]["error_percent"] = 0
+            for name in scenario_errors.SECTIONS:
+                draft.sections["priors"][name]["start_error"] = 0
+        code = self.region if may_be_revised and self.region.isalnum() else "R"
+        top = {"title": self.region, "region": code, "region_name": self.region}
         written = draft.files(top | {"horizon": self.origin + self.horizon + 1})
         files = from_files(written, self.region, Path(f"{self.region} from {self.origin}"))
         state = self.fitted_state(files)
-        found = self._through_engine(state, OF_PYRAMIDS)
-        self.notes += [x for x in state.central().stand_ins if "default centre" not in x.message]
+        found = self._through_engine(state, names)
+        self.notes += [
+            x
+            for x in state.central().stand_ins
+            if self.edition or "default centre" not in x.message
+        ]
         return found
 
     def fitted_state(self, files: ModelFiles) -> ModelState:
-        past = history.of_paths(files, history.observed(files))
+        past = history.of_paths(files, recorded.observed(files))
         posterior = self._fitted(priors.of_paths(files), past, self.origin)
         return ModelState(
             replace(files, stored_centre=posterior.constant("centre")), stored=posterior

@@ -9,10 +9,10 @@ import xarray as xr
 from stochpop.data import cells, observed
 from stochpop.data import table as tables
 from stochpop.data.table import FLOWS, OF_STRUCTURE, STOCKS, Table
-from stochpop.inference import drawing, evidence, likelihoods, scenarios
+from stochpop.inference import departures, drawing, evidence, likelihoods, scenarios
 from stochpop.inference.numpyro_model import FitData, FitModel
 from stochpop.inference.state import ModelState
-from stochpop.scenario import history
+from stochpop.scenario import history, recorded, starting_values
 from stochpop.scenario.schedules import base_population
 from stochpop.support.axes import SHAPE_AGES
 from stochpop.support.notes import Note, term
@@ -20,6 +20,7 @@ from stochpop.uncertainty.component import Setup
 from stochpop.uncertainty.components import base_error
 from stochpop.uncertainty.indicators import OF_COHORTS
 from stochpop.uncertainty.posterior import constant_data
+from stochpop.uncertainty.scenario_errors import LOADINGS, POPULATION, TERMS
 
 # The sd of the base population when data count it again and the model gives it no error.
 _RECOUNT_PERCENT = 1.0
@@ -66,7 +67,7 @@ def pose(state: ModelState, notes: list[Note], years: int = 0) -> FitProblem:
         fitted["shapes"] = np.outer(sizes, np.ones(len(SHAPE_AGES)))
     if "shapes" in fitted or state.likelihoods or rows["measure"].isin(_OF_PATTERNS).any():
         fitted["patterns"] = None
-    known = history.of_paths(files, history.indicators_of(files, past))
+    known = history.of_paths(files, recorded.indicators_of(files, past))
     years = max(years, fitted_years)
     setup = drawing.setup(
         state, known, scenarios.centre(files)[:years], fitted_years, fitted, recount
@@ -93,6 +94,8 @@ def constants(state: ModelState, setup: Setup) -> xr.Dataset:
     """The group `constant_data` of a posterior."""
     centre = scenarios.centre(state.files)
     found = constant_data(setup.prior.paths, setup.history, state.spec.base_year, centre)
+    if (loadings := departures.loadings(state.files)) is not None:
+        found[LOADINGS] = xr.DataArray(loadings, {"error": list(TERMS)}, ("error", "year", "path"))
     if setup.base is not base_population(state.files):
         found["base_population"] = ("sex", "age"), setup.base
     return found
@@ -102,7 +105,7 @@ def _of_base_year(
     state: ModelState, given: Table, rows: Table, notes: list[Note]
 ) -> tuple[Table, np.ndarray | None, dict[str, Any]]:
     """The rows to fit, any base population in place of the model's, and the base's error."""
-    year, level = state.spec.base_year, state.spec.population.error_percent
+    year, level = state.spec.base_year, starting_values.errors(state.files)[POPULATION]
     counted = given[(given["year"] == year) & (given["measure"] == "population")]
     recount = observed.pyramids(counted).get(year) if counted["sd"].isna().all() else None
     fitted: dict[str, Any] = {"base_error": None} if level else {}
@@ -112,9 +115,10 @@ def _of_base_year(
             Note("The population by age of {year} in the data replaces the model's.", year=year)
         )
         rows = rows[~(of_base & (rows["measure"] == "population"))].reset_index(drop=True)
-    elif of_base.any() and not level:
+    elif of_base.any() and level < _RECOUNT_PERCENT and not state.spec.population.error_percent:
         by_age = (~cells.is_whole(rows) | rows["measure"].isin(OF_STRUCTURE))[of_base].any()
-        fitted["base_error"] = base_error.prior_sd(_RECOUNT_PERCENT, _RECOUNT_PERCENT * by_age)
+        of_ages = max(_RECOUNT_PERCENT * by_age, level)
+        fitted["base_error"] = base_error.prior_sd(_RECOUNT_PERCENT, of_ages)
         notes.append(
             Note(
                 "The data count the population of {year} again, so the base population is taken "
@@ -127,7 +131,7 @@ def _of_base_year(
 
 
 def _history_notes(state: ModelState, changed: int) -> list[Note]:
-    spec, old = state.spec, history.rows(state.files)
+    spec, old = state.spec, recorded.rows(state.files)
     earlier = state.observations[state.observations["year"] < spec.base_year]
     if not len(earlier):
         return []

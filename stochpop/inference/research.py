@@ -19,6 +19,7 @@ from stochpop.regions.projection import projected
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.component import AHEAD, BY_YEAR
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.deviations import Deviations
@@ -149,7 +150,7 @@ def with_samples(state: ModelState, given: Any) -> ModelState:
         )
     for name, site in latent.items():
         if name not in found:
-            if state.is_fitted and name in ("paths", *fitted.fitted):
+            if state.is_fitted and name in ("paths", scenario_errors.SITE, *fitted.fitted):
                 raise StochpopError(f"The samples lack {name}, which the data of this fit bear on.")
         elif found[name].shape[2:] != site.shape:
             raise StochpopError(

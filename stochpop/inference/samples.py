@@ -7,6 +7,7 @@ import xarray as xr
 
 from stochpop.inference.numpyro_model import EXPECTED, LEVELS, OBSERVED
 from stochpop.inference.sampler import SiteValues
+from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.component import BY_YEAR, Axes, Setup
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.components.own_priors import DIVIDER
@@ -37,6 +38,8 @@ def dataset(
             axes = component.axes(setup)
             if component.kind == "yearly":
                 axes = {"fitted_year": setup.years[: values.shape[2]], **axes}
+        elif name == scenario_errors.SITE:
+            axes = {"error": scenario_errors.TERMS}
         elif name == LEVELS:
             axes = {"series": series or None, "level": None}
         elif name in (EXPECTED, STANDARDISED) or name.endswith(BY_YEAR):

@@ -10,7 +10,7 @@ from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.regions import central as regions
 from stochpop.regions.central import RegionalCentral
-from stochpop.scenario import central, history, mistakes, mortality, priors
+from stochpop.scenario import central, history, mistakes, mortality, priors, recorded
 from stochpop.scenario.central import CentralScenario
 from stochpop.scenario.hypotheses import Paths, years_of
 from stochpop.support import cache
@@ -29,7 +29,7 @@ def _fit_history(files: ModelFiles) -> Posterior:
 @once
 def to_fit(files: ModelFiles) -> tuple:
     """The arguments of `history_fit.fit`."""
-    past = history.of_paths(files, history.observed(files))
+    past = history.of_paths(files, recorded.observed(files))
     return priors.of_paths(files), past, years_of(files.spec), files.spec.sampler
 
 
@@ -59,7 +59,7 @@ def centre(files: ModelFiles) -> np.ndarray:
 
 def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[Note]]:
     """Every path of one of the model's scenarios, and what stood in for what."""
-    history.observed(files)  # a wrong unit is best named before it spoils a hypothesis
+    recorded.observed(files)  # a wrong unit is best named before it spoils a hypothesis
     paths, notes = central.stated_paths(files, spec)
     notes += mistakes.checked(files, spec, paths)
     if left := [path for path in spec.hypotheses() if path not in paths]:

@@ -12,6 +12,7 @@ COLUMNS = ["region", "origin", "horizon", "indicator", "observed"]
 COLUMNS += ["q025", "q10", "q50", "q90", "q975", "crps", "crps_baseline", "pit"]
 BASELINE_YEARS = 20
 HIGH_FERTILITY = 2.5  # children per woman at the origin
+LONG_LIVED = 79.0  # women's life expectancy at the origin, above which a country is like Spain
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:

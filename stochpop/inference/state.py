@@ -21,7 +21,7 @@ from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata import Strata
 from stochpop.regions.central import RegionalCentral
-from stochpop.scenario import history
+from stochpop.scenario import recorded
 from stochpop.scenario.central import CentralScenario, stated_paths
 from stochpop.scenario.hypotheses import years_of
 from stochpop.scenario.schedules import base_population
@@ -41,6 +41,7 @@ class DrawRules(NamedTuple):
     is_keyed_by_place: bool = True
     correlates_regions: bool = True  # whose migrants then also follow their sizes
     only_shifts: bool = False  # to meet conditions, without first choosing near draws
+    pairs_base_errors: bool = True
     format: int = folders.FORMAT  # of the result that they came with, only to store it again
 
 
@@ -159,13 +160,13 @@ class ModelState:
     def revised_history(self) -> tuple[Table, int]:
         """The history with the earlier observations in it, and how many values they changed."""
         earlier = self.observations[known_at(self.observations, self.spec.base_year)]
-        return revise(history.rows(self.files), in_series_of(history.rows(self.files), earlier))
+        return revise(recorded.rows(self.files), in_series_of(recorded.rows(self.files), earlier))
 
     @property
     @once
     def observed(self) -> pd.DataFrame:
         """Every indicator that was observed, before the base year or since."""
         if not len(self.observations):
-            return history.observed(self.files)
+            return recorded.observed(self.files)
         later = self.observations[~known_at(self.observations, self.spec.base_year)]
-        return history.indicators_of(self.files, pd.concat([self.revised_history()[0], later]))
+        return recorded.indicators_of(self.files, pd.concat([self.revised_history()[0], later]))

@@ -11,8 +11,10 @@ from stochpop.data.observed import Observation
 from stochpop.data.reading import to_csv
 from stochpop.data.schedules import ByYear, stated_fertility, stated_mortality, tilted
 from stochpop.data.table import FLOWS, Table, with_day
+from stochpop.methods import heaping
 from stochpop.methods.fertility import beta_curve
-from stochpop.modelfile import thin_data
+from stochpop.methods.migration import standard_profile
+from stochpop.modelfile import departing, thin_data
 from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.files import MODEL_FILE
 from stochpop.modelfile.formats import FORMAT
@@ -48,8 +50,10 @@ class Draft:
         base_year: int,
         keeps_pyramids: bool = True,
         day: str = days.NEW_YEAR,
+        smooths_ages: bool = False,
     ) -> None:
-        self.history, self.scenario, self.base_year = history, scenario, base_year
+        self.given, self.scenario, self.base_year = history, scenario, base_year
+        self.history = history = graduation.with_oldest_ages(history)
         self.day, self.world = day, world.known_before(base_year)
         self.assumed: list[Note] = []
         self.pattern_priors: dict[str, float] = {}
@@ -58,6 +62,9 @@ class Draft:
         self.known = implied.all_indicators(history, self._steadied_levels())
         self.hypotheses = observed.indicators(scenario)
         self.sections = {"population": self._population()}
+        if smooths_ages:
+            self.sections["population"]["smooth_ages"] = True
+            self.pyramids = {year: heaping.smoothed(x) for year, x in self.pyramids.items()}
         self.nearby = self._pyramids_near_base()
         counted = self._counted(self.nearby)
         stated = stated_fertility(history), stated_mortality(history)
@@ -86,7 +93,7 @@ class Draft:
         self.sections |= {
             "fertility": fertility | {"tfr": self._path("tfr")},
             "mortality": mortality | e0,
-            "migration": self._migration(),
+            "migration": self._migration(mx),
             "history": self._history(keeps_pyramids),
         }
 
@@ -189,9 +196,7 @@ class Draft:
                 f"The data have no population of {days.dated(self.day, self.base_year)} "
                 f"{graduation.REQUIREMENT}"
             )
-        groups = observed.by_year(
-            self.history[self.history["year"] == self.base_year], "population"
-        )
+        groups = observed.by_year(self.given[self.given["year"] == self.base_year], "population")
         first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
         if ((last > first) & (first < min(first.max(), OPEN_AGE))).any():
             self.assumed.append(Note("Age groups are split into single ages by a spline."))
@@ -359,7 +364,7 @@ class Draft:
             f"{_RECENT_YEARS} years before {self.base_year}."
         )
 
-    def _migration(self) -> dict[str, Any]:
+    def _migration(self, mx: np.ndarray) -> dict[str, Any]:
         projected = all(map(self._is_projected, FLOWS))
         observed_lately = all(map(self._is_current, FLOWS)) and not self._is_projected(
             "net_migration"
@@ -375,6 +380,14 @@ class Draft:
 
         profiles = [self._profile(flow) for flow in flows]
         usual = self.world.migrants(self.pyramids[self.base_year])
+        by_age = self._profile("net_migration") if flows != FLOWS else self.history[:0]
+        if flows != FLOWS and not len(by_age) and (own := self._departing(mx, usual)):
+            # The rates are kept as those who leave 100,000 of each age.
+            counts = {"emigration": 1e5 * own.rates, "population": 1e5 + 0 * own.rates}
+            table = pd.concat(rows.of_arrays(x, {self.base_year: y}, 6) for x, y in counts.items())
+            section["departures"] = self._keep("departures.csv", table)
+            if not len(profiles[0]):
+                profiles = [rows.of_arrays(FLOWS[0], {self.base_year: 1e5 * own.arrivals})]
         if usual is not None and not all(map(len, profiles)):
             self.assumed.append(
                 Note(
@@ -390,11 +403,29 @@ class Draft:
                 x if len(x) else rows.of_arrays(flow, {self.base_year: 1e5 * usual})
                 for flow, x in pairs
             ]
-        if flows != FLOWS and len(by_age := self._profile("net_migration")):
+        if len(by_age):
             section["net_by_age"] = self._keep("net_migration_by_age.csv", by_age)
         if all(map(len, profiles)):
             section["profiles"] = self._keep("migration_by_age.csv", pd.concat(profiles))
         return section
+
+    def _departing(self, mx: np.ndarray, usual: np.ndarray | None) -> departing.Departing | None:
+        known = {year: x for year, x in self.pyramids.items() if year <= self.base_year}
+        if any(map(heaping.is_heaped, known.values())):
+            return None  # their cohorts would seem to come and go
+        found = departing.of_cohorts(known, mx, standard_profile() if usual is None else usual)
+        if found is not None:
+            people = self.pyramids[self.base_year]
+            self.assumed.append(
+                Note(
+                    "Past cohorts gained people when young and lost them later. Those departures, "
+                    "{rate:.1f} per 1,000 inhabitants a year, go on at their rates by age, and "
+                    "as many young people arrive. The cohorts also give the ages of migrants, "
+                    "where the data do not, together with the world's usual ones.",
+                    rate=1000 * (found.rates * people).sum() / people.sum(),
+                )
+            )
+        return found
 
     def _has_residual(self) -> bool:
         stocks = self.history[~self.history["measure"].isin(FLOWS)]

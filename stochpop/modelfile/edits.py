@@ -16,6 +16,7 @@ _DECISIVE = (
     *("region", "base_year", "reference_day", "step", "population", "fertility", "mortality"),
     *("migration", "levers", "adjust", "foreign", "regions", "reading"),
 )
+_OF_THE_BANDS = ("population.error_percent", "population.from_register")
 
 
 @cache
@@ -33,6 +34,7 @@ def in_its_own_name(spec: Spec, files: Mapping[str, bytes]) -> tuple[Spec, Note 
     # A copy from before anything was recovered is still the model that it was.
     decisive = _DECISIVE + ("recovered",) * (spec.conventions.knows_recovery or "recovered" in keys)
     changed = [x for key in decisive for x in _changed(key, keys.get(key), original.get(key))]
+    changed = [x for x in changed if x not in _OF_THE_BANDS]
     changed += ["horizon"] * (spec.horizon > original["horizon"])
     for file in set(spec.table_names()) - set(spec.history.tables):
         path = shipped_folder() / name / file

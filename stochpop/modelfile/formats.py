@@ -2,22 +2,42 @@
 
 from typing import NamedTuple
 
+from stochpop.data.graduation import FIRST_TAIL, TAIL, Tail
+from stochpop.uncertainty.path import GENERATION
+
 
 class Conventions(NamedTuple):
     """The defaults are today's. An older format keeps those that it was written for."""
 
-    has_world_priors: bool = True  # or else the built-in ranges, and patterns that only fits move
+    generation: int = GENERATION  # of the probability model and its priors
     migration_is_rate: bool = True  # flows follow a draw's population
     censors_history: bool = True  # a value below the least of its path is kept as that much
     paths_hold_event_noise: bool = True  # an observed year's rates are off their course by it
     knows_recovery: bool = True  # a shipped model had its [recovered] and today's `agreement`
+    tail: Tail = TAIL  # of a region's open age group
+
+    @property
+    def has_world_priors(self) -> bool:
+        """Or else it has the built-in ranges, and patterns that only fits move."""
+        return self.generation > 1
+
+    @property
+    def has_scenario_errors(self) -> bool:
+        """By default."""
+        return self.generation > 2
+
+    @property
+    def is_current(self) -> bool:
+        return self.generation == GENERATION
 
 
-_SECOND = Conventions(paths_hold_event_noise=False, knows_recovery=False)
+_THIRD = Conventions(generation=2, tail=FIRST_TAIL)
+_SECOND = _THIRD._replace(paths_hold_event_noise=False, knows_recovery=False)
 CONVENTIONS = {
-    1: _SECOND._replace(has_world_priors=False, migration_is_rate=False, censors_history=False),
+    1: _SECOND._replace(generation=1, migration_is_rate=False, censors_history=False),
     2: _SECOND,
-    3: Conventions(),
-    4: Conventions(),  # it adds keys alone
+    3: _THIRD,
+    4: _THIRD,  # it adds keys alone
+    5: Conventions(),
 }
 FORMAT = max(CONVENTIONS)

@@ -26,6 +26,7 @@ class Migration(Stream):
     method: Literal["gross", "net", "none"]
     net_migration: YearlyPath | None = None
     net_by_age: str | None = None
+    departures: str | None = None
     streams: dict[str, Stream] = {}
     profiles: str | None = None
     profile_years: int | None = Field(default=None, ge=1, le=100)
@@ -40,8 +41,9 @@ class Migration(Stream):
         for name in self.volumes():
             if not self.streams_of(name):
                 raise ValueError(f"the method {self.method!r} needs the key {name!r}")
-        if self.net_by_age and self.method == "gross":
-            raise ValueError("'net_by_age' goes with the method 'net'")
+        for key in ("net_by_age", "departures"):
+            if getattr(self, key) and self.method == "gross":
+                raise ValueError(f"{key!r} goes with the method 'net'")
         return self
 
     def streams_of(self, volume: str) -> dict[str, Stream]:
@@ -59,6 +61,10 @@ class Migration(Stream):
 
     def table_names(self) -> list[str]:
         own = tables_among(
-            self.profiles, self.net_migration, self.net_by_age, *self.streams.values()
+            self.profiles,
+            self.net_migration,
+            self.net_by_age,
+            self.departures,
+            *self.streams.values(),
         )
         return [*super().table_names(), *own]

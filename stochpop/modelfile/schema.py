@@ -26,6 +26,7 @@ from stochpop.support import days, limits
 from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
+from stochpop.uncertainty import scenario_errors, world
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.path import BOUNDS, Parameter
@@ -50,7 +51,9 @@ def _reference_day(day: str) -> str:
 class Population(Section):
     table: str | None = None
     scale_to: str | Annotated[float, Field(gt=0)] | None = None
-    error_percent: float = Field(default=0.0, ge=0, le=25)
+    error_percent: float | None = Field(default=None, ge=0, le=25)
+    smooth_ages: bool = False
+    from_register: bool | None = None
 
 
 class History(Section):
@@ -124,6 +127,9 @@ def _prior_section(group: str) -> Any:
         for name, parameter in PARAMETERS.items()
         if name.startswith(f"{group}.")
     }
+    if group in scenario_errors.SECTIONS:
+        fields["start_error"] = float | None, Field(None, ge=0, le=50)
+        fields["departure_times"] = float | None, Field(None, ge=0, le=5)
     spread = (float, Field(1.0, ge=0, le=5))
     return create_model(f"Priors_{group}", __base__=Section, spread=spread, **fields)()
 
@@ -193,7 +199,7 @@ Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
 class Spec(Section):
-    format: Literal[1, 2, 3, 4]
+    format: Literal[1, 2, 3, 4, 5]
     title: str
     region: Annotated[str, AfterValidator(_region)]
     region_name: str
@@ -257,6 +263,13 @@ class Spec(Section):
                 raise ValueError(f"[priors.{name}] has no effect without [foreign]")
         if self.migration.net_by_age and self.foreign:
             raise ValueError("'net_by_age' cannot be combined with [foreign]")
+        if self.migration.departures and self.foreign:
+            raise ValueError("'departures' cannot be combined with [foreign]")
+        if self.population.smooth_ages and self.regions:
+            raise ValueError(
+                "'smooth_ages' cannot be combined with [regions]. Give their ages in groups of ten "
+                "years instead, which are split smoothly"
+            )
         if self.regions and self.region in self.regions.of:
             raise ValueError(f"regions.of.{self.region}: that is the code of the whole")
         known = self.regions.of if self.regions else {}
@@ -267,6 +280,11 @@ class Spec(Section):
     @property
     def conventions(self) -> Conventions:
         return CONVENTIONS[self.format]
+
+    @property
+    def world(self) -> world.World:
+        """What was known of the world's countries at the base year."""
+        return world.known_before(self.base_year, self.conventions.generation)
 
     @property
     def is_unnamed(self) -> bool:

@@ -1,5 +1,6 @@
 """Starting a model folder: a copy of a model, or a draft from data."""
 
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +32,8 @@ _REGIONAL_YEARS = 15
 _DEFAULT_YEARS = 50
 # A projected population starts at its base year, unless the table holds a long past as well.
 _OLDEST_EDITION = 15
+_SHORTEST_EDITION, _EDITION_LEAD_IN = 3, 5  # years from the base year, and before it
+_RESULTS = ("population", "births", "deaths")
 _FAMILIES = {
     **dict.fromkeys(["births", "tfr", "asfr", "mean_age_at_childbearing"], "fertility"),
     **dict.fromkeys(["deaths", "e0", "qx", "mx"], "mortality"),
@@ -60,7 +63,7 @@ class NewModel(NamedTuple):
 
 
 def this_year() -> int:
-    """A table that reaches beyond it is a projection."""
+    """A table that reaches beyond it is a projection, whatever else it holds."""
     return date.today().year
 
 
@@ -71,12 +74,13 @@ def from_data(
     base_year: int | None,
     until: int | None,
     whole: str | None = None,
+    smooth_ages: bool = False,
 ) -> NewModel:
     if region is not None and whole is not None:
         raise StochpopError("Give --region to model one region, or --whole for all, but not both.")
     if not (given := read_data(data)).tables:
         raise StochpopError("A new model needs at least one table of data.")
-    return from_tables(given, folder, region, base_year, until, whole)
+    return from_tables(given, folder, region, base_year, until, whole, smooth_ages)
 
 
 def from_tables(
@@ -86,6 +90,7 @@ def from_tables(
     base_year: int | None,
     until: int | None,
     whole: str | None,
+    smooth_ages: bool = False,
 ) -> NewModel:
     day, given = given.day, _without_other_days(given).of_one_day()
     parts, assumed = None, list(given.notes)
@@ -102,6 +107,18 @@ def from_tables(
         found = {x: of_region(y, region) for x, y in zip(names, given.tables, strict=True)}
     today = this_year()
     editions = {name: table for name, table in found.items() if table["year"].max() > today}
+    if base_year is not None or not editions:
+        start = base_year or _latest_pyramid(found.values())
+        for name in (x for x in found if x not in editions and _is_past_edition(found[x], start)):
+            editions[name] = found[name]
+            assumed.append(
+                Note(
+                    "{file} is taken as a projection from {year}, though its years have passed. "
+                    "If it holds observations, leave it out, and fit the model to it.",
+                    file=name,
+                    year=start,
+                )
+            )
     usual = world.known_before(base_year or today)
     projected = [gaps.completed(table, usual, assumed) for table in editions.values()]
     recorded = tables.combine(table for name, table in found.items() if name not in editions)
@@ -110,9 +127,8 @@ def from_tables(
         base_year = _base_year(recorded, projected, today)
 
     history = _history(recorded, projected, base_year, assumed)
-    results = ["population", "births", "deaths"]
     scenario = tables.combine(
-        x[(x["year"] >= base_year) & ~x["measure"].isin(results)] for x in projected
+        x[(x["year"] >= base_year) & ~x["measure"].isin(_RESULTS)] for x in projected
     )
     if until is None:
         until = (
@@ -124,7 +140,11 @@ def from_tables(
 
     borrowed = None if parts is None else _borrowed_history(region, history, base_year, day)
     draft = Draft(
-        history if borrowed is None else revise(borrowed, history)[0], scenario, base_year, day=day
+        history if borrowed is None else revise(borrowed, history)[0],
+        scenario,
+        base_year,
+        day=day,
+        smooths_ages=smooth_ages,
     )
     draft.add_share_of_boys(pd.concat([tables.empty(), *projected]))
     if borrowed is not None:
@@ -155,6 +175,24 @@ def from_tables(
         ],
     }
     return NewModel(model_files.from_files(draft.files(top), folder.name, folder), taken)
+
+
+def _latest_pyramid(found: Iterable[Table]) -> int:
+    years = (x["year"][(x["measure"] == "population") & ~cells.is_all_ages(x)] for x in found)
+    return int(max((x.max() for x in years if len(x)), default=this_year()))
+
+
+def _is_past_edition(table: Table, base_year: int) -> bool:
+    """Whether a table that ends before today holds hypotheses from the base year on.
+
+    It does if it starts near the base year, or if the events that it counted stop there.
+    """
+    is_later, is_result = ~known_at(table, base_year), table["measure"].isin(_RESULTS)
+    if not (table["year"][~is_result] >= base_year + _SHORTEST_EDITION - 1).any():
+        return False
+    is_event = table["measure"].isin(["births", "deaths"])
+    stops_counting = is_event.any() and not (is_result & is_later).any()
+    return bool(table["year"].min() >= base_year - _EDITION_LEAD_IN or stops_counting)
 
 
 def _without_other_days(given: GivenTables) -> GivenTables:

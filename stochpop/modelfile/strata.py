@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from stochpop.data.graduation import TAIL, Tail
 from stochpop.data.reading import region_code
 from stochpop.data.table import Table
 from stochpop.modelfile.regions import RegionsSection
@@ -20,9 +21,13 @@ class Strata:
     """
 
     def __init__(
-        self, whole: str, section: RegionsSection | None, groups: tuple[str, ...] = ()
+        self,
+        whole: str,
+        section: RegionsSection | None,
+        groups: tuple[str, ...] = (),
+        tail: Tail = TAIL,
     ) -> None:
-        self.groups = groups
+        self.groups, self.tail = groups, tail
         self.whole, self.section = whole, section or RegionsSection.model_construct(of={})
         parents = {region.parent for region in self.section.of.values()}
         self.leaves = [code for code in self.section.of if code not in parents]
@@ -35,7 +40,7 @@ class Strata:
 
     @classmethod
     def of(cls, spec: Spec) -> "Strata":
-        return cls(spec.region, spec.regions, GROUPS if spec.foreign else ())
+        return cls(spec.region, spec.regions, GROUPS if spec.foreign else (), spec.conventions.tail)
 
     def name(self, code: str) -> str:
         return self.section.of[code].name

@@ -72,7 +72,7 @@ class StrataTables:
         sexes, first_ages, counts, cell = self._by_age[code, year]
         if (cell >= 0).all():
             return np.bincount(cell, counts).reshape(CELLS)
-        return graduation.of_groups(sexes, first_ages, counts)
+        return graduation.of_groups(sexes, first_ages, counts, self.strata.tail)
 
     @property
     @once

@@ -18,13 +18,13 @@ from stochpop.report import (
     regions,
     track_record,
     variants,
+    world_record,
 )
 from stochpop.report.wording import amount, event_text, label_of
 from stochpop.results import caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
 from stochpop.scenario.priors import ranges
 from stochpop.support.language import say
-from stochpop.uncertainty import world
 from stochpop.uncertainty.indicators import OF_PATHS
 
 _AGEING = ("share_65_plus", "old_age_dependency")
@@ -73,8 +73,9 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
         "diagnostics": list(posterior.diagnostics.itertuples()),
         "parameters": [(name, priors[name], fitted[name]) for name in priors if name in fitted],
         "fixed": {name: low for name, (low, high) in stated.items() if low == high},
-        "pooled_until": world.known_before(outcome.spec.base_year).last_year,
+        "pooled_until": outcome.spec.world.last_year,
         "track_record": track_record.sentences(outcome),
+        "record": world_record.section(outcome),
         "variance": explanations.table(outcome),
         "own_priors": list(outcome.state.own_priors),
         "spreads": {x: by for x, by in outcome.spec.priors.spreads().items() if by != 1},

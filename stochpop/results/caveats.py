@@ -1,16 +1,27 @@
 """What the reader of an outcome must know: its warnings, and what stands in for missing data."""
 
-from stochpop.inference import conditioning
+from stochpop.inference import conditioning, departures
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.results import events
 from stochpop.results.outcome import Outcome
-from stochpop.scenario import history
+from stochpop.scenario import history, starting_values
 from stochpop.support.notes import Note, term
 
 
 def warnings(outcome: Outcome) -> list[Note]:
     state, ensemble = outcome.state, outcome.ensemble
     stated = [x for x in (*state.notes, *state.central().stand_ins) if x.is_warning]
-    return stated + ([] if ensemble is None else conditioning.warnings_of(ensemble))
+    return stated + (
+        [] if ensemble is None else _out_of_date(outcome) + conditioning.warnings_of(ensemble)
+    )
+
+
+def _out_of_date(outcome: Outcome) -> list[Note]:
+    """A fit has put the data in the scenario's place, and another scenario makes no claim."""
+    state = outcome.state
+    if state.has_data or state.scenario != CENTRAL or not state.spec.conventions.is_current:
+        return []
+    return list(departures.warnings(state.files))
 
 
 def stand_ins(outcome: Outcome) -> list[Note]:
@@ -22,6 +33,7 @@ def stand_ins(outcome: Outcome) -> list[Note]:
     if outcome.ensemble is None:
         fitted = Note("This is the model's own scenario. The fit to data shows only in forecasts.")
         return notes + [fitted] * state.has_data
+    notes += _out_of_date(outcome) + starting_values.notes(state.files)
     if unlearned := history.unlearned_paths(state.files, state.observed):
         notes.append(
             Note(

@@ -11,7 +11,7 @@ from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
 from stochpop.modelfile.files import ModelFiles
-from stochpop.scenario import derived, history
+from stochpop.scenario import derived, recorded
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import SEXES
@@ -38,7 +38,7 @@ def _of_regions(files: ModelFiles) -> dict[str, tuple[dict[int, np.ndarray], lis
 
 @once
 def _of_history(files: ModelFiles) -> dict[int, np.ndarray]:
-    return graduation.pyramids(history.rows(files))
+    return graduation.pyramids(recorded.rows(files))
 
 
 def pyramids(state: ModelState, region: str | None) -> dict[int, np.ndarray]:

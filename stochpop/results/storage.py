@@ -24,7 +24,7 @@ from stochpop.modelfile.strata import Strata
 from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.results import archive, caveats
 from stochpop.results.outcome import Outcome
-from stochpop.scenario import history
+from stochpop.scenario import recorded
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, from_record, to_record
@@ -119,7 +119,7 @@ def load_for_fit(model: str | os.PathLike[str], data: Data) -> ModelState:
 def write_new(inputs: ModelFiles, folder: Path) -> ModelState:
     """Write a drafted model's folder, unless its tables cannot make a model."""
     state = ModelState(inputs).checked()
-    history.observed(state.files)  # refuses mixed units
+    recorded.observed(state.files)  # refuses mixed units
     with folders.writing(folder, None) as draft:
         model_files.write_files(inputs.files, draft)
     return state
@@ -182,7 +182,9 @@ def _said(record: dict[str, Any]) -> dict[str, Any]:
     only_shifts = record.get("conditioning", "shifts") == "shifts"
     own = record.get("likelihoods", [])
     return {
-        "rules": DrawRules(tuple(components), version > 3, version > 2, only_shifts, version),
+        "rules": DrawRules(
+            tuple(components), version > 3, version > 2, only_shifts, version > 4, version
+        ),
         "scenario": record["scenario"],
         "conditions": tuple(Condition(**one) for one in record.get("given", [])),
         "own_priors": dict.fromkeys(record.get("own_priors", [])),

@@ -162,6 +162,7 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
                 *filter(None, [inputs.edited]),
                 *(spec.recovered.notes() if spec.recovered else []),
                 *inputs.notes,
+                *schedules.heaping_notes(inputs),
                 *notes,
                 *recipe.notes,
             ]

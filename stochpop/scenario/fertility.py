@@ -21,7 +21,6 @@ from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
 from stochpop.support.programs import quick_to_compile
-from stochpop.uncertainty import world
 
 _NEEDS = "asfr, or of births by the mother's age with the population by age at both ends"
 # The parameters, the rates that they give, and their fit.
@@ -100,7 +99,7 @@ def _in_transition(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     if (mean_ages := paths.get("mean_age_at_childbearing")) is None:
         start = np.average(np.arange(len(last)) + 0.5, weights=last)
         tfr = np.append(paths["tfr"][0], paths["tfr"])
-        mean_ages = world.known_before(spec.base_year).mean_ages(start, tfr)
+        mean_ages = spec.world.mean_ages(start, tfr)
     return tilted(last, mean_ages)
 
 

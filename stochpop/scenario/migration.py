@@ -72,7 +72,12 @@ def migrants(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) ->
     with inputs.blaming("migration"):
         if section.method == "net":
             usual = shares("immigration")
-            return Migrants(paths["net_migration"], usual, exchange=_exchange(inputs, spec, usual))
+            return Migrants(
+                paths["net_migration"],
+                usual,
+                exchange=_exchange(inputs, spec, usual),
+                departing=_departing(inputs, spec),
+            )
         arrivals = paths["immigration"], shares("immigration")
         if section.emigration_by == "counts":
             return Migrants(*arrivals, paths["emigration"], shares("emigration"))
@@ -95,6 +100,23 @@ def _exchange(inputs: ModelFiles, spec: Spec, shares: Array) -> np.ndarray | Non
         quick_to_compile(between_years)(years_of(spec).astype(float), years, counts)
     )
     return counts - counts.sum(axis=(1, 2), keepdims=True) * np.asarray(shares)
+
+
+def _departing(inputs: ModelFiles, spec: Spec) -> np.ndarray | None:
+    """The yearly rates of `departures`, `[year, sex, cohort]`."""
+    if (name := spec.migration.departures) is None:
+        return None
+    leaving, people = (
+        observed.by_year(inputs.tables[name], x) for x in ("emigration", "population")
+    )
+    if not leaving or set(leaving) != set(people):
+        cause = f"{name} needs emigration and population, by sex and age and for the same years."
+        raise inputs.error("migration.departures", cause)
+    counts = {year: (cells.spread(x), cells.spread(people[year])) for year, x in leaving.items()}
+    years, rates = Schedules.of({x: y / np.maximum(z, 1e-9) for x, (y, z) in counts.items()})
+    if rates.max() > 1:
+        raise inputs.error("migration.departures", f"in {name}, more leave an age than are in it.")
+    return np.asarray(quick_to_compile(between_years)(years_of(spec).astype(float), years, rates))
 
 
 def _emigration_rates(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> np.ndarray:

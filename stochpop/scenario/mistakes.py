@@ -10,7 +10,7 @@ from stochpop.data.observed import latest_series
 from stochpop.data.table import FLOWS, number
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
-from stochpop.scenario import history
+from stochpop.scenario import recorded
 from stochpop.scenario.hypotheses import Paths
 from stochpop.scenario.schedules import base_population
 from stochpop.support.notes import Note, term
@@ -60,7 +60,7 @@ def _of_years(spec: Spec, key: str, value: Any) -> Iterator[Doubt]:
 
 
 def _of_path(files: ModelFiles, spec: Spec, name: str, paths: Paths) -> Iterator[Doubt]:
-    path, past = paths[name], latest_series(history.observed(files), name)["value"]
+    path, past = paths[name], latest_series(recorded.observed(files), name)["value"]
     past = past[past.index >= spec.base_year - _RECENT_YEARS].to_numpy()
     if name in (*FLOWS, "net_migration"):
         yield from _of_flow(name, np.abs(path), np.abs(past), base_population(files).sum())

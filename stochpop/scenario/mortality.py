@@ -17,7 +17,6 @@ from stochpop.support.axes import FEMALE, OPEN_AGE, SEXES
 from stochpop.support.errors import unknown
 from stochpop.support.notes import Note
 from stochpop.support.programs import quick_to_compile
-from stochpop.uncertainty import world
 
 # In Spain's life tables, the open group dies about this much faster than those aged 99.
 _OPEN_RATE_FACTOR = 1.4
@@ -68,7 +67,7 @@ def life_tables(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note])
 
 def _in_transition(inputs: ModelFiles, spec: Spec, e0: np.ndarray, notes: list[Note]) -> np.ndarray:
     """The world's usual rates at each year's e0, times a fading part of the last own departure."""
-    usual = world.known_before(spec.base_year)
+    usual = spec.world
     if spec.mortality.tables is None:
         notes.append(
             Note(

@@ -6,27 +6,34 @@ import numpy as np
 
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import PatternPriors
+from stochpop.scenario import recorded
 from stochpop.scenario.schedules import base_population
 from stochpop.support.memo import once
-from stochpop.uncertainty import world
+from stochpop.uncertainty import covariates, world
 from stochpop.uncertainty.path import SIZES_SEEN
 from stochpop.uncertainty.paths import PARAMETERS
 from stochpop.uncertainty.priors import Prior
 
 
 @cache
-def _of_world(base_year: int) -> dict[str, tuple[float, float]]:
-    return world.known_before(base_year).ranges()
+def _of_world(base_year: int, generation: int) -> dict[str, tuple[float, float]]:
+    return world.known_before(base_year, generation).ranges()
 
 
 @once
 def ranges(files: ModelFiles) -> dict[str, tuple[float, float]]:
     spec, millions = files.spec, float(base_population(files).sum() / 1e6)
+    stated = spec.priors.ranges()
     if not spec.conventions.has_world_priors:
         usual = {name: x.default for name, x in PARAMETERS.items() if x.neutral is None}
     else:
-        usual = _of_world(spec.base_year) | {"net_migration.millions": (millions, millions)}
-    return usual | spec.priors.ranges()
+        usual = _of_world(spec.base_year, spec.conventions.generation)
+        year, size = np.array([spec.base_year - 1]), np.array([millions])
+        facts = covariates.latest(covariates.by_year(recorded.observed(files), year, size))
+        # An older model takes a later fact only for a key of that generation which it states.
+        is_later = bool(stated.keys() - usual.keys())
+        usual = usual | {name: x for name, x in facts.items() if name in usual or is_later}
+    return usual | stated
 
 
 @once
@@ -39,7 +46,7 @@ def of_patterns(files: ModelFiles, e0: float) -> PatternPriors:
     spec, stated = files.spec, files.spec.priors.patterns
     if not spec.conventions.has_world_priors:
         return stated
-    usual = world.known_before(spec.base_year)
+    usual = spec.world
     sizes = usual.pattern_sizes(e0)
     if spec.migration.method == "gross" and spec.migration.profiles is not None:
         sizes |= usual.gross_pattern_sizes()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochpop.data import cells, observed
+from stochpop.methods import heaping
 from stochpop.modelfile.files import ModelFiles
 from stochpop.support.axes import AGE_LABELS, SEXES
 from stochpop.support.memo import once
+from stochpop.support.notes import Note
 
 
 class Schedules(NamedTuple):
@@ -22,6 +24,39 @@ class Schedules(NamedTuple):
 
 @once
 def base_population(inputs: ModelFiles) -> np.ndarray:
+    counts = _as_given(inputs)
+    return heaping.smoothed(counts) if inputs.spec.population.smooth_ages else counts
+
+
+def heaping_notes(inputs: ModelFiles) -> list[Note]:
+    counts, spec = _as_given(inputs), inputs.spec
+    index = heaping.whipple_index(counts)
+    if spec.population.smooth_ages:
+        smoothed = Note(
+            "The base population is smoothed within groups of ten years, from age 8 to 97. As "
+            "given, its Whipple's index of age heaping was {index:.0f}.",
+            index=index,
+        )
+        return [smoothed]
+    if not heaping.is_heaped(counts):
+        return []
+    remedy = (
+        Note("To smooth them, put smooth_ages = true under [population] in the model file.")
+        if spec.regions is None
+        else Note("To smooth them, give the regions' ages in groups of ten years.")
+    )
+    warning = Note(
+        "Warning: the base population's ages are heaped on those that end in 0 and 5. Whipple's "
+        "index is {index:.0f}, where 100 means no heaping. Age groups will jump every five "
+        "years. {remedy}",
+        index=index,
+        remedy=remedy,
+    )
+    return [warning]
+
+
+@once
+def _as_given(inputs: ModelFiles) -> np.ndarray:
     spec, name = inputs.spec, inputs.spec.population.table
     for table in [inputs.supplied, *([inputs.tables[name]] if name else [])]:
         counts = observed.pyramids(table[table["year"] == spec.base_year]).get(spec.base_year)

@@ -15,7 +15,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.version import __version__
 
 RECORD = "run.json"
-FORMAT = 4
+FORMAT = 5
 REPORT = "report.html"
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _SLACK_SECONDS = 2  # some file systems keep times no finer

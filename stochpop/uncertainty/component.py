@@ -38,8 +38,10 @@ class Setup:
     settings: dict[str, Any]  # by component. One without an entry is left out.
     years: range = field(metadata=_STATIC)  # those of the model in which something happens
     free: tuple[str, ...] = field(metadata=_STATIC)  # the parameters that the prior leaves open
+    error_loadings: Array | None = None  # [term, year, path], of `scenario_errors`
     groups: int = field(default=1, metadata=_STATIC)
     is_small: bool = field(default=False, metadata=_STATIC)  # so that each cohort has its noise
+    pairs_base_errors: bool = field(default=True, metadata=_STATIC)
     fitted: tuple[str, ...] = field(default=(), metadata=_STATIC)  # the components that data move
     is_compact: bool = field(default=False, metadata=_STATIC)  # fewer sites, for NUTS alone
     own_priors: tuple[tuple[str, PathPrior], ...] = field(default=(), metadata=_STATIC)

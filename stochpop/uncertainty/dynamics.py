@@ -22,14 +22,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.uncertainty.path import ByName, Dynamics, LastYear, UncertainPath
+from stochpop.uncertainty.path import ByName, Dynamics, LastYear, Summary, UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
-from stochpop.uncertainty.paths import paths_of
+from stochpop.uncertainty.paths import PARAMETERS, paths_of
 from stochpop.uncertainty.priors import Parameters
 from stochpop.uncertainty.shocks import StudentT
 
 _UNKNOWN_VARIANCE = 1000.0**2  # of a level before its first observation, or after a break
 _MOST_LOG_VOLATILITY = 1.5  # calm and unrest move the shocks by less than e to this power
+# The weight of the latest year in a summary: half-lives of 15 years, and of 2.
+_LONG_MEMORY, _SHORT_MEMORY = 0.045, 0.3
 
 
 class FilterState(NamedTuple):
@@ -38,7 +40,17 @@ class FilterState(NamedTuple):
     trend: Array
     covariance: tuple[Array, ...]  # ll, lg, lt, gg, gt, tt, by their initials
     volatility: Array
-    last_observed: Array
+    summary: Summary
+    year: Array  # that which comes next, counted from the base year
+
+
+def _summarised(before: Summary, value: Array, error: Array, known: Array) -> Summary:
+    years = before.years + known
+    weight = known * jnp.maximum(1 / jnp.maximum(years, 1), _LONG_MEMORY)
+    mean = before.mean + weight * (value - before.mean)
+    swing = before.swing + weight * (jnp.abs(value - mean) - before.swing)
+    recent = before.recent_error + known * _SHORT_MEMORY * (jnp.abs(error) - before.recent_error)
+    return Summary(years, value, mean, swing, recent)
 
 
 def _one_year(
@@ -64,13 +76,16 @@ def _one_year(
     # The score of the scale has a mean of zero. A new level or a declared shock says nothing of it.
     score = (d.degrees + 1) * surprise**2 / (d.degrees + surprise**2) - 1
     weight = year.known * (variance < _UNKNOWN_VARIANCE / 10) * (1 - year.noise_sd**2 / variance)
+    value = level + gap + (kl + kg) * damped
+    summary = _summarised(state.summary, value, weight * surprise * scale, year.known)
     after = FilterState(
         level + kl * damped,
         gap + kg * damped,
-        trend + kt * damped,
+        trend + kt * damped / (1 + (surprise * d.trend_damping) ** 2),
         (ll - kl**2, lg - kl * kg, lt - kl * kt, gg - kg**2, gt - kg * kt, tt - kt**2),
         d.volatility_persistence * state.volatility + d.volatility_response * weight * score,
-        jnp.where(year.is_ahead, state.last_observed, level + gap + (kl + kg) * damped),
+        jax.tree.map(lambda old, new: jnp.where(year.is_ahead, old, new), state.summary, summary),
+        state.year + 1,
     )
     return after, (level + gap, surprise, scale)
 
@@ -83,19 +98,22 @@ class Process:
         self.names = [path.name for path in self.paths]
         self.leaders = np.array([self.names.index(x.follows or x.name) for x in self.paths])
         zero = np.zeros(len(self.paths))
+        self._blank = FilterState(zero, zero, zero, (), zero, Summary(*[zero] * 5), zero)
         # For the coefficients that do not depend on where the paths stand.
-        self.fixed = self._coefficients(FilterState(zero, zero, zero, (), zero, zero))
+        self.fixed = self._coefficients(self._blank)
         self.degrees = self.fixed.degrees
         self.correlation = self.fixed.correlation * (self.leaders != range(len(self.paths)))
 
     def _own(self, path: UncertainPath) -> ByName:
-        given = path.parameters.items()
-        return {x: self.parameters.get(f"{path.section}.{x}", y.neutral) for x, y in given}
+        """Its section's parameters by key, and every other by its whole name."""
+        every = {x: self.parameters.get(x, y.neutral) for x, y in PARAMETERS.items()}
+        return every | {x: every[f"{path.section}.{x}"] for x in path.parameters}
 
     def _by_path(self, states: Sequence[FilterState]) -> list[Dynamics]:
-        by_path = ((x.level + x.gap, x.gap, x.last_observed) for x in states)
+        by_path = ((x.level + x.gap, x.gap, x.summary) for x in states)
         columns = zip(*by_path, strict=True)
-        last_year = LastYear(*(dict(zip(self.names, x, strict=True)) for x in columns))
+        values, gaps, summaries = (dict(zip(self.names, x, strict=True)) for x in columns)
+        last_year = LastYear(values, gaps, summaries, states[0].year)
         return [path.dynamics(self._own(path), last_year) for path in self.paths]
 
     def _split(self, state: FilterState) -> list[FilterState]:
@@ -105,12 +123,13 @@ class Process:
         by_path = zip(*self._by_path(self._split(state)), strict=True)
         return Dynamics(*(jnp.array(values, float) for values in by_path))
 
-    def first_state(self) -> FilterState:
+    def first_state(self, years: Array) -> FilterState:
+        """Before a history of so many years."""
         d, zero = self.fixed, jnp.zeros(len(self.paths))
         unknown = d.level_is_unknown * _UNKNOWN_VARIANCE
         level, trend = unknown + d.first_level_sd**2, d.trend_sd**2 / (1 - d.phi**2)
         covariance = level, zero, zero, _UNKNOWN_VARIANCE - unknown, zero, trend
-        return FilterState(d.first_level, zero, zero, covariance, zero, zero)
+        return self._blank._replace(level=d.first_level, covariance=covariance, year=zero - years)
 
     def surprises(
         self, history: PathHistory, state: FilterState | None = None
@@ -125,9 +144,10 @@ class Process:
                 lambda x, scale: year.known * (year.values - x) / scale,
             )
 
+        state = state or self.first_state(jnp.sum(1 - history.is_ahead[:, 0]))
         # Recomputing a year in the backward pass is faster than storing its many small values.
         state, (_, surprise, scale) = jax.lax.scan(
-            jax.checkpoint(one_year, prevent_cse=False), state or self.first_state(), history
+            jax.checkpoint(one_year, prevent_cse=False), state, history
         )
         return state, surprise, scale
 
@@ -146,8 +166,10 @@ class Process:
         own = (surprise - correlation * surprise[:, self.leaders]) / rest
         return state, own, jnp.log(scale * rest)
 
-    def with_noise(self, state: FilterState, shocks: Array, noise_sd: Array) -> jax.Array:
-        """The inverse of `shocks`, for years of the projection that have this passing noise."""
+    def with_noise(
+        self, state: FilterState, shocks: Array, noise_sd: Array, is_ahead: bool = True
+    ) -> jax.Array:
+        """The inverse of `shocks`, for years that have this passing noise."""
 
         def one_year(state: FilterState, year: PathHistory) -> tuple[FilterState, Array]:
             def surprise_of(_: Array, scale: Array) -> Array:
@@ -158,7 +180,10 @@ class Process:
             return state, mean + z * scale
 
         one_year = jax.checkpoint(one_year, prevent_cse=False)
-        return jax.lax.scan(one_year, state, PathHistory.ahead(shocks, noise_sd))[1]
+        years = PathHistory.ahead(shocks, noise_sd)._replace(
+            is_ahead=np.full(shocks.shape, is_ahead)
+        )
+        return jax.lax.scan(one_year, state, years)[1]
 
     def filtered(
         self, history: PathHistory, state: FilterState | None = None

@@ -17,6 +17,8 @@ PERCENT_PER_YEAR_OF_LIFE = 10.5
 E0_NOISE = 1.3
 SIZES_SEEN = 0.1, 300.0  # in millions. The world says little of countries beyond these.
 
+GENERATION = 3  # of the probability model. Older model files keep theirs.
+
 ByName = Mapping[str, Any]
 Scale = Literal["real", "positive", "correlation", "degrees"]
 
@@ -34,8 +36,19 @@ class Parameter(NamedTuple):
     scale: Scale
     default: tuple[float, float]
     pooled: bool = True  # whether it is learned from the world's countries
-    # Of a parameter that format 1 lacks: the value that leaves its term out.
+    # Of a parameter that some generation lacks: the value that leaves its term out.
     neutral: float | None = None
+    generations: range = range(1, GENERATION + 1)  # those whose priors have it
+
+
+class Summary(NamedTuple):
+    """Of a path's history, on its link scale. It stays as it was when the history ended."""
+
+    years: Any  # how many were observed
+    last: Any  # without its one-year shock
+    mean: Any  # of the last decades
+    swing: Any  # the mean distance from that mean
+    recent_error: Any  # the mean size of the last few years' surprises
 
 
 class LastYear(NamedTuple):
@@ -43,7 +56,8 @@ class LastYear(NamedTuple):
 
     values: ByName
     gaps: ByName  # from the long-run level
-    last_observed: ByName  # as `values`, but it stays as it was when the history ended
+    summaries: ByName
+    year: Any  # that which comes next, counted from the base year
 
 
 class Dynamics(NamedTuple):
@@ -63,6 +77,7 @@ class Dynamics(NamedTuple):
     correlation: Any = 0.0  # with the surprise of the path that it `follows`
     degrees: Any = 30.0
     outlier_damping: Any = 0.0  # a surprise moves the state by at most 1 / this many scales
+    trend_damping: Any = 0.0  # beyond 1 / this many scales, a surprise is no news of the trend
     volatility_response: Any = 0.0
     volatility_persistence: Any = 0.0
     unrest: Any = 0.0  # the log of how much larger shocks are after the history than in it
@@ -111,28 +126,41 @@ def curve(at: Any, points: Mapping[float, Any]) -> Any:
     return value
 
 
-def optional(scale: Scale, low: float, high: float, neutral: float) -> Parameter:
-    """A parameter whose term a model may leave out, by the value `neutral`."""
-    return Parameter(scale, (low, high), neutral=neutral)
+def optional(
+    scale: Scale, low: float, high: float, neutral: float, since: int = 2, until: int = GENERATION
+) -> Parameter:
+    """A parameter of some generations. The others leave its term out, by the value `neutral`."""
+    return Parameter(scale, (low, high), neutral=neutral, generations=range(since, until + 1))
 
 
-def times() -> Parameter:
-    return optional("positive", 0.5, 2.0, 1.0)
+def constant(scale: Scale, value: float, neutral: float, since: int = 2) -> Parameter:
+    """A judgement, or a fact of the place. Neither is learned from the world."""
+    return optional(scale, value, value, neutral, since)._replace(pooled=False)
+
+
+def times(since: int = 2) -> Parameter:
+    return optional("positive", 0.5, 2.0, 1.0, since)
 
 
 VOLATILITY = {
     "volatility_response": optional("positive", 0.02, 0.15, 0.0),
     "volatility_half_life_years": optional("positive", 4.0, 25.0, 1.0),
     # No history says whether the decades ahead are calm or restless: `unrest` is a standard normal.
-    "unrest": Parameter("real", (-Z_80, Z_80), pooled=False, neutral=0.0),
+    "unrest": optional("real", -Z_80, Z_80, 0.0)._replace(pooled=False),
     "unrest_spread": optional("positive", 0.2, 0.7, 0.0),
+    "unrest_times_if_leading": times(3),
+    # It sets in gradually, so that one calm year does not pass for a calm half century.
+    "unrest_onset_years": constant("positive", 8.0, 1.0, 3),
+    "trend_damping": optional("positive", 0.1, 0.5, 0.0, 3),
 }
 
 
-def volatility(p: ByName, weight: Any = 1.0) -> ByName:
+def volatility(p: ByName, year: Any, lead: Any, weight: Any = 1.0) -> ByName:
     """The coefficients of `VOLATILITY`. `weight` is how much the country's own record counts."""
+    onset = jnp.clip((year + 1) / p["unrest_onset_years"], 0, 1)
     return {
+        "trend_damping": p["trend_damping"],
         "volatility_response": p["volatility_response"] * weight,
         "volatility_persistence": persistence(p["volatility_half_life_years"]),
-        "unrest": p["unrest"] * p["unrest_spread"],
+        "unrest": p["unrest"] * p["unrest_spread"] * p["unrest_times_if_leading"] ** lead * onset,
     }

@@ -15,7 +15,7 @@ from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 
-FORMAT = 4
+FORMAT = 5
 _OF_HISTORY = ("values", "known", "noise_sd", "breaks")
 CHECKED = (
     *("measure", "year", "sex", "age", "value", "sd", "series"),

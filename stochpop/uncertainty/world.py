@@ -1,7 +1,8 @@
 """What was learned from the world's countries, as it could have been at the end of several years.
 
 `benchmarks/world_priors.py` computes `world.json` from the UN's estimates. A model takes the latest
-vintage before its base year, so that nothing later reaches it.
+vintage before its base year, so that nothing later reaches it. The file of an earlier generation of
+the model is never computed again, as stored results depend on it.
 """
 
 import json
@@ -17,6 +18,7 @@ import numpy as np
 from stochpop.engine.arrays import tents
 from stochpop.methods.mortality import standard_mx
 from stochpop.support.axes import OPEN_AGE
+from stochpop.uncertainty.path import GENERATION
 from stochpop.uncertainty.paths import PARAMETERS
 from stochpop.uncertainty.priors import Prior
 
@@ -43,10 +45,11 @@ class World(NamedTuple):
     own_table_half_life: float = 40.0  # years, of a country's departure from those tables
     timing: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of `timing_terms`
     migrant_rates: list | None = None  # [sex, MIGRANT_AGES], relative
+    generation: int = GENERATION
 
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The 80% range of every parameter. Those of format 1 are each country's to move."""
-        built_in = {name: x.default for name, x in PARAMETERS.items()}
+        built_in = {x: y.default for x, y in PARAMETERS.items() if self.generation in y.generations}
         if not self.parameters:
             prior = Prior.from_ranges({x: y for x, y in built_in.items() if PARAMETERS[x].pooled})
             later = {x: (y, y) for x, y in prior.at(0 * prior.sd).items()}
@@ -106,10 +109,12 @@ def timing_terms(mean_age: Any, before: Any, now: Any) -> np.ndarray:
 
 
 @cache
-def _vintages() -> list[World]:
-    stored = json.loads((files(__package__) / "world.json").read_text(encoding="utf-8"))
-    return [World(**one) for one in stored["vintages"]]
+def _vintages(generation: int) -> list[World]:
+    name = "world.json" if generation == GENERATION else "world_generation_2.json"
+    stored = json.loads((files(__package__) / name).read_text(encoding="utf-8"))
+    return [World(**one | {"generation": generation}) for one in stored["vintages"]]
 
 
-def known_before(year: int) -> World:
-    return next((x for x in _vintages()[::-1] if (x.last_year or 0) < year), World())
+def known_before(year: int, generation: int = GENERATION) -> World:
+    known = (x for x in _vintages(generation)[::-1] if (x.last_year or 0) < year)
+    return next(known, World(generation=generation))

@@ -38,6 +38,8 @@ class BaseError(Component):
         if errors is None and sd is not None:
             random = request.streams.generator(self.stream)
             errors = sd * random.standard_normal((request.draws, TERMS))
+            if setup.pairs_base_errors:
+                errors[1::2] = -errors[: request.draws - 1 : 2]
         if errors is None:
             return np.broadcast_to(setup.base, (request.draws, *setup.base.shape))
         return np.asarray(apply(setup.base, errors))

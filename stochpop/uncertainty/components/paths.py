@@ -1,6 +1,7 @@
 """The national paths: their parameters, their fitted years, and their shocks after those."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from stochpop.engine.arrays import Array
 from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
+from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.component import AHEAD, Axes, Component, Request, Setup, YearInputs
 from stochpop.uncertainty.dynamics import FilterState, Process
 from stochpop.uncertainty.path_history import PathHistory, by_name
@@ -18,7 +20,7 @@ from stochpop.uncertainty.priors import Parameters, Prior
 from stochpop.uncertainty.shocks import Normal, StudentT
 
 STANDARDISED = "standardised_parameters"
-_STREAM = 1
+_STREAM, _ERROR_STREAM = 1, 11
 _YEARS_AT_ONCE = 25  # so that one program serves any number of years
 
 
@@ -112,7 +114,11 @@ def path_draws(request: Request, noise_sd: Array) -> np.ndarray:
         fitted = np.zeros((posterior.size, 0, count))
     if years <= known:
         return fitted[chosen[:draws], :years]
-    starts = _starts(parameters, posterior.history, fitted + centre[:known], noise_sd)
+    errors, moved = posterior.samples(scenario_errors.SITE), np.zeros((posterior.size, 1, 1))
+    if errors is not None:
+        loadings = posterior.constant(scenario_errors.LOADINGS)
+        moved = np.tensordot(errors, loadings[:, :known], 1)
+    starts = _starts(parameters, posterior.history, fitted + centre[:known] - moved, noise_sd)
     starts = jax.tree.map(np.asarray, (parameters, *starts))
 
     def of_block(random: np.random.Generator, block: slice) -> np.ndarray:
@@ -123,9 +129,21 @@ def path_draws(request: Request, noise_sd: Array) -> np.ndarray:
             state, part = _simulate(some, state, shocks[:, first : first + _YEARS_AT_ONCE])
             parts.append(np.asarray(part))
         future = np.concatenate(parts, axis=1)[:, : years - known] - centre[known:years]
+        if errors is not None:
+            future += np.tensordot(errors[chosen[block]], loadings[:, known:years], 1)
         return np.concatenate([fitted[chosen[block]], future], axis=1)
 
     return streams.by_blocks(_STREAM, draws, of_block)
+
+
+def drawn_errors(request: Request, loadings: Array) -> np.ndarray:
+    """`[draw, year, path]`: the scenario's errors, where no fit has sampled them."""
+
+    def of_block(random: np.random.Generator, _: slice) -> np.ndarray:
+        return Normal().draw(random, 1, len(loadings))[:, 0]
+
+    errors = request.streams.by_blocks(_ERROR_STREAM, request.draws, of_block)
+    return np.tensordot(errors, np.asarray(loadings)[:, : request.years], 1)
 
 
 class Paths(Component):
@@ -137,6 +155,11 @@ class Paths(Component):
         from stochpop.uncertainty.components import own_priors
 
         process = sample_parameters(setup.prior, None if setup.is_compact else setup.free)
+        if setup.error_loadings is not None:
+            # The site `paths` stays the whole deviation, which is what data pin down.
+            errors = Normal().sample(scenario_errors.SITE, len(scenario_errors.TERMS))
+            moved = jnp.tensordot(errors, setup.error_loadings, 1)
+            setup = replace(setup, centre=setup.centre - moved)
         paths, last_state = _sample_fitted(process, setup)
         if ahead := years - setup.fitted_years:
             shocks = StudentT(process.degrees).sample(f"{self.name}{AHEAD}", ahead, paths.shape[1])
@@ -152,7 +175,13 @@ class Paths(Component):
         return found
 
     def draw(self, setup: Setup, request: Request) -> dict[str, np.ndarray]:
-        found = self._spread(setup, path_draws(request, setup.noise_sd), request.posterior.paths)
+        return self.completed(setup, request, path_draws(request, setup.noise_sd))
+
+    def completed(self, setup: Setup, request: Request, paths: np.ndarray) -> dict[str, np.ndarray]:
+        """`draw`, from its `path_draws`."""
+        if setup.error_loadings is not None and request.fitted(scenario_errors.SITE) is None:
+            paths = paths + drawn_errors(request, setup.error_loadings)
+        found = self._spread(setup, paths, request.posterior.paths)
         for name in found:
             if (own := request.fitted(f"own_{name}")) is not None:
                 found[name] = own[:, : request.years]

@@ -26,6 +26,7 @@ from stochpop.uncertainty.path import (
     LastYear,
     Parameter,
     UncertainPath,
+    constant,
     curve,
     optional,
     persistence,
@@ -36,6 +37,12 @@ from stochpop.uncertainty.path import (
 _GAINS, _SCATTERS = (45, 55, 65, 70, 82), (50, 62, 70, 82)
 _PLAIN = 76  # at this life expectancy, the plain parameters hold
 _GAPS = {50: (2.0, 5.0), 65: (3.0, 7.0), 75: (4.0, 8.0), 85: (3.5, 6.5)}
+
+# The longest-lived countries have gained a fifth of a year each year (Oeppen and Vaupel 2002).
+_LEADING_YEAR, _LEADING_E0, _LEADING_GAIN = 1990, 77.5, 0.2
+# Few years lie beyond an e0 of 82, and most were near a pandemic. They may at most halve the gains.
+_MOST_SLOWING = 0.5
+LEADING = "e0.leading_years"
 
 _PARAMETERS = {
     "yearly_gain_years": Parameter("real", (0.1, 0.3)),
@@ -48,12 +55,12 @@ _PARAMETERS = {
     # The longer that lives are, the smaller and the steadier their gains (Raftery et al. 2013).
     **{
         f"extra_gain_years_at_{x}": optional(
-            "real", *((-0.1, 0.3) if x < _PLAIN else (-0.1, 0.05)), 0.0
+            "real", *((-0.1, 0.3, 0.0) if x < _PLAIN else (-0.1, 0.05, 0.0, 2, 2))
         )
         for x in _GAINS
     },
     **{
-        f"{x}_times_at_{y}": times() if y < _PLAIN else optional("positive", 0.35, 1.4, 1.0)
+        f"{x}_times_at_{y}": times() if y < _PLAIN else optional("positive", 0.35, 1.4, 1.0, 2, 2)
         for x in ("shock", "trend_shock", "one_year_shock")
         for y in _SCATTERS
     },
@@ -62,8 +69,34 @@ _PARAMETERS = {
     "gap_closing_percent": optional("positive", 1.0, 6.0, 0.0),
     "fading_percent": optional("positive", 0.2, 3.0, 0.0),
     "long_run_shock_years": optional("positive", 0.04, 0.2, 0.0),
+    "leading_years": constant("positive", 80.0, 80.0, 3),
+    "extra_gain_years_if_leading": optional("real", -0.03, 0.07, 0.0, 3),
+    "extra_gain_years_at_84": optional("real", -0.06, 0.02, 0.0, 3),
+    "gap_narrowing_years_if_leading": optional("real", -1.0, 2.0, 0.0, 3),
+    **{f"{x}_times_if_leading": times(3) for x in ("shock", "trend_shock", "one_year_shock")},
     **VOLATILITY,
 }
+
+
+def leading_e0(year: Any) -> Any:
+    """The mean of men's and women's life expectancy in the longest-lived countries of a year."""
+    return _LEADING_E0 + _LEADING_GAIN * (year - _LEADING_YEAR)
+
+
+def years_behind(p: ByName, last_year: LastYear) -> Any:
+    """Of those countries, in life expectancy. After the history, a country keeps its place."""
+    men, women = (last_year.summaries[f"e0_{sex}"].last for sex in SEXES)
+    leading = p[LEADING] + _LEADING_GAIN * jnp.minimum(last_year.year, 0)
+    return leading - links.from_e0_logit((men + women) / 2)
+
+
+def lead_at(behind: Any) -> Any:
+    """1 for a country among the longest-lived of its time, and 0 for one far behind them."""
+    return curve(behind, {2.5: 1.0, 6.5: 0.0})
+
+
+def leadership(p: ByName, last_year: LastYear) -> Any:
+    return lead_at(years_behind(p, last_year))
 
 
 def by_e0(last_year: LastYear, points: Mapping[int, Any]) -> Any:
@@ -80,28 +113,37 @@ def _dynamics(side: float, p: ByName, last_year: LastYear) -> Dynamics:
         points = {x: p[f"{name}_at_{x}"] for x in levels} | dict(plain)
         return by_e0(last_year, dict(sorted(points.items())))
 
-    closing = (
-        p["gap_closing_percent"] / 100 * (by_level("usual_gap_years", _GAPS, {}) - (women - men))
+    lead = leadership(p, last_year)
+    usual_gap = by_level("usual_gap_years", _GAPS, {}) - lead * p["gap_narrowing_years_if_leading"]
+    slowest = jnp.maximum(
+        p["extra_gain_years_at_84"], -jnp.abs(p["yearly_gain_years"]) * _MOST_SLOWING
     )
+    slowing = by_e0(last_year, {80: 0.0, 84: slowest})
+    # Gains vary in proportion to their size, so slow ones seldom turn into losses.
+    pace = 1 + jnp.minimum(slowing, 0) / (jnp.abs(p["yearly_gain_years"]) + 1e-9)
+    closing = p["gap_closing_percent"] / 100 * (usual_gap - (women - men))
 
     def scatter(name: str) -> Any:
-        return by_level(f"{name}_times", _SCATTERS, {_PLAIN: 1.0}) * p["mens_shock_times"] ** -side
+        own = p["mens_shock_times"] ** -side * p[f"{name}_times_if_leading"] ** lead
+        return own * by_level(f"{name}_times", _SCATTERS, {_PLAIN: 1.0})
 
     return Dynamics(
         level_is_unknown=True,
         drift=p["yearly_gain_years"]
         + by_level("extra_gain_years", _GAINS, {_PLAIN: 0.0})
+        + slowing
+        + lead * p["extra_gain_years_if_leading"]
         + side * closing,
         rho=jnp.exp(-p["fading_percent"] / 100),
         phi=persistence(p["trend_half_life_years"]),
-        level_sd=p["long_run_shock_years"] * scatter("shock"),
-        gap_sd=p["shock_years"] * scatter("shock"),
-        trend_sd=p["trend_shock_years"] * scatter("trend_shock"),
+        level_sd=p["long_run_shock_years"] * scatter("shock") * pace**0.5,
+        gap_sd=p["shock_years"] * scatter("shock") * pace**0.5,
+        trend_sd=p["trend_shock_years"] * scatter("trend_shock") * pace,
         noise_sd=p["one_year_shock_years"] * scatter("one_year_shock"),
         correlation=p["correlation_of_sexes"],
         degrees=p["tail_degrees"],
         outlier_damping=1 / 3,
-        **volatility(p),
+        **volatility(p, last_year.year, lead),
     )
 
 
