@@ -110,16 +110,17 @@ def scored(given: argparse.Namespace) -> pd.DataFrame:
     codes = world_data.over_a_million(world)
     e0 = world_data.annual(world)["e0_female"].loc[codes]
     e0 = e0[[not (given.for_design and world_data.is_set_aside(x)) for x in codes]]
-    if given.around:
+    if given.around:  # the priors are then pooled further on these countries alone, which is quick
+        codes = list(e0.index[e0.max(axis=1) > LONG_LIVED])
+        data = [world_data.rows_of(path, codes) for path in world_data.paths(world)]
         runs = editions(given.folder / "editions", codes, given.around == "own-start")
     else:
+        data = world_data.paths(world)
         runs = ((int(origin), None) for origin in given.origins.split(","))
     found = []
     for origin, table in runs:
         chosen = list(e0.index[e0[origin - 1] > LONG_LIVED])
-        done = stochpop.backtest(
-            world_data.paths(world), [origin], draws=given.draws, regions=chosen, around=table
-        )
+        done = stochpop.backtest(data, [origin], draws=given.draws, regions=chosen, around=table)
         print(origin, *done.failures().itertuples(index=False), flush=True)
         found.append(done.scores())
     return pd.concat(found, ignore_index=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochpop.data.observed import latest_series
-from stochpop.data.table import number
+from stochpop.data.table import FLOWS, number
 from stochpop.inference import scenarios
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.variants import Levers
@@ -47,9 +47,11 @@ def of_scenario(files: ModelFiles) -> np.ndarray:
     thousands, paths = _defaults(files)[1], _paths(files)
     flows = {name: x[: len(thousands)] for name, x in _indicators(files).items()}
     found = np.nan_to_num(path_history.to_links(paths, flows, thousands) - scenarios.centre(files))
-    is_used = [files.spec.migration.method in x.migration_methods for x in paths]
-    # What is left of a default centre is the rounding of the life tables.
-    return np.where(np.abs(found).max(axis=0) > 0.02, found, 0) * is_used
+    spec, stated = files.spec, set(central.stated_paths(files, files.spec)[0])
+    stated |= {"net_migration"} if stated & set(FLOWS) else set()
+    return found * [
+        x.name in stated and spec.migration.method in x.migration_methods for x in paths
+    ]
 
 
 def _shares(files: ModelFiles) -> dict[str, list[float]]:

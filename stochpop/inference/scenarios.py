@@ -19,6 +19,9 @@ from stochpop.support.notes import Note, term
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import PathPrior
 
+# Beyond so many years, the default centre's migration must follow the projected population.
+_ROUGH_YEARS, _ROUNDS = 21, 4
+
 
 def _fit_history(files: ModelFiles) -> Posterior:
     from stochpop.inference import history_fit  # NumPyro and ArviZ take seconds to import
@@ -64,6 +67,15 @@ def hypotheses(files: ModelFiles, spec: Spec) -> tuple[Paths, list[Note]]:
     notes += mistakes.checked(files, spec, paths)
     if left := [path for path in spec.hypotheses() if path not in paths]:
         defaults = history.default_paths(files, lambda: centre(files), left)
+        is_long = len(years_of(spec)) > _ROUGH_YEARS and spec.conventions.is_current
+        for _ in range(_ROUNDS if is_long and set(left) & set(spec.migration.volumes()) else 0):
+            people = central.population_under(files, spec, paths | defaults)
+            before, defaults = (
+                defaults,
+                history.default_paths(files, lambda: centre(files), left, people),
+            )
+            if all(np.allclose(x, before[name], rtol=0.01) for name, x in defaults.items()):
+                break
         paths |= defaults | mortality.with_shocks(spec, defaults)
         notes.append(
             Note(

@@ -15,6 +15,7 @@ from stochpop.engine.cohort_component import Rates, Year
 from stochpop.engine.life_tables import OLD_AGE, LifeTable, old_age_pace
 from stochpop.engine.mortality_levels import MortalityLevels
 from stochpop.engine.projection import Assumptions, Scenario
+from stochpop.modelfile.fields import FROM_HISTORY
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.variants import Adjust, Levers
@@ -150,6 +151,14 @@ def assembled(
 
 
 @double_precision
+def population_under(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
+    """At the start of each year, without levers or adjustments."""
+    plain = spec.model_copy(update={"levers": Levers(), "adjust": Adjust(), "recovered": None})
+    found = assembled(inputs, plain, recipe_of(inputs, plain, paths), {})[-1]
+    return np.asarray(found["population"][:-1])
+
+
+@double_precision
 def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> CentralScenario:
     def compute() -> CentralScenario:
         recipe = recipe_of(inputs, spec, paths)
@@ -227,7 +236,8 @@ def _check_met(
             leeway = 0.02 * np.abs(migrants.exchange).sum(axis=(1, 2))
         is_net = spec.migration.method == "net"
         volume = migrants.immigration if is_net else migrants.emigration
-        if volume is not None:
+        # A default centre is no claim of the user's. It takes as many leavers as there are.
+        if volume is not None and not (is_net and spec.migration.net_migration == FROM_HISTORY):
             wanted = np.reshape(volume, (len(volume), -1)).sum(axis=1)
             asked["net_migration" if is_net else "emigration"] = wanted
     for name, wanted in asked.items():

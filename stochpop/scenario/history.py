@@ -18,6 +18,7 @@ from stochpop.uncertainty.path import UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 
 _LEAST_YEARS_TO_LEARN = 5
+_ROUGH_TIMES = 1.15
 _USUAL_RATES = {"births": 0.01, "deaths": 0.01, **dict.fromkeys(FLOWS, 0.0)}
 
 
@@ -74,9 +75,15 @@ def unlearned_paths(files: ModelFiles, indicators: pd.DataFrame) -> list[str]:
 
 
 def default_paths(
-    files: ModelFiles, centre: Callable[[], np.ndarray], names: Sequence[str]
+    files: ModelFiles,
+    centre: Callable[[], np.ndarray],
+    names: Sequence[str],
+    people: np.ndarray | None = None,
 ) -> Paths:
-    """The hypotheses `names` as the history continues them, from the centre `[year, path]`."""
+    """The hypotheses `names` as the history continues them, from the centre `[year, path]`.
+
+    Its migration is a rate of a rough population, which is kept near any projected `people`.
+    """
     past, paths = observed(files), priors.of_paths(files).paths
     current = zip(paths, _unanchored(files, past).is_current(), strict=True)
     for name in (x for path, ok in current if not ok for x in path.observed if x in names):
@@ -84,7 +91,8 @@ def default_paths(
         found = f"its last year is {years.max()}" if len(years) else "there is none"
         raise files.error(name, f"'from-history' needs a recent history; {found}.")
     net = path_history.by_name(paths, centre())["net_migration"]
-    found_paths = path_history.from_links(
-        paths, centre(), path_history.expected_thousands(past, net)
-    )
+    thousands = path_history.expected_thousands(past, net)
+    if people is not None:
+        thousands = np.clip(thousands, people / 1000 / _ROUGH_TIMES, people / 1000 * _ROUGH_TIMES)
+    found_paths = path_history.from_links(paths, centre(), thousands)
     return {name: found_paths[name] for name in names}
