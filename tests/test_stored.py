@@ -21,11 +21,13 @@ VALUES = ["central", "q025", "q10", "q25", "q50", "q75", "q90", "q975"]
     ("name", "rows", "draws"),
     # The third has a prior of its own, a row by age, a second series and a condition.
     # The fourth has groups, a likelihood of its own, a share as data and a derived indicator.
+    # The fifth has the errors of its scenario and its base, smoothed ages, and departures.
     [
         ("fit-format-1", 7, 2000),
         ("fit-format-2", 2, 2000),
         ("fit-format-3", 5, 300),
         ("fit-format-4", 1, 100),
+        ("fit-format-5", 2, 100),
     ],
 )
 def test_a_fit_forecasts_as_it_did(tmp_path, name, rows, draws):

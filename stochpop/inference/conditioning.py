@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from stochpop.data.table import number
+from stochpop.data.table import STOCKS, number
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 from stochpop.uncertainty.ensemble import Ensemble
@@ -48,6 +48,11 @@ class _Targets:
 
     def __init__(self, given: Sequence[Condition], base_year: int, reference: Ensemble) -> None:
         self.given, self.base_year = given, base_year
+        for condition in (x for x in given if x.year == base_year and x.indicator in STOCKS):
+            raise StochpopError(
+                f"Cannot condition on {condition}: the base population leaves that no doubt, but "
+                "for later revisions. To revise it, give the new figure to `fit`."
+            )
         ends, values = np.array([x[2:] for x in given]).T, self._values_in(reference)
         self.by_logs = (values > 0).all(axis=0) & (ends[0] > 0)
         self.by_logs &= [x.indicator != "net_migration" for x in given]

@@ -7,7 +7,9 @@ import numpy as np
 from stochpop.data.observed import latest_series
 from stochpop.data.table import FLOWS, number
 from stochpop.inference import scenarios
+from stochpop.modelfile import parsing
 from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.variants import Levers
 from stochpop.scenario import central, priors, recorded, starting_values
 from stochpop.support.memo import once
@@ -27,9 +29,9 @@ def _paths(files: ModelFiles) -> list[UncertainPath]:
 
 
 @once
-def _indicators(files: ModelFiles) -> dict[str, np.ndarray]:
-    """Of the central scenario without levers, which ask "what if" and foretell nothing."""
-    spec = files.spec.model_copy(update={"levers": Levers()})
+def _indicators(files: ModelFiles, scenario: str) -> dict[str, np.ndarray]:
+    """Without levers, which ask "what if" and foretell nothing."""
+    spec = parsing.scenario(files.spec, scenario).model_copy(update={"levers": Levers()})
     return central.build(files, spec, *scenarios.hypotheses(files, spec)).indicators
 
 
@@ -42,12 +44,13 @@ def _defaults(files: ModelFiles) -> tuple[path_history.Values, np.ndarray]:
 
 
 @once
-def of_scenario(files: ModelFiles) -> np.ndarray:
+def of_scenario(files: ModelFiles, scenario: str) -> np.ndarray:
     """`[year, path]`: the scenario less the default centre, on the link scales."""
     thousands, paths = _defaults(files)[1], _paths(files)
-    flows = {name: x[: len(thousands)] for name, x in _indicators(files).items()}
+    flows = {name: x[: len(thousands)] for name, x in _indicators(files, scenario).items()}
     found = np.nan_to_num(path_history.to_links(paths, flows, thousands) - scenarios.centre(files))
-    spec, stated = files.spec, set(central.stated_paths(files, files.spec)[0])
+    spec = parsing.scenario(files.spec, scenario)
+    stated = set(central.stated_paths(files, spec)[0])
     stated |= {"net_migration"} if stated & set(FLOWS) else set()
     return found * [
         x.name in stated and spec.migration.method in x.migration_methods for x in paths
@@ -64,12 +67,12 @@ def _shares(files: ModelFiles) -> dict[str, list[float]]:
 
 
 @once
-def loadings(files: ModelFiles) -> np.ndarray | None:
+def loadings(files: ModelFiles, scenario: str) -> np.ndarray | None:
     """Those of `scenario_errors`, unless the model has none."""
     start, shares = starting_values.errors(files), _shares(files)
     if not any(start[x] or any(shares[x]) for x in SECTIONS):
         return None
-    found = scenario_errors.loadings(_paths(files), of_scenario(files), start, shares)
+    found = scenario_errors.loadings(_paths(files), of_scenario(files, scenario), start, shares)
     return found if found.any() else None
 
 
@@ -83,13 +86,13 @@ def warnings(files: ModelFiles) -> Iterator[Note]:
         changes = np.abs(np.diff(past.values[-_RECENT_YEARS:, index]))[usable[1:] & usable[:-1]]
         usual = np.hypot(changes.mean() if len(changes) else 0, past.noise_sd[:, index].min())
         usual = max(usual, _LEAST_CHANGE[path.section])
-        if abs(of_scenario(files)[0, index]) > _OUT_OF_DATE * usual:
+        if abs(of_scenario(files, CENTRAL)[0, index]) > _OUT_OF_DATE * usual:
             widened = Note(" The bands are wider for it, but stay centred on the scenario.")
             yield Note(
                 "Warning: the scenario looks out of date. It has {name} at {first} in {year}, but "
                 "{last} was observed in {last_year}, and the history points to {default}.{more}",
                 name=term(path.name),
-                first=_rounded(_indicators(files)[path.name][0]),
+                first=_rounded(_indicators(files, CENTRAL)[path.name][0]),
                 year=files.spec.base_year,
                 last=_rounded(last["value"].iloc[-1]),
                 last_year=int(last.index[-1]),

@@ -63,7 +63,9 @@ def _settings(state: ModelState, fitted: Mapping[str, Any]) -> dict[str, Any]:
     elif "patterns" in fitted:
         found["patterns"] = {"sd": sizes, "plain": ()}
     if percent := starting_values.errors(state.files)[POPULATION]:
-        found["base_error"] = base_error.prior_sd(percent, percent)
+        is_stated = spec.population.error_percent is not None
+        sd = base_error.prior_sd(percent, percent) if is_stated else base_error.usual_sd(percent)
+        found["base_error"] = sd
     return found | ({"event_noise": ()} if spec.priors.chance else {})
 
 
@@ -85,7 +87,7 @@ def setup(
     settings = dict.fromkeys([*fitted, *["base_error"] * (recount is not None)])
     settings |= declared | _settings(state, fitted)
     settings |= {name: x for name, x in fitted.items() if x is not None}
-    loadings = departures.loadings(state.files)
+    loadings = departures.loadings(state.files, state.scenario)
     return Setup(
         prior=prior,
         history=past,

@@ -39,6 +39,7 @@ from stochpop.support.notes import Note, term
 from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import scenario_errors
+from stochpop.uncertainty.components import base_error
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import Posterior
@@ -151,6 +152,9 @@ def _checked_mode(
     (best, central), paths = found[EXPECTED], setup.centre + found["paths"][0]
     if setup.error_loadings is not None:
         paths = paths - np.tensordot(found[scenario_errors.SITE][0], setup.error_loadings, 1)
+    if (sd := setup.settings.get("base_error")) is not None:
+        moved = base_error.moved_total(setup.base, found["base_error"][0], sd)
+        best = plausibility.on_the_given_base(problem.rows, best, base_year, *moved)
     plausibility.check_agreement(problem.rows, best)
     parameters = {name: found[name][0] for name in (*setup.prior.names, *setup.prior.fixed)}
     surprises = np.asarray(_surprises(parameters, setup.history.continued(paths, setup.noise_sd)))

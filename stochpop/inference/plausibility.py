@@ -66,6 +66,19 @@ def _times_off(values: pd.Series, usual: np.ndarray | float) -> pd.Series:
     return np.maximum((values + 1) / (usual + 1), (usual + 1) / (values + 1))
 
 
+def on_the_given_base(
+    rows: Table, best_fit: np.ndarray, base_year: int, moved: float, sd: float
+) -> np.ndarray:
+    """The best fit without an error in the base that none could have, unless data count it anew.
+
+    Otherwise a wrong row could hide in that error.
+    """
+    is_stock = (rows["measure"] == "population") & cells.is_whole(rows)
+    if abs(moved) <= _CONTRADICTION_SDS * sd or (rows["year"][is_stock] == base_year).any():
+        return best_fit
+    return best_fit - moved * is_stock.to_numpy()
+
+
 def check_agreement(rows: Table, best_fit: np.ndarray) -> None:
     """Refuse rows that even the best-fitting projection misses by far."""
     misses = rows.assign(fit=best_fit, sds=np.abs(rows["value"] - best_fit) / rows["sd"])

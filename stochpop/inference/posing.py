@@ -94,7 +94,7 @@ def constants(state: ModelState, setup: Setup) -> xr.Dataset:
     """The group `constant_data` of a posterior."""
     centre = scenarios.centre(state.files)
     found = constant_data(setup.prior.paths, setup.history, state.spec.base_year, centre)
-    if (loadings := departures.loadings(state.files)) is not None:
+    if (loadings := departures.loadings(state.files, state.scenario)) is not None:
         found[LOADINGS] = xr.DataArray(loadings, {"error": list(TERMS)}, ("error", "year", "path"))
     if setup.base is not base_population(state.files):
         found["base_population"] = ("sex", "age"), setup.base
@@ -117,8 +117,8 @@ def _of_base_year(
         rows = rows[~(of_base & (rows["measure"] == "population"))].reset_index(drop=True)
     elif of_base.any() and level < _RECOUNT_PERCENT and not state.spec.population.error_percent:
         by_age = (~cells.is_whole(rows) | rows["measure"].isin(OF_STRUCTURE))[of_base].any()
-        of_ages = max(_RECOUNT_PERCENT * by_age, level)
-        fitted["base_error"] = base_error.prior_sd(_RECOUNT_PERCENT, of_ages)
+        recounted = base_error.prior_sd(_RECOUNT_PERCENT, _RECOUNT_PERCENT * by_age)
+        fitted["base_error"] = np.maximum(recounted, base_error.usual_sd(level))
         notes.append(
             Note(
                 "The data count the population of {year} again, so the base population is taken "

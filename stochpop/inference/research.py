@@ -29,6 +29,7 @@ from stochpop.uncertainty.paths import PARAMETERS
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
 
 _REGIONS = "regions"
+_OF_THE_START = ("base_error", scenario_errors.SITE)
 _OF_THE_FIT = ("observed_data", "earlier_forecast")
 
 
@@ -177,6 +178,8 @@ def with_samples(state: ModelState, given: Any) -> ModelState:
     values = jax.jit(jax.vmap(values_of))((flat, keys))
     kept = {x: np.asarray(y).reshape(chains, count, *y.shape[1:]) for x, y in values.items()}
     kept |= {x.removesuffix(BY_YEAR): kept.pop(x) for x in list(kept) if x.endswith(BY_YEAR)}
+    if not years:  # errors that are not given are then drawn anew, as the model itself draws them
+        kept = {x: y for x, y in kept.items() if x in found or x not in _OF_THE_START}
     outputs = {*state.central().indicators, *state.derived, *latent, "expected", "observations"}
     others = {x: y for x, y in found.items() if _is_kept(x) and x not in outputs and "/" not in x}
     draws = samples.dataset(

@@ -22,7 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.uncertainty.path import ByName, Dynamics, LastYear, Summary, UncertainPath
+from stochpop.uncertainty.path import ByName, Dynamics, LastYear, PathSummary, UncertainPath
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.paths import PARAMETERS, paths_of
 from stochpop.uncertainty.priors import Parameters
@@ -40,17 +40,17 @@ class FilterState(NamedTuple):
     trend: Array
     covariance: tuple[Array, ...]  # ll, lg, lt, gg, gt, tt, by their initials
     volatility: Array
-    summary: Summary
+    summary: PathSummary
     year: Array  # that which comes next, counted from the base year
 
 
-def _summarised(before: Summary, value: Array, error: Array, known: Array) -> Summary:
+def _summarised(before: PathSummary, value: Array, error: Array, known: Array) -> PathSummary:
     years = before.years + known
     weight = known * jnp.maximum(1 / jnp.maximum(years, 1), _LONG_MEMORY)
     mean = before.mean + weight * (value - before.mean)
     swing = before.swing + weight * (jnp.abs(value - mean) - before.swing)
     recent = before.recent_error + known * _SHORT_MEMORY * (jnp.abs(error) - before.recent_error)
-    return Summary(years, value, mean, swing, recent)
+    return PathSummary(years, value, mean, swing, recent)
 
 
 def _one_year(
@@ -98,7 +98,7 @@ class Process:
         self.names = [path.name for path in self.paths]
         self.leaders = np.array([self.names.index(x.follows or x.name) for x in self.paths])
         zero = np.zeros(len(self.paths))
-        self._blank = FilterState(zero, zero, zero, (), zero, Summary(*[zero] * 5), zero)
+        self._blank = FilterState(zero, zero, zero, (), zero, PathSummary(*[zero] * 5), zero)
         # For the coefficients that do not depend on where the paths stand.
         self.fixed = self._coefficients(self._blank)
         self.degrees = self.fixed.degrees

@@ -41,7 +41,7 @@ class Parameter(NamedTuple):
     generations: range = range(1, GENERATION + 1)  # those whose priors have it
 
 
-class Summary(NamedTuple):
+class PathSummary(NamedTuple):
     """Of a path's history, on its link scale. It stays as it was when the history ended."""
 
     years: Any  # how many were observed

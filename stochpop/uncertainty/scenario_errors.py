@@ -46,7 +46,9 @@ def quality_terms(e0: Any, moving_per_1000: Any) -> np.ndarray:
 
 def start_errors(e0: float, moving_per_1000: float, has_register: bool) -> dict[str, float]:
     """The sd of the base population in percent, and of each section's last value as a deviation."""
-    terms, times = quality_terms(e0, moving_per_1000), _REGISTER_TIMES if has_register else 1.0
+    # A register counts its migrants.
+    moving, times = (0.0, _REGISTER_TIMES) if has_register else (moving_per_1000, 1.0)
+    terms = quality_terms(e0, moving)
     return {x: times * float(np.exp(terms @ y)) for x, y in learned()["revisions"].items()}
 
 

@@ -49,9 +49,14 @@ class World(NamedTuple):
 
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The 80% range of every parameter. Those of format 1 are each country's to move."""
-        built_in = {x: y.default for x, y in PARAMETERS.items() if self.generation in y.generations}
+        known = {x: y for x, y in PARAMETERS.items() if y.generations.start <= self.generation}
+        # One that was retired stays, as neutral, for the programs that read it from a posterior.
+        retired = {x: y.neutral for x, y in known.items() if self.generation not in y.generations}
+        built_in = {x: y.default for x, y in known.items()}
+        built_in |= {name: (x, x) for name, x in retired.items() if x is not None}
         if not self.parameters:
-            prior = Prior.from_ranges({x: y for x, y in built_in.items() if PARAMETERS[x].pooled})
+            pooled = (x for x, y in known.items() if y.pooled and x not in retired)
+            prior = Prior.from_ranges({name: built_in[name] for name in pooled})
             later = {x: (y, y) for x, y in prior.at(0 * prior.sd).items()}
             return built_in | {x: y for x, y in later.items() if PARAMETERS[x].neutral is not None}
         own = Prior.from_ranges(

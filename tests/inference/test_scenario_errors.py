@@ -25,11 +25,10 @@ def edited(tmp_path, *replacements):
 def test_the_base_has_a_small_error_that_is_named_and_can_be_left_out(model, tmp_path):
     forecast, percent = model.forecast(**SHORT), starting_values.errors(model._state.files)
     base = forecast.to_xarray()["population"][:, 0]
-    assert 0.1 < percent["population"] < 0.7
-    assert (
-        1 < 100 * float(base.std() / base.mean()) / percent["population"] < 1.15
-    )  # with the ages'
-    assert float(base.median()) == pytest.approx(49_590_099, rel=1e-5)
+    assert 0.1 < percent["population"] < 0.5
+    assert 100 * float(base.std() / base.mean()) == pytest.approx(percent["population"], rel=0.1)
+    # Errors are in percent, so their sum over the ages is a little more often positive.
+    mc.assert_agree(mc.quantile(base, 0.5), 49_590_099, bias=5000)
     assert "population register" in " ".join(forecast.notes)
     exact = edited(tmp_path, *EXACT).forecast(**SHORT)
     assert np.ptp(exact.to_xarray()["population"][:, 0].to_numpy()) == 0
@@ -70,14 +69,15 @@ def test_a_later_departure_widens_only_the_later_years(model, tmp_path):
 
 def test_the_default_centre_and_older_formats_have_no_departure(tmp_path):
     own = edited(tmp_path, (TFR, 'tfr = "from-history"'))._state.files
-    assert not departures.of_scenario(own)[:, 0].any()
-    assert departures.of_scenario(own)[:, 1].any()
+    assert not departures.of_scenario(own, "central")[:, 0].any()
+    assert departures.of_scenario(own, "central")[:, 1].any()
     older = copy_model("ine-2026", tmp_path / "old", ("format = 5", "format = 3"))
-    assert departures.loadings(stochpop.load(older)._state.files) is None
+    assert departures.loadings(stochpop.load(older)._state.files, "central") is None
 
 
 def test_a_lever_asks_what_if_and_widens_nothing(model):
     pulled = model._state.edited(lambda file: file.update(levers={"tfr": 2.0}))
     np.testing.assert_allclose(
-        departures.loadings(pulled.files), departures.loadings(model._state.files)
+        departures.loadings(pulled.files, "central"),
+        departures.loadings(model._state.files, "central"),
     )

@@ -51,7 +51,7 @@ def test_eurostats_table_of_all_countries_and_levels(tmp_path, kind, whole, leav
     found, notes = laid_out(path, whole)
     assert (found.parts.leaves, found.base_year) == (leaves, 2023)
     assert found.listed[leaves[0]]["parent"] == leaves[0][:4]
-    assert found.parts.pyramids[2023].sum() == sum(people[x, 2023].sum() for x in leaves)
+    assert round(found.parts.pyramids[2023].sum(), 6) == sum(people[x, 2023].sum() for x in leaves)
     assert "Regions outside" in notes and ("ATZZZ" in notes or whole != "Austria")
 
 

@@ -9,8 +9,8 @@ import stochpop
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 3", "format = 5", "has format 5.*Upgrade"),
-        ("format = 3", "format = ", r"model.toml: not valid TOML.*line 3"),
+        ("format = 5", "format = 6", "has format 6.*Upgrade"),
+        ("format = 5", "format = ", r"model.toml: not valid TOML.*line 3"),
         ("horizon = 2076", "horizon = 2300", "1 to 150 years after"),
         ("horizon = 2076", 'horizon = "2076"', r"line 8: horizon: should be a valid integer"),
         ("base_year = 2026", "", "base_year: this key is missing"),

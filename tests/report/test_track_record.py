@@ -17,6 +17,8 @@ RECORD = {
     "last_origin": 2015,
     "horizon": 20,
     "low": {"coverage_80": 71.2, "coverage_95": 90.6, "countries": 60},
+    "long_lived": {"coverage_80": 79.0, "coverage_95": 93.0, "countries": 30},
+    "around": {"coverage_80": 85.0, "coverage_95": 95.0, "countries": 31},
     "high": {"coverage_80": 83.0, "coverage_95": 96.0, "countries": 70},
 }
 LOW = (
@@ -24,7 +26,7 @@ LOW = (
     "up to 20 years ahead, the 80% and 95% bands for the population held 71% and 91% of outcomes."
 )
 MODEL = {
-    "format": 2,
+    "format": 5,
     "title": "T",
     "region": "R",
     "region_name": "R",
@@ -48,9 +50,12 @@ def record(tmp_path, monkeypatch):
     return path
 
 
-def said(keys=None, tfr=1.5, people=5e6, until=2040, first=2020, own=(), conditions=()):
+def said(keys=None, tfr=1.5, people=5e6, until=2040, first=2020, own=(), conditions=(), e0=75):
     """Of a forecast that is only described, which spares its fit."""
-    spec, values = Spec.model_validate(MODEL | (keys or {})), {"tfr": tfr, "population": people}
+    spec, values = (
+        Spec.model_validate(MODEL | (keys or {})),
+        {"tfr": tfr, "population": people, "e0_female": e0},
+    )
     outcome = SimpleNamespace(
         spec=spec,
         state=SimpleNamespace(
@@ -117,16 +122,26 @@ def test_a_changed_probability_model_claims_no_record(given, what):
     assert "%" not in said(**given)
 
 
-def test_format_1_is_told_how_to_get_the_present_model():
-    assert re.search(r"does not apply.*format = 4 and without its \[priors\]", said({"format": 1}))
+def test_a_long_lived_country_has_its_own_record_and_that_around_scenarios():
+    assert re.search("30 countries with long lives.* 79% and 93% of outcomes.$", said(e0=80))
+    assert said({"levers": {"tfr": 2.0}}, e0=80).endswith("the bands held 85% and 95%.")
+
+
+@pytest.mark.parametrize("older", [1, 4])
+def test_an_older_format_is_told_how_to_get_the_present_model(older):
+    assert re.search(r"does not apply.*format = 5 and without its", said({"format": older}))
 
 
 def test_a_report_has_the_record_under_its_fan(model, tmp_path):
     forecast = model.forecast(500, until=2030)
     forecast.save(tmp_path / "out")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert page.index('class="headline ') < page.index(LOW) < page.index("<h3>Probabilities")
-    assert "there: a central scenario other than the default centre." in page
+    assert (
+        page.index('class="headline ')
+        < page.index("30 countries")
+        < page.index("<h3>Probabilities")
+    )
+    assert "the bands held 85% and 95%." in page
     assert "The age patterns of births, deaths and migrants are uncertain too." in page
     assert "net_migration.half_life_years" in page and "net_migration.millions" not in page
     assert track_record.sentences(replace(forecast._outcome, ensemble=None)) == []

@@ -37,7 +37,7 @@ def test_a_slip_is_refused(tmp_path, old, new, cause):
 
 
 def test_what_is_meant_runs_and_what_is_unusual_warns(tmp_path):
-    meant = "format = 3", 'format = 3\nmeant = ["immigration", "emigration"]'
+    meant = "format = 5", 'format = 5\nmeant = ["immigration", "emigration"]'
     flows = (ARRIVALS, "immigration = 900"), ('emigration = "hypotheses.csv"', "emigration = 900")
     notes = edited(tmp_path, meant, *flows, (TFR, "tfr = 1.9")).project().notes
     (warning,) = (note for note in notes if note.startswith("Warning"))

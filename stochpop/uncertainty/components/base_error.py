@@ -15,10 +15,23 @@ def prior_sd(level_percent: float, by_age_percent: float) -> np.ndarray:
     return np.array([level_percent] + [by_age_percent] * (TERMS - 1))
 
 
+def usual_sd(total_percent: float) -> np.ndarray:
+    """As the UN has revised pyramids: broad age groups by more than the total, and the old most."""
+    by_age = np.interp(_KNOTS, [60, 70], [2.7, 4.5])
+    return total_percent * np.concatenate([[0.75], *[by_age] * len(SEXES)])
+
+
 def apply(base: Array, percent: Array) -> Array:
     """The base population `[..., sex, age]` with the errors `percent[..., term]`."""
     by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ tents(_KNOTS)
     return base * links.from_log_percent(percent[..., :1, None] + by_age)
+
+
+def moved_total(base: Array, percent: Array, sd: Array) -> tuple[float, float]:
+    """By how many people these errors move the total, and the prior's sd of that."""
+    by_knot = (np.asarray(base) @ tents(_KNOTS).T).ravel()
+    people = np.concatenate([[np.sum(base)], by_knot]) / 100
+    return float(people @ percent), float(np.linalg.norm(people * sd))
 
 
 class BaseError(Component):
