@@ -176,7 +176,7 @@ def free(model):
         ("tfr", 2035, 0.85, 0.015),
         ("net_migration", 2030, 450e3, 20e3),
         ("net_migration", 2030, -150e3, 30e3),
-        ("net_migration", 2030, -800e3, 100e3),
+        ("net_migration", 2030, -550e3, 100e3),
     ],
 )
 def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(
@@ -196,7 +196,7 @@ def test_a_conditional_fan_agrees_with_the_draws_that_meet_the_condition(
 @pytest.mark.slow
 def test_an_unlikely_condition_warns_and_is_stored(model, tmp_path):
     with pytest.warns(stochpop.ConvergenceWarning, match="different futures"):
-        given = model.given("net_migration", 2027, -1.5e6).forecast(1000, until=2035)
+        given = model.given("net_migration", 2027, -1.0e6).forecast(1000, until=2035)
     ours = given.to_xarray()
     given.save(tmp_path / "out")
     page = (tmp_path / "out/report.html").read_text("utf-8")

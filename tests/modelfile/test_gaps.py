@@ -97,7 +97,7 @@ def test_high_mortality_and_a_village_get_fans(tmp_path, number, people):
     draws = forecast.to_xarray().drop_vars(["ageing_index", "old_age_dependency"] * bool(people))
     assert np.isfinite(draws.isel(year=slice(-1)).to_array()).all()
     if people:
-        assert by_year(forecast, "population")["q50"][2024] == pytest.approx(people)
+        assert by_year(forecast, "population")["central"][2024] == pytest.approx(people)
         assert 70 < by_year(forecast, "e0_female")["central"][2024] < 92
         assert "lean on nearby years" in assumed
         forecast.save(tmp_path / "out")
