@@ -9,6 +9,7 @@ from helpers import ROOT, by_year, copy_model, tidy
 import stochpop
 from stochpop import StochpopError
 from stochpop.uncertainty import blocks
+from stochpop.uncertainty.scenario_errors import SECTIONS
 
 SHORT = {"draws": 250, "until": 2031}
 
@@ -62,7 +63,10 @@ def test_draws_too_many_for_memory_take_one_more_pass_for_all_questions(model, m
     assert len(passes) == 2
 
 
-def test_two_places_are_independent_and_two_scenarios_are_not(model, tmp_path):
+def test_two_places_are_independent_and_two_scenarios_are_not(tmp_path):
+    # Otherwise a scenario's own departure from the default centre would add to its spread.
+    alike = [(f"[priors.{x}]", f"[priors.{x}]\ndeparture_times = 0") for x in SECTIONS]
+    model = stochpop.load(copy_model("ine-2026", tmp_path / "own", *alike))
     other = copy_model(
         "ine-2026", tmp_path / "m", ('region_name = "Spain"', 'region_name = "Iberia"')
     )
