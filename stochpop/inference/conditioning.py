@@ -50,8 +50,8 @@ class _Targets:
         self.given, self.base_year = given, base_year
         for condition in (x for x in given if x.year == base_year and x.indicator in STOCKS):
             raise StochpopError(
-                f"Cannot condition on {condition}: the base population leaves that no doubt, but "
-                "for later revisions. To revise it, give the new figure to `fit`."
+                f"Cannot condition on {condition}: the base population leaves that no doubt. "
+                "To correct the base, give the new figure to `fit`."
             )
         ends, values = np.array([x[2:] for x in given]).T, self._values_in(reference)
         self.by_logs = (values > 0).all(axis=0) & (ends[0] > 0)
