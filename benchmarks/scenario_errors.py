@@ -27,7 +27,7 @@ from scipy import optimize
 from stochpop.data import editions
 from stochpop.inference import past_forecast, scores
 from stochpop.support.runtime import double_precision
-from stochpop.uncertainty import covariates, scenario_errors, world
+from stochpop.uncertainty import covariates, path_history, scenario_errors, world
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path import Z_80
 from stochpop.uncertainty.priors import Prior
@@ -113,9 +113,8 @@ def forecasts(folder: Path, codes: list[str]) -> Iterator[tuple]:
             shocks = random.standard_t(degrees, (DRAWS, YEARS, len(degrees)))
             unrest = random.standard_normal((DRAWS, len(SECTIONS)))
             centre, draws = map(np.asarray, simulated(parameters, known, unrest, shocks))
-            departure = past_forecast.departure_of(
-                edition.hypotheses, prior.paths, past, centre, origin
-            )
+            stated = past_forecast.in_each_year(edition.hypotheses, origin + np.arange(YEARS))
+            departure = path_history.departure(prior.paths, past, centre, stated)
             later = past_forecast.path_history_of(prior.paths, every, origin + YEARS - 1, YEARS)[0]
             errors = np.where(later.known, later.values - centre - departure, np.nan)
             is_long_lived = (

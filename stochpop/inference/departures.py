@@ -31,24 +31,17 @@ def _paths(files: ModelFiles) -> list[UncertainPath]:
 @once
 def _indicators(files: ModelFiles, scenario: str) -> dict[str, np.ndarray]:
     """Without levers, which ask "what if" and foretell nothing."""
+    if not files.spec.levers.levels():
+        return scenarios.of_whole(files, scenario).indicators
     spec = parsing.scenario(files.spec, scenario).model_copy(update={"levers": Levers()})
     return central.build(files, spec, *scenarios.hypotheses(files, spec)).indicators
-
-
-def _defaults(files: ModelFiles) -> tuple[path_history.Values, np.ndarray]:
-    """The default centre's indicators, and the thousands of people that its migration is of."""
-    centre, paths = scenarios.centre(files), _paths(files)
-    net = path_history.by_name(paths, centre)["net_migration"]
-    thousands = path_history.expected_thousands(recorded.observed(files), net)
-    return path_history.from_links(paths, centre, thousands), thousands
 
 
 @once
 def of_scenario(files: ModelFiles, scenario: str) -> np.ndarray:
     """`[year, path]`: the scenario less the default centre, on the link scales."""
-    thousands, paths = _defaults(files)[1], _paths(files)
-    flows = {name: x[: len(thousands)] for name, x in _indicators(files, scenario).items()}
-    found = np.nan_to_num(path_history.to_links(paths, flows, thousands) - scenarios.centre(files))
+    paths, past, centre = _paths(files), recorded.observed(files), scenarios.centre(files)
+    found = path_history.departure(paths, past, centre, _indicators(files, scenario))
     spec = parsing.scenario(files.spec, scenario)
     stated = set(central.stated_paths(files, spec)[0])
     stated |= {"net_migration"} if stated & set(FLOWS) else set()
@@ -87,6 +80,9 @@ def warnings(files: ModelFiles) -> Iterator[Note]:
         usual = np.hypot(changes.mean() if len(changes) else 0, past.noise_sd[:, index].min())
         usual = max(usual, _LEAST_CHANGE[path.section])
         if abs(of_scenario(files, CENTRAL)[0, index]) > _OUT_OF_DATE * usual:
+            centre = scenarios.centre(files)
+            thousands = path_history.expected_thousands(_paths(files), observed, centre)
+            defaults = path_history.from_links(_paths(files), centre, thousands)
             widened = Note(" The bands are wider for it, but stay centred on the scenario.")
             yield Note(
                 "Warning: the scenario looks out of date. It has {name} at {first} in {year}, but "
@@ -96,7 +92,7 @@ def warnings(files: ModelFiles) -> Iterator[Note]:
                 year=files.spec.base_year,
                 last=_rounded(last["value"].iloc[-1]),
                 last_year=int(last.index[-1]),
-                default=_rounded(_defaults(files)[0][path.name][0]),
+                default=_rounded(defaults[path.name][0]),
                 more=widened if any(_shares(files)[path.section]) else "",
             )
 

@@ -94,19 +94,10 @@ def path_history_of(
     return known, covariates.by_year(past, years, millions)
 
 
-def departure_of(
-    hypotheses: Table,
-    paths: Sequence[UncertainPath],
-    past: pd.DataFrame,
-    centre: np.ndarray,
-    first_year: int,
-) -> np.ndarray:
-    """`[year, path]`: the hypotheses less the default `centre`, and zero for a path without any."""
-    stated, years = observed.indicators(hypotheses), first_year + np.arange(len(centre))
+def in_each_year(hypotheses: Table, years: np.ndarray) -> dict[str, np.ndarray]:
+    stated = observed.indicators(hypotheses)
     series = {x: latest_series(stated, x)["value"] for x in set(stated["indicator"])}
-    values = {name: np.interp(years, x.index, x) for name, x in series.items()}
-    thousands = path_history.expected_thousands(past, by_name(paths, centre)["net_migration"])
-    return np.nan_to_num(path_history.to_links(paths, values, thousands) - centre)
+    return {name: np.interp(years, x.index, x) for name, x in series.items()}
 
 
 @dataclass
@@ -202,12 +193,13 @@ class PastForecast:
         centre = posterior.constant("centre")[: self.horizon]
         linked = centre + path_draws(request, np.zeros((0, len(paths))))
         if self.edition is not None:
-            departure = departure_of(self.edition.hypotheses, paths, past, centre, self.origin + 1)
+            stated = in_each_year(self.edition.hypotheses, self.origin + 1 + np.arange(len(centre)))
+            departure = path_history.departure(paths, past, centre, stated)
             exact = dict.fromkeys(scenario_errors.SECTIONS, 0.0)
             shares = scenario_errors.learned()["departures"]
             loadings = scenario_errors.loadings(paths, departure, exact, shares)
             linked += departure + drawn_errors(request, loadings)
-        thousands = path_history.expected_thousands(past, by_name(paths, linked)["net_migration"])
+        thousands = path_history.expected_thousands(paths, past, linked)
         values = _with_sums(path_history.from_links(paths, linked, thousands))
         return {name: values[name] for name in OF_PATHS if enough[name]}
 

@@ -90,8 +90,7 @@ def default_paths(
         years = latest_series(past, name).index
         found = f"its last year is {years.max()}" if len(years) else "there is none"
         raise files.error(name, f"'from-history' needs a recent history; {found}.")
-    net = path_history.by_name(paths, centre())["net_migration"]
-    thousands = path_history.expected_thousands(past, net)
+    thousands = path_history.expected_thousands(paths, past, centre())
     if people is not None:
         thousands = np.clip(thousands, people / 1000 / _ROUGH_TIMES, people / 1000 * _ROUGH_TIMES)
     found_paths = path_history.from_links(paths, centre(), thousands)

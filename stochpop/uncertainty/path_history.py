@@ -122,11 +122,15 @@ def of_indicators(
     )
 
 
-def expected_thousands(observed: pd.DataFrame, net_per_1000: np.ndarray) -> np.ndarray:
+def expected_thousands(
+    paths: Sequence[UncertainPath], observed: pd.DataFrame, linked: np.ndarray
+) -> np.ndarray:
     """A rough population in each of the years ahead, to turn rates of migration into persons.
 
-    The last known one grows by the last known natural growth and by that net migration.
+    The last known one grows by the last known natural growth, and by the net migration among the
+    paths `linked[..., year, path]`.
     """
+    net_per_1000 = by_name(paths, linked)["net_migration"]
     stock, births, deaths = (
         latest_series(observed, name)["value"] for name in ("population", "births", "deaths")
     )
@@ -135,3 +139,12 @@ def expected_thousands(observed: pd.DataFrame, net_per_1000: np.ndarray) -> np.n
     natural = (births - deaths).dropna().tail(5).mean() / stock.iloc[-1]
     growth = np.nan_to_num(natural) + net_per_1000 / 1000
     return stock.iloc[-1] / 1000 * np.exp(np.cumsum(growth, axis=-1))
+
+
+def departure(
+    paths: Sequence[UncertainPath], observed: pd.DataFrame, centre: np.ndarray, hypotheses: Values
+) -> np.ndarray:
+    """`[year, path]`: the hypotheses less the default `centre`, and zero for a path without any."""
+    thousands = expected_thousands(paths, observed, centre)
+    in_years = {name: x[: len(centre)] for name, x in hypotheses.items()}
+    return np.nan_to_num(to_links(paths, in_years, thousands) - centre)

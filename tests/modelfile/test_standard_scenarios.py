@@ -4,6 +4,7 @@ from helpers import by_year, copy_model
 
 import stochpop
 from stochpop import StochpopError
+from stochpop.uncertainty.quantiles import percentiles
 
 INE = ["high-fertility", "low-fertility", "high-migration", "low-migration", "high", "low"]
 NET = ('method = "gross"', 'method = "net"\nnet_migration = 100000')
@@ -75,8 +76,14 @@ def test_percentiles_are_those_of_the_draws(model):
         assert row.value == line(model, name, "population")[2060]
         below = forecast.probability("population", below=row.value, year=2060)
         assert row.percentile == pytest.approx(100 * below)
-    assert table.loc["low", "population", 2026].percentile == 50
+    # The base has a symmetric error. A share of 1,000 draws has a standard error of 1.6 points.
+    assert table.loc["low", "population", 2026].percentile == pytest.approx(50, abs=4 * 1.6)
     assert model.project().scenarios()["percentile"].isna().all()
+
+
+def test_a_value_that_all_draws_share_is_at_the_50th_percentile():
+    draws = np.full((10, 1), 49e6) * (1 + 1e-12 * np.arange(10))[:, None]
+    assert percentiles(draws, np.array([0]), np.array([49e6])).tolist() == [50]
 
 
 def test_an_impossible_scenario_is_refused_and_spoils_no_other(tmp_path):
