@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from stochpop.cli import terminal
-from stochpop.support.errors import StochpopError
 
 
 def convert(
@@ -56,11 +55,21 @@ def convert(
             metavar="male|female", help="The sex, if the file names none; or the one to keep."
         ),
     ] = None,
+    rename: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="OLD=NEW",
+            help="Take a label or a heading for another. NEW may be 'ignore'. Repeatable.",
+        ),
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Such as windows-1250, if the letters come out wrong."),
+    ] = None,
 ) -> None:
     """Print a statistics office's table, or your own, as tidy CSV."""
-    chosen = _labels_by_column(select or [])
-
     from stochpop.data.reading import read
+    from stochpop.data.reading.options import pairs_of
     from stochpop.data.reading.writing import public_to_csv
 
     frame = read(
@@ -71,19 +80,14 @@ def convert(
         decimal=decimal,
         scale=scale,
         origin=origin,
-        select=chosen,
+        select=pairs_of("select", select or []),
         day=day,
         sex=sex,
+        rename=pairs_of("rename", rename or []),
+        encoding=encoding,
     )
     for note in frame.attrs["notes"]:
         terminal.note(f"Note: {note}")
     # UTF-8 whatever the terminal's code page, since the output usually goes to a file.
     sys.stdout.buffer.write(public_to_csv(frame).encode())
     sys.stdout.flush()
-
-
-def _labels_by_column(pairs: list[str]) -> dict[str, str]:
-    chosen = {column: label for column, _, label in (pair.partition("=") for pair in pairs)}
-    if len(chosen) < len(pairs) or not all("=" in pair for pair in pairs):
-        raise StochpopError("--select takes COLUMN=LABEL, once for each column.")
-    return chosen

@@ -41,8 +41,8 @@ def pull(
             terminal.complain(f"{entry['name']}: saved, but not converted. {entry['problem']}")
         else:
             print(f"{pulled.folder / entry['tidy']}: {entry['years'][0]}-{entry['years'][1]}")
-    if pulled.lacking:
-        terminal.note(f"The publisher has no values for: {', '.join(pulled.lacking)}.")
+    for name, reply in zip(pulled.lacking, pulled.replies, strict=True):
+        terminal.note(f"The publisher has no values for: {name}. {reply}")
     terminal.note(
         f"The address, date and hash of each download are in {pulled.folder / 'run.json'}."
     )

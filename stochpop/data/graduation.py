@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stochpop.data import observed
+from stochpop.data import cells, observed
 from stochpop.data import rows as array_rows
 from stochpop.data.table import Table
 from stochpop.methods.mortality import standard_mx
-from stochpop.support.axes import OPEN_AGE, SEXES
+from stochpop.support.axes import AGE_LABELS, OPEN_AGE, SEXES
 
 WIDEST_GROUP = 10
 LOWEST_OPEN_AGE = 70
@@ -68,6 +68,25 @@ def _graduated(rows: Table, tail: Tail = FIRST_TAIL) -> np.ndarray | None:
     return of_groups(sexes, first_ages, counts, tail)
 
 
+def are_fine_enough(first_ages: np.ndarray) -> bool:
+    return bool(first_ages[-1] >= LOWEST_OPEN_AGE and np.diff(first_ages).max() <= WIDEST_GROUP)
+
+
+def what_is_lacking(table: Table) -> str:
+    """For a refusal: the requirement, and the first gap in the latest population by age."""
+    rows = table[(table["measure"] == "population") & ~cells.is_all_ages(table)]
+    rows = rows[rows["year"] == rows["year"].max()]
+    if not len(rows):
+        return REQUIREMENT
+    said = f"{REQUIREMENT} That of {rows['year'].iloc[0]}"
+    if not (by_sex := rows[rows["sex"] != "total"])["sex"].nunique():
+        return f"{said} is not by sex."
+    for sex, covered in zip(SEXES, cells.membership(by_sex).sum(axis=0) > 0, strict=True):
+        if not covered.all():
+            return f"{said} has no row for age {AGE_LABELS[covered.argmin()]} of the sex {sex}."
+    return f"{said} has wider groups, or no open one."
+
+
 def of_groups(
     sexes: np.ndarray, first_ages: np.ndarray, counts: np.ndarray, tail: Tail
 ) -> np.ndarray | None:
@@ -75,7 +94,7 @@ def of_groups(
     by_sex = [np.flatnonzero(sexes == sex) for sex in SEXES]
     by_sex = [at[np.argsort(first_ages[at])] for at in by_sex]
     for edges in (first_ages[at] for at in by_sex):
-        if not len(edges) or edges[-1] < LOWEST_OPEN_AGE or np.diff(edges).max() > WIDEST_GROUP:
+        if not len(edges) or not are_fine_enough(edges):
             return None
     return np.stack([_split_once(tuple(first_ages[at]), tuple(counts[at]), tail) for at in by_sex])
 

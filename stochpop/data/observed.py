@@ -116,6 +116,18 @@ def _net_from_balance(stated: list[Observation]) -> Iterator[Observation]:
             yield Observation("net_migration", year, "", net)
 
 
+def net_before_breaks(observed: pd.DataFrame) -> list[Observation]:
+    """Net migration within each series of the population, also in a year that ends with a break."""
+    stated = list(map(Observation._make, _tuples(observed, *Observation._fields)))
+    events = [x for x in stated if x.indicator != "population"]
+    stocks = [x for x in stated if x.indicator == "population"]
+    return [
+        row
+        for series in sorted({x.series for x in stocks})
+        for row in _net_from_balance(events + [x for x in stocks if x.series == series])
+    ]
+
+
 def _net_from_flows(stated: list[Observation]) -> Iterator[Observation]:
     arrivals, departures = (_latest_rows(stated, flow) for flow in FLOWS)
     for year in arrivals.keys() & departures.keys():

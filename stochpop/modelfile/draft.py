@@ -60,6 +60,7 @@ class Draft:
         self.tables: dict[str, Table] = {}
         self.pyramids = graduation.pyramids(history)
         self.known = implied.all_indicators(history, self._steadied_levels())
+        self._learn(observed.net_before_breaks(self.known))
         self.hypotheses = observed.indicators(scenario)
         self.sections = {"population": self._population()}
         if smooths_ages:
@@ -194,7 +195,7 @@ class Draft:
         if self.base_year not in self.pyramids:
             raise StochpopError(
                 f"The data have no population of {days.dated(self.day, self.base_year)} "
-                f"{graduation.REQUIREMENT}"
+                f"{graduation.what_is_lacking(self.given[self.given['year'] == self.base_year])}"
             )
         groups = observed.by_year(self.given[self.given["year"] == self.base_year], "population")
         first, last = (groups[self.base_year][end] for end in ("age_from", "age_to"))
@@ -410,7 +411,10 @@ class Draft:
         return section
 
     def _departing(self, mx: np.ndarray, usual: np.ndarray | None) -> departing.Departing | None:
-        known = {year: x for year, x in self.pyramids.items() if year <= self.base_year}
+        # Across a break in the series, a cohort's change is not migration.
+        series = observed.latest_series(self.known, "population")["series"]
+        alike = series.index[series == series[self.base_year]]
+        known = {x: y for x, y in self.pyramids.items() if x <= self.base_year and x in alike}
         if any(map(heaping.is_heaped, known.values())):
             return None  # their cohorts would seem to come and go
         found = departing.of_cohorts(known, mx, standard_profile() if usual is None else usual)

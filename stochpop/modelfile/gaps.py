@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from stochpop.data import cells, observed, rows, schedules
+from stochpop.data import cells, graduation, observed, rows, schedules
 from stochpop.data.table import COUNTS, NO_LIMIT, Table, age_label
 from stochpop.methods.mortality import table_from_mx
 from stochpop.modelfile.fertility import USUAL_MALE_SHARE
 from stochpop.support.axes import OPEN_AGE, SEXES
-from stochpop.support.notes import Note, term
+from stochpop.support.notes import Note, some_of, term
+from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.world import World
 
@@ -18,14 +19,14 @@ _DWINDLED_OF_MOTHERS, _LEAST_EMPTY_MOTHERS_AGE = 0.08, 45
 _TELLING_AGES = slice(50, 70)  # a life table must have these, to be completed
 _LEVELS = np.arange(35.0, 91)  # of e0, among which a usual table is sought
 _BY_BIRTHS = np.array([USUAL_MALE_SHARE, 1 - USUAL_MALE_SHARE])
+_SCALINGS = 25
 _USUAL_GAP = 5.0  # years, where the world's are not known
 
 
 def completed(table: Table, world: World, notes: list[Note]) -> Table:
     """Each stand-in is named in `notes`."""
-    return _with_sexes_of_e0(
-        _with_life_tables(_with_empty_ages(table, notes), world, notes), world, notes
-    )
+    table = _with_life_tables(_with_empty_ages(table, notes), world, notes)
+    return _with_sexes_of_e0(_with_tables_of_expectancies(table, world, notes), world, notes)
 
 
 def _with_empty_ages(table: Table, notes: list[Note]) -> Table:
@@ -122,6 +123,52 @@ def _joined(ratios: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The ratio of the oldest known ages holds above them. Children's rates follow adults' less."""
     oldest = np.median(ratios[:, known[-5:]], axis=1, keepdims=True)
     return np.where(np.arange(OPEN_AGE + 1) > known[-1], oldest, 1.0)
+
+
+@double_precision
+def _with_tables_of_expectancies(table: Table, world: World, notes: list[Note]) -> Table:
+    """Death rates for each year that has only e(x), at the ages of an abridged life table."""
+    left = table[table["measure"] == "e0"]
+    years = set(left["year"][left["age_from"] > 0])
+    years -= set(schedules.stated_mortality(table[table["year"].isin(years)]))
+    made = {}
+    for year in sorted(years):
+        ex = left[left["year"] == year].pivot_table("value", "sex", "age_from").reindex(SEXES)
+        ex = ex.loc[:, ex.columns <= OPEN_AGE].dropna(axis=1)
+        ages = ex.columns.to_numpy()
+        if len(ages) > 1 and ages[0] == 0 and graduation.are_fine_enough(ages):
+            made[year] = _rates_giving(ex.to_numpy(), ages, world.death_rates(ex[0].to_numpy()))
+    if made:
+        notes.append(
+            Note(
+                "Death rates follow from the life expectancies by age. Between those ages, and "
+                "above the last, they have the world's usual pattern."
+            )
+        )
+    if unused := sorted(years - set(made)):
+        notes.append(
+            Note(
+                "Life expectancies at other ages than birth are left out in {years}. To give a "
+                "life table, they must be by sex, and at most ten years of age apart up to 70.",
+                years=some_of(map(str, unused), 3),
+            )
+        )
+    return pd.concat([table, rows.of_arrays("mx", made)], ignore_index=True) if made else table
+
+
+def _rates_giving(ex: np.ndarray, ages: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Scale `rates[sex, age]` within each age group, until they give `ex[sex, group]`."""
+    widths, group = np.diff(ages), np.searchsorted(ages, np.arange(OPEN_AGE + 1), "right") - 1
+
+    def hazards(e: np.ndarray) -> np.ndarray:
+        # Rounded expectancies may imply that nobody dies.
+        surviving = ((e[:, :-1] - widths / 2) / (e[:, 1:] + widths / 2)).clip(1e-3, 1 - 1e-5)
+        return np.column_stack([-np.log(surviving), 1 / e[:, -1]])
+
+    for _ in range(_SCALINGS):
+        found = np.asarray(quick_to_compile(table_from_mx)(rates).ex)[:, ages]
+        rates = rates * (hazards(ex) / hazards(found))[:, group]
+    return rates
 
 
 def _with_sexes_of_e0(table: Table, world: World, notes: list[Note]) -> Table:

@@ -2,15 +2,16 @@
 
 import hashlib
 import json
+import re
 import shutil
 import threading
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from stochpop.support import drafts
 from stochpop.support.errors import StochpopError
 from stochpop.support.version import __version__
 
@@ -18,6 +19,9 @@ RECORD = "run.json"
 FORMAT = 5
 REPORT = "report.html"
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_START_AGAIN = "Put the original back, or make the result again from its folder model/."
+# Beside a file that is open, Excel and LibreOffice keep one of their own.
+_LOCK_OF_OFFICE = re.compile(r"~\$(.+)|\.~lock\.(.+)#")
 _SLACK_SECONDS = 2  # some file systems keep times no finer
 
 _drafts: set[Path] = set()  # being written, or replaced and being removed
@@ -46,10 +50,39 @@ def _edited(folder: Path, record: dict[str, Any]) -> list[str]:
     """The files that have changed. Format 1 has no hashes, but its record was written last."""
     names = sorted(_files_in(folder) - {RECORD})
     if isinstance(hashes := record.get("sha256"), dict):
-        changed = [name for name in names if _digest(folder / name) != hashes.get(name)]
-        return changed + [RECORD] * (json.loads(_text_of(record)) != record)
+        other = [name for name in names if _digest(folder / name) != hashes.get(name)]
+        return other + [RECORD] * (json.loads(_text_of(record)) != record)
     written = (folder / RECORD).stat().st_mtime + _SLACK_SECONDS
     return [name for name in names if (folder / name).stat().st_mtime > written]
+
+
+def check_unchanged(folder: Path, record: dict[str, Any], names: Sequence[str]) -> None:
+    """Refuse a result if its record, or one of these files of it, is not as it was written."""
+    hashes = record.get("sha256")
+    if isinstance(hashes, dict) and json.loads(_text_of(record))["sha256"] != hashes:
+        raise StochpopError(f"{folder / RECORD} has been edited, or is damaged. {_START_AGAIN}")
+    for name in (x for x in names if x in record["files"] and not (folder / x).is_file()):
+        raise StochpopError(f"{folder / name} is missing. {_START_AGAIN}")
+    for name in changed(folder, record, names):
+        raise StochpopError(
+            f"{folder / name} is not the file that this result was written with: it is cut, "
+            f"damaged, edited or from another result. {_START_AGAIN}"
+        )
+
+
+def changed(folder: Path, record: dict[str, Any], names: Sequence[str]) -> list[str]:
+    """Those of these files that differ from their recorded hashes."""
+    hashes = record["sha256"] if isinstance(record.get("sha256"), dict) else {}
+    there = (x for x in names if x in hashes and (folder / x).is_file())
+    return [name for name in there if not _is_as_written(folder / name, hashes[name])]
+
+
+def _is_as_written(path: Path, digest: str) -> bool:
+    """Git and some transfers change the ends of lines."""
+    if _digest(path) == digest or path.suffix != ".csv":
+        return _digest(path) == digest
+    text = path.read_bytes().replace(b"\r\n", b"\n")
+    return digest in (hashlib.sha256(x).hexdigest() for x in (text, text.replace(b"\n", b"\r\n")))
 
 
 def _files_in(folder: Path) -> set[str]:
@@ -79,6 +112,12 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
+def opened_workbook(name: str) -> str | None:
+    """The file that is open, if this is the name of its lock."""
+    found = _LOCK_OF_OFFICE.fullmatch(name)
+    return found and (found[1] or found[2])
+
+
 def check_target(folder: Path, replace: bool = True) -> None:
     """Refuse a folder that cannot be written, or whose replacement would lose something."""
     target = folder.resolve()
@@ -98,6 +137,12 @@ def check_target(folder: Path, replace: bool = True) -> None:
             f"{folder} is not a result folder of this stochpop, so it was left alone. "
             "Choose a new or empty folder."
         ) from None
+    for path in target.iterdir():
+        if name := opened_workbook(path.name):
+            raise StochpopError(
+                f"{folder / name} is open in Excel or another program, so the folder was left "
+                f"alone. Close it and try again. If it is closed, delete {path.name} beside it."
+            )
     if foreign := sorted(_files_in(target) - set(map(str, record["files"])) - {RECORD}):
         raise StochpopError(
             f"{folder} holds {foreign[0]}, which stochpop did not write, so it was left alone. "
@@ -119,35 +164,36 @@ def writing(folder: Path, record: dict[str, Any] | None) -> Iterator[Path]:
     """
     check_target(folder, replace=record is not None)
     target = folder.resolve()
-    draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
-    earlier = draft.with_suffix(".earlier")
     try:
-        with _swapping:
-            _drafts.update((draft, earlier))
-            draft.mkdir(parents=True)
-        yield draft
-        if record is not None:
-            header = {"written_by": "stochpop", "format": FORMAT, "stochpop": __version__}
-            hashes = {name: _digest(draft / name) for name in sorted(_files_in(draft))}
-            text = _text_of(header | record | {"files": list(hashes), "sha256": hashes})
-            (draft / RECORD).write_text(text, encoding="utf-8")
-        check_target(folder, replace=record is not None)  # it may have changed meanwhile
-        with _swapping:
-            try:
-                if target.exists():
-                    target.rename(earlier)
-                draft.rename(target)
-            finally:
-                if earlier.exists() and not target.exists():
-                    earlier.rename(target)
+        with drafts.beside(target) as draft:
+            with _swapping:
+                _drafts.update((draft, drafts.earlier_of(draft)))
+                draft.mkdir()
+            yield draft
+            if record is not None:
+                header = {"written_by": "stochpop", "format": FORMAT, "stochpop": __version__}
+                hashes = {name: _digest(draft / name) for name in sorted(_files_in(draft))}
+                text = _text_of(header | record | {"files": list(hashes), "sha256": hashes})
+                (draft / RECORD).write_text(text, encoding="utf-8")
+            check_target(folder, replace=record is not None)  # it may have changed meanwhile
+            _swap(draft, target)
     except OSError as error:
         cause = error.strerror or error
         raise StochpopError(f"Cannot write to {folder}: {cause}. Nothing was changed.") from None
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        if target.exists():
-            shutil.rmtree(earlier, ignore_errors=True)
-        _drafts.difference_update((draft, earlier))
+        _drafts.difference_update([x for x in list(_drafts) if not drafts.lock_of(x).exists()])
+
+
+def _swap(draft: Path, target: Path) -> None:
+    earlier = drafts.earlier_of(draft)
+    with _swapping:
+        try:
+            if target.exists():
+                target.rename(earlier)
+            draft.rename(target)
+        finally:
+            if earlier.exists() and not target.exists():
+                earlier.rename(target)
 
 
 def abandon_drafts() -> None:
@@ -156,3 +202,5 @@ def abandon_drafts() -> None:
     for draft in list(_drafts):
         for _ in range(20):  # another thread may still be writing there
             shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
+            drafts.lock_of(draft).unlink()

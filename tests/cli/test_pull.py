@@ -232,11 +232,13 @@ def test_a_folder_of_other_files_is_left_alone(server):
     assert not server.requests
 
 
-def test_no_results_is_one_missing_table(server):
-    body = '{"error": {"status": "400", "label": "No results found"}}'
+@pytest.mark.parametrize("label", ["No results found", "INVALID_QUERY_DIMENSION_VALUE: GEO=MT"])
+def test_a_country_that_one_table_lacks_is_one_missing_table(server, label):
+    body = f'{{"error": {{"status": "400", "label": "{label}"}}}}'
     server.mishaps["migr_imm8"] = [lambda reply: reply.send(body, 400)]
     pulled = server.pull("MT")
     assert (pulled.lacking, len(pulled.entries)) == (["immigration"], 6)
+    assert label in pulled.replies[0]
 
 
 def test_a_repeated_download_goes_on_from_the_tables_that_came(server):

@@ -16,7 +16,7 @@ from stochpop.modelfile import departing
 
 PYRAMID = pd.read_csv(ROOT / "models/ine-2026/population.csv")
 COUNTS = PYRAMID["value"].to_numpy(float).reshape(2, 101)
-HEAPED = [CASES / f"{x}.csv" for x in ("31_age_heaping", "31_scenario", "31_e0")]
+HEAPED = [CASES / f"{x}.csv" for x in ("31_age_heaping", "other_scenario", "other_e0")]
 
 
 def hypotheses(first, last):

@@ -198,3 +198,32 @@ def test_stocks_of_another_day_are_refused(england_and_wales, model):
         stochpop.compare(
             [england_and_wales[0], tidy(("population", 2030, 6e7)).assign(region="EW")]
         )
+
+
+def test_life_expectancies_at_abridged_ages_are_met(tmp_path):
+    data = case(28), CASES / "other_population.csv", CASES / "other_scenario.csv"
+    model, assumed, _ = drafted(tmp_path, *data, until=2030)
+    table = model.project().life_table(2024).set_index(["measure", "sex", "age"])["central"]
+    stated = pd.read_csv(case(28)).query("year == 2024")
+    found = [table["ex", row.sex, str(row.x)] for row in stated.itertuples()]
+    np.testing.assert_allclose(found, stated["ex"], atol=0.01)
+    assert table["qx", "male", "0"] == pytest.approx(0.107, abs=0.003)
+    assert "Death rates follow from the life expectancies" in assumed
+
+
+def test_life_expectancies_that_make_no_table_are_said_to_be_left_out(tmp_path):
+    some = read(case(28)).query("age in ['total', '65']")
+    data = some, CASES / "other_population.csv", CASES / "other_scenario.csv"
+    assert "other ages than birth are left out" in drafted(tmp_path, *data, until=2030)[1]
+
+
+def test_a_change_of_territory_is_not_migration(tmp_path):
+    drafted(tmp_path, CASES / "27_territory_change.txt", CASES / "27_events.csv", until=None)
+    net = pd.read_csv(tmp_path / "history.csv").query("measure == 'net_migration'")
+    assert net["year"].tolist() == [2019, 2020, 2021, 2022]
+    assert net["value"].round(3).eq(0).all()
+
+
+def test_a_missing_age_is_named(tmp_path):
+    with pytest.raises(stochpop.StochpopError, match="no row for age 41"):
+        drafted(tmp_path, case(42), CASES / "other_scenario.csv", CASES / "other_e0.csv")

@@ -3,6 +3,8 @@
 import errno
 import os
 import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -105,3 +107,33 @@ def test_edits_in_a_result_of_format_1_show_by_their_time(tmp_path):
     os.utime(out / "model/model.toml", (time.time() + 60,) * 2)
     with pytest.raises(StochpopError, match=r"model\.toml has been edited"):
         folders.check_target(out)
+
+
+@pytest.mark.parametrize("lock", ["~$results.xlsx", ".~lock.results.xlsx#"])
+def test_an_open_workbook_is_named_as_the_cause(tmp_path, lock):
+    write(tmp_path / "out", "first")
+    (tmp_path / "out" / lock).write_text("someone")
+    with pytest.raises(StochpopError, match=r"out[/\\]results\.xlsx is open in Excel"):
+        write(tmp_path / "out", "second")
+
+
+def test_the_draft_of_a_killed_run_is_cleared_and_that_of_a_running_one_is_not(tmp_path):
+    code = (
+        "import sys, pathlib; from stochpop.support import folders\n"
+        "with folders.writing(pathlib.Path(sys.argv[1]), {}): print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path / "other"], **pipes) as child:
+        child.stdout.readline()
+        write(tmp_path / "out", "first")
+        assert len(list(tmp_path.glob(".other.*.partial"))) == 1
+        child.kill()
+    write(tmp_path / "out", "second")
+    assert [x.name for x in tmp_path.iterdir()] == ["out"]
+
+
+def test_a_result_that_a_killed_run_had_moved_aside_is_put_back(tmp_path):
+    write(tmp_path / "precious", "first")
+    (tmp_path / "precious").rename(tmp_path / ".precious.0123abcd.earlier")
+    write(tmp_path / "out", "other")
+    assert (tmp_path / "precious/table.csv").read_text() == "first"

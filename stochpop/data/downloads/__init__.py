@@ -27,6 +27,7 @@ class Pulled(NamedTuple):
     folder: Path
     entries: list[dict[str, Any]]  # as in the manifest
     lacking: list[str]  # the tables that the publisher does not have
+    replies: list[str]  # what it answered for each of those
 
 
 def pull(
@@ -46,7 +47,7 @@ def pull(
     _check_base(base_url)
     tables = tables or ("ine" if code == "ES" else "eurostat")
     downloads = downloads_for(code, tables)
-    pulled = Pulled(out or Path(f"data-{code}"), [], [])
+    pulled = Pulled(out or Path(f"data-{code}"), [], [], [])
     _check_is_ours(pulled.folder)
     record = {"command": "pull", "country": code, "tables": tables}
     lists = {"downloads": pulled.entries, "lacking": pulled.lacking}
@@ -66,6 +67,7 @@ def pull(
                         f"{error} Is {code} among the publisher's countries?"
                     ) from None
                 pulled.lacking.append(download.name)
+                pulled.replies.append(str(error))
             except StochpopError as error:
                 if not pulled.entries:
                     raise

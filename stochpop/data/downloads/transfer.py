@@ -59,7 +59,9 @@ def _refusal(error: HTTPError, address: str) -> StochpopError:
     if error.code in _TEMPORARY or b"ASYNCHRONOUS_RESPONSE" in body:
         asked = error.headers.get("Retry-After", "")
         return TryLater(message, int(asked[:9]) if asked.isdecimal() else 0)
-    if error.code == 400 and replies.says_no_results(body.decode(errors="replace")):
+    # Eurostat answers so, in several wordings, for a country that one of its tables lacks.
+    is_lacking = "/eurostat/" in address or replies.says_no_results(body.decode(errors="replace"))
+    if error.code == 400 and is_lacking:
         return NoData(message)
     return (TooLarge if error.code == 413 else StochpopError)(message)
 

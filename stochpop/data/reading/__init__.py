@@ -23,6 +23,7 @@ from stochpop.data.reading.labels.regions import region_code
 from stochpop.data.reading.meaning import SOMEWHERE, understand
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Notify, NotOurTable, RawTable, quoted
+from stochpop.data.reading.renaming import Renaming
 from stochpop.data.reading.sources import decode_text, load_bytes
 from stochpop.data.reading.survey import load_table_bytes
 from stochpop.data.reading.writing import to_csv
@@ -57,6 +58,8 @@ def read(
     select: Mapping[str, str] | None = None,
     day: str | None = None,
     sex: str | None = None,
+    rename: Mapping[str, str] | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read a file or a pandas table as a tidy table, as `stochpop convert` prints it.
 
@@ -74,9 +77,14 @@ def read(
     select: the label to keep in each of some columns, as in `{"nationality": "foreign"}`.
     day: the day of stocks, as "MM-DD", if the table does not say; otherwise, the one day to keep.
     sex: "male" or "female", for a table that names no sex; otherwise, the one sex to keep.
+    rename: what to take a label or a heading for, as in `{"Ungeborene": "0", "zone": "region"}`.
+        The new name "ignore" leaves its values out.
+    encoding: that of a text file, such as "windows-1250", if its letters come out wrong.
     Returns the tidy table, whose `attrs["notes"]` lists what was left out or assumed.
     """
-    options = Options(measure, year, region, decimal, scale, origin, select, day, sex)
+    options = Options(
+        measure, year, region, decimal, scale, origin, select, day, sex, rename, encoding
+    )
     rows_of = _opened(source)
     # Naming each row's line takes a third of the time, and few tables need any named.
     for names_lines in (False, True):
@@ -131,17 +139,22 @@ def _opened(source: Source) -> Callable[[Options, Notify, bool], Table]:
 
 
 def _rows_of_grid(grid: Grid, options: Options, note: Notify, names_lines: bool) -> Table:
-    return _rows([partial(table_of_grid, grid, note)], grid.name, options, note, names_lines)
+    renaming = Renaming(options.rename, note)
+    reader = partial(renaming.of_grid, grid, partial(table_of_grid, note=note))
+    return _rows([reader], renaming, grid.name, options, note, names_lines)
 
 
 def _rows_of_content(
     content: bytes, name: str, options: Options, note: Notify, names_lines: bool
 ) -> Table:
-    return _rows(list(formats.raw_tables(content, name, note)), name, options, note, names_lines)
+    renaming = Renaming(options.rename, note)
+    readers = list(formats.raw_tables(content, name, note, renaming, options.encoding))
+    return _rows(readers, renaming, name, options, note, names_lines)
 
 
 def _rows(
     readers: list[Callable[[], RawTable]],
+    renaming: Renaming,
     name: str,
     options: Options,
     note: Notify,
@@ -150,11 +163,15 @@ def _rows(
     found, refusals = [], []
     for reader in readers:
         try:
-            found.append(understand(reader(), options, note, names_lines))
+            raw = reader()
+            if reader is readers[-1]:
+                renaming.check_all_met(name)
+            found.append(understand(raw, options, note, names_lines))
         except NotOurTable as refusal:
             refusals.append(refusal.args[0])
     if not found:
         raise StochpopError(" ".join(map(str, refusals[:3])) or f"{name}: has no sheets.")
+    renaming.check_all_met(name)
     for cause in refusals:
         note(Note("Left out {cause}", cause=cause))
     table = found[0] if len(found) == 1 else tables.combine(found)

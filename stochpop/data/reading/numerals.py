@@ -76,6 +76,12 @@ def is_gap(cell: Cell) -> bool:
     return readings is not None and math.isnan(readings[0])
 
 
+def sure_value(cell: Cell) -> float:
+    """The number, or NaN if it is none or depends on the decimal mark."""
+    readings = {x for x in _both_readings(cell) or () if math.isfinite(x)}
+    return readings.pop() if len(readings) == 1 else math.nan
+
+
 def flags_of(cell: Cell) -> str:
     """The letters after a number."""
     found = (
@@ -107,9 +113,11 @@ class Numbers(NamedTuple):
         for index, cell in enumerate(distinct):
             found = _both_readings(cell)
             if found is None:
+                text = str(cell).strip()[:60]
                 raise StochpopError(
-                    f"{place(int(np.argmax(codes == index)))}: {str(cell).strip()[:60]!r} is not "
-                    "a number. Correct it, or leave the cell empty."
+                    f"{place(int(np.argmax(codes == index)))}: {text!r} is not a number. Correct "
+                    f"it, or leave the cell empty. If it marks a missing value, use "
+                    f"{how_to_give('rename', {text: 'n/a'})}."
                 )
             readings[index] = found
         return cls(cells, readings[codes, 0], readings[codes, 1], place)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
@@ -15,6 +15,7 @@ from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.limits import check_whole_number
 from stochpop.support.notes import Note
 
+IGNORE = "ignore"  # as a new name under `rename`, it leaves those values out
 _CHOICES = {
     "measure": MEASURES,
     "decimal": ("point", "comma"),
@@ -36,6 +37,8 @@ class Options:
     select: Mapping[str, str] | None = None
     day: str | None = None
     sex: str | None = None
+    rename: Mapping[str, str] | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,10 +55,26 @@ class Options:
             raise StochpopError(f"select must map columns to labels, not {self.select!r}.")
         if self.day is not None:
             days.check(self.day)
+        if not isinstance(self.rename, Mapping | None):
+            raise StochpopError(f"rename must map old labels to new ones, not {self.rename!r}.")
+        for old, new in (self.rename or {}).items():
+            if not (str(old).strip() and isinstance(new, str | int) and str(new).strip()):
+                raise StochpopError(
+                    f"rename needs an old label and a new one, not {old!r} and {new!r}. To leave "
+                    f"a label's values out, rename it to {IGNORE!r}."
+                )
+        if self.encoding is not None:
+            try:
+                b"a ".decode(self.encoding, "ignore")
+            except (LookupError, TypeError):
+                raise StochpopError(
+                    f"encoding must be one such as 'windows-1250', not {self.encoding!r}."
+                ) from None
 
 
 _NAMES = [field.name for field in fields(Options)]
 _AFTER_A_PATH = re.compile(r"(.+?):(\w+=.*)")
+_PAIRS = {"select": "COLUMN=LABEL, once for each column", "rename": "OLD=NEW, once for each label"}
 _NUMBERS = {"year": int, "scale": float}
 
 
@@ -66,28 +85,48 @@ def check_options(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
+def pairs_of(option: str, pairs: Iterable[str]) -> dict[str, str]:
+    """From the texts `COLUMN=LABEL` of `select`, or `OLD=NEW` of `rename`."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        # Labels of age may hold a sign, as `>=85` does.
+        sides = re.split(r"(?<![<>])=", pair, maxsplit=1)
+        if len(sides) < 2 or sides[0] in found:
+            raise StochpopError(f"--{option} takes {_PAIRS[option]}, not {pair!r}.")
+        found[sides[0]] = sides[1]
+    return found
+
+
 def path_and_options(argument: str) -> tuple[str, dict[str, Any]]:
     """From `FILE` or `FILE:measure=births,year=2020`."""
     found = _AFTER_A_PATH.fullmatch(argument)
     if not found or Path(argument).exists():
         return argument, {}
     options: dict[str, Any] = {}
+    pairs: dict[str, list[str]] = {}
     for pair in re.split(r",(?=\w+=)", found[2]):
         name, _, value = pair.partition("=")
-        if name == "select":
-            column, _, label = value.partition("=")
-            options.setdefault(name, {})[column] = label
+        if name in _PAIRS:
+            pairs.setdefault(name, []).append(value)
             continue
         try:
             options[name] = _NUMBERS.get(name, str)(value)
         except ValueError:
             raise StochpopError(f"{found[1]}: {name} must be a number, not {value!r}.") from None
-    return found[1], check_options(options)
+    return found[1], check_options(options | {x: pairs_of(x, y) for x, y in pairs.items()})
 
 
 def for_model_of(day: str) -> dict[str, Any]:
     """The options under which a model reads any table: stocks with no day are of its own."""
     return {} if day == days.NEW_YEAR else {"day": day}
+
+
+def how_to_rename(label: str, kind: str, examples: str) -> str:
+    """A sentence for a refusal. Its new name is a placeholder, since a guess could be wrong."""
+    return (
+        f"Say what it means with {how_to_give('rename', {label: kind})}, where {kind} is "
+        f"{examples}. To leave its values out, rename it to {IGNORE!r}."
+    )
 
 
 def how_to_give(option: str, example: object) -> Note:
@@ -96,6 +135,8 @@ def how_to_give(option: str, example: object) -> Note:
         "`--{option} {flag}` (under --data, write FILE:{option}={flag}; in model.toml, use "
         "[reading]; in Python, {option}={example})",
         option=option,
-        flag=f'"{flag}"' if " " in str(flag) else str(flag),
+        flag=str(flag)
+        if re.fullmatch(r"[\w=./+-]*", str(flag))
+        else f'"{" ".join(str(flag).split())}"',
         example=repr(example),
     )

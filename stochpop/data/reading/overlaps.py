@@ -10,7 +10,7 @@ import pandas as pd
 from stochpop.data.columns import among, coded, is_used
 from stochpop.data.reading.labels.ages import ALL, OLDEST, UNKNOWN, Ages
 from stochpop.data.reading.raw import Notify
-from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table, ranks
+from stochpop.data.table import COUNTS, LABELS, NO_LIMIT, Table, age_label, describe, ranks
 from stochpop.support.axes import SEXES
 from stochpop.support.notes import Note, term
 
@@ -112,9 +112,10 @@ def without_overlaps(table: Table, note: Notify) -> Table:
     """The finest rows. What a stated total has beyond them becomes a row of its own."""
     counts = among(table["measure"], COUNTS)
     values, signed = table["value"].to_numpy(), among(table["measure"], ["net_migration"])
+    is_stock = among(table["measure"], ["population"])
     keep = ~among(table["measure"], (*COUNTS, "asfr"))
     extra: list[tuple[int, str, Ages, float]] = []
-    excess = []
+    excess, gaps = [], []
     for group in _groups(table, ~keep):
         sexes = _finest_sexes(group)
         first = group[sexes[0]].counted[0]
@@ -128,6 +129,18 @@ def without_overlaps(table: Table, note: Notify) -> Table:
             keep[kept] = True
             extra += added
             excess += [first] * is_excess
+        for rows in (group[sex] for sex in sexes if is_stock[first] and group[sex].total is None):
+            gaps += [(rows.counted[0], x) for x in rows.gaps if x[0] > 0 and x[1] < NO_LIMIT]
+    if gaps:
+        row, ages = gaps[0]
+        note(
+            Note(
+                "Some ages have no row, such as {age} in {what}. {count:,} gap(s) in all.",
+                age=age_label(*ages),
+                what=describe(table.iloc[[row]].assign(age_from=0, age_to=NO_LIMIT).iloc[0]),
+                count=len(gaps),
+            )
+        )
     if extra:
         note(
             Note(

@@ -74,6 +74,7 @@ class RawTable:
     locate: Callable[[int], str]  # from a position to its place, for messages
     titles: Sequence[str] = ()  # the most specific first
     publisher: Publisher = Publisher.OTHER
+    remarks: Sequence[str] = ()  # footnotes
 
     def take(self, rows: np.ndarray) -> Self:
         if rows.dtype == bool and rows.all():

@@ -16,6 +16,7 @@ from typing import IO
 
 from stochpop.support import limits
 from stochpop.support.errors import StochpopError
+from stochpop.support.folders import opened_workbook
 
 BLOCK = 1 << 22
 _MOST_WRAPPINGS = 3
@@ -32,6 +33,14 @@ _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
 _SAMPLE = 1 << 20
 _TWO_BYTES_OF_UTF8 = re.compile(rb"\xc3[\xa0-\xbc]")
 _INSIDE_A_WORD = re.compile(rb"(?<=[a-zA-Z])[\x80-\xff](?=[a-z])")
+# Windows's apostrophe is Mac Roman's í, which these places do not have, but for `País`.
+_APOSTROPHE = re.compile(
+    rb"(?<!\bpa)\x92(?=s\b)|(?<=n)\x92(?=t\b)|(?:(?<=\b[dlos])|(?<=\bqu)|(?<=ll|nt))\x92(?=[aeiouh]\w)",
+    re.IGNORECASE,
+)
+_ONLY_IN_WINDOWS = re.compile(rb"[\x80-\x9f]")
+_WESTERN = ("cp1252", "iso8859-1", "iso8859-15")
+_WINDOWS_FOR = {"iso8859-2": "cp1250", "iso8859-9": "cp1254", "iso8859-13": "cp1257"}
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -75,12 +84,19 @@ def _read_within_limit(stream: IO[bytes], name: str, state: str = "") -> bytes:
 def load_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of a file, or of a pipe."""
     name = os.fspath(path)
+    if workbook := opened_workbook(Path(name).name):
+        raise StochpopError(
+            f"{Path(name).with_name(workbook)} is open in Excel or another program, whose lock "
+            f"file {Path(name).name} is among the tables. Close it, or name each table in full."
+        )
     try:
         with Path(name).expanduser().open("rb") as stream:
             check_size(os.fstat(stream.fileno()).st_size, name)
             return _read_within_limit(stream, name)
     except OSError as error:
-        raise StochpopError(f"{name}: cannot be read: {error.strerror or error}.") from None
+        is_locked = isinstance(error, PermissionError) and os.name == "nt"
+        hint = " If it is open in Excel, close it." * is_locked
+        raise StochpopError(f"{name}: cannot be read: {error.strerror or error}.{hint}") from None
 
 
 def unpack(content: bytes, name: str) -> bytes:
@@ -130,19 +146,22 @@ def _unwrap(content: bytes, name: str) -> bytes | None:
         return None if inner is stream else _read_within_limit(inner, name, " once decompressed")
 
 
-def decode_text(content: bytes, name: str) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or a Western code page.
+def decode_text(
+    content: bytes, name: str, encoding: str | None = None, declared: str | None = None
+) -> str:
+    """Text in the user's `encoding`, or else from UTF-8, UTF-16, UTF-32 or a code page.
 
-    What a file declares is ignored, since INE's files declare one encoding and use another.
+    The code page that a file has `declared` counts only if it is not valid UTF-8, since INE's
+    files declare one and use the other.
     """
-    encoding = next((x for mark, x in _MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or next((x for mark, x in _MARKS.items() if content.startswith(mark)), None)
     encoding = encoding or _unmarked_utf16(content[:2000])
     try:
         text = content.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
         if encoding:
             raise StochpopError(f"{name}: is damaged {encoding} text: {error.reason}.") from None
-        text = _from_code_page(content.removeprefix(codecs.BOM_UTF8))
+        text = _from_code_page(content.removeprefix(codecs.BOM_UTF8), declared)
     if "\0" in text:
         raise StochpopError(f"{name}: is not text, nor any other format that stochpop reads.")
     return text.lstrip("\ufeff").removesuffix("\x1a")
@@ -153,14 +172,21 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None if even == odd else "utf-16-be" if even else "utf-16-le"
 
 
-def _from_code_page(content: bytes) -> str:
-    """Decode with the code page that puts the most accented letters inside words."""
+def _from_code_page(content: bytes, declared: str | None) -> str:
+    """Decode with the declared one, or with that which puts the most accents inside words."""
+    # Files that declare one of ISO's often come from Windows, which has more signs.
+    if declared and not (declared.startswith("iso8859") and _ONLY_IN_WINDOWS.search(content)):
+        if not (declared in _WESTERN and _TWO_BYTES_OF_UTF8.search(content)):
+            return content.decode(declared, errors="replace")
+    elif declared and declared not in _WESTERN:
+        return content.decode(_WINDOWS_FOR.get(declared, declared), errors="replace")
     if _TWO_BYTES_OF_UTF8.search(content):  # UTF-8 after all, with a few letters pasted in
         text = content.decode(errors="surrogateescape")
         return _STRAY.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode("cp1252", "replace"), text)
-    inside_words = b"".join(_INSIDE_A_WORD.findall(content[:_SAMPLE]))
+    inside_words = b"".join(_INSIDE_A_WORD.findall(_APOSTROPHE.sub(b"'", content[:_SAMPLE])))
 
     def letters(code_page: str) -> int:
         return sum(map(inside_words.count, "áéíóúñàèçïüäöô".encode(code_page)))
 
-    return content.decode(max(_CODE_PAGES, key=letters), errors="replace")
+    possible = [x for x in _CODE_PAGES if not (declared and x == "mac_roman")]
+    return content.decode(max(possible, key=letters), errors="replace")

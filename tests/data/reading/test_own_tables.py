@@ -109,7 +109,7 @@ def test_letters_for_the_sexes_in_headings(rows_of):
 def test_what_is_left_out_is_told(saved):
     notes = []
     read_table(saved("year,births,widgets", "2020,5,6"), note=notes.append)
-    assert list(map(str, notes)) == ["Left out columns that were not understood: 'widgets'."]
+    assert list(map(str, notes)) == ["Left out columns that were not understood: 'widgets' (6)."]
 
 
 def test_the_last_day_of_a_year_is_the_next_1_january(rows_of):

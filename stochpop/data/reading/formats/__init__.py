@@ -8,6 +8,7 @@ from functools import partial
 from stochpop.data.reading.formats import delimited, ine_json, jsonstat, pcaxis, workbook
 from stochpop.data.reading.formats.layout import table_of_grid
 from stochpop.data.reading.raw import Notify, RawTable
+from stochpop.data.reading.renaming import Renaming
 from stochpop.data.reading.sources import decode_text, unpack
 from stochpop.support.errors import StochpopError
 
@@ -17,20 +18,30 @@ _MARKUP = re.compile(r"\s*<[?!a-zA-Z]")
 _FENCED = re.compile(r"\s*```\w*\r?\n(.*)```\s*", re.DOTALL)
 
 
-def raw_tables(content: bytes, name: str, note: Notify) -> Iterator[Callable[[], RawTable]]:
+def raw_tables(
+    content: bytes,
+    name: str,
+    note: Notify,
+    renaming: Renaming | None = None,
+    encoding: str | None = None,
+) -> Iterator[Callable[[], RawTable]]:
     """A reader for each table in the file, so that one sheet can fail without the others."""
-    content = unpack(content, name)
+    content, renaming = unpack(content, name), renaming or Renaming(None, note)
     if workbook.is_workbook(content):
         for sheet, grid in workbook.sheets(content, name):
-            yield partial(workbook.table_of_sheet, sheet, grid, note)
+            yield partial(
+                renaming.of_grid, grid, partial(workbook.table_of_sheet, sheet, note=note)
+            )
     elif content.startswith(b"%PDF"):
         raise StochpopError(f"{name}: is a PDF document. Download the table as CSV or Excel.")
     else:
-        yield partial(_table_of_text, content, name, note)
+        yield partial(_table_of_text, content, name, note, renaming, encoding)
 
 
-def _table_of_text(content: bytes, name: str, note: Notify) -> RawTable:
-    text = decode_text(content, name)
+def _table_of_text(
+    content: bytes, name: str, note: Notify, renaming: Renaming, encoding: str | None
+) -> RawTable:
+    text = decode_text(content, name, encoding, pcaxis.code_page(content))
     if fenced := _FENCED.fullmatch(text):
         text = "\n" + fenced[1]
     if not text or text.isspace():
@@ -40,10 +51,10 @@ def _table_of_text(content: bytes, name: str, note: Notify) -> RawTable:
     if _MARKUP.match(text):
         raise StochpopError(f"{name}: is a web page or XML, not a table. Download it as CSV.")
     if _JSON.match(text):
-        return _table_of_json(text, name)
+        return renaming.of_table(_table_of_json(text, name))
     if _PC_AXIS.match(text):
-        return pcaxis.read(text, name)
-    return table_of_grid(delimited.grid_of_text(text, name), note)
+        return renaming.of_table(pcaxis.read(text, name))
+    return renaming.of_grid(delimited.grid_of_text(text, name), partial(table_of_grid, note=note))
 
 
 def _table_of_json(text: str, name: str) -> RawTable:

@@ -40,8 +40,9 @@ def names_labels(text: str) -> bool:
     return role_of_name(text) not in (Role.UNKNOWN, *ASIDE) and not is_total(text)
 
 
-def find_header(grid: Grid) -> Header:
-    used = np.flatnonzero(grid.codes.any(axis=1))
+def find_header(grid: Grid, used: np.ndarray | None = None) -> Header:
+    """Among the rows `used`, which are by default all that are not empty."""
+    used = np.flatnonzero(grid.codes.any(axis=1)) if used is None else used
     left = int(np.argmax(grid.codes.any(axis=0)))
     rows = [[label_of(cell) for cell in grid.row(row)[left:]] for row in used[:_SAMPLE]]
     widths = [_filled(row) for row in rows if any(map(is_number, row))]
@@ -56,16 +57,25 @@ def find_header(grid: Grid) -> Header:
             Note("{table}: holds no table: no row has several columns.", table=grid.name)
         )
     wide = [index for index in wide if not _is_sentence(rows[index])] or wide
-    named = next((index for index in wide if _names_columns(rows[index])), None)
+    named = next((index for index in wide if names_columns(rows[index])), None)
     cornered = next((i for i in wide if not rows[i][0] and any(map(is_heading, rows[i]))), None)
     first = last = next(index for index in (named, cornered, wide[0]) if index is not None)
     while (
         first
-        and used[first - 1] == used[first] - 1
-        and (_groups_columns(rows[first - 1]) or _labels_columns(rows[first - 1], rows[last]))
+        # Across empty rows, a cell by itself is a centred title.
+        and (
+            used[first - 1] == used[first] - 1
+            or _is_under_merged_corner(rows[first - 1 : first + 1])
+        )
+        and (
+            _groups_columns(rows[first - 1], rows[first])
+            or _labels_columns(rows[first - 1], rows[last])
+        )
     ):
         first -= 1
-    while last + 1 < len(rows) and _continues_header(rows[last + 1], rows[last]):
+    while last + 1 < len(rows) and (
+        _continues_header(rows[last + 1], rows[last]) or _heads_numbers(rows, last + 1)
+    ):
         last += 1
     if any(is_number(x) and not is_heading(x) for x in rows[first]):
         raise NotOurTable(
@@ -99,7 +109,7 @@ def _are_headings(texts: list[str]) -> bool:
     return len(ages) == len(texts) > 3 and (steps <= {1, 4, 5} or min(steps) < -40 or steps == {10})
 
 
-def _names_columns(row: list[str]) -> bool:
+def names_columns(row: list[str]) -> bool:
     if not any(map(names_labels, row)) or not _are_headings(list(filter(is_number, row))):
         return False
     if _filled(row) > 2:
@@ -111,9 +121,31 @@ def _names_columns(row: list[str]) -> bool:
     return not key.endswith(":") and role_of_name(key) not in (Role.UNIT, Role.MEASURE)
 
 
-def _groups_columns(row: list[str]) -> bool:
-    """Whether a row above the header has names for groups of its columns."""
-    return not row[0] and _filled(row) > 0
+def _groups_columns(row: list[str], below: list[str]) -> bool:
+    """Whether a row above the header has names for groups of its columns.
+
+    It may start with the name of the labels, if that cell is merged with the one below.
+    """
+    if not row[0]:
+        return _filled(row) > 0
+    starts, under = ([i for i, x in enumerate(cells) if x and i] for cells in (row, below))
+    is_spaced = len(starts) > 1 and starts[-1] - starts[0] >= len(starts)
+    return not below[0] and is_spaced and bool(under) and under[0] in starts
+
+
+def _is_under_merged_corner(rows: list[list[str]]) -> bool:
+    return all(not row[0] and _filled(row) > 1 and not any(map(is_number, row)) for row in rows)
+
+
+def _heads_numbers(rows: list[list[str]], index: int) -> bool:
+    """Whether a row, below one of groups, has words where the rows after it have numbers."""
+    row, above = rows[index], rows[index - 1]
+    later = next((x for x in rows[index + 1 :] if any(map(is_number, x[1:]))), [])
+    numeric = [i for i, x in enumerate(later) if i and is_number(x)]
+    is_grouped = any(not above[i] for i in (0, *numeric))
+    if not is_grouped or any(map(is_number, row)) or parse_period(row[0]):
+        return False
+    return 2 * sum(not is_gap(row[i]) for i in numeric) > len(numeric)
 
 
 def _labels_columns(row: list[str], header: list[str]) -> bool:

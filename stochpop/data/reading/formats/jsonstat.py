@@ -1,6 +1,7 @@
 """JSON-stat data sets, as Eurostat serves them."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,12 @@ from stochpop.data.reading.formats.cube import dimensions_of_cube
 from stochpop.data.reading.formats.grid import cell_of
 from stochpop.data.reading.formats.publishers import title_of_data_set
 from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.countries import country_of_code
+from stochpop.data.reading.labels.measures import power_of_ten
 from stochpop.data.reading.raw import Dimension, Publisher, RawTable
 from stochpop.data.reading.sources import check_values
 
-_MULTIPLIERS = {0: "", 3: "thousands", 6: "millions"}  # by the power of ten
+_ROLES = {"time": Role.TIME, "geo": Role.REGION}
 
 
 def dataset_in(document: Any) -> dict[str, Any] | None:
@@ -28,7 +31,7 @@ def dataset_in(document: Any) -> dict[str, Any] | None:
 def read(dataset: dict[str, Any], name: str) -> RawTable:
     described = dataset["dimension"]
     ids = dataset.get("id") or described["id"]
-    by_eurostat = str(dataset.get("source", "")).lower() in ("estat", "eurostat") or "geo" in ids
+    by_eurostat = _is_by_eurostat(dataset, ids)
     axes = [_axis(key, described[key], by_eurostat) for key in ids]
     sizes = [len(labels) for _, labels in axes]
     if sizes != [int(size) for size in dataset.get("size") or described["size"]]:
@@ -48,8 +51,11 @@ def read(dataset: dict[str, Any], name: str) -> RawTable:
     code = (dataset.get("extension") or {}).get("id")
     dimensions = dimensions_of_cube(axes, positions)
     for index, key in enumerate(ids):
-        if key in (dataset.get("role") or described.get("role") or {}).get("time", []):
-            dimensions[index] = replace(dimensions[index], role=Role.TIME)
+        for kind, keys in (dataset.get("role") or described.get("role") or {}).items():
+            if kind in _ROLES and key in (keys or []) and (kind == "time" or len(keys) == 1):
+                dimensions[index] = replace(dimensions[index], role=_ROLES[kind])
+        if key == "geo" and not by_eurostat:
+            dimensions[index] = replace(dimensions[index], role=Role.REGION)
         for role, labels in _stated(described[key]).items():
             by_label = dict(zip(axes[index][1], labels, strict=True))
             stated = (by_label.get(x, "") for x in dimensions[index].labels)
@@ -62,7 +68,20 @@ def read(dataset: dict[str, Any], name: str) -> RawTable:
         lambda position: f"{name}, value {position}",
         [str(dataset.get("label", "")), title_of_data_set(f"ESTAT:{code}")],
         Publisher.EUROSTAT if by_eurostat else Publisher.OTHER,
+        list(map(str, np.ravel(dataset.get("note") or []))),
     )
+
+
+def _is_by_eurostat(dataset: dict[str, Any], ids: list[str]) -> bool:
+    """Its codes are read, and not its labels. Without a source, the codes of its places tell."""
+    if source := dataset.get("source") or (dataset.get("extension") or {}).get("agencyId"):
+        return bool(re.search(r"\b(estat|eurostat)\b", str(source), re.IGNORECASE))
+    if "geo" not in ids:
+        return False
+    places = dataset["dimension"]["geo"]["category"]
+    are_countries = (country_of_code(x[:2]) or x[:2] in ("EU", "EA", "EF") for x in _codes(places))
+    is_alike = bool({"unit", "freq", "indic_de"} & set(ids)) and all(are_countries)
+    return is_alike or not places.get("label")
 
 
 def _codes(category: dict[str, Any]) -> list[str]:
@@ -90,10 +109,8 @@ def _stated(dimension: dict[str, Any]) -> dict[Role, list[str]]:
 
 
 def _unit(unit: dict[str, Any]) -> str:
-    power = int(unit.get("multiplier") or 0)
-    if power not in _MULTIPLIERS:
-        raise ValueError(f"its multiplier of {power} is not read")
-    return _MULTIPLIERS[power] or str(unit.get("label") or unit.get("base") or "")
+    multiplier = power_of_ten(int(unit.get("multiplier") or 0))
+    return multiplier or str(unit.get("label") or unit.get("base") or "")
 
 
 def _flags(status: Any, positions: np.ndarray) -> list[Dimension]:

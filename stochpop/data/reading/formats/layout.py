@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochpop.data.reading.formats import blocks, broken_headings
 from stochpop.data.reading.formats import body as bodies
 from stochpop.data.reading.formats.grid import Grid
-from stochpop.data.reading.formats.header import find_header, names_labels
+from stochpop.data.reading.formats.header import Header, names_labels
 from stochpop.data.reading.formats.publishers import (
     plainer,
     publisher_of,
@@ -23,7 +24,13 @@ from stochpop.support.notes import Note
 
 
 def table_of_grid(grid: Grid, note: Notify) -> RawTable:
-    header = find_header(grid)
+    headers = blocks.headers(grid)
+    headers = [x for x in headers if len(x.body)] or headers[:1]
+    tables = [_table_under(grid, header, note) for header in headers]
+    return tables[0] if len(tables) == 1 else blocks.joined(tables, headers)
+
+
+def _table_under(grid: Grid, header: Header, note: Notify) -> RawTable:
     if not len(header.body):
         raise NotOurTable(Note("{table}: has a header, but no rows of values.", table=grid.name))
     headings = np.array([grid.texts(row) for row in header.rows], dtype=object).T.tolist()
@@ -32,6 +39,7 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
         headings = [
             [x] for x in plainer(grid.texts(header.rows[0]), grid.texts(header.body[0]), note)
         ]
+    headings, groups = broken_headings.mended(headings)
     names = [name_of(texts) for texts in headings]
     strict = publisher is Publisher.TIDY
     labels, values = sort_columns(grid, header, headings, note)
@@ -47,6 +55,8 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
     _check_lengths(grid, body, headings, values, strict)
     by_row, body = _row_dimensions(grid, body, names, labels, values, strict)
     by_column = _column_dimensions([headings[x] for x in values], headings[max(values[0] - 1, 0)])
+    if any(groups):
+        by_column.insert(0, Dimension.of("upper heading", (groups[x] for x in values)))
 
     width, count = grid.codes.shape[1], len(values)
     dimensions = (
@@ -65,7 +75,7 @@ def table_of_grid(grid: Grid, note: Notify) -> RawTable:
         publisher=publisher,
     )
     footer = [grid.texts(row)[0] for row in header.body[header.body > body.max(initial=0)]]
-    return with_conventions(with_query(raw, footer, note))
+    return with_conventions(with_query(replace(raw, remarks=footer), footer, note), note)
 
 
 def _check_lengths(
@@ -76,8 +86,9 @@ def _check_lengths(
     for row in body[grid.has_any(range(width, len(headings)))[body]]:
         if any(map(is_number, grid.row(row)[width:])):
             raise StochpopError(
-                f"{grid.locate(row, width)}: has more cells than the header. If a number holds "
-                "the separator, as in 1,19, put it in quotes."
+                f"{grid.locate(row, width)}: has more cells than the header. Give that column a "
+                "heading. Or, in a text file, a number may hold the separator, as in 1,19: put "
+                "it in quotes."
             )
     short = body[grid.lengths[body] <= values[-1]]
     if strict and len(short):

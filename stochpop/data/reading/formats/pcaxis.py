@@ -1,7 +1,9 @@
 """PC-Axis files."""
 
+import codecs
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,19 @@ from stochpop.support.errors import StochpopError
 
 _DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
 _ENTRY = re.compile(r'\s*((?:"[^"]*"|[^=";])++)=((?:"[^"]*"|[^";])*+);?')
+_CODE_PAGE, _START = re.compile(rb'\bCODEPAGE\s*=\s*"([\w-]+)";'), 2000
+_REMARKS = re.compile(r"(NOTEX?|DESCRIPTION|INFO)(\(.*\))?")
 _APART = str.maketrans(";,", "  ")  # the decimal mark is always a point
+
+
+def code_page(content: bytes) -> str | None:
+    """That which a PC-Axis file declares, by Python's name for it. `ANSI` means Windows."""
+    if found := _CODE_PAGE.search(content[:_START]):
+        with suppress(LookupError):
+            name = codecs.lookup(found[1].decode()).name
+            b"a ".decode(name, "ignore")  # some codecs are not of text
+            return None if name.startswith(("utf", "ascii")) else name
+    return "cp1252" if re.search(rb'CHARSET\s*=\s*"ANSI";', content[:_START]) else None
 
 
 def read(text: str, name: str) -> RawTable:
@@ -51,6 +65,7 @@ def read(text: str, name: str) -> RawTable:
         lambda line: f"{name}, line {line}",
         titles,
         Publisher.INE if by_ine else Publisher.OTHER,
+        [" ".join(texts) for key, texts in entries.items() if _REMARKS.fullmatch(key)],
     )
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import takewhile
 
 from stochpop.data.reading.labels.columns import Role, role_of_name
-from stochpop.data.reading.labels.measures import SURVIVORS, parse_heading
+from stochpop.data.reading.labels.measures import SURVIVORS, parse_heading, power_of_ten
 from stochpop.data.reading.labels.text import name_words
+from stochpop.data.reading.left_out import LeftOut, tallied
 from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.support.notes import Note
 
@@ -119,10 +120,10 @@ def _in_flat_file(name: str, key: str, first_row: dict[str, str]) -> str:
     return "notes" if key.endswith((" code", " label", " q")) else name.split("__", 1)[-1]
 
 
-def with_conventions(raw: RawTable) -> RawTable:
+def with_conventions(raw: RawTable, note: Notify) -> RawTable:
     raw = _split_corner(raw)
     if raw.publisher is Publisher.EUROSTAT:
-        return _eurostat(raw)
+        return _without_deleted(_eurostat(raw), note)
     return _united_nations(raw) if raw.publisher is Publisher.UN else raw
 
 
@@ -175,8 +176,24 @@ def _with_multiplier(dimension: Dimension) -> Dimension:
     """SDMX gives the unit as a power of ten."""
     if name_words(dimension.name) != "unit mult":
         return dimension
-    units = {"3": "thousands", "6": "millions"}
-    return dimension.relabel((units.get(x, x) for x in dimension.labels), Role.UNIT)
+    powers = (re.fullmatch(r"(-?\d\d?)(\.0|:.*)?", x) for x in dimension.labels)
+    units = (
+        power_of_ten(int(x[1])) if x else y for x, y in zip(powers, dimension.labels, strict=True)
+    )
+    return dimension.relabel(units, Role.UNIT)
+
+
+def _without_deleted(raw: RawTable, note: Notify) -> RawTable:
+    """SDMX-CSV 2 says of each row whether it informs, appends, replaces or deletes."""
+    for index, action in enumerate(raw.dimensions):
+        if action.name == "ACTION":
+            deleted = action.where(lambda x: x[:1].upper() == "D")
+            if deleted.any():
+                labels = tallied(LeftOut.of(action, raw.values, deleted))
+                note(Note("Left out the rows that ACTION deletes: {labels}.", labels=labels))
+            others = [*raw.dimensions[:index], *raw.dimensions[index + 1 :]]
+            return replace(raw, dimensions=others).take(~deleted)
+    return raw
 
 
 def title_of_data_set(label: str) -> str:

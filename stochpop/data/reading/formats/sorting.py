@@ -4,13 +4,16 @@ import numpy as np
 
 from stochpop.data.reading.formats.grid import Grid
 from stochpop.data.reading.formats.header import Header, is_heading, names_labels
+from stochpop.data.reading.labels.ages import leave_a_gap
 from stochpop.data.reading.labels.columns import Role, names_values, role_of_name
 from stochpop.data.reading.labels.dates import parse_period
-from stochpop.data.reading.labels.measures import is_unit
+from stochpop.data.reading.labels.measures import ages_counted, is_statistic, is_unit, parse_heading
 from stochpop.data.reading.labels.regions import known_regions
 from stochpop.data.reading.labels.text import is_total
+from stochpop.data.reading.left_out import LeftOut, tallied
 from stochpop.data.reading.numerals import is_gap, is_number
-from stochpop.data.reading.raw import Notify, NotOurTable, quoted
+from stochpop.data.reading.options import how_to_give
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, quoted
 from stochpop.support.notes import Note
 
 _SAMPLE = 100
@@ -57,22 +60,28 @@ def sort_columns(
     rest = [column for column in rest if names[column] and column not in labels]
     if not values:
         values, rest = rest, []
+    if leave_a_gap(ages_counted([parse_heading(names[x]) for x in values])):
+        # These may be people of the ages that are missing, so their headings must be understood.
+        values += [
+            x for x in rest if x > max(labels + textual, default=-1) and not is_statistic(names[x])
+        ]
+        rest = [x for x in rest if x not in values]
     if not values:
         raise NotOurTable(
             Note(
                 "{place}: no column of values was found under the header {labels}. A table needs "
-                "one such as 'value' or 'births'.",
+                "one such as 'value' or 'births': name it with {option}.",
+                option=how_to_give("rename", {"HEADING": "value"}),
                 place=grid.locate(header.rows[-1], 0),
                 labels=quoted(filter(None, names)),
             )
         )
     if rest:
-        note(
-            Note(
-                "Left out columns that were not understood: {labels}.",
-                labels=quoted(names[x] for x in rest),
-            )
+        of_cells = Dimension.of("", (names[x] for x in rest)).take(
+            np.tile(range(len(rest)), len(full))
         )
+        left_out = LeftOut(of_cells, grid.cells[grid.codes[:, rest][full].ravel()])
+        note(Note("Left out columns that were not understood: {labels}.", labels=tallied(left_out)))
     # Unnamed text among the values is flags.
     textual = [column for column in textual if column not in values]
     labels += [x for x in textual if names[x] or x < min(values)] or textual[-1:] * (not labels)

@@ -32,6 +32,7 @@ _UNDER = re.compile(rf"(?:{any_of('age.under')}|<) ?{_N}")
 _UP_TO = re.compile(rf"(?:{any_of('age.up_to')}|<=|≤) ?{_N}|{_N} ?(?:-|{any_of('age.and_under')})")
 _WITHOUT_END = re.compile(rf"{_N} ?-")  # `14-` is the young, and Finland's `100 -` the old
 _LOWEST_START_WITHOUT_END = 65
+_FIRST_YEAR = re.compile(any_of("age.first_year"))
 
 
 def _core(label: str) -> str:
@@ -54,6 +55,8 @@ def _age(label: str) -> Ages | None:
         return ALL
     if is_unknown(label):
         return UNKNOWN
+    if _FIRST_YEAR.fullmatch(plain(label)):
+        return 0, 0
     text = _core(label)
     if text in ("open", "open-ended class"):
         return REST
@@ -94,6 +97,17 @@ def parse_ages(labels: Sequence[str]) -> list[Ages | None]:
         if age and age[0] - 2 in ends and age[0] - 1 not in ends and _OVER.fullmatch(_core(label)):
             ages[index] = (age[0] - 1, NO_LIMIT)
     return ages
+
+
+def leave_a_gap(labels: Sequence[str]) -> bool:
+    """Whether these labels split people by age, and neither cover everyone nor have a total."""
+    found = parse_ages(labels)
+    ages, reached = sorted(x for x in found if x and x[0] <= OLDEST), -1
+    for first, last in ages:
+        reached = max(reached, last) if first <= reached + 1 else reached
+    if len(ages) < 2 and reached < 0:
+        return False
+    return reached < NO_LIMIT and not (REST in found and reached >= ages[-1][1])
 
 
 def is_bare(label: str) -> bool:

@@ -32,6 +32,7 @@ class Role(Enum):
     SUBGROUP = auto()  # splits people in a way that models do not: nationality, birth order
     FLAG = auto()  # such as Eurostat's for a break in the series
     REMARK = auto()
+    FORMER_LABEL = auto()  # tells apart the rows that `rename` gave one label
     UNKNOWN = auto()
 
 

@@ -1,10 +1,12 @@
 """Labels of time."""
 
+import calendar
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from stochpop.data.reading.labels.text import plain
+from stochpop.data.reading.labels.text import plain, words
 from stochpop.data.reading.labels.vocabulary import any_of, in_order
 
 
@@ -22,18 +24,17 @@ _MONTHS = [re.compile(names) for names in in_order("time.months")]
 _Y = r"(1[6-9]\d\d|2[0-3]\d\d)"
 _FOOTNOTE = re.compile(r"\s*(\*+|\((\*+|\d|[a-z. ]+)\)|(?<=\d{4}) ?[pebr]|provisional)$")
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
-_YEAR = re.compile(rf"(?:x|y|{any_of('time.year')} ?)?{_Y}(?:[.,]0+|\+|jj00)?")
+_AFTER = rf" ?(?:{any_of('time.year')}|年|\u1102\u1167\u11ab)"  # the last is Korean, decomposed
+_YEAR = re.compile(rf"(?:x|y|{any_of('time.year')} ?)?{_Y}(?:[.,]0+|[+-]|jj00|-a1|{_AFTER})?")
 _GROUPED_YEAR = re.compile(r"([12])[., ](\d{3})")
 _MID_YEAR = re.compile(rf"{_Y}[.,]5|mid[ -]?(?:year )?{_Y}")
 _SPLIT_YEAR = re.compile(rf"{_Y} ?(?:/ ?(?:\d\d)?|- ?\d\d)(\d\d)")
-# Where borders change, the HMD counts 1 January twice: `1959-` in the old ones, `1959+` in the new.
-_BEFORE_A_CHANGE = re.compile(rf"{_Y}-")
 _RUN = re.compile(rf"{_Y} ?[-/] ?{_Y}")
 _YEAR_FIRST = re.compile(rf"{_Y}[-/.](\d\d?)[-/.](\d\d?)|{_Y}(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_Y}")
-_PART = re.compile(rf"{_Y}[ -]?([stqkm-]|kw|mm)(\d\d?)")
+_PART = re.compile(rf"{_Y}[ -]?([stqkm-]|kw|mm|\.(?=\d\d))(\d\d?)")
 _PART_FIRST = re.compile(rf"^([qtk][1-4])[ -]{_Y}$")
-_MONTHS_IN = {"s": 6, "t": 3, "q": 3, "k": 3, "kw": 3, "m": 1, "mm": 1, "-": 1}
+_MONTHS_IN = {"s": 6, "t": 3, "q": 3, "k": 3, "kw": 3, "m": 1, "mm": 1, "-": 1, ".": 1}
 _ORDINAL = re.compile(rf"(?<=\d)({any_of('time.ordinal')}\b|°)")
 _FILLER = re.compile(any_of("time.filler"))
 _MONTH = "|".join(month.pattern for month in _MONTHS)
@@ -44,6 +45,9 @@ _NAMED_DAYS = {
     "12-31": re.compile(rf"\b{any_of('time.year_end')}\b"),
 }
 _DAYS_OF_BARE_MONTHS = {1: 1, 7: 1, 12: 31}
+_MEAN, _PERIOD_END, _REFERENCE = (
+    re.compile(rf"\b{any_of(f'time.{key}')}\b") for key in ("mean", "period_end", "reference")
+)
 _ABOUT_THE_FILE = re.compile(rf"\b{any_of('time.dated')}\b.*")
 
 
@@ -56,8 +60,6 @@ def parse_period(label: str) -> Period | None:
         text = f"{float(text):.0f}"
     if found := _YEAR.fullmatch(text):
         return Period(int(found[1]))
-    if found := _BEFORE_A_CHANGE.fullmatch(text):
-        return Period(int(found[1]) - 1, month=12, years=0)
     if found := _MID_YEAR.fullmatch(text):
         return Period(int(found[1] or found[2]), month=7)
     if is_split_year(label):
@@ -100,6 +102,39 @@ def _in_words(text: str) -> Period | None:
     if len(years) != 1 or len(months) != 1 or len(days) > 1 or len(parts) != 2 + len(days):
         return None
     return _day(years[0], months[0], days[0]) if days else Period(years[0], months[0], years=0)
+
+
+def last_day(label: str) -> int:
+    """Of a month, a quarter or a half-year, as 100 x month + day. It is 0 for any other label."""
+    if not (period := parse_period(label)) or period.years:
+        return 0
+    part = _PART.fullmatch(_PART_FIRST.sub(r"\2\1", _FOOTNOTE.sub("", plain(label))))
+    month = period.month + (_MONTHS_IN[part[2]] - 1 if part else 0)
+    return 100 * month + calendar.monthrange(period.year, month)[1]
+
+
+def speaks_of_period_ends(text: str) -> bool:
+    return bool(_PERIOD_END.search(words(text)))
+
+
+def without_mean(text: str) -> str:
+    """A text in plain words, with `mean population` and its like as just the population."""
+    return _MEAN.sub("population", text)
+
+
+def names_a_mean(text: str) -> bool:
+    return bool(_MEAN.search(words(text)))
+
+
+def day_in_remarks(remarks: Sequence[str]) -> tuple[str, str]:
+    """The one day, as MM-DD, that remarks give as that of the stocks; and the words that do so."""
+    found: dict[str, str] = {}
+    for clause in (x for remark in remarks for x in re.split(r"[#;\n]|(?<=\D)\. ", remark)):
+        text = words(clause)
+        # With a year, it is the date of something else, such as the boundaries.
+        if _REFERENCE.search(text) and not re.search(_Y, text):
+            found |= dict.fromkeys(days_in(text)[0], clause.strip())
+    return next(iter(found.items())) if len(found) == 1 else ("", "")
 
 
 def is_month(label: str) -> bool:

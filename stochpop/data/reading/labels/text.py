@@ -9,7 +9,7 @@ from stochpop.data.reading.labels.vocabulary import any_of
 
 # Letters that have no accent to take off, and dashes.
 _SIMPLER = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-") | str.maketrans(
-    {"æ": "ae", "ø": "o", "ß": "ss", "œ": "oe", "\u2019": "'"}
+    {"æ": "ae", "ø": "o", "ß": "ss", "œ": "oe", "ł": "l", "\u2019": "'"}
 )
 _TOTAL, _UNKNOWN = re.compile(any_of("total")), re.compile(any_of("unknown"))
 RAISED_DIGITS = "[\u00b9\u00b2\u00b3\u2070\u2074-\u2079]+"

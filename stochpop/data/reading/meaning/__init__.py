@@ -21,6 +21,7 @@ from stochpop.data.reading.meaning import (
 from stochpop.data.reading.options import Options
 from stochpop.data.reading.raw import Notify, NotOurTable, RawTable
 from stochpop.data.table import Table
+from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
 SOMEWHERE, _MANY_ROWS = "\0somewhere", 50_000
@@ -36,10 +37,10 @@ def understand(raw: RawTable, options: Options, note: Notify, names_lines: bool 
     if not options.measure:
         raw = titled_by_name(raw, note)
     hints = values.hints_of(raw, options)
-    raw = roles.selected(roles.assigned(raw), options)
+    raw = roles.selected(roles.assigned(raw, options), options, note)
     raw = measures.measured(raw, options, note)
     raw = replace(breaks.flagged(raw), values=values.values_of(raw, options, hints, note))
-    raw = times.dated(raw, options, note)
+    raw = times.dated(breaks.of_territory(raw, note), options, note)
     raw = places.without_abroad(raw, note)
     columns = {
         "row": np.arange(len(raw.values)),
@@ -64,8 +65,12 @@ def understand(raw: RawTable, options: Options, note: Notify, names_lines: bool 
         raise NotOurTable(
             Note("{table}: holds no values: every cell is empty or was left out.", table=raw.name)
         )
-    if len(rows) > _MANY_ROWS and not names_lines:
-        return tables.build(rows.assign(place=SOMEWHERE))
-    positions, distinct = pd.factorize(raw.positions[rows["row"]])
-    place = np.array([raw.locate(position) for position in distinct.tolist()], dtype=object)
-    return tables.build(rows.assign(place=place[positions]))
+    place: np.ndarray | str = SOMEWHERE
+    if names_lines or len(rows) <= _MANY_ROWS:
+        positions, distinct = pd.factorize(raw.positions[rows["row"]])
+        place = np.array([raw.locate(x) for x in distinct.tolist()], dtype=object)[positions]
+    try:
+        return tables.build(rows.assign(place=place))
+    except StochpopError:
+        groups.ask_about_ignored_columns(rows, raw)
+        raise

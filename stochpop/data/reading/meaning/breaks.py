@@ -8,6 +8,7 @@ import pandas as pd
 
 from stochpop.data.columns import coded
 from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.dates import Period, parse_period
 from stochpop.data.reading.numerals import flags_of
 from stochpop.data.reading.raw import Dimension, Notify, RawTable
 from stochpop.support.notes import Note
@@ -25,6 +26,21 @@ def flagged(raw: RawTable) -> RawTable:
     if not any(flags.labels):
         return raw
     return replace(raw, dimensions=[*raw.dimensions, replace(flags, codes=flags.codes[codes])])
+
+
+def of_territory(raw: RawTable, note: Notify) -> RawTable:
+    """Where borders change, the HMD counts a day twice: `1959-` in the old, `1959+` in the new."""
+    for time in raw.having(Role.TIME)[:1]:
+        changes = sorted(int(x[:4]) for x in time.labels if re.fullmatch(r"\d{4}\+", x))
+        if changes and not raw.having(Role.SERIES):
+            labels = []
+            for label in time.labels:
+                year = (parse_period(label) or Period(0)).year - label.endswith("-")
+                labels.append("".join([f"from {x}" for x in changes if x <= year][-1:]))
+            note(Note("The territory changes, so a new series starts in: {years}.", years=changes))
+            series = replace(time.relabel(labels, Role.SERIES), name="territory")
+            return replace(raw, dimensions=[*raw.dimensions, series])
+    return raw
 
 
 def in_series(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:

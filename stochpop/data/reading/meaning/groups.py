@@ -12,6 +12,8 @@ from stochpop.data.reading.labels.dates import is_month
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
 from stochpop.data.reading.labels.text import is_total, words
 from stochpop.data.reading.labels.vocabulary import any_of, in_order
+from stochpop.data.reading.left_out import LeftOut, tallied
+from stochpop.data.reading.meaning.roles import UNNAMED
 from stochpop.data.reading.options import how_to_give
 from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
@@ -25,13 +27,10 @@ _MARITAL_STATES = [re.compile(names) for names in in_order("marital_states")]
 def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
     places = set(coded(rows["birthplace"])[1]) - {""}
     if {NATIVE, FOREIGN} < places and raw.publisher is not Publisher.TIDY:
-        note(
-            Note(
-                "Left out finer birthplaces: {labels}.",
-                labels=quoted(sorted(places - {NATIVE, FOREIGN})),
-            )
-        )
-        rows = rows[rows["birthplace"].isin(["", NATIVE, FOREIGN])]
+        is_broad = rows["birthplace"].isin(["", NATIVE, FOREIGN]).to_numpy()
+        finer = _tallied(_of(raw.having(Role.BIRTHPLACE)[0], rows), rows, ~is_broad)
+        note(Note("Left out finer birthplaces: {labels}.", labels=finer))
+        rows = rows[is_broad]
     for column in raw.having(Role.SCENARIO):
         rows = _central(rows, _of(column, rows), note)
     for column in raw.having(Role.AGE_DEFINITION):
@@ -44,10 +43,37 @@ def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
             rows = _totals(rows, _of(column, rows), note, raw.publisher is Publisher.INE)
     for column in raw.having(Role.UNKNOWN):
         if raw.publisher is not Publisher.TIDY and _splits(rows, _of(column, rows)):
-            _ask(raw, rows, _of(column, rows), "Or, to keep all, name it 'series' or 'region'.")
+            _ask(raw, rows, _of(column, rows))
     for index, column in enumerate(parts):
         rows = _without_total(rows, raw, column, parts[index + 1 :], note)
-    return rows
+    return _with_renamed_parts_added(rows, raw, note)
+
+
+def ask_about_ignored_columns(rows: pd.DataFrame, raw: RawTable) -> None:
+    """If rows clash, a column that was taken for a remark, such as an id, may tell them apart."""
+    if rows.drop_duplicates([*KEY, "value"]).duplicated(KEY).any():
+        for column in (_of(x, rows) for x in raw.having(Role.REMARK, Role.UNKNOWN)):
+            is_row_number = len(column.labels) == len(rows) > 2
+            if column.name not in UNNAMED and not is_row_number and _splits(rows, column):
+                _ask(raw, rows, column)
+
+
+def _with_renamed_parts_added(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
+    former = {f"part {n}": _of(x, rows).codes for n, x in enumerate(raw.having(Role.FORMER_LABEL))}
+    if not former:
+        return rows
+    parts = rows.assign(**former).drop_duplicates([*KEY, *former, "value"])
+    is_part = parts.duplicated(KEY, keep=False) & parts["measure"].isin(COUNTS)
+    if not is_part.any() or parts.duplicated([*KEY, *former]).any():
+        return rows
+    note(Note("Added up the counts whose labels were given one name."))
+    sums = parts[is_part].groupby(KEY, sort=False)["value"].transform("sum").round(9)
+    added = parts[is_part].assign(value=sums, sd=np.nan).drop_duplicates(KEY)
+    return pd.concat([parts[~is_part], added])[list(rows.columns)].sort_index()
+
+
+def _tallied(column: Dimension, rows: pd.DataFrame, left_out: np.ndarray) -> Note:
+    return tallied(LeftOut.of(column, rows["value"].to_numpy(), left_out))
 
 
 def _of(column: Dimension, rows: pd.DataFrame) -> Dimension:
@@ -78,7 +104,7 @@ def _totals(
         Note(
             "Kept the totals of {column}, and left out {labels}.",
             column=repr(column.name),
-            labels=quoted(column.take(~whole).labels, 3),
+            labels=_tallied(column, rows, ~whole),
         )
     )
     return rows[whole]
@@ -93,7 +119,7 @@ def _central(rows: pd.DataFrame, column: Dimension, note: Notify) -> pd.DataFram
             Note(
                 "Kept the central {column}, and left out {labels}.",
                 column=column.name,
-                labels=quoted(column.take(~central).labels),
+                labels=_tallied(column, rows, ~central),
             )
         )
     return rows[central]
@@ -148,7 +174,7 @@ def _without_total(
                 f"{raw.name}: is by birth cohort ({column.name!r}) and has no totals. A cohort is "
                 "not an age: use the table by age."
             )
-        _ask(raw, rows, column, "It has no total, and its parts may not be the whole.")
+        _ask(raw, rows, column)
     note(Note("Added up the parts of {column}.", column=repr(column.name)))
     apart = {f"other {n}": _of(other, rows).codes for n, other in enumerate(others)}
     keys = [*KEY, *apart]
@@ -173,10 +199,12 @@ def _is_complete(labels: Sequence[str]) -> bool:
     return sorted(nationality_of(label) or "" for label in labels) == [FOREIGN, NATIVE]
 
 
-def _ask(raw: RawTable, rows: pd.DataFrame, column: Dimension, more: str) -> None:
-    label = next(filter(None, column.labels))
+def _ask(raw: RawTable, rows: pd.DataFrame, column: Dimension) -> None:
+    """No label is proposed, since only the user knows which of them is what they want."""
     raise StochpopError(
         f"{raw.place(rows['row'].iloc[0])}: the values are split by {column.name!r} "
-        f"({quoted(column.labels)}), which stochpop does not model. Choose one with "
-        f"{how_to_give('select', {column.name: label})}. {more}"
+        f"({quoted(column.labels)}), which stochpop does not know, and which has no total. "
+        f"If these are places, use {how_to_give('rename', {column.name: 'region'})}; in the same "
+        "way it can be named 'sex', 'age', 'measure' or 'series', and a label 'total'. To keep "
+        f"just one part, use {how_to_give('select', {column.name: 'LABEL'})}."
     )

@@ -1,7 +1,5 @@
 """Tables of mortality in other forms than rates by the age at death."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -66,31 +64,41 @@ def by_age_at_the_event(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.D
         )
     )
     first, last = rows["age_from"], rows["age_to"]
-    is_cohort = rows["measure"].isin(measures) & (
-        (first == last) | (last == NO_LIMIT) & (first > 0)
-    )
-    parts = [rows[~rows["measure"].isin(measures) | ((first == 0) & (last == NO_LIMIT))]]
-    for _, cohorts in rows[is_cohort].sort_values("age_from").groupby(KEY_BUT_AGE, sort=False):
-        measure = cohorts["measure"].iloc[0]
-        convert = _CONVERSIONS.get("count" if measure in COUNTS else measure)
-        if (
-            convert is None
-            or len(cohorts) < 4
-            or (np.diff(cohorts["age_from"], prepend=-2) != 1).any()
-        ):
+    is_cohort = rows["measure"].isin(measures) & ((first != 0) | (last != NO_LIMIT))
+    is_cohort &= first != ages.UNKNOWN[0]
+    parts, ordered = [rows[~is_cohort]], rows[is_cohort].sort_values(["age_from", "age_to"])
+    for _, given in ordered.groupby(KEY_BUT_AGE, sort=False):
+        cohorts, measure = _finest(given), given["measure"].iloc[0]
+        values, widths = cohorts["value"].to_numpy(), cohorts["age_to"] - cohorts["age_from"] + 1
+        is_whole = len(cohorts) > 3 and cohorts["age_to"].max() == given["age_to"].max()
+        if is_whole and measure in COUNTS:
+            values = _counts(values, widths.to_numpy())
+        elif is_whole and measure == "qx" and (widths[:-1] == 1).all():
+            values = _risks(values)
+        else:
             raise StochpopError(
-                f"{raw.place(cohorts['row'].iloc[0])}: by the age at the start of the year, only "
-                "counts and qx are read, and they need every single age from birth."
+                f"{raw.place(given['row'].iloc[0])}: by the age at the start of the year, only "
+                "counts and qx are read. Counts need every age from birth, and qx every single age."
             )
-        parts.append(cohorts[1:].assign(value=convert(cohorts["value"].to_numpy()), sd=np.nan))
+        parts.append(cohorts[1:].assign(value=values, sd=np.nan))
     return pd.concat(parts, ignore_index=True)
 
 
-def _counts(by_cohort: np.ndarray) -> np.ndarray:
+def _finest(ordered: pd.DataFrame) -> pd.DataFrame:
+    """The rows that follow on from one another, from birth. Any others are sums of those."""
+    chosen, reached = [], -2
+    for row, (first, last) in enumerate(zip(ordered["age_from"], ordered["age_to"], strict=True)):
+        if first == reached + 1:
+            chosen.append(row)
+            reached = last
+    return ordered.iloc[chosen]
+
+
+def _counts(by_cohort: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Half of a cohort's events are at each of its two ages. The newborn have only one."""
-    found = (by_cohort[:-1] + by_cohort[1:]) / 2
-    found[[0, -1]] += by_cohort[[0, -1]] / 2
-    return found
+    passed_on = by_cohort / (2 * widths)
+    passed_on[[0, -1]] = by_cohort[0], 0
+    return by_cohort[1:] - passed_on[1:] + passed_on[:-1]
 
 
 def _risks(by_cohort: np.ndarray) -> np.ndarray:
@@ -101,6 +109,3 @@ def _risks(by_cohort: np.ndarray) -> np.ndarray:
     before = np.concatenate([[_STILL_INFANTS * hazard[1]], hazard[2:] / (1 + half**2)])
     at_birthdays = np.concatenate([[0], np.cumsum(hazard)[:-1] + before])
     return np.append(-np.expm1(-np.diff(at_birthdays[:-1])), by_cohort[-1])
-
-
-_CONVERSIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"count": _counts, "qx": _risks}

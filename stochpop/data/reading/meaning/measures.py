@@ -1,27 +1,34 @@
 """Which measure each value is of: by its headings, the title or the user's word."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from stochpop.data.reading.labels.ages import parse_age
+from stochpop.data.reading.labels.ages import ALL, leave_a_gap, parse_age
 from stochpop.data.reading.labels.columns import Role
-from stochpop.data.reading.labels.dates import day_of
+from stochpop.data.reading.labels.dates import day_of, names_a_mean
 from stochpop.data.reading.labels.measures import (
+    MEAN,
     OTHER,
     SURVIVORS,
     Heading,
+    ages_counted,
     counts_no_persons,
+    flow_of,
     is_relative,
+    is_statistic,
     measure_of_title,
     names_a_life_table,
     parse_heading,
 )
 from stochpop.data.reading.labels.sexes import sex_of_word
 from stochpop.data.reading.labels.text import words
+from stochpop.data.reading.left_out import LeftOut, tallied
+from stochpop.data.reading.meaning.people import refuse_age
 from stochpop.data.reading.meaning.places import is_matrix
-from stochpop.data.reading.options import Options, how_to_give
+from stochpop.data.reading.options import Options, how_to_give, how_to_rename
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, FLOWS, MEASURES, OF_PROJECTIONS
 from stochpop.support.errors import unknown
@@ -31,6 +38,7 @@ _CODES = ("", OTHER, *MEASURES, SURVIVORS, *OF_PROJECTIONS)
 _FACETS = {"sex": Role.SEX, "age": Role.AGE, "time": Role.TIME, "day": Role.DAY}
 _OF_COHORTS = re.compile(r"\(cohort|^[^,]*, +cohort ", re.IGNORECASE)
 _ON_A_DAY = re.compile(r"0?1 (de )?(enero|abril|julio|octubre|january|july)\b")
+_OF_ALL_AGES = ("tfr", "mean_age_at_childbearing")
 _OF_WOMEN = ("births", "tfr", "asfr", "mean_age_at_childbearing")
 
 
@@ -55,46 +63,68 @@ def measured(raw: RawTable, options: Options, note: Notify) -> RawTable:
         )
     title, by_title = title_of(raw)
     codes = np.zeros(len(raw.values), dtype=np.int32)
-    dimensions, left_out = [x for x in raw.dimensions if x.role is not Role.MEASURE], []
-    for dimension in raw.having(Role.MEASURE):
+    dimensions = [x for x in raw.dimensions if x.role is not Role.MEASURE]
+    left_out: list[LeftOut] = []
+
+    def leave_out(dimension: Dimension, rows: np.ndarray) -> None:
+        if (rows := rows & (codes != _CODES.index(OTHER))).any():
+            left_out.append(LeftOut.of(dimension, raw.values, rows))
+            codes[rows] = _CODES.index(OTHER)
+
+    named = raw.having(Role.MEASURE)
+    for dimension in named:
         headings = _headings(raw, dimension, options.measure or by_title)
+        _check_no_age_is_lost(raw, dimension, ages_counted(headings), headings)
         stated = dimension.spread([_CODES.index(x.measure) for x in headings], int)
+        leave_out(dimension, stated == _CODES.index(OTHER))
         codes = np.where((stated == 0) | (codes == _CODES.index(OTHER)), codes, stated)
-        left_out += [
-            x for x, y in zip(dimension.labels, headings, strict=True) if y.measure == OTHER
-        ]
         dimensions += _facets(dimension, headings)
     raw = replace(raw, dimensions=dimensions)
     names_some = codes.max() > _CODES.index(OTHER)
-    if not codes.all() and (by_title or options.measure or not names_some):
+    is_found = options.measure in _OF_ALL_AGES and _CODES.index(str(options.measure)) in codes
+    are_by_age = any(
+        x.where(lambda y: parse_age(y) != ALL)[codes == 0].any() for x in raw.having(Role.AGE)
+    )
+    is_needed = by_title or options.measure or are_by_age or not names_some
+    if not codes.all() and is_needed and not (is_found and are_by_age):
         codes[codes == 0] = _CODES.index(_unstated(raw, options, title, by_title, note))
     elif not codes.all():
-        unnamed = raw.take(codes == 0)
+        unnamed = raw.having(Role.AGE) if are_by_age else named
         note(
             Note(
-                "Left out values whose heading names no measure, as at {place}.",
-                place=unnamed.place(0),
+                "Left out values whose heading names no measure: {labels}. To read them, name it "
+                "with {option}.",
+                labels=tallied(LeftOut.of(unnamed[-1], raw.values, codes == 0)),
+                option=how_to_give("measure", "NAME"),
             )
         )
         codes[codes == 0] = _CODES.index(OTHER)
+    for ages in raw.having(Role.AGE) if raw.publisher is not Publisher.TIDY else []:
+        # The likes of a median age stand among the ages.
+        kinds = [Heading("" if parse_age(x) else measure_of_title(x) or "") for x in ages.labels]
+        _check_no_age_is_lost(raw, ages, ages.labels, kinds)
+        leave_out(ages, ages.spread([x.measure == OTHER for x in kinds], bool))
     for unit in raw.having(Role.UNIT):
         relative = unit.where(counts_no_persons)
         relative &= np.isin(codes, [_CODES.index(name) for name in COUNTS])
-        codes[relative] = _CODES.index(OTHER)
-        left_out += unit.take(relative).labels
-    for ages in raw.having(Role.AGE):  # the likes of a median age stand among the ages
-        other = ages.where(lambda x: not parse_age(x) and measure_of_title(x) == OTHER)
-        other &= raw.publisher is not Publisher.TIDY
-        codes[other] = _CODES.index(OTHER)
-        left_out += ages.take(other).labels
+        leave_out(unit, relative)
     if np.isin(codes, [_CODES.index("qx"), _CODES.index("mx")]).any():
-        left_out += [SURVIVORS] * bool((codes == _CODES.index(SURVIVORS)).any())
-        codes[codes == _CODES.index(SURVIVORS)] = _CODES.index(OTHER)
+        leave_out(raw.constant(SURVIVORS), codes == _CODES.index(SURVIVORS))
     measure = Dimension("measure", _CODES, codes, Role.MEASURE).take(np.arange(len(codes)))
     if is_matrix(raw):
         measure = measure.relabel("moves" if x in FLOWS else x for x in measure.labels)
     raw = replace(raw, dimensions=[*dimensions, measure, *_facets_of_title(raw, title, measure)])
     return _wanted(raw, measure, options, left_out, note)
+
+
+def _check_no_age_is_lost(
+    raw: RawTable, dimension: Dimension, ages: Sequence[str], headings: Sequence[Heading]
+) -> None:
+    """Where some ages are missing, a label that is about to be left out may be those."""
+    if leave_a_gap(ages):
+        for label, heading in zip(dimension.labels, headings, strict=True):
+            if heading.measure == OTHER and not is_statistic(label):
+                refuse_age(raw, dimension, label)
 
 
 def title_of(raw: RawTable) -> tuple[str, str | None]:
@@ -113,13 +143,18 @@ def _headings(raw: RawTable, dimension: Dimension, expected: str | None) -> list
         Heading(x) if is_tidy and x in OF_PROJECTIONS else parse_heading(x)
         for x in dimension.labels
     ]
+    if expected != OTHER and not is_tidy:
+        flows = map(flow_of, dimension.labels)
+        is_of_flows = expected in FLOWS or set(FLOWS) <= set(map(flow_of, dimension.labels))
+        found = [Heading(y) if y and is_of_flows else x for x, y in zip(found, flows, strict=True)]
     if expected not in COUNTS and [words(x) for x in dimension.labels] in (["tasa"], ["rate"]):
         found = [Heading()]  # of what, the title or the user must say
     if is_tidy and dimension.name != "columns":
         known = (*MEASURES, *OF_PROJECTIONS)
         for label, heading in zip(dimension.labels, found, strict=True):
             if not heading or heading.measure not in known:
-                raw.refuse(dimension, label, unknown("measure", label, known))
+                advice = how_to_rename(label, "MEASURE", "one of those")
+                raw.refuse(dimension, label, f"{unknown('measure', label, known)} {advice}")
     if raw.publisher is not Publisher.OTHER:  # publishers name a measure in a whole phrase
         phrases = [measure_of_title(label) for label in dimension.labels]
         found = [x or (Heading(y) if y else None) for x, y in zip(found, phrases, strict=True)]
@@ -139,7 +174,8 @@ def _facets(dimension: Dimension, headings: list[Heading]) -> list[Dimension]:
 
 def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dimension]:
     # The first line may name the day, though not the measure.
-    day = day_of(words(title or "".join(raw.titles[-1:])))
+    line = title or "".join(raw.titles[-1:])
+    day = MEAN if names_a_mean(line) else day_of(words(line))
     facets = [raw.constant(day, Role.DAY)] if day else []
     # In other lines, only a clause of its own counts: `Life tables, Females` or `Sexo: Mujeres`.
     clauses = re.split(r"[,:;.()]|Last modified|\bSexo? ", ",".join(raw.titles))
@@ -187,16 +223,18 @@ def _unstated(
 
 
 def _wanted(
-    raw: RawTable, measure: Dimension, options: Options, left_out: list[str], note: Notify
+    raw: RawTable, measure: Dimension, options: Options, left_out: list[LeftOut], note: Notify
 ) -> RawTable:
     found = [label for label in measure.labels if label != OTHER]
     if not found:
+        labels = [label for x in left_out for label in x.labels.labels] or [title_of(raw)[0]]
         raise NotOurTable(
             Note(
                 "{table}: is a table of {labels}, which stochpop does not model. It models: "
-                "{measures}.",
+                "{measures}. If it is one of those under another name, use {option}.",
                 table=raw.name,
-                labels=quoted(left_out or [title_of(raw)[0]]),
+                labels=quoted(labels),
+                option=how_to_give("rename", {labels[0]: "MEASURE"}),
                 measures=MEASURES,
             )
         )
@@ -217,11 +255,6 @@ def _wanted(
         if options.measure in COUNTS and {options.day or "", *stated} - {"", "01-01", "12-31"}:
             also += ["population"] * (raw.publisher is Publisher.OTHER)
         found = [options.measure, *also]
-    elif left_out:
-        note(
-            Note(
-                "Left out what stochpop does not model: {labels}.",
-                labels=quoted(dict.fromkeys(left_out)),
-            )
-        )
+    if left_out:
+        note(Note("Left out what stochpop does not model: {labels}.", labels=tallied(*left_out)))
     return raw.take(measure.where(lambda label: label in found))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, birthplace_of
 from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total
-from stochpop.data.reading.options import Options
+from stochpop.data.reading.left_out import LeftOut, tallied
+from stochpop.data.reading.options import Options, how_to_rename
 from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.data.table import COUNTS, KEY_BUT_AGE, NO_LIMIT, kept
@@ -86,7 +88,8 @@ def _sexes(raw: RawTable, note: Notify) -> np.ndarray:
         meanings = parse_sexes(column.labels, column.name)
         if None in meanings:
             label = column.labels[meanings.index(None)]
-            raw.refuse(column, label, f"{label!r} is not a clear sex. Write male, female or total.")
+            advice = how_to_rename(label, "SEX", "male, female or total")
+            raw.refuse(column, label, f"{label!r} is not a clear sex. {advice}")
         stated = column.spread([names.index(str(x)) for x in meanings], np.int8)
         if (clash := (stated > 0) & (sex > 0) & (stated != sex)).any():
             raise StochpopError(f"{raw.place(int(np.argmax(clash)))}: is both male and female.")
@@ -135,9 +138,7 @@ def _ages(raw: RawTable) -> dict[str, np.ndarray]:
         meanings = []
         for label, age in zip(column.labels, ages.parse_ages(column.labels), strict=True):
             if age is None:
-                raw.refuse(
-                    column, label, f"{label!r} is not an age. Write 7, 15-19, 100+ or total."
-                )
+                refuse_age(raw, column, label)
             meanings.append([*age, ages.is_bare(label)])
         if raw.publisher is not Publisher.TIDY:
             meanings = _as_groups(meanings)
@@ -146,6 +147,11 @@ def _ages(raw: RawTable) -> dict[str, np.ndarray]:
         stated[says_nothing] = found[says_nothing]
         found = stated
     return {"age_from": found[:, 0], "age_to": found[:, 1], "bare": found[:, 2] > 0}
+
+
+def refuse_age(raw: RawTable, column: Dimension, label: str) -> NoReturn:
+    advice = how_to_rename(label, "AGE", "like 7, 15-19, 100+, unknown or total")
+    raw.refuse(column, label, f"{label!r} is not an age. {advice}")
 
 
 def _as_groups(meanings: list[list[int]]) -> list[list[int]]:
@@ -182,7 +188,7 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
             # Its table of fertility rates has the TFR in the row of all ages.
             fertility = among(measure, ["asfr", "tfr"])
             measure[fertility] = np.where(all_ages, "tfr", "asfr").astype(object)[fertility]
-        keep &= ~_crude(raw, all_ages & among(measure, ["asfr", "qx", "mx"]), note)
+        keep &= ~_crude(rows, raw, all_ages & among(measure, ["asfr", "qx", "mx"]), note)
     return kept(
         rows.assign(
             measure=pd.Series(measure, rows.index, object, copy=False), age_from=first, age_to=last
@@ -191,7 +197,7 @@ def with_age_groups(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataF
     )
 
 
-def _crude(raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
+def _crude(rows: pd.DataFrame, raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
     if len(crude) and crude.all():
         raise NotOurTable(
             Note(
@@ -201,7 +207,10 @@ def _crude(raw: RawTable, crude: np.ndarray, note: Notify) -> np.ndarray:
             )
         )
     if crude.any():
-        note(Note("Left out rates for all ages together."))
+        left_out = LeftOut(
+            Dimension.of("", rows["measure"][crude]), rows["value"].to_numpy()[crude]
+        )
+        note(Note("Left out rates for all ages together: {labels}.", labels=tallied(left_out)))
     return crude
 
 

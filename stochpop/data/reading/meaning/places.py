@@ -11,8 +11,9 @@ from stochpop.data.reading.labels.countries import country_of_code
 from stochpop.data.reading.labels.measures import measure_of_title
 from stochpop.data.reading.labels.regions import is_abroad, known_regions, level_of, region_code
 from stochpop.data.reading.labels.text import is_total, without_marks, words
+from stochpop.data.reading.left_out import LeftOut, tallied
 from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable, quoted
+from stochpop.data.reading.raw import Dimension, Notify, Publisher, RawTable
 from stochpop.data.reading.writing import without_text_mark
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
@@ -68,13 +69,14 @@ def without_abroad(raw: RawTable, note: Notify) -> RawTable:
     for index, column in enumerate(raw.dimensions):
         abroad = [x for x in column.labels if column.role is Role.REGION and is_abroad(x)]
         if 0 < len(abroad) < len(column.labels) and raw.publisher is not Publisher.TIDY:
+            rows = raw.dimensions[index].where(is_abroad)
             note(
                 Note(
                     "Left out {labels}, which is no region. The national total includes it.",
-                    labels=quoted(abroad),
+                    labels=tallied(LeftOut.of(raw.dimensions[index], raw.values, rows)),
                 )
             )
-            raw = raw.take(~raw.dimensions[index].where(is_abroad))
+            raw = raw.take(~rows)
     return raw
 
 

@@ -9,25 +9,28 @@ import numpy as np
 from stochpop.data.reading.labels.ages import is_bare, parse_age
 from stochpop.data.reading.labels.columns import Role, is_vague, role_of_name
 from stochpop.data.reading.labels.dates import is_month, parse_period
-from stochpop.data.reading.labels.measures import OTHER, factor_of, parse_heading
+from stochpop.data.reading.labels.measures import OTHER, factor_of, flow_of, is_unit, parse_heading
 from stochpop.data.reading.labels.origins import birthplace_of, nationality_of
 from stochpop.data.reading.labels.regions import known_regions
 from stochpop.data.reading.labels.sexes import parse_sexes
 from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.left_out import LeftOut, tallied
 from stochpop.data.reading.options import Options
-from stochpop.data.reading.raw import Dimension, NotOurTable, Publisher, RawTable, quoted
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable, quoted
 from stochpop.support.notes import Note
 
 UNNAMED = ("sheet", "section", "rows", "columns")
 _MOST_LABELS = 20_000  # more than this are remarks, which are not worth parsing one by one
+_WITH_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
 _SETTLED_BY_SELECTING = (Role.SUBGROUP, Role.UNKNOWN, Role.SCENARIO, Role.AGE_DEFINITION)
 
 
-def assigned(raw: RawTable) -> RawTable:
+def assigned(raw: RawTable, options: Options) -> RawTable:
     named = [
         replace(x, role=role_of_name(x.name)) if x.role is Role.UNKNOWN else x
         for x in raw.dimensions
     ]
+    named = [y for x in named for y in _with_unit_apart(x)]
     taken = {dimension.role for dimension in named}
     dimensions = []
     # From the inside out, so that a sheet's name yields to what the sheet holds.
@@ -37,13 +40,44 @@ def assigned(raw: RawTable) -> RawTable:
             taken.add(dimension.role)
         dimensions.append(dimension)
     raw = replace(raw, dimensions=dimensions[::-1])
-    return replace(raw, dimensions=[_as_places(x, raw) for x in raw.dimensions])
+    dimensions = [_as_places(x, raw, options) for x in raw.dimensions]
+    return replace(raw, dimensions=[y for x in dimensions for y in _with_measures_apart(x, raw)])
 
 
-def _as_places(dimension: Dimension, raw: RawTable) -> Dimension:
+def _with_unit_apart(dimension: Dimension) -> list[Dimension]:
+    """Sexes or ages that end in a unit, as `Male[Person]` does."""
+    if dimension.role not in (Role.UNKNOWN, Role.SEX, Role.AGE) or len(dimension.labels) > 200:
+        return [dimension]
+    found = [_WITH_UNIT.fullmatch(label) for label in dimension.labels]
+    if not all(x and is_unit(x[2]) for x in found):
+        return [dimension]
+    labels, units = ([x[side] for x in found if x] for side in (1, 2))
+    if not (all(parse_sexes(labels)) or all(map(parse_age, labels))) or all(map(is_total, labels)):
+        return [dimension]
+    return [replace(dimension.relabel(units, Role.UNIT), name="heading"), dimension.relabel(labels)]
+
+
+def _with_measures_apart(dimension: Dimension, raw: RawTable) -> list[Dimension]:
+    """Among ages, a label may name a measure too: `TFR`, or `Population 65+`."""
+    if dimension.role is not Role.AGE or raw.publisher is Publisher.TIDY:
+        return [dimension]
+    headings = [None if parse_age(x) else parse_heading(x) for x in dimension.labels]
+    headings = [x if x and x.measure not in ("", OTHER) else None for x in headings]
+    if not any(headings):
+        return [dimension]
+    pairs = list(zip(headings, dimension.labels, strict=True))
+    measures = dimension.relabel((label if x else "" for x, label in pairs), Role.MEASURE)
+    ages = dimension.relabel(x.age or "total" if x else label for x, label in pairs)
+    return [replace(measures, name="heading"), ages]
+
+
+def _as_places(dimension: Dimension, raw: RawTable, options: Options) -> Dimension:
     """Settle the columns of which only the rest of the table tells whether they hold places."""
     if len(dimension.labels) < 2:
         return dimension
+    is_asked = options.region in dimension.labels and not raw.having(Role.REGION)
+    if is_asked and dimension.role is Role.UNKNOWN and raw.publisher is not Publisher.TIDY:
+        return replace(dimension, role=Role.REGION)
     if dimension.role is Role.REGION and is_vague(dimension.name):
         for time in raw.having(Role.TIME):
             pairs = time.codes.astype(np.int64) * len(dimension.labels) + dimension.codes
@@ -95,6 +129,8 @@ def _kind(dimension: Dimension) -> Role:
         return Role.BIRTHPLACE
     if all(map(nationality_of, labels)):
         return Role.SUBGROUP
+    if {"immigration", "emigration"} <= set(map(flow_of, labels)):
+        return Role.MEASURE
     headings = [parse_heading(label) for label in labels]
     if any(heading and heading.measure not in ("", OTHER) for heading in headings):
         return Role.MEASURE
@@ -122,14 +158,14 @@ def _could_be_ages(labels: list[str]) -> bool:
     return len(ages) > 3 and (min(ages) == 0 or min(ages) >= 10) and "01" not in labels
 
 
-def selected(raw: RawTable, options: Options) -> RawTable:
+def selected(raw: RawTable, options: Options, note: Notify) -> RawTable:
     """Only the values with the labels that `select` asks for."""
     for column, label in (options.select or {}).items():
-        raw = _with_label(raw, str(column), str(label))
+        raw = _with_label(raw, str(column), str(label), note)
     return raw
 
 
-def _with_label(raw: RawTable, column: str, label: str) -> RawTable:
+def _with_label(raw: RawTable, column: str, label: str, note: Notify) -> RawTable:
     dimensions = list(raw.dimensions)
     named = [index for index, x in enumerate(dimensions) if words(x.name) == words(column)]
     if not named:
@@ -145,6 +181,9 @@ def _with_label(raw: RawTable, column: str, label: str) -> RawTable:
     for index in named:  # the levels of a pivot share a name
         rows = dimensions[index].where(lambda x: words(x) == words(label))
         if rows.any():
+            if not rows.all():
+                others = tallied(LeftOut.of(dimensions[index], raw.values, ~rows))
+                note(Note("Left out as asked: {labels}.", labels=others))
             if dimensions[index].role in _SETTLED_BY_SELECTING:
                 dimensions[index] = replace(dimensions[index], role=Role.REMARK)
             return replace(raw, dimensions=dimensions).take(rows)

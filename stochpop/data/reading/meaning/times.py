@@ -10,16 +10,21 @@ from stochpop.data.columns import among
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.dates import (
     Period,
+    day_in_remarks,
     day_of,
     is_bare_year,
     is_split_year,
+    last_day,
     middle_year,
     parse_period,
+    speaks_of_period_ends,
 )
+from stochpop.data.reading.labels.measures import MEAN
 from stochpop.data.reading.labels.text import is_total, words
+from stochpop.data.reading.left_out import LeftOut, tallied
 from stochpop.data.reading.meaning.measures import is_one_of, title_of
-from stochpop.data.reading.options import Options, how_to_give
-from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable
+from stochpop.data.reading.options import Options, how_to_give, how_to_rename
+from stochpop.data.reading.raw import Dimension, Notify, NotOurTable, Publisher, RawTable, quoted
 from stochpop.data.table import COUNTS, KEY
 from stochpop.support import days
 from stochpop.support.errors import StochpopError
@@ -52,22 +57,30 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     if (undated := (year == 0) & ~is_sum & ~np.isnan(raw.values)).any():
         raise StochpopError(f"{raw.place(int(np.argmax(undated)))}: the year is missing.")
     if is_sum.any():
-        note(Note("Left out the totals over all years."))
+        sums = tallied(LeftOut.of(columns[0], raw.values, is_sum))
+        note(Note("Left out the totals over all years: {labels}.", labels=sums))
 
     stock = is_one_of(raw, "population")
     _refuse_dated_events(raw, ~stock & (span == 1), periods)
     _check_split_years(raw, readable[0], stock, note)
     day = _days(raw, readable, periods, stock & (year > 0), options, note)
+    ends = readable[0].spread(list(map(last_day, readable[0].labels)), int)
+    at_ends = stock & (ends > 0) & _counts_at_ends(raw, options)
+    day[at_ends] = ends[at_ends]
     year_end = stock & (day == _YEAR_END)
     day[year_end] = _NEW_YEAR
     chosen = _chosen_day(raw, day[stock & (year > 0)], span[stock & (year > 0)], options)
     keep = (year > 0) & np.where(stock, (day == chosen) & (span <= 1), span > 0)
     left_out = (year > 0) & ~keep & ~np.isnan(raw.values)
-    _report_left_out(raw, left_out, keep, stock, days.of_number(chosen), note)
-    monthly = readable[0].where(lambda label: re.fullmatch(r"\d{4}M\d\d", label))
-    if raw.publisher is Publisher.OTHER and (monthly & stock & keep).any():
+    _report_left_out(raw, readable[0], left_out, keep, stock, days.of_number(chosen), note)
+    is_unsure = raw.publisher is Publisher.OTHER and not (raw.having(Role.DAY) or options.day)
+    if is_unsure and (stock & keep & (ends > 0) & ~at_ends).any():
         note(
-            Note("Took a month's population as that of its first day. Some offices mean the last.")
+            Note(
+                "Took the population of a month or a quarter as that of its first day. If it is "
+                "of the last, use {option}.",
+                option=how_to_give("day", "12-31"),
+            )
         )
     if (year_end & keep).any():
         note(Note("Took the population of 31 December as that of the next 1 January."))
@@ -88,6 +101,13 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     time = Dimension("year", labels, codes, Role.TIME)
     others = [dimension for dimension in raw.dimensions if dimension.role is not Role.TIME]
     return replace(raw, dimensions=[*others, time]).take(keep)
+
+
+def _counts_at_ends(raw: RawTable, options: Options) -> bool:
+    """Whether the stock of a month or a quarter is that of its last day."""
+    headings = [x.labels[0] for x in raw.dimensions if len(x.labels) == 1]
+    said = any(map(speaks_of_period_ends, [*raw.titles, *raw.remarks, *headings]))
+    return said or options.day == "12-31"
 
 
 def years_of(raw: RawTable) -> dict[str, np.ndarray]:
@@ -111,7 +131,9 @@ def _unstated_year(raw: RawTable, options: Options) -> str:
         raise NotOurTable(
             Note(
                 "{table}: has no years: no column is named 'year', and no heading is a date. If "
-                "it is all of one year, give that with {option}.",
+                "it is all of one year, give that with {option}. If it has years under another "
+                "name or spelling, use {other}.",
+                other=how_to_give("rename", {"OLD": "NEW"}),
                 table=raw.name,
                 option=how_to_give("year", 2020),
             )
@@ -134,7 +156,8 @@ def _periods(raw: RawTable, column: Dimension) -> np.ndarray:
         if (strict and ((period or _NONE).years > 1 or is_split_year(label))) or (
             not period and label and (strict or not is_total(label))
         ):
-            raw.refuse(column, label, f"{label!r} is not a year or a date. Write it like 2020.")
+            advice = how_to_rename(label, "YEAR", "like 2020 or 2020-01-01")
+            raw.refuse(column, label, f"{label!r} is not a year or a date. {advice}")
     return column.spread([period or _NONE for period in periods], int)
 
 
@@ -167,14 +190,23 @@ def _days(
     # A title, which has no name, may speak of one day among several.
     for column in sorted(raw.having(Role.DAY), key=lambda x: not x.name):
         named = [day_of(words(label)) for label in column.labels]
+        if (stock & column.where(MEAN.__eq__)).any():
+            middle = options.day or "07-01"
+            named = [middle if x == MEAN else y for x, y in zip(column.labels, named, strict=True)]
+            note(Note("Took a year's mean population as that of {day}.", day=days.worded(middle)))
         if column.name not in ("", "heading"):
             for label, one in zip(column.labels, named, strict=True):
                 if label and not days.is_valid(one):
-                    raw.refuse(column, label, f"{label!r} is not a day. Write it like 07-01.")
+                    advice = how_to_rename(label, "DAY", "like 07-01")
+                    raw.refuse(column, label, f"{label!r} is not a day. {advice}")
         stated = column.spread([days.number(x) if days.is_valid(x) else 0 for x in named], int)
         overrules = (day == _NEW_YEAR) & bool(column.name or day.max() == _NEW_YEAR)
         day = np.where((stated > 0) & ((day == 0) | overrules), stated, day)
     if options.day is None and (stock & (day == 0)).any() and raw.publisher not in _OF_NEW_YEAR:
+        remarked, remark = day_in_remarks([*raw.titles, *raw.remarks])
+        if days.is_valid(remarked):
+            note(Note("Took the population's day from the remark {text}.", text=quoted([remark])))
+            return np.where(day > 0, day, days.number(remarked))
         note(
             Note(
                 "Took the population as that of 1 January, as the file names no day. If it is of "
@@ -216,7 +248,13 @@ def _refuse_dated_events(raw: RawTable, flows: np.ndarray, periods: np.ndarray) 
 
 
 def _report_left_out(
-    raw: RawTable, left_out: np.ndarray, keep: np.ndarray, stock: np.ndarray, day: str, note: Notify
+    raw: RawTable,
+    time: Dimension,
+    left_out: np.ndarray,
+    keep: np.ndarray,
+    stock: np.ndarray,
+    day: str,
+    note: Notify,
 ) -> None:
     causes = {
         Note("population that is not that of {day}", day=days.worded(day)): left_out & stock,
@@ -226,7 +264,8 @@ def _report_left_out(
         if rows.any():
             if raw.publisher is Publisher.TIDY or not keep.any():
                 raise StochpopError(f"{raw.place(int(np.argmax(rows)))}: cannot use {cause}.")
-            note(Note("Left out {cause}.", cause=cause))
+            labels = tallied(LeftOut.of(time, raw.values, rows))
+            note(Note("Left out {cause}: {labels}.", cause=cause, labels=labels))
 
 
 def in_single_years(
