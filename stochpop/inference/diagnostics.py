@@ -10,7 +10,18 @@ from stochpop.uncertainty.posterior import SAMPLE, Posterior
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import.
     warnings.simplefilter("ignore", FutureWarning)
-    import arviz
+    try:
+        import arviz
+    except OSError:
+        # It also notes that in the user's cache, which may be read-only, or in use by another run.
+        from tempfile import TemporaryDirectory
+        from unittest.mock import patch
+
+        with (
+            TemporaryDirectory() as folder,
+            patch("platformdirs.user_cache_dir", lambda *_, **__: folder),
+        ):
+            import arviz
 
 
 def is_final(posterior: Posterior) -> bool:

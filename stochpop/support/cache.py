@@ -16,6 +16,10 @@ from platformdirs import user_cache_path
 
 Result = TypeVar("Result")
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas", "xarray")
+_READERS = ("polars", "python-calamine", "babel", "pydantic")
+_RANDOM_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_random_seed_offset")
+_PACKAGE = Path(__file__).parents[1]
+_NEVER_KEPT = ("report", "cli", "shipped_models")  # a model is known by its own files
 _is_bypassed = ContextVar("cache_is_bypassed", default=False)
 
 
@@ -35,25 +39,34 @@ def folder() -> Path:
 
 @cache
 def library_versions() -> dict[str, str]:
-    return {name: version(name) for name in _LIBRARIES}
+    return {name: version(name) for name in (*_LIBRARIES, *_READERS)}
 
 
 @cache
-def _code_hash() -> bytes:
-    digest = hashlib.sha256(repr(library_versions()).encode())
-    package = Path(__file__).parents[1]
-    for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in ("report", "cli"):  # nothing of these is kept
-            digest.update(path.read_bytes())
-    return digest.digest()
+def code_hash() -> str:
+    """Of the code that computes, and of the priors and words that ship with it."""
+    digest = hashlib.sha256()
+    for path in sorted(x.relative_to(_PACKAGE).parts for x in _PACKAGE.rglob("*.*")):
+        if path[-1].endswith((".py", ".json", ".toml")) and path[0] not in _NEVER_KEPT:
+            digest.update(_PACKAGE.joinpath(*path).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def random_settings() -> tuple:
+    """Those of JAX under which one seed gives other numbers."""
+    import jax
+
+    return tuple(getattr(jax.config, name, None) for name in _RANDOM_SETTINGS)
 
 
 def digest(key: Any) -> str:
-    """A hash of the tree `key`, the code and the libraries."""
+    """A hash of the tree `key`, the code, the libraries and their settings."""
     import jax  # the command line imports this module before it needs JAX
 
     leaves, structure = jax.tree.flatten(key)
-    found = hashlib.sha256(_code_hash() + repr(structure).encode())
+    found = hashlib.sha256(
+        repr((code_hash(), library_versions(), random_settings(), structure)).encode()
+    )
     for leaf in leaves:
         is_array = hasattr(leaf, "tobytes")
         found.update(

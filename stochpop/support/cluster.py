@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
+from stochpop.support import cache
 from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import cores, double_precision, workers
-from stochpop.support.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -67,14 +67,17 @@ class _Parcel:
         self.content = content
 
 
-def _checked(parcel: _Parcel, version: str) -> _Parcel:
-    if version != __version__:
-        raise StochpopError(f"A worker has stochpop {__version__}, and this is {version}.")
+def _checked(parcel: _Parcel, code: str) -> _Parcel:
+    if code != cache.code_hash():
+        raise StochpopError(
+            "A worker of the cluster has other code of stochpop than this machine, and might give "
+            "other results. Install the same on all, and start the workers again."
+        )
     return parcel
 
 
-def _unpacked(function: Callable, shared: _Parcel, item: _Parcel) -> _Parcel:
-    return _Parcel(_call(function, shared.content, item.content))
+def _unpacked(function: Callable, shared: _Parcel, item: _Parcel, code: str) -> _Parcel:
+    return _Parcel(_call(function, shared.content, _checked(item, code).content))
 
 
 def _on_cluster(function: Callable, shared: Any, items: Iterator, address: str) -> Iterator:
@@ -101,8 +104,8 @@ def _on_cluster(function: Callable, shared: Any, items: Iterator, address: str) 
     try:
         with distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False) as client:
             # As a task, unlike scattered data, this is made again if its worker dies.
-            common = submit(_checked, _Parcel(shared), __version__)
-            tasks = (submit(_unpacked, function, common, _Parcel(item)) for item in items)
+            common = submit(_checked, _Parcel(shared), code := cache.code_hash())
+            tasks = (submit(_unpacked, function, common, _Parcel(item), code) for item in items)
             yield from map(result, _ahead(tasks, 2 * sum(client.nthreads().values()) + 2))
     except StochpopError:
         raise

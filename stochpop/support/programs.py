@@ -46,7 +46,13 @@ class Program:
         if settings.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
             return self._jitted(static)(*arguments, **static)
         precise = settings.jax_enable_x64
-        key = structure, tuple(map(_type_of, leaves)), tuple(static.items()), precise
+        key = (
+            structure,
+            tuple(map(_type_of, leaves)),
+            tuple(static.items()),
+            precise,
+            cache.random_settings(),
+        )
         if (ready := self._ready.get(key)) is None:
             with self._preparing:  # so that each thread does not compile it too
                 ready = self._ready.get(key) or self._prepared(repr(key), arguments, static)

@@ -1,11 +1,14 @@
 """How work runs: in double precision, on every core, and with its progress known."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from functools import wraps
+from functools import cache, wraps
+from itertools import product
+from pathlib import Path, PurePosixPath
 from threading import Event, current_thread
 from typing import ParamSpec, TypeVar
 
@@ -17,6 +20,7 @@ P = ParamSpec("P")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _WORKER = "stochpop-worker"
+_QUOTA_FILES = (("{}/cpu.max",), ("cpu/{}/cpu.cfs_quota_us", "cpu/{}/cpu.cfs_period_us"))
 
 
 def double_precision(function: Callable[P, Result]) -> Callable[P, Result]:
@@ -31,9 +35,24 @@ def double_precision(function: Callable[P, Result]) -> Callable[P, Result]:
 
 
 def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may use. A container sees all of its host's, but has a quota."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(seen or 1, quota() or seen or 1)
+
+
+@cache
+def quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> int | None:
+    """In cores: the least of the control groups that this process is in, of version 1 or 2."""
+    groups, found = {PurePosixPath("/")}, []
+    with suppress(OSError):
+        for group in (PurePosixPath(x.rpartition(":")[2]) for x in own.read_text().splitlines()):
+            groups |= {group, *group.parents}
+    for group, files in product(groups, _QUOTA_FILES):
+        with suppress(OSError, ValueError, ZeroDivisionError):  # "max" is no limit
+            paths = (root / x.format(str(group).lstrip("/")).lstrip("/") for x in files)
+            allowed, period = map(int, " ".join(x.read_text() for x in paths).split())
+            found += [math.ceil(allowed / period)] * (allowed > 0)
+    return min(found, default=None)
 
 
 def workers() -> ThreadPoolExecutor:

@@ -82,3 +82,9 @@ def test_no_workers_and_no_scheduler_are_errors(started, monkeypatch):
     ):
         with pytest.raises(StochpopError, match=message):
             list(cluster.spread(pow, 2, [1, 2], address))
+
+
+def test_a_worker_with_other_code_is_refused(started, monkeypatch):
+    monkeypatch.setattr(cluster.cache, "code_hash", lambda: "edited since the workers started")
+    with pytest.raises(StochpopError, match="other code of stochpop"):
+        list(cluster.spread(pow, 2, [1, 2], started[0]))

@@ -64,7 +64,7 @@ def test_a_damaged_or_stale_program_is_made_again_and_kept(folder, monkeypatch, 
     (path,) = set((folder / "programs").iterdir()) - {other}
     content = path.read_bytes()
     if damage == "stale":
-        monkeypatch.setattr(cache, "_code_hash", lambda: b"a later release")
+        monkeypatch.setattr(cache, "code_hash", lambda: "a later release")
     else:
         changed = content[:900] + bytes([content[900] ^ 1]) + content[901:]
         damaged = {"changed": changed, "cut": content[:-9], "another's": other.read_bytes()}
@@ -101,3 +101,29 @@ def test_a_jax_without_the_unstable_parts_only_costs_time(monkeypatch, module):
     monkeypatch.setitem(sys.modules, module, None)
     # Its own factor, so that what it leaves in JAX's cache does not reach the other tests.
     assert in_a_new_process(times=7) == in_a_new_process(times=7) == [0, 7, 21, 42]
+
+
+def test_other_settings_of_random_numbers_are_another_key():
+    usual = cache.digest("a fit")
+    with jax.threefry_partitionable(not jax.config.jax_threefry_partitionable):
+        assert cache.digest("a fit") != usual
+    with jax.default_prng_impl("rbg"):
+        assert cache.digest("a fit") != usual
+
+
+@pytest.mark.parametrize("name", ["engine.py", "world.json", "en.toml"])
+def test_the_code_and_the_files_that_ship_with_it_are_in_the_key(folder, monkeypatch, name):
+    monkeypatch.setattr(cache, "_PACKAGE", folder)
+    hashes = []
+    for text in (b"a\n", b"a\r\n", b"b\n"):
+        (folder / name).write_bytes(text)
+        hashes.append(cache.code_hash.__wrapped__())
+    assert hashes[0] == hashes[1] != hashes[2]
+
+
+def test_the_versions_of_the_table_readers_are_in_the_key(monkeypatch):
+    usual, versions = cache.digest("a table"), cache.library_versions()
+    for reader in ("polars", "python-calamine"):
+        assert reader in versions
+        monkeypatch.setattr(cache, "library_versions", lambda x=reader: versions | {x: "0"})
+        assert cache.digest("a table") != usual

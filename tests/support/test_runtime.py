@@ -1,9 +1,13 @@
+import os
+import subprocess
+import sys
 import threading
 
 import jax.numpy as jnp
+import matplotlib
 import pytest
 
-from stochpop.support import language, progress
+from stochpop.support import language, progress, runtime
 from stochpop.support.runtime import in_background
 
 
@@ -35,3 +39,33 @@ def test_it_stops_when_the_main_work_fails():
         raise KeyboardInterrupt
     has_failed.set()
     assert has_ended.wait(60) and not steps
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, None),
+        ({"cpu.max": "max 100000"}, None),
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"jobs/cpu.max": "100000 100000", "jobs/mine/cpu.max": "400000 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, cores):
+    for name, text in (files | {"own": "0::/jobs/mine"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert runtime.quota(tmp_path, tmp_path / "own") == cores
+    monkeypatch.setattr(runtime, "quota", lambda: cores)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert runtime.cores() == (cores or 64)
+
+
+def test_arviz_is_imported_although_the_users_cache_cannot_be_written(tmp_path):
+    (tmp_path / "file").touch()  # not even root can make a folder inside a file
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "file/home"))
+    usual = {"MPLCONFIGDIR": matplotlib.get_cachedir()}
+    command = [sys.executable, "-c", "import stochpop.inference.diagnostics"]
+    done = subprocess.run(command, env=os.environ | nowhere | usual, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
