@@ -177,7 +177,14 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
         folder = locate(model)
         if scenario or not (folder / folders.RECORD).is_file():
             return _opened(name, load(model).project(scenario=scenario or CENTRAL))
-        notes = list(from_record(folders.read_record(folder), "stand_ins"))
+        notes = list(from_record(record := folders.read_record(folder), "stand_ins"))
+        notes += [
+            Note(
+                "Warning: {file} has changed since it was written, and is compared as it is.",
+                file=x,
+            )
+            for x in folders.changed(folder, record, comparing.TABLES)
+        ]
         return name or folder.resolve().name, comparing.stored_tables(folder), notes
     given = read_data([item])
     return name or given.sources[0]["name"].partition(".")[0], given.tables[0], list(given.notes)

@@ -1,6 +1,7 @@
 """What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -148,12 +149,18 @@ class Projection:
         unit: the unit in figures.
         Returns this result with the indicator added.
         """
-        keys = {"weights": weights, "from_age": from_age, "below_age": below_age, "ratio": ratio}
+        keys: dict[str, Any] = {
+            "weights": weights,
+            "from_age": from_age,
+            "below_age": below_age,
+            "ratio": ratio,
+        }
+        keys |= {"per": per, "title": title, "unit": unit}
         state = self._outcome.state
-        definition = derived.define(
-            name, keys | {"per": per, "title": title, "unit": unit}, state.derived
-        )
-        state = replace(state, own_derived={**state.own_derived, name: definition})
+        own = {**state.own_derived, name: derived.define(name, keys, state.derived)}
+        for note in (notes := derived.unused(name, keys)):
+            warnings.warn(str(note).removeprefix("Warning: "), stacklevel=2)
+        state = replace(state, own_derived=own, notes=(*state.notes, *notes))
         outcome = replace(self._outcome, state=state)
         outcome.lines()  # mistakes come to light here, not at first use
         return type(self)(outcome)

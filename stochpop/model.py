@@ -260,7 +260,8 @@ class Model:
         value: the target, in the indicator's unit.
         year: the year of the target; by default the indicator's last.
         lever: "tfr", "immigration", "emigration", "net-migration" or "retirement-age".
-        chance: the share of draws to be on `side`, 0.01 to 0.99; without it, the central path.
+        chance: the share of draws to be on `side`, 0.01 to 0.99. Without it, the central path
+            meets the target, or after a fit the median.
         side: "at-least" or "at-most", with `chance`; by default the indicator's good side.
         from_year: when the lever starts; by default the base year, or when a fit's data end.
         phase_in_years: the years that the lever takes to reach its level, which it then holds.
@@ -275,6 +276,8 @@ class Model:
         limits.check_whole_number("phase_in_years", phase_in_years, 0, limits.MAX_YEARS)
         if from_year is not None:
             limits.check_whole_number("from_year", from_year, self.base_year, self.horizon - 1)
+        if side not in (None, "at-least", "at-most"):
+            raise StochpopError(unknown("side", side, ("at-least", "at-most")))
         side = None if chance is None else side or solving.usual_side(str(indicator))
         keys = {
             "indicator": indicator,
@@ -308,6 +311,10 @@ class Model:
 
         given = read_data(data, self._state.spec.reference_day)
         state, changes, figures = recovery.recover(self._state, given, free)
+        assert state.spec.recovered is not None
+        new = (*state.spec.recovered.notes(), *state.notes[len(self._state.notes) :])
+        for note in (x for x in new if x.is_warning):
+            warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
         return Recovery(Model(state), changes, figures)
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":
@@ -325,13 +332,8 @@ class Model:
             raise StochpopError(unknown("path", path, PATHS))
         if not callable(function):
             raise StochpopError(f"The prior for {path} must be a function of the years.")
-        if self._state.has_data and self._state.own_priors.get(path, function) is not None:
-            raise StochpopError("A prior cannot change after a fit. Set it first, and then fit.")
-        state = self._state
-        if state.stored and not state.has_data and state.stored.samples(f"own_{path}") is not None:
-            state = replace(state, stored=None)  # its samples are of the earlier function
         # A new object keeps what is computed from it, as the function may read changed variables.
-        return Model(replace(state, own_priors={**state.own_priors, path: partial(function)}))
+        return Model(self._state.with_prior(path, partial(function)))
 
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""

@@ -70,3 +70,51 @@ def test_conditions_of_format_1_are_met_as_they_were(tmp_path):
     last = by_year(stochpop.load(record.parent).forecast(200), "population").loc[2032]
     then = [49_961_004.804, 50_573_511.317, 51_163_763.800]  # from commit cd5df38
     assert last[["q10", "q50", "q90"]].tolist() == pytest.approx(then, rel=1e-8)
+
+
+@pytest.fixture
+def copied(tmp_path):
+    return lambda name: shutil.copytree(STORED / name, tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["draws.nc", "observations.csv", "model/model.toml", "run.json"])
+@pytest.mark.parametrize("harm", ["cut", "changed", "gone"])
+def test_a_harmed_file_that_a_result_is_loaded_from_is_named(copied, name, harm):
+    path = (folder := copied("fit-format-3")) / name
+    content = path.read_bytes()
+    if harm == "gone":
+        path.unlink()
+    elif harm == "cut":
+        path.write_bytes(content[: content.rindex(b"\n", 0, len(content) - 2) + 1])
+    else:
+        path.write_bytes(content.replace(b"2032", b"2031", 1).replace(b"2026", b"2027", 1) + b" ")
+    with pytest.raises(stochpop.StochpopError, match=path.name):
+        stochpop.load(folder)
+
+
+@pytest.mark.parametrize("name", ["fit-format-1", "fit-format-3"])
+@pytest.mark.parametrize("other", ["fit-format-4/draws.nc", "fit-format-4/run.json"])
+def test_other_draws_and_damaged_ones_are_refused(copied, name, other):
+    shutil.copy(STORED / other, (folder := copied(name)) / "draws.nc")
+    with pytest.raises(stochpop.StochpopError, match=r"draws\.nc"):
+        stochpop.load(folder)
+
+
+def test_a_cut_table_of_supplied_rows_is_refused(model, tmp_path):
+    people = pd.read_csv(ROOT / "models/ine-2026/population.csv")
+    more = stochpop.load("ine-2026", data=people.assign(value=people["value"] * 1.02))
+    more.project(until=2027).save(tmp_path / "out", report=False)
+    path = tmp_path / "out/supplied.csv"
+    path.write_text("".join(path.read_text().splitlines(True)[:100]))
+    with pytest.raises(stochpop.StochpopError, match=r"supplied\.csv is not the file"):
+        stochpop.load(tmp_path / "out")
+
+
+def test_notes_in_output_tables_and_other_line_ends_do_not_stop_the_loading(copied):
+    folder = copied("fit-format-3")
+    with (folder / "indicators.csv").open("a") as file:
+        file.write("Checked for the board\n")
+    (folder / "notes.txt").write_text("mine")
+    rows = folder / "observations.csv"
+    rows.write_bytes(rows.read_bytes().replace(b"\n", b"\r\n"))
+    assert len(stochpop.load(folder).checks()) == 5

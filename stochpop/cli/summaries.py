@@ -9,7 +9,7 @@ from rich.table import Table
 from stochpop.cli import terminal
 from stochpop.inference.scores import HIGH_FERTILITY
 from stochpop.modelfile.shipped import MODEL_FOLDER
-from stochpop.report import findings, regions
+from stochpop.report import findings, premises, regions
 from stochpop.report.wording import chance, event_text
 from stochpop.results import caveats, events, places
 from stochpop.results.outcome import Outcome
@@ -43,7 +43,7 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     if outcome.ensemble is not None:
         what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
     console.print(f"{outcome.spec.title}: {what}", style="bold")
-    for premise in findings.premises(outcome):
+    for premise in premises.sentences(outcome):
         console.print(premise, style="bold", soft_wrap=True)
     # With bands, an 80-column terminal has no room for the base year.
     first = int(outcome.ensemble is not None)

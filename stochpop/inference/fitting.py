@@ -39,7 +39,7 @@ from stochpop.support.notes import Note, term
 from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import scenario_errors
-from stochpop.uncertainty.components import base_error
+from stochpop.uncertainty.components import base_error, own_priors
 from stochpop.uncertainty.dynamics import Process
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import Posterior
@@ -70,6 +70,12 @@ def fit(
     elif until is not None:
         unused = Note("until has no effect without a likelihood: all the data are fitted.")
         after = replace(after, notes=(*after.notes, unused))
+    if any((table["birthplace"] != "").any() for table in given.tables):
+        added = Note(
+            "Rows by place of birth are fitted only as their sum. To fit the foreign-born of a "
+            "model with [foreign], give them as the measure foreign_population."
+        )
+        after = replace(after, notes=(*after.notes, added))
     if spec.regions is None:
         return _fit_whole(before, after, given.of_region(spec.region), seed)
     after, rows = _with_regions(after, given.tables), supplies.of_whole(spec, given.tables)
@@ -100,6 +106,10 @@ def _fit_whole(before: ModelState, after: ModelState, new: Table, seed: int) -> 
     posterior, sites = _sampled(after, problem, target, normal, seed)
     progress.report("Checking the fit", 0, 1)
     groups = samples.of_observations(sites, checks.of_rows(before, problem, sites, seed))
+    signatures = own_priors.signatures(
+        posterior.groups["posterior"], after.own_functions(), after.years
+    )
+    groups["constant_data"] = posterior.groups["constant_data"].assign(signatures)
     posterior = posterior.with_groups(**groups, earlier_forecast=checks.earlier_fan(before, seed))
     return replace(after, stored=posterior, notes=tuple(notes))
 
@@ -121,7 +131,7 @@ def _sampled(
 @once
 @double_precision
 def with_own_evidence(
-    keeper: PathPrior, files: ModelFiles, own_priors: tuple[tuple[str, PathPrior], ...]
+    keeper: PathPrior, files: ModelFiles, functions: tuple[tuple[str, PathPrior], ...]
 ) -> Posterior:
     """Of the history and of the users' priors, one of which is the `keeper` of the result.
 
@@ -131,7 +141,7 @@ def with_own_evidence(
     setup = drawing.setup(state, scenarios.to_fit(files)[1], scenarios.centre(files))
     only_paths = {"paths": setup.settings["paths"]}
     data = FitData(replace(setup, settings=only_paths, error_loadings=None, is_compact=True))
-    problem = FitProblem(FitModel(0, own_priors), data, tables.empty(), [])
+    problem = FitProblem(FitModel(0, functions), data, tables.empty(), [])
     target = sampler.Target.of(problem.model, data)
     return _sampled(state, problem, target, sampler.laplace(target), 0)[0]
 

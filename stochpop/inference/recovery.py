@@ -36,6 +36,7 @@ _TOLERANCE = 1e-4
 _MOST_STEPS, _SETTLED, _LONGEST_STEP = 100, 0.01, 1.0
 _UNCLEAR = 1 / 3  # of the prior's sd, which the figures leave
 _MOST_TIMES = 3
+_MISSED_TIMES, _MISSED_SDS = 20, 3  # of that tolerance, or of a row's own sd: it is then not met
 
 # From the changes at the knots to the logs' misfits `[..., figure]` and their slopes `[..., knot]`.
 Misfit = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -132,9 +133,28 @@ def _of_whole(state: ModelState, rows: Table, curves: list[_Curve]) -> tuple[np.
         slopes, found = (_counted(state, rows, np.asarray(x)) for x in with_slopes(values))
         return np.log((found + 1) / wanted), slopes / (found + 1)[:, None]
 
-    usual = _TOLERANCE * np.sqrt(base_population(state.files).sum() / wanted) + 0.5 / wanted
-    sd = (rows["sd"] / wanted).fillna(pd.Series(usual, rows.index)).to_numpy()
-    return _least_change(misfit, sd, block_diag(*(x.covariance for x in curves)))
+    return _least_change(misfit, _leeway(state, rows), block_diag(*(x.covariance for x in curves)))
+
+
+def _leeway(state: ModelState, rows: Table) -> np.ndarray:
+    """The sd of each figure, as a part of it."""
+    wanted = rows["value"] + 1
+    parts = (base_population(state.files).sum() / wanted).where(
+        rows["region"] == state.spec.region, 1
+    )
+    return (rows["sd"] / wanted).fillna(_TOLERANCE * np.sqrt(parts) + 0.5 / wanted).to_numpy()
+
+
+def _with_misses(state: ModelState, rows: Table, figures: pd.DataFrame) -> ModelState:
+    """With the figure that is furthest from being met in the model file, for all its reports."""
+    off = np.abs(np.log((figures["after"] + 1) / (figures["published"] + 1)))
+    times = off / (_leeway(state, rows) * np.where(rows["sd"].isna(), _MISSED_TIMES, _MISSED_SDS))
+    if not (count := int((times > 1).sum())):
+        return state
+    worst = figures.iloc[int(times.argmax())]
+    missed = {x: worst[x] for x in ("region", "sex", "age")} | {"year": int(worst["year"])}
+    missed |= {"published": float(worst["published"]), "found": round(float(worst["after"]), 1)}
+    return state.edited(lambda file: file["recovered"].update(missed=missed | {"count": count}))
 
 
 def _of_regions(state: ModelState, totals: pd.DataFrame, curve: _Curve) -> tuple[np.ndarray, ...]:
@@ -146,7 +166,7 @@ def _of_regions(state: ModelState, totals: pd.DataFrame, curve: _Curve) -> tuple
 
     def misfit(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         more = curve.spread @ values.T - (0 if earlier is None else earlier)
-        moved = regions.attracted(now.regions, more)
+        moved = now.regions.attracted(more)
         found = regions.project(state.central().scenario, moved, now.sweeps)[1]["population"]
         found = found[ahead, : len(wanted)].T + 1
         # What all regions lack is the whole's to make up.
@@ -226,6 +246,20 @@ def _beside(state: ModelState, rows: Table) -> np.ndarray:
     return found
 
 
+def _of_earlier_figures(before: ModelState, after: ModelState, years: set[int]) -> list[Note]:
+    """A model keeps the years of the figures that it was recovered from, and not the figures."""
+    spec = before.spec
+    earlier = set(spec.recovered.years if spec.recovered else ()) & set(before.years + 1) - years
+    old, new = (x.central().indicators["population"] for x in (before, after))
+    moved = [x for x in sorted(earlier) if abs(np.log(new / old)[x - spec.base_year]) > _TOLERANCE]
+    warning = Note(
+        "Warning: the model was recovered before from the populations of {years}, and these have "
+        "now moved. To meet them too, give all the figures together.",
+        years=moved,
+    )
+    return [warning] * bool(moved)
+
+
 def _written(
     state: ModelState, found: list[tuple[_Curve, str, np.ndarray, np.ndarray]], years: set[int]
 ) -> ModelState:
@@ -236,6 +270,7 @@ def _written(
     def write(file: Any) -> None:
         section = file.setdefault("recovered", tomlkit.table())
         section["years"] = sorted({*map(int, years), *(before.years if before else [])})
+        section.pop("missed", None)
         section["unclear"] = list(dict.fromkeys(unclear))
         for curve, code, values, _ in found:
             points = tomlkit.inline_table()
@@ -255,6 +290,13 @@ def recover(state: ModelState, given: GivenTables, free: Sequence[str]) -> Recov
     long = totals.rename_axis(index="year", columns="region").stack().rename("value").reset_index()
     of_leaves = long.assign(measure="population", place="The published regions")
     rows = pd.concat([of_whole, tables.build(of_leaves)], ignore_index=True)
+    for name in (x for x in state.spec.levers.levels() if x in names):
+        first = state.spec.levers.timing_of(name).from_year or state.spec.base_year
+        if first < rows["year"].max():
+            raise StochpopError(
+                f"{name} cannot be freed: `solve` has set it from {first} on, under [levers]. "
+                "Recover first and then solve, or free another hypothesis."
+            )
     before = _beside(start, rows)
     times = (rows["value"] + 1e-4 * base_population(state.files).sum()) / (
         before + 1e-4 * base_population(state.files).sum()
@@ -279,10 +321,12 @@ def recover(state: ModelState, given: GivenTables, free: Sequence[str]) -> Recov
     ]
     table = pd.concat(changes, ignore_index=True)
     figures = tables.public(rows)[["region", "year", "sex", "age", "value"]]
+    figures = figures.rename(columns={"value": "published"})
+    figures = figures.assign(before=before, after=_beside(state, rows))
+    state = _with_misses(state, rows, figures)
+    notes += _of_earlier_figures(start, state, set(rows["year"]))
     return RecoveredChanges(
         replace(state, notes=(*state.notes, *notes), sources=state.sources + given.sources),
         table.assign(unit=[HYPOTHESES[x].unit for x in table["hypothesis"]]),
-        figures.rename(columns={"value": "published"}).assign(
-            before=before, after=_beside(state, rows)
-        ),
+        figures,
     )

@@ -14,12 +14,14 @@ from stochpop.inference import drawing, scenarios
 from stochpop.inference.questions import Question, checked_year
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
-from stochpop.modelfile.variants import Solved
+from stochpop.modelfile.variants import Solved, Timing
 from stochpop.scenario import central, derived
 from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.notes import Note
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.indicators import INDICATORS
+from stochpop.uncertainty.quantiles import bound_of
 
 RETIREMENT_AGE = "retirement-age"
 # Where each lever is sought. Flows are parts of the base population.
@@ -70,7 +72,7 @@ def solve(
         asked = asked.model_copy(update={"lever": "net-migration"})
     if asked.lever == RETIREMENT_AGE and asked.indicator == "old_age_dependency":
         asked = asked.model_copy(update={"indicator": _MOVABLE})
-        terms = {name: keys for name, keys in _ITS_TERMS.items() if name not in spec.derived}
+        terms = {name: keys for name, keys in _ITS_TERMS.items() if name not in state.derived}
         state = state.edited(
             lambda file: file.setdefault("derived", tomlkit.table(True)).update(terms)
         )
@@ -83,7 +85,10 @@ def solve(
     known = [*(x for x in INDICATORS if x in state.central().indicators), *state.derived]
     year = checked_year(asked.indicator, asked.year, known, years)
     question = Question(asked.indicator, year, years, state.derived, spec.retirement_age)
-    timing = {"from_year": first, "phase_in_years": phase_in}
+    timing = Timing(from_year=first, phase_in_years=phase_in)
+    if asked.chance is None and (state.is_fitted or state.has_own_samples):
+        # The forecast has left the scenario for the data, so its median is to meet the target.
+        asked = asked.model_copy(update={"chance": 0.5, "side": usual_side(asked.indicator)})
 
     low, high = _RANGES[asked.lever]
     if asked.lever == RETIREMENT_AGE:
@@ -100,10 +105,20 @@ def solve(
         if asked.lever == RETIREMENT_AGE:
             file["retirement_age"] = {str(x): y for x, y in _ages(question, level, timing).items()}
         else:
-            file.setdefault("levers", {}).update(timing | {asked.lever.replace("-", "_"): level})
+            levers = spec.levers.with_lever(asked.lever.replace("-", "_"), level, timing)
+            file["levers"] = {
+                x: y for x, y in levers.model_dump(exclude_none=True).items() if y != {}
+            }
         file["solved"] = answered.model_dump(exclude_none=True)
 
     solved = state.edited(write)
+    if (earlier := spec.levers.levels().get(asked.lever.replace("-", "_"))) is not None:
+        note = Note(
+            "The lever {lever} was at {level}. The new solution replaces that, in all years.",
+            lever=asked.lever,
+            level=number(earlier),
+        )
+        solved = replace(solved, notes=(*solved.notes, note))
     try:
         solved.central()
     except StochpopError as error:
@@ -114,21 +129,15 @@ def solve(
     return solved, answered
 
 
-def _bound_of(values: np.ndarray, asked: Solved) -> float:
-    """The value that the draws stay on the asked side of, with the asked chance."""
-    assert asked.chance is not None
-    return float(np.quantile(values, asked.chance if asked.side == "at-most" else 1 - asked.chance))
-
-
-def _ages(question: Question, level: float, timing: dict[str, int]) -> dict[int, float]:
-    before, ages = timing["from_year"] - 1, question.retirement_age
+def _ages(question: Question, level: float, timing: Timing) -> dict[int, float]:
+    before, ages = (timing.from_year or 0) - 1, question.retirement_age
     earlier = {year: age for year, age in ages.items() if 0 < year < before}
     then = float(np.interp(before, list(ages), list(ages.values())))
-    return earlier | {before: then, before + 1 + timing["phase_in_years"]: level}
+    return earlier | {before: then, before + 1 + timing.phase_in_years: level}
 
 
 def _of_retirement_age(
-    state: ModelState, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: Timing, draws: int, seed: int
 ) -> Response:
     if question.indicator not in question.derived:
         raise StochpopError(
@@ -148,20 +157,22 @@ def _of_retirement_age(
             _ages(question, level, timing),
             lambda weights: np.einsum("dsa,ytsa->dyt", people, weights),
         )[question.indicator][:, 0]
-        return (found[0] if asked.chance is None else _bound_of(found, asked)), None
+        return (
+            found[0] if asked.chance is None else bound_of(found, asked.chance, asked.side)
+        ), None
 
     return response
 
 
 def _of_path(
-    state: ModelState, question: Question, asked: Solved, timing: dict, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: Timing, draws: int, seed: int
 ) -> Response:
     name = asked.lever.replace("-", "_")
     inputs, spec = state.files, state.spec
     if name != "tfr" and name not in spec.migration.volumes():
         has = ", ".join(("tfr", *spec.migration.volumes(), RETIREMENT_AGE)).replace("_", "-")
         raise StochpopError(f"This model has no lever {asked.lever}, only {has}.")
-    spec = spec.model_copy(update={"levers": spec.levers.model_copy(update=timing)})
+    spec = spec.model_copy(update={"levers": spec.levers.with_lever(name, 0.0, timing)})
     recipe = central.recipe_of(inputs, spec, scenarios.hypotheses(inputs, spec)[0])
 
     def made(level: Any) -> tuple:
@@ -185,7 +196,9 @@ def _of_path(
             question.derived, question.years, question.retirement_age, moved.weighted
         )
         values = (found if question.indicator in found else moved.indicators)[question.indicator]
-        return _bound_of(values[:, question.year - question.years[0]], asked), None
+        return bound_of(
+            values[:, question.year - question.years[0]], asked.chance, asked.side
+        ), None
 
     return response
 

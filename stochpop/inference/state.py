@@ -28,7 +28,7 @@ from stochpop.scenario.schedules import base_population
 from stochpop.support import folders
 from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
-from stochpop.support.notes import Note
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import PathPrior
@@ -149,6 +149,34 @@ class ModelState:
                 )
             found.append((name, function))
         return tuple(found)
+
+    def with_prior(self, path: str, function: PathPrior) -> "ModelState":
+        """After a fit, it can only be the function that the fit had, and that saving has lost."""
+        state = replace(self, own_priors={**self.own_priors, path: function})
+        is_sampled = self.stored is not None and self.stored.samples(f"own_{path}") is not None
+        if not self.has_data:
+            return replace(state, stored=None) if is_sampled else state
+        if self.own_priors.get(path, function) is not None:
+            raise StochpopError("A prior cannot change after a fit. Set it first, and then fit.")
+        if not is_sampled:
+            return state
+
+        from stochpop.uncertainty.components import own_priors  # NumPyro is slow to import
+
+        assert self.stored is not None
+        if (is_same := own_priors.is_that_of(self.stored, path, function, self.years)) is None:
+            note = Note(
+                "This fit does not record its prior for {name}, so the function could not be fully "
+                "checked. Forecasts follow the stored fit, and only a new fit uses the function.",
+                name=term(path),
+            )
+            return replace(state, notes=(*state.notes, note))
+        if not is_same:
+            raise StochpopError(
+                f"This fit had another prior for {path}, and a prior cannot change after a fit. "
+                "Give the same function, or set the new one on the unfitted model and fit that."
+            )
+        return state
 
     def refuse_scenario(self, action: str) -> None:
         if self.scenario != CENTRAL:

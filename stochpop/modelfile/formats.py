@@ -15,6 +15,8 @@ class Conventions(NamedTuple):
     paths_hold_event_noise: bool = True  # an observed year's rates are off their course by it
     knows_recovery: bool = True  # a shipped model had its [recovered] and today's `agreement`
     tail: Tail = TAIL  # of a region's open age group
+    reshapes_any_fertility: bool = True  # `mean_age` and `scale` act under every method
+    takes_regional_migration: bool = True  # a region's future net migration is a hypothesis
 
     @property
     def has_world_priors(self) -> bool:
@@ -31,7 +33,9 @@ class Conventions(NamedTuple):
         return self.generation == GENERATION
 
 
-_THIRD = Conventions(generation=2, tail=FIRST_TAIL)
+_THIRD = Conventions(
+    generation=2, tail=FIRST_TAIL, reshapes_any_fertility=False, takes_regional_migration=False
+)
 _SECOND = _THIRD._replace(paths_hold_event_noise=False, knows_recovery=False)
 CONVENTIONS = {
     1: _SECOND._replace(generation=1, migration_is_rate=False, censors_history=False),

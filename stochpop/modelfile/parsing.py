@@ -66,8 +66,11 @@ def scenario(central: Spec, name: str) -> Spec:
             raise StochpopError(
                 f"The scenarios {first} and {second} contradict each other, in {key}. Choose one."
             )
+    # A scenario's own hypothesis goes before a lever, and before a recovered change.
+    stated = {key for settings in own.values() for key, _ in _settings(settings)}
+    if replaced := [x for x in central.levers.levels() if HYPOTHESES[x].key in stated]:
+        keys = keys | {"levers": {x: y for x, y in keys["levers"].items() if x not in replaced}}
     if central.recovered is not None:
-        stated = {key for settings in own.values() for key, _ in _settings(settings)}
         changes = keys["recovered"].get("changes", {})
         kept = {x: y for x, y in changes.items() if HYPOTHESES[x].key not in stated}
         keys = keys | {"recovered": keys["recovered"] | {"changes": kept}}

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from stochpop.modelfile.fields import Points, Section, Year
 from stochpop.support.errors import unknown
-from stochpop.support.notes import Note
+from stochpop.support.notes import Note, term
 
 OF_REGIONS = "regional_migration"
 
@@ -64,11 +64,38 @@ def _modest(points: dict[int, float]) -> dict[int, float]:
 Change = Annotated[Points, AfterValidator(_modest)]
 
 
+class Missed(Section):
+    """The published figure that is furthest from being met, and how many are not."""
+
+    region: str
+    year: Year
+    sex: str
+    age: str
+    published: float
+    found: float
+    count: int = Field(ge=1)
+
+    def warning(self) -> Note:
+        details = [term(self.sex)] * (self.sex != "total")
+        details += [Note("age {age}", age=self.age)] * (self.age != "total")
+        return Note(
+            "Warning: {count:,} of the published figures could not be met. The furthest is the "
+            "population of {year} ({details}), at {found:,.0f} for the published {published:,.0f}. "
+            "Free other hypotheses, or check that figure.",
+            count=self.count,
+            year=self.year,
+            details=[self.region, *details],
+            found=self.found,
+            published=self.published,
+        )
+
+
 class Recovered(Section):
     years: list[Year] = Field(min_length=1)  # of the published populations
     unclear: list[Annotated[str, AfterValidator(_known)]] = []
     changes: dict[Annotated[str, AfterValidator(_of_whole)], Change] = {}
     regions: dict[str, Change] = {}
+    missed: Missed | None = None
 
     def notes(self) -> list[Note]:
         names, years = [*self.changes, *[OF_REGIONS] * bool(self.regions)], self.years
@@ -83,4 +110,5 @@ class Recovered(Section):
             "Those figures do not settle {names}: other values would meet them as well.",
             names=[HYPOTHESES[x].title for x in self.unclear],
         )
-        return [told] * bool(names) + [unclear] * bool(self.unclear)
+        missed = [self.missed.warning()] if self.missed else []
+        return [told] * bool(names) + [unclear] * bool(self.unclear) + missed

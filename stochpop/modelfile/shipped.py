@@ -31,5 +31,10 @@ def locate(model: str | os.PathLike[str]) -> Path:
     folder = path.parent if path.name == MODEL_FILE and path.is_file() else path
     if (folder / MODEL_FILE).is_file() or (folder / folders.RECORD).is_file():
         return folder
+    if (folder / MODEL_FOLDER / MODEL_FILE).is_file():
+        raise StochpopError(
+            f"{folder} looks like a result, but its {folders.RECORD} is missing. To use its model "
+            f"alone, name {folder / MODEL_FOLDER}."
+        )
     cause = f"has no {MODEL_FILE}" if folder.is_dir() else "is neither a folder nor a shipped model"
     raise StochpopError(f"{os.fspath(model)!r} {cause}. The shipped ones are {', '.join(shipped)}.")

@@ -22,9 +22,10 @@ from stochpop.modelfile.files import MODEL_FILE, ModelFiles
 from stochpop.modelfile.layout import Layout, layout
 from stochpop.modelfile.schema import UNNAMED
 from stochpop.modelfile.shipped import MODEL_FOLDER, locate
+from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.support import days, limits
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note, distinct
+from stochpop.support.notes import Note, distinct, term
 from stochpop.uncertainty import world
 
 _YEARS_BY_AGE = 6
@@ -100,7 +101,8 @@ def from_tables(
         regions = layout(given.tables, whole, base_year)
         parts, base_year, region = regions.parts, regions.base_year, regions.parts.strata.whole
         assumed += regions.notes
-        found = {", ".join(names): _of_whole(regions)}
+        planned = _regional_hypotheses(regions, assumed)
+        found = {", ".join(names): _of_whole(regions, planned)}
     else:
         region = region_code(region) if region else _only_region(given.tables)
         names = [x if names.index(x) == n else f"{x} ({n + 1})" for n, x in enumerate(names)]
@@ -152,7 +154,10 @@ def from_tables(
             Note("Where the data lack Spain's history, that which stochpop ships stands in.")
         )
     if parts is not None:
-        draft.add_regions(supplies.worth_keeping(parts, base_year, until), regions.listed)
+        draft.add_regions(
+            pd.concat([supplies.worth_keeping(parts, base_year, until), planned.rows]),
+            regions.listed,
+        )
     taken = list(uses.listed(found, history, scenario, base_year, set(editions)))
     draft.assumed += distinct([*assumed, *(use.note() for use in taken if use.is_left)])
     if day != days.NEW_YEAR:
@@ -250,7 +255,24 @@ def _is_observed(rows: Table, recorded: Table) -> pd.Series:
     return pd.Series(same | pd.MultiIndex.isin(*kin), rows.index)
 
 
-def _of_whole(regions: Layout) -> Table:
+def _regional_hypotheses(regions: Layout, notes: list[Note]) -> StrataTables:
+    """A region's rows from the base year on are hypotheses if they reach beyond today."""
+    later = supplies.later_rates(regions.parts, regions.base_year)
+    is_planned = later.groupby("measure")["year"].transform("max") > this_year()
+    is_planned &= later["measure"].isin(supplies.HYPOTHESES)
+    if not is_planned.all():
+        notes.append(
+            Note(
+                "The regions' {names} from {year} on are left out. Only a TFR or net migration "
+                "that reaches beyond today is taken as a region's hypothesis.",
+                names=[term(x) for x in later["measure"][~is_planned].unique()],
+                year=regions.base_year,
+            )
+        )
+    return StrataTables(regions.parts.strata, [later[is_planned]])
+
+
+def _of_whole(regions: Layout, planned: StrataTables) -> Table:
     """Its own rows, and the sums of its regions, which for the base population go first."""
     parts, base_year, whole = regions.parts, regions.base_year, regions.parts.strata.whole
     rows = parts.rows
@@ -270,6 +292,7 @@ def _of_whole(regions: Layout) -> Table:
     if base_year not in graduation.pyramids(base):  # the regions' age groups differ
         counts = {base_year: parts.pyramids[base_year].sum(axis=0)}
         base = array_rows.of_arrays("population", counts).assign(region=whole)
+    sums = pd.concat([sums, planned.summed(only_totals=True)]) if len(planned.rows) else sums
     return revise(revise(sums, stated)[0], base)[0]
 
 
@@ -305,5 +328,5 @@ def _base_year(recorded: Table, projected: list[Table], today: int) -> int:
     everything = revise(tables.combine(x[x["year"] <= today] for x in projected), recorded)[0]
     years = graduation.pyramids(everything)
     if not years:
-        raise StochpopError(f"The data have no population {graduation.REQUIREMENT}")
+        raise StochpopError(f"The data have no population {graduation.what_is_lacking(everything)}")
     return max(years)

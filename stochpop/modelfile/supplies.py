@@ -18,6 +18,7 @@ from stochpop.support import cache
 from stochpop.support.memo import once
 
 HISTORY_YEARS = 25
+HYPOTHESES = ("tfr", "net_migration")  # which a region may state for the years ahead
 
 
 @once
@@ -55,6 +56,12 @@ def worth_keeping(parts: StrataTables, base_year: int, horizon: int) -> Table:
     later = parts.where(rows["year"].between(base_year + 1, horizon)).total_rows("population")
     by_group = parts.by_group[known_at(parts.by_group, base_year)]
     return pd.concat([rows[keep], later, by_group], ignore_index=True)
+
+
+def later_rates(parts: StrataTables, base_year: int) -> Table:
+    """The rows from the base year on that `worth_keeping` leaves out."""
+    rows = parts.rows
+    return rows[~known_at(rows, base_year) & ~rows["measure"].isin(["population", "moves"])]
 
 
 @once

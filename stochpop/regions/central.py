@@ -17,7 +17,7 @@ from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata import Strata
 from stochpop.modelfile.strata_tables import StrataTables
-from stochpop.regions import abroad, cohorts, fading, net_migration
+from stochpop.regions import abroad, cohorts, fading, net_migration, stated
 from stochpop.regions import moves as moves_between
 from stochpop.regions import rates as vital_rates
 from stochpop.regions.history import RegionalDifferences, RegionalHistory
@@ -33,7 +33,7 @@ from stochpop.scenario import recovered
 from stochpop.scenario.central import CentralScenario
 from stochpop.support.axes import AGE_LABELS, FEMALE, REGIONAL_PATHS, SEXES
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note, term
+from stochpop.support.notes import Note, some_of, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations
 
@@ -85,7 +85,9 @@ def build(
     if not past.follows_trends:
         regions = net_migration.with_past_ages(regions, seen, projecting)
         regions = net_migration.with_levels(regions, ahead, projecting)
-    regions = attracted(regions, recovered.of_regions(spec, parts.leaves))
+    regions = stated.with_net_migration(spec, parts, regions, lambda x: projecting(x)[1], notes)
+    regions = regions.attracted(recovered.of_regions(spec, parts.leaves))
+    notes += stated.unused(spec, parts)
     years, indicators = projecting(regions)
     history = [past.fertility, past.mortality, RegionalDifferences(net, noise)]
     for path, differences in zip(REGIONAL_PATHS, history, strict=True):
@@ -131,16 +133,6 @@ def _by_age(nation: Scenario, years: RegionalYear) -> dict[str, jax.Array]:
         "emigration": lexis.to_ages(flows.emigrants, even),
         "net_moves": lexis.to_ages(years.moves_in - years.moves_out, even),
     }
-
-
-def attracted(regions: RegionalScenario, more: np.ndarray | None) -> RegionalScenario:
-    """With `more[year, leaf]` net migrants per 1,000."""
-    if more is None:
-        return regions
-    before = regions.years.attraction
-    return regions._replace(
-        years=regions.years._replace(attraction=more if before is None else before + more)
-    )
 
 
 def _fertility_level(past: RegionalHistory, relative: np.ndarray) -> float:
@@ -244,6 +236,15 @@ def _by_pool(
     leave: np.ndarray,  # [leaf]: the first year's emigrants
     notes: list[Note],
 ) -> _Movers:
+    section = parts.strata.section
+    keys = [f"regions.of.{x}.moves_index" for x, y in section.of.items() if y.moves_index]
+    if keys := keys + ["regions.moves_trend"] * (section.moves_trend != "constant"):
+        notes.append(
+            Note(
+                "Warning: without a table of moves, these keys have no effect: {keys}.",
+                keys=some_of(keys),
+            )
+        )
     notes.append(
         Note(
             "Moves between the regions are not given. Each sends {percent:g}% of its people a year "

@@ -68,6 +68,14 @@ class RegionalScenario(NamedTuple):
     def first(self, years: int) -> "RegionalScenario":
         return self._replace(years=jax.tree.map(lambda values: values[:years], self.years))
 
+    def attracted(self, more: np.ndarray | None) -> "RegionalScenario":
+        """With `more[year, leaf]` net migrants per 1,000."""
+        if more is None:
+            return self
+        before = self.years.attraction
+        total = more if before is None else before + more
+        return self._replace(years=self.years._replace(attraction=total))
+
 
 def deviated(
     regions: RegionalScenario, central: RegionalAssumptions, own: Array, people: Array

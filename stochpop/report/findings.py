@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stochpop.modelfile.parsing import CENTRAL
-from stochpop.report.wording import Label, amount, between, chance, exact, label_of
+from stochpop.report.wording import amount, between, chance, label_of
 from stochpop.results.outcome import Outcome
 from stochpop.support import days
-from stochpop.support.language import figure, percent, say, worded
+from stochpop.support.language import figure, say, worded
 from stochpop.uncertainty.posterior import Posterior
 
 _SUMMARISED = (
@@ -128,89 +127,6 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
         year=last - 1,
         chance=chance(float((deaths > births).mean())),
         band=likely("net_migration", last - 1),
-    )
-
-
-def premises(outcome: Outcome) -> list[str]:
-    """What a reader must know first: edits, the reference day, what is solved for or given."""
-    found = (
-        [_solution(outcome)]
-        if outcome.spec.solved and outcome.spec.solved.level is not None
-        else []
-    )
-    found += [worded(note) for note in [outcome.state.files.edited] if note]
-    found += map(worded, outcome.spec.recovered.notes() if outcome.spec.recovered else [])
-    if outcome.ensemble is not None and outcome.state.scenario != CENTRAL:
-        found.append(
-            say(
-                "The fans are around the scenario {name}, which takes the central one's place. "
-                "They do not say how likely it is.",
-                name=outcome.state.scenario,
-            )
-        )
-    for own in outcome.state.likelihoods if outcome.ensemble is not None else ():
-        found.append(
-            say(
-                "The fit has a likelihood of your own, with the sites {names}.",
-                names=", ".join(own.sites),
-            )
-        )
-    if outcome.spec.reference_day != days.NEW_YEAR:
-        day = days.worded(outcome.spec.reference_day)
-        found.append(
-            say(
-                "Populations are those of {day}. A year's births, deaths, migrants and rates are "
-                "those of the twelve months that start on that day.",
-                day=day,
-            )
-        )
-    for x in outcome.state.conditions if outcome.ensemble is not None else ():
-        what, ends = label_of(x.indicator).title, {"low": exact(x.low), "high": exact(x.high)}
-        value = (
-            say("between {low} and {high} with 80% probability", **ends)
-            if x.high > x.low
-            else ends["low"]
-        )
-        found.append(
-            say(
-                "The fans are conditional. {what} in {year}: {value}.",
-                what=what,
-                year=x.year,
-                value=value,
-            )
-        )
-    return found
-
-
-def _solution(outcome: Outcome) -> str:
-    asked, levers = outcome.spec.solved, outcome.spec.levers
-    assert asked is not None and asked.level is not None
-    target = exact(asked.value)
-    if asked.chance is not None:
-        values = {"value": target, "chance": percent(100 * asked.chance)}
-        target = (
-            say("at most {value}, with {chance} chance", **values)
-            if asked.side == "at-most"
-            else say("at least {value}, with {chance} chance", **values)
-        )
-    if asked.lever == "retirement-age":
-        lever, year = (
-            Label(say("Retirement age"), say("years"), 1),
-            max(outcome.spec.retirement_age),
-        )
-    else:
-        lever = label_of(asked.lever.replace("-", "_"))
-        year = (levers.from_year or outcome.spec.base_year) + levers.phase_in_years
-    return say(
-        "Target: {what} in {when} of {target}. Solution: {lever} of {level} ({unit}) from {year} "
-        "on.",
-        what=label_of(asked.indicator, outcome.state.derived).title,
-        when=asked.year,
-        target=target,
-        lever=lever.title,
-        level=exact(asked.level),
-        unit=lever.unit,
-        year=year,
     )
 
 

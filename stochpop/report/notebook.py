@@ -7,7 +7,7 @@ import pandas as pd
 
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.parsing import CENTRAL
-from stochpop.report import findings
+from stochpop.report import findings, premises
 from stochpop.results import caveats
 from stochpop.results.outcome import Outcome
 from stochpop.scenario.schedules import base_population
@@ -46,7 +46,7 @@ def of_outcome(outcome: Outcome) -> str:
         title: [cell.value + f" ({cell.band})" * bool(cell.band) for cell in cells]
         for title, cells in found.rows.items()
     }
-    lines = [*caveats.warnings(outcome), *findings.premises(outcome), *findings.sentences(outcome)]
+    lines = [*caveats.warnings(outcome), *premises.sentences(outcome), *findings.sentences(outcome)]
     lines.append(f"Stand-ins and limits, in .notes: {len(caveats.stand_ins(outcome))}.")
     table = pd.DataFrame.from_dict(rows, "index", columns=found.years)
     return summary(f"{outcome.region_name}: {what}", lines, table)

@@ -9,7 +9,7 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from stochpop.report import findings
+from stochpop.report import findings, premises
 from stochpop.report.wording import label_of
 from stochpop.results import caveats
 from stochpop.results.outcome import Outcome
@@ -101,7 +101,7 @@ class _Writer:
         outcome, state = self.outcome, self.outcome.state
         about = [
             *caveats.warnings(outcome),
-            *findings.premises(outcome),
+            *premises.sentences(outcome),
             *findings.sentences(outcome),
         ]
         if outcome.ensemble is not None:

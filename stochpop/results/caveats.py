@@ -1,16 +1,22 @@
 """What the reader of an outcome must know: its warnings, and what stands in for missing data."""
 
 from stochpop.inference import conditioning, departures
+from stochpop.modelfile import unused_keys
 from stochpop.modelfile.parsing import CENTRAL
-from stochpop.results import events
+from stochpop.results import events, places, solved
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import history, starting_values
 from stochpop.support.notes import Note, term
+
+_YEARS_HELD = 5  # for which age patterns may stand still without a note
 
 
 def warnings(outcome: Outcome) -> list[Note]:
     state, ensemble = outcome.state, outcome.ensemble
     stated = [x for x in (*state.notes, *state.central().stand_ins) if x.is_warning]
+    stated += unused_keys.warnings(state.files) + solved.warnings(outcome)
+    stated += places.missed_observations(outcome)
+    stated += [x for x in state.regional().stand_ins if x.is_warning] if state.spec.regions else []
     return stated + (
         [] if ensemble is None else _out_of_date(outcome) + conditioning.warnings_of(ensemble)
     )
@@ -29,6 +35,9 @@ def stand_ins(outcome: Outcome) -> list[Note]:
     notes = [
         *state.central().stand_ins,
         *(state.regional().stand_ins if state.spec.regions else ()),
+        *unused_keys.warnings(state.files),
+        *solved.warnings(outcome),
+        *places.missed_observations(outcome),
     ]
     if outcome.ensemble is None:
         fitted = Note("This is the model's own scenario. The fit to data shows only in forecasts.")
@@ -47,6 +56,14 @@ def stand_ins(outcome: Outcome) -> list[Note]:
     drawn = outcome.ensemble.deviations.yearly
     if "patterns" not in drawn:
         notes.append(Note("The age patterns of births and of migrants carry no uncertainty."))
+    elif state.fitted_years > _YEARS_HELD and state.posterior.samples("patterns") is None:
+        notes.append(
+            Note(
+                "A fit to totals holds the age patterns of births, deaths and migrants until its "
+                "data end, in {year}. So its bands for single ages are too narrow.",
+                year=state.spec.base_year + state.fitted_years,
+            )
+        )
     if "groups" in drawn:
         notes.append(
             Note(

@@ -17,6 +17,8 @@ from stochpop.support.notes import Note
 OBSERVED = "observed"
 _COLUMNS = ["year", "indicator", "value", "q10", "q90"]
 
+TABLES = "indicators.csv", "population.csv"
+
 
 class ComparedSource(NamedTuple):
     name: str
@@ -60,8 +62,12 @@ def stored_tables(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     try:
         indicators, population = (
             pd.read_csv(folder / name, dtype={"region": str}, keep_default_na=False, na_values=[""])
-            for name in ("indicators.csv", "population.csv")
+            .dropna(subset=["year"])  # a line with a user's note
+            .astype({"year": int})
+            for name in TABLES
         )
+        if (population.groupby(["region", "year"]).size() != len(SEXES) * (OPEN_AGE + 1)).any():
+            raise ValueError("population.csv lacks some ages")
         (
             indicators[["region", "indicator", "central", "q50"]],
             population[["region", "central", "q50"]],

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import polars as pl
 
@@ -32,7 +33,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     columns = []
     for name, column in table.items():
         if pd.api.types.is_numeric_dtype(column):
-            values = pl.Series(name, column.to_numpy(), nan_to_null=True)
+            numbers = column.to_numpy()
+            if numbers.dtype.kind == "f":
+                numbers = np.where(np.isinf(numbers), np.nan, numbers)
+            values = pl.Series(name, numbers, nan_to_null=True)
             columns.append(values.round_sig_figs(_DIGITS) if values.dtype.is_float() else values)
         else:
             codes, labels = pd.factorize(column, use_na_sentinel=False)

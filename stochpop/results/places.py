@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stochpop.data.table import number
+from stochpop.inference import drawing
 from stochpop.inference import scores as scoring
 from stochpop.modelfile import supplies
 from stochpop.results.outcome import Outcome
 from stochpop.support import cluster, days, memo, progress
 from stochpop.support.axes import SEXES
 from stochpop.support.memo import once
+from stochpop.support.notes import Note, term
 from stochpop.uncertainty import tables
+
+_MISSED_SDS = 4  # of an observation, beyond the 95% band
 
 
 class RegionSummary(NamedTuple):
@@ -46,6 +51,36 @@ def with_regions(outcome: Outcome, table: Callable[[Outcome], pd.DataFrame]) -> 
     places = outcome, *(x.outcome for x in by_region(outcome).values())
     rows, day = pd.concat(list(map(table, places)), ignore_index=True), outcome.spec.reference_day
     return rows if day == days.NEW_YEAR else rows.assign(day=day)
+
+
+@once
+def missed_observations(outcome: Outcome) -> list[Note]:
+    """The regions are fitted under the whole, which rows of only some of them do not move."""
+    if outcome.ensemble is None or outcome.region or not len(outcome.state.regional_observations):
+        return []
+    missed, strata = [], outcome.state.strata
+    for row in drawing.regional_rows(outcome.state):
+        year = outcome.spec.base_year + row.year
+        for code, value, sd in zip(strata.leaves, row.values, row.sd, strict=True):
+            band = by_region(outcome)[code].outcome.indicator(row.indicator).reindex([year]).iloc[0]
+            if (beyond := max(band.q025 - value, value - band.q975) / sd) > _MISSED_SDS:
+                missed.append((beyond, row.indicator, strata.name(code), year, value, band.q50))
+    if not missed:
+        return []
+    _, name, region, year, value, found = max(missed)
+    return [
+        Note(
+            "Warning: the fit misses {count:,} of the regions' observations. The furthest is "
+            "{name} of {region} in {year}, at {found} for the observed {value}. The regions must "
+            "add up to the whole, so give the figures of all of them, or of the whole too.",
+            count=len(missed),
+            name=term(name),
+            region=region,
+            year=year,
+            found=number(found),
+            value=number(value),
+        )
+    ]
 
 
 def moves(outcome: Outcome) -> pd.DataFrame | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
@@ -25,9 +26,10 @@ from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.results import archive, caveats
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import recorded
+from stochpop.scenario.schedules import base_population
 from stochpop.support import cache, folders
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note, from_record, to_record
+from stochpop.support.notes import Note, from_record, term, to_record
 from stochpop.uncertainty.components import COMPONENTS
 from stochpop.uncertainty.posterior import Posterior
 
@@ -71,7 +73,9 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
     detail = tables.combine([inputs.supplied_detail, detail])
     inputs = replace(inputs, supplied=supplied, supplied_detail=detail, stored_centre=None)
     # The history's fit is of other data now, and so its draws follow today's rules.
-    state = replace(state, files=inputs, stored=None, rules=DrawRules(), notes=tuple(notes))
+    state = replace(
+        state, files=inputs, stored=None, rules=DrawRules(), notes=(*state.notes, *notes)
+    )
     return replace(state, sources=state.sources + given.sources).checked()
 
 
@@ -85,18 +89,28 @@ def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[
             notes,
         )
 
-    def of_regions() -> tuple[Table, Table]:
+    def of_regions() -> tuple[Table, Table, list[str]]:
         parts = StrataTables(Strata.of(spec), given.tables)
         detail = supplies.worth_keeping(parts, spec.base_year, spec.horizon)
         of_whole = [
             x[x["region"] == spec.region]
             for x in map(parts.strata.in_codes, map(inputs.detail_in, given.tables))
         ]
-        return supplies.of_whole(spec, given.tables), tables.combine(
-            [detail, *of_whole]
-        ) if spec.foreign else detail
+        detail = tables.combine([detail, *of_whole]) if spec.foreign else detail
+        later = supplies.later_rates(parts, spec.base_year)["measure"].unique().tolist()
+        return supplies.of_whole(spec, given.tables), detail, later
 
-    rows, detail = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
+    rows, detail, later = cache.by_key("supplies", (inputs.fingerprint, given.sources), of_regions)
+    if later:
+        notes.append(
+            Note(
+                "The regions' {names} from {year} on were NOT used. If they were observed, fit the "
+                "model to them. A hypothesis for a region's TFR or net migration goes into the "
+                "model's own tables, under [regions].",
+                names=[term(x) for x in later],
+                year=spec.base_year,
+            )
+        )
     if (detail["year"] > spec.base_year).any():
         notes.append(Note("The regions' later populations serve only to score the forecast."))
     return rows, detail, notes
@@ -129,6 +143,7 @@ def _load_result(folder: Path) -> ModelState:
     record = folders.read_record(folder)
     if "model" not in record:
         raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
+    folders.check_unchanged(folder, record, (SUPPLIED, DETAIL, OBSERVATIONS, OF_REGIONS, DRAWS))
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
         notes, sources = from_record(record, "notes"), tuple(record["data"])
@@ -136,10 +151,10 @@ def _load_result(folder: Path) -> ModelState:
     except (KeyError, TypeError, ValueError) as error:
         raise StochpopError(f"{folder / folders.RECORD} is damaged: it lacks {error}.") from None
     inputs = model_files.read_folder(folder / MODEL_FOLDER, name)
-    if inputs.hashes() != hashes:
+    for file in (x for x, y in inputs.hashes().items() if y != hashes.get(x)):
         raise StochpopError(
-            f"{folder / MODEL_FOLDER} has changed since these results were made, so they no longer "
-            "belong to it. To use the changed model, name that folder itself."
+            f"{folder / MODEL_FOLDER / file} has changed since these results were made, so they no "
+            f"longer belong to it. To use the changed model, name {folder / MODEL_FOLDER} itself."
         )
 
     def stored_table(file: str) -> Table:
@@ -163,6 +178,8 @@ def _load_result(folder: Path) -> ModelState:
         sources=sources,
         **said,
     ).checked()
+    if "sha256" not in record and posterior is not None:
+        _check_belong_together(folder, state, record)
     if state.has_data and state.scenario != CENTRAL:  # a projection of a fit's other scenario
         note = Note(
             "A fit follows its data, and so is not centred on the scenario {name}.",
@@ -170,6 +187,24 @@ def _load_result(folder: Path) -> ModelState:
         )
         return replace(state, scenario=CENTRAL, notes=(*notes, note))
     return state
+
+
+def _check_belong_together(folder: Path, state: ModelState, record: dict[str, Any]) -> None:
+    """Format 1 has no hashes of its tables and draws, but what they hold must agree."""
+    assert state.stored is not None
+    with (
+        suppress(OSError, KeyError),
+        xr.open_dataset(folder / DRAWS, group="predictions", engine="h5netcdf") as drawn,
+    ):
+        people = drawn["population"].to_numpy()[0]
+        shape = record["draws"], record["until"] - state.spec.base_year + 1
+        is_fixed = np.ptp(people[:, 0]) == 0 and not state.is_fitted
+        base = base_population(state.files).sum()
+        if people.shape != shape or (is_fixed and not np.isclose(people[0, 0], base, 1e-9)):
+            names = " or ".join(x for x in (DRAWS, SUPPLIED, DETAIL) if x in record["files"])
+            raise StochpopError(
+                f"{folder}: {names} is damaged, or from another result: they do not agree."
+            )
 
 
 def _said(record: dict[str, Any]) -> dict[str, Any]:

@@ -35,10 +35,11 @@ def with_levers(
     group_shares: np.ndarray | None,
 ) -> Components:
     """Move each named path to its level. Groups keep their proportions."""
-    since = years_of(spec) - (spec.levers.from_year or spec.base_year) + 1
-    phased = np.clip(since / (spec.levers.phase_in_years + 1), 0, 1)
     asfr, migrants = given.asfr, given.migrants
     for name, level in levels.items():
+        timing = spec.levers.timing_of(name)
+        since = years_of(spec) - (timing.from_year or spec.base_year) + 1
+        phased = np.clip(since / (timing.phase_in_years + 1), 0, 1)
         if name == "tfr":
             tfr = asfr.sum(axis=-1)
             if group_shares is not None:

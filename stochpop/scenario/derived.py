@@ -12,6 +12,9 @@ from stochpop.modelfile.derived import RETIREMENT, Derived, check_names
 from stochpop.modelfile.fields import describe
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
+
+_COLUMNS = ("age", "value", "sex", "year", "measure", "region")  # of a table of weights
 
 
 def define(name: str, keys: Mapping[str, Any], earlier: Mapping[str, Derived]) -> Derived:
@@ -29,6 +32,32 @@ def define(name: str, keys: Mapping[str, Any], earlier: Mapping[str, Derived]) -
     except (ValueError, TypeError) as error:
         raise StochpopError(f"{str(error).rstrip('.')}.") from None
     return definition
+
+
+def unused(name: str, keys: Mapping[str, Any]) -> list[Note]:
+    """Warnings for what `define` accepts, and has no use for."""
+    notes, table = [], keys["weights"]
+    if keys["ratio"] is None and keys["per"] != 1:
+        notes.append(
+            Note(
+                "Warning: per has no effect on {name}, which is a count and not a ratio. To scale "
+                "a count, scale its weights.",
+                name=name,
+            )
+        )
+    columns = (
+        [str(x) for x in table if x not in _COLUMNS] if isinstance(table, pd.DataFrame) else []
+    )
+    if columns:
+        notes.append(
+            Note(
+                "Warning: in the weights of {name}, these columns have no effect: {columns}. "
+                "Weights are taken as certain.",
+                name=name,
+                columns=columns,
+            )
+        )
+    return notes
 
 
 def _plain(value: Any) -> Any:

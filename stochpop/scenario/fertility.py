@@ -23,6 +23,8 @@ from stochpop.support.notes import Note
 from stochpop.support.programs import quick_to_compile
 
 _NEEDS = "asfr, or of births by the mother's age with the population by age at both ends"
+_MEAN_AGE = "mean_age_at_childbearing"
+_OF_MEAN_AGE = ("beta", "transition")  # the methods that are built on it. Others are tilted to it.
 # The parameters, the rates that they give, and their fit.
 _CURVES: dict[str, tuple[Any, Callable, Callable]] = {
     "two-peaks": (fertility.TwoPeaks, fertility.two_peaks, fertility.fit_two_peaks),
@@ -37,13 +39,17 @@ _CURVES: dict[str, tuple[Any, Callable, Callable]] = {
 def hypotheses(inputs: ModelFiles, spec: Spec, notes: list[Note]) -> Paths:
     """The TFR, unless it is left to the history, and any other path that `rates` needs."""
     section = spec.fertility
-    if section.tfr is None:
-        tfr = each_year(spec, _own_rates(inputs, spec, {}).sum(axis=-1))
-        return {"tfr": checked(inputs, spec, "tfr", tfr, notes)}
-    mean_age = section.mean_age if section.method in ("beta", "transition") else None
+    is_timed = section.method in _OF_MEAN_AGE or spec.conventions.reshapes_any_fertility
+    mean_age = section.mean_age if is_timed else None
     if mean_age == FROM_HISTORY:
         raise inputs.error("fertility.mean_age", "give a number, values by year or a table.")
-    return resolve(inputs, spec, {"tfr": section.tfr, "mean_age_at_childbearing": mean_age}, notes)
+    paths = resolve(inputs, spec, {"tfr": section.tfr, _MEAN_AGE: mean_age}, notes)
+    if section.tfr is None:
+        tfr = _own_rates(inputs, spec, {}).sum(axis=-1)
+        if spec.conventions.reshapes_any_fertility and section.method not in _CURVES:
+            tfr = tfr * along(spec, section.scale)
+        paths["tfr"] = checked(inputs, spec, "tfr", each_year(spec, tfr), notes)
+    return paths
 
 
 def rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
@@ -51,6 +57,8 @@ def rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     own = _own_rates(inputs, spec, paths)
     if not own.any(axis=-1).all():
         raise inputs.error("fertility", "in some year the method gives no births at any age.")
+    if _MEAN_AGE in paths and spec.fertility.method not in _OF_MEAN_AGE:
+        own = tilted(own, paths[_MEAN_AGE])
     return own * (paths["tfr"] / own.sum(axis=-1))[:, None]
 
 
@@ -59,7 +67,7 @@ def _own_rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     method = spec.fertility.method
     with inputs.blaming("fertility.variance" if method == "beta" else "fertility"):
         if method == "beta":
-            return _beta(inputs, spec, paths["mean_age_at_childbearing"])
+            return _beta(inputs, spec, paths[_MEAN_AGE])
         if method == "transition":
             return _in_transition(inputs, spec, paths)
         if method == "log-linear":
@@ -96,7 +104,7 @@ def _beta(inputs: ModelFiles, spec: Spec, mean_age: np.ndarray) -> np.ndarray:
 def _in_transition(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     """The last schedule, tilted to a mean age that is stated or else moves as the world's did."""
     last = fertility_rates(inputs, str(spec.fertility.schedules)).values[-1]
-    if (mean_ages := paths.get("mean_age_at_childbearing")) is None:
+    if (mean_ages := paths.get(_MEAN_AGE)) is None:
         start = np.average(np.arange(len(last)) + 0.5, weights=last)
         tfr = np.append(paths["tfr"][0], paths["tfr"])
         mean_ages = spec.world.mean_ages(start, tfr)

@@ -135,8 +135,8 @@ class Posterior:
             for name in (x for x, y in PARAMETERS.items() if y.neutral is None):
                 if paths_of([name])[0] in posterior.paths and name not in posterior.parameters:
                     raise ValueError(f"it lacks {name}")
-            posterior.history, posterior.faults()
-        except (OSError, KeyError, ValueError) as error:
+            posterior.history, posterior.faults(), posterior.constant("centre")
+        except Exception as error:  # a damaged file can make HDF5 raise anything
             raise StochpopError(f"{path} is not a whole saved fit: {error}.") from None
         return posterior
 

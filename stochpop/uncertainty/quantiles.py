@@ -65,3 +65,9 @@ def percentiles(draws: np.ndarray, columns: np.ndarray, values: np.ndarray) -> n
         up_to = np.searchsorted(ordered, wanted + margin, side="right")
         found[columns == column] = 50 * (below + up_to) / len(draws)
     return found
+
+
+def bound_of(values: np.ndarray, chance: float | None, side: str | None) -> float:
+    """The value that the draws stay on that side of, with that chance."""
+    assert chance is not None
+    return float(np.quantile(values, chance if side == "at-most" else 1 - chance))

@@ -21,6 +21,7 @@ def with_values(rows: pd.DataFrame, central: np.ndarray, spread: np.ndarray | No
     values[:, 0] = central.ravel()
     if spread is not None:
         values[:, 1:] = spread.reshape(-1, len(LEVELS))
+    values[np.isinf(values)] = np.nan  # a ratio to an empty age group
     return pd.concat([rows, pd.DataFrame(values, columns=["central", *LEVELS])], axis=1)
 
 

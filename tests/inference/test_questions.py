@@ -109,6 +109,11 @@ def test_the_command_solves_and_writes_a_model_that_runs(tmp_path):
         assert by_year(result, "population")["central"][2076] == pytest.approx(50e6, rel=1e-4)
 
 
+def test_an_unknown_side_is_refused_also_without_a_chance(model):
+    with pytest.raises(stochpop.StochpopError, match="unknown side 'nonsense'"):
+        model.solve("population", 50e6, lever="tfr", side="nonsense")
+
+
 def test_immigration_is_solved_with_a_phase_in(model):
     solution = model.solve(
         "old_age_dependency", 45, 2060, lever="immigration", from_year=2030, phase_in_years=4
