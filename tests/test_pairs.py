@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from helpers import QUICK_SAMPLER, by_year, copy_model, stochpop_command, tidy
+from helpers import QUICK_SAMPLER, by_year, copy_model, tidy
 
 import stochpop
 from stochpop import StochpopError
@@ -119,13 +119,18 @@ class Features:
         year, free = [(2028, "immigration"), (2029, "emigration")][n]
         people = [1.002, 1.004][n] * self.line("population")[year]
 
-        def check(forecast):
-            is_met = whole(forecast, "population")["central"][year] == pytest.approx(people, 2e-4)
-            assert is_met or f"populations of {year}, and these have now moved" in " ".join(
-                forecast.notes
-            )
+        model = self.model(thing).recover(tidy(("population", year, people)), [free]).model
+        flow = whole(model.project(), free)["central"][year - 1]
+        assert flow != pytest.approx(self.line(free)[year - 1], rel=0.01)
 
-        return self.model(thing).recover(tidy(("population", year, people)), [free]).model, check
+        def check(forecast):
+            assert whole(forecast, free)["central"][year - 1] == pytest.approx(flow)
+            found = whole(forecast, "population")["central"][year]
+            is_told = f"of {year}, and these have now moved" in " ".join(forecast.notes)
+            is_other = forecast._outcome.state.scenario != "central"
+            assert found == pytest.approx(people, rel=2e-4) or is_told or is_other
+
+        return model, check
 
     def prior(self, thing, n):
         path, mean = [("net_migration", 2.0), ("e0_male", -1.0)][n]
@@ -254,6 +259,5 @@ def test_more_data_for_a_result_keep_its_conditions_and_its_own_prior(features, 
     for name in ("given", "prior"):
         features.forecast(features.first(name)[0]).save(tmp_path / name, report=False)
     features.first("given")[1](stochpop.load(tmp_path / "given", data=data).forecast(DRAWS))
-    done = stochpop_command("run", tmp_path / "prior", "--data", data, "--out", tmp_path / "out")
-    assert done.returncode == 1
-    assert "functions are not saved" in " ".join(done.stderr.split())
+    with pytest.raises(StochpopError, match="functions are not saved"):
+        stochpop.load(tmp_path / "prior", data=data).forecast(DRAWS)

@@ -79,7 +79,7 @@ def _expanded(groups: Table) -> np.ndarray:
 
 def tilted(rates: np.ndarray, mean_ages: np.ndarray) -> np.ndarray:
     """`[..., age]`: fertility `rates` times the exponential of age that gives each mean age."""
-    distance = np.arange(len(rates)) + 0.5 - np.asarray(mean_ages)[..., None]
+    distance = np.arange(rates.shape[-1]) + 0.5 - np.asarray(mean_ages)[..., None]
     for _ in range(_BENDS):
         slope = (rates * distance).sum(-1) / (rates * distance**2).sum(-1)
         rates = rates * np.exp(-slope[..., None] * distance)

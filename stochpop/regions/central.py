@@ -33,7 +33,7 @@ from stochpop.scenario import recovered
 from stochpop.scenario.central import CentralScenario
 from stochpop.support.axes import AGE_LABELS, FEMALE, REGIONAL_PATHS, SEXES
 from stochpop.support.errors import StochpopError
-from stochpop.support.notes import Note, some_of, term
+from stochpop.support.notes import Note, term
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations
 
@@ -87,7 +87,7 @@ def build(
         regions = net_migration.with_levels(regions, ahead, projecting)
     regions = stated.with_net_migration(spec, parts, regions, lambda x: projecting(x)[1], notes)
     regions = regions.attracted(recovered.of_regions(spec, parts.leaves))
-    notes += stated.unused(spec, parts)
+    notes += stated.unused_rows(spec, parts) + stated.unused_keys(past)
     years, indicators = projecting(regions)
     history = [past.fertility, past.mortality, RegionalDifferences(net, noise)]
     for path, differences in zip(REGIONAL_PATHS, history, strict=True):
@@ -162,7 +162,7 @@ def _regions(
     flows = jax.tree.map(np.asarray, nation.years.by_cohort)
     leaving = _first_emigrants(nation)
     emigration = abroad.emigration(past, leaving, notes)
-    has_moves = past.follows_trends or (parts.rows["measure"] == "moves").any()
+    has_moves = past.follows_trends or past.has_moves
     shares, moving, destinations, gross = (_by_matrix if has_moves else _by_pool)(
         past, parts, flows, past.shared_out(leaving, emigration[0]).sum(axis=(1, 2)), notes
     )
@@ -236,15 +236,6 @@ def _by_pool(
     leave: np.ndarray,  # [leaf]: the first year's emigrants
     notes: list[Note],
 ) -> _Movers:
-    section = parts.strata.section
-    keys = [f"regions.of.{x}.moves_index" for x, y in section.of.items() if y.moves_index]
-    if keys := keys + ["regions.moves_trend"] * (section.moves_trend != "constant"):
-        notes.append(
-            Note(
-                "Warning: without a table of moves, these keys have no effect: {keys}.",
-                keys=some_of(keys),
-            )
-        )
     notes.append(
         Note(
             "Moves between the regions are not given. Each sends {percent:g}% of its people a year "

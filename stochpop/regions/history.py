@@ -31,6 +31,7 @@ class RegionalHistory:
     ) -> None:
         self.spec, self.parts = spec, parts.known_at(spec.base_year)
         self.follows_trends = parts.strata.section.method == "trends"
+        self.has_moves = bool((parts.rows["measure"] == "moves").any())
         self.base = self.parts.pyramids[spec.base_year]
         self.people = self.base.sum(axis=(1, 2)) + 1e-9
         # The whole's first projected year is the standard that the regions are measured with.

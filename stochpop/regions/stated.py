@@ -1,4 +1,4 @@
-"""What a model's tables state of the regions from the base year on."""
+"""What a model states of its regions' future, and what of that cannot be used."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,7 @@ from stochpop.data.table import known_at
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.modelfile.supplies import HYPOTHESES
+from stochpop.regions.history import RegionalHistory
 from stochpop.regions.projection import RegionalScenario, shares_of
 from stochpop.scenario.hypotheses import along
 from stochpop.support.notes import Note, some_of, term
@@ -16,7 +17,30 @@ _ROUNDS = 8
 _NEAR_PER_1000 = 0.1
 
 
-def unused(spec: Spec, parts: StrataTables) -> list[Note]:
+def unused_keys(past: RegionalHistory) -> list[Note]:
+    """Those of `[regions]` that have no effect for want of some table."""
+    rows, section = past.parts.rows, past.parts.strata.section
+    given, by_age = set(rows["measure"]), set(rows["measure"][rows["age_from"] > 0])
+    keys: dict[str, list[str]] = {"moves": [], "emigration": [], "asfr": []}
+    if not (past.follows_trends or past.has_moves):
+        keys["moves"] += ["moves_trend"] * (section.moves_trend != "constant")
+        keys["moves"] += [f"of.{x}.moves_index" for x, y in section.of.items() if y.moves_index]
+    if "emigration" not in given and not any(x.emigration_ratio for x in section.of.values()):
+        keys["emigration"] += section.model_fields_set & {"emigration_halved_after"}
+    if not (past.follows_trends or by_age & {"asfr", "births"}):
+        keys["asfr"] += section.model_fields_set & {"trend_years"}
+    return [
+        Note(
+            "Warning: the regions have no rows of {name}, so these keys have no effect: {keys}.",
+            name=term(measure),
+            keys=some_of(f"regions.{x}" for x in found),
+        )
+        for measure, found in keys.items()
+        if found
+    ]
+
+
+def unused_rows(spec: Spec, parts: StrataTables) -> list[Note]:
     later = parts.rows[~known_at(parts.rows, spec.base_year)]
     usable = HYPOTHESES if spec.conventions.takes_regional_migration else ("tfr",)
     is_used = later["measure"].isin(usable) & later["region"].isin(parts.leaves)

@@ -83,7 +83,7 @@ def sentences(outcome: Outcome) -> list[str]:
         else:
             unscored.insert(0, say("a central scenario other than the default centre"))
     if unscored:
-        found.append(say("Not tested there: {what}.", what=_listed(unscored)))
+        found.append(say("Those tests did not cover {what}.", what=_listed(unscored)))
     return found
 
 

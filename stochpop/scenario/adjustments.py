@@ -54,7 +54,7 @@ def with_levers(
             raise inputs.error(f"levers.{name}", f"this model sets {has}, and not {name}.")
         field = "emigration" if name == "emigration" else "immigration"
         volume = getattr(migrants, field)
-        sizes = np.abs(volume).reshape(len(volume), -1) + 1e-9
+        sizes = abs(volume).reshape(len(volume), -1) + 1e-9
         parts = (sizes / sizes.sum(axis=1, keepdims=True)).reshape(volume.shape)
         moved = volume + by_year(phased, volume) * (level * parts - volume)
         migrants = migrants._replace(**{field: moved})

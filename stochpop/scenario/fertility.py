@@ -58,7 +58,11 @@ def rates(inputs: ModelFiles, spec: Spec, paths: Paths) -> np.ndarray:
     if not own.any(axis=-1).all():
         raise inputs.error("fertility", "in some year the method gives no births at any age.")
     if _MEAN_AGE in paths and spec.fertility.method not in _OF_MEAN_AGE:
-        own = tilted(own, paths[_MEAN_AGE])
+        with np.errstate(all="ignore"):
+            own = tilted(own, paths[_MEAN_AGE])
+            found = own @ (np.arange(OPEN_AGE + 1) + 0.5) / own.sum(axis=-1)
+        if not np.allclose(found, paths[_MEAN_AGE], atol=0.01):
+            raise inputs.error("fertility.mean_age", "the method's rates cannot be tilted so far.")
     return own * (paths["tfr"] / own.sum(axis=-1))[:, None]
 
 

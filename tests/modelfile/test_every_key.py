@@ -176,7 +176,7 @@ def tables():
     """Spain's, and two made-up pasts in which the rates change."""
     found = {x.name: x.read_bytes() for x in SPAIN.glob("*.csv")}
     first = pd.concat(pd.read_csv(SPAIN / f"{x}.csv") for x in ("fertility", "mortality"))
-    first = first[first["year"] == 2026].fillna({"sex": "total"})
+    first = first[first["year"] == 2026].fillna({"sex": "total"}).replace({"qx": "mx"})
     people, age = (
         pd.read_csv(SPAIN / "population.csv"),
         first["age"].astype(str).str[:2].astype(int),
@@ -204,11 +204,14 @@ def changed(document, changes):
     return document
 
 
-def outcome_of(document, tables):
+def files_of(document, tables):
     text = to_toml(document)
     files = {name: x for name, x in tables.items() if f'"{name}"' in text}
-    files = model_files.from_files(files | {"model.toml": text.encode()}, "m", Path("m"))
-    return Outcome(ModelState(files).checked(), document["horizon"])
+    return model_files.from_files(files | {"model.toml": text.encode()}, "m", Path("m"))
+
+
+def outcome_of(document, tables):
+    return Outcome(ModelState(files_of(document, tables)).checked(), document["horizon"])
 
 
 def result_of(outcome):
@@ -260,9 +263,10 @@ def test_the_keys_of_the_regions():
 
 
 def test_every_key_that_shapes_the_bands_is_named_in_the_report(tables):
-    values = {"years": 30, "shock_years": [2020], "chance": False, "from_register": True}
+    values = {"history.years": 30, "history.shock_years": [2020], "priors.chance": False}
+    values["population.from_register"] = True
     changes = {
-        x: values.get(x.split(".")[-1], 5.0 if x.endswith("degrees") else 0.5)
+        x: values.get(x, 5.0 if x.endswith("degrees") else 0.5)
         for x in OF_THE_BANDS
         if not x.startswith(("regions.", "priors.groups.", "observations."))
     }
@@ -294,8 +298,7 @@ def test_every_key_that_shapes_the_bands_is_named_in_the_report(tables):
     ],
 )
 def test_warnings_about_years_formats_scenarios_and_groups(tables, changes, told):
-    outcome = outcome_of(changed(with_methods(), changes), tables)
-    found = list(map(str, unused_keys.warnings(outcome.state.files)))
+    found = list(map(str, unused_keys.warnings(files_of(changed(with_methods(), changes), tables))))
     assert told in " ".join(found) if told else not found
 
 
@@ -341,13 +344,16 @@ def test_a_regions_future_net_migration_is_met_or_said_to_have_no_effect(tmp_pat
     assert "NOT used" in " ".join(stochpop.load("example-regions", data=data).project().notes)
 
 
-@pytest.mark.slow
 def test_new_takes_a_regions_planned_net_migration(tmp_path, monkeypatch):
     monkeypatch.setattr(starting, "this_year", lambda: 2026)
     planned = tidy(("net_migration", 2024, 900), ("net_migration", 2035, 900)).assign(
         region="AT121"
     )
-    data = [grouped(simulated()), rates_of("AT"), planned]
-    model = stochpop.new(tmp_path / "m", data, whole="AT", until=2038)
-    net = by_year(model.project().region("AT121"), "net_migration")["central"]
-    np.testing.assert_allclose(net, 900, atol=5)
+    data = [grouped(simulated()), rates_of("AT"), planned, planned.assign(measure="births")]
+    drafted = starting.from_data(data, tmp_path, None, None, 2038, "AT").model
+    kept = drafted.detailed_tables["regions.csv"].query("year > 2023")
+    assert (
+        kept[["measure", "region", "value"]].to_numpy().tolist()
+        == [["net_migration", "AT121", 900]] * 2
+    )
+    assert "The regions' births from 2023 on are left out" in " ".join(drafted.spec.stand_ins)

@@ -94,12 +94,12 @@ def test_without_a_record_nothing_is_said(record):
     ],
 )
 def test_another_centre_was_not_scored(keys):
-    rest = "Not tested there: a central scenario other than the default centre."
+    rest = "Those tests did not cover a central scenario other than the default centre."
     assert said(keys) == f"{LOW} {rest}"
 
 
 def test_what_else_was_not_scored():
-    assert said(until=2041) == f"{LOW} Not tested there: the years after 2040."
+    assert said(until=2041) == f"{LOW} Those tests did not cover the years after 2040."
     assert said(first=2025, until=2050, people=9e5).endswith(
         "a fit to new data, the years after 2045 and a place of under a million people."
     )
