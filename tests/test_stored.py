@@ -80,7 +80,7 @@ def copied(tmp_path):
 @pytest.mark.parametrize("name", ["draws.nc", "observations.csv", "model/model.toml", "run.json"])
 @pytest.mark.parametrize("harm", ["cut", "changed", "gone"])
 def test_a_harmed_file_that_a_result_is_loaded_from_is_named(copied, name, harm):
-    path = (folder := copied("fit-format-3")) / name
+    path = (folder := copied("fit-format-5")) / name
     content = path.read_bytes()
     if harm == "gone":
         path.unlink()

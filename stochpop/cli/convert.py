@@ -59,7 +59,7 @@ def convert(
         list[str] | None,
         typer.Option(
             metavar="OLD=NEW",
-            help="Take a label or a heading for another. NEW may be 'ignore'. Repeatable.",
+            help="Read the label or heading OLD as NEW. NEW may be 'ignore'. Repeatable.",
         ),
     ] = None,
     encoding: Annotated[

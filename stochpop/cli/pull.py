@@ -42,7 +42,7 @@ def pull(
         else:
             print(f"{pulled.folder / entry['tidy']}: {entry['years'][0]}-{entry['years'][1]}")
     for name, reply in zip(pulled.lacking, pulled.replies, strict=True):
-        terminal.note(f"The publisher has no values for: {name}. {reply}")
+        terminal.note(f"The publisher gave no values for: {name}. {reply}")
     terminal.note(
         f"The address, date and hash of each download are in {pulled.folder / 'run.json'}."
     )

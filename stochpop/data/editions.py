@@ -6,7 +6,6 @@ A table of them is any table of hypotheses. A tidy one may have further columns:
 """
 
 import hashlib
-import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +17,12 @@ import pandas as pd
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.reading import decode_text, load_table_bytes, read_table
-from stochpop.data.table import Table, known_at
+from stochpop.data.reading.formats import delimited, workbook
+from stochpop.data.reading.formats.grid import cell_of
+from stochpop.data.reading.labels.text import words
+from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
+from stochpop.data.reading.sources import unpack
+from stochpop.data.table import COUNTS, Table, known_at
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
@@ -85,12 +89,8 @@ def _digest(frame: pd.DataFrame) -> str:
 def _with_own_columns(source: object) -> tuple[pd.DataFrame | None, str]:
     """The table as text, if it is tidy and has a column that the general reader does not know."""
     frame, name = source, "a pandas table"
-    if isinstance(source, str | os.PathLike) and ".csv" in Path(source).suffixes:
-        text, name = decode_text(load_table_bytes(source), os.fspath(source)), Path(source).name
-        heading = text.partition("\n")[0].lower()
-        if any(x in heading for x in _OWN_COLUMNS) and "measure" in heading:
-            separator = max(",;\t", key=heading.count)
-            frame = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
+    if isinstance(source, str | os.PathLike) and Path(source).is_file():
+        frame, name = _cells_of(source), Path(source).name
     if not isinstance(frame, pd.DataFrame):
         return None, name
     frame = frame.rename(columns=lambda x: str(x).strip().lower())
@@ -99,8 +99,23 @@ def _with_own_columns(source: object) -> tuple[pd.DataFrame | None, str]:
     return frame.rename(columns={"vintage": "edition"}), name
 
 
+def _cells_of(path: str | os.PathLike[str]) -> pd.DataFrame | None:
+    """Those of a text file or a workbook's first sheet, below a header that has `measure`."""
+    name = os.fspath(path)
+    content = unpack(load_table_bytes(path), name)
+    if workbook.is_workbook(content):
+        grid = next(workbook.sheets(content, name))[1]
+    elif "measure" in (text := decode_text(content, name)).lower() and text.lstrip()[0] not in "{[":
+        grid = delimited.grid_of_text(text, name)
+    else:
+        return None
+    rows = [grid.texts(row) for row in np.flatnonzero(grid.filled > 1).tolist()]
+    first = next((i for i, row in enumerate(rows) if "measure" in map(str.lower, row)), None)
+    return None if first is None else pd.DataFrame(rows[first + 1 :], columns=rows[first])
+
+
 def _editions(frame: pd.DataFrame, name: str) -> Iterator[tuple[int | None, Edition]]:
-    kinds = frame.get("kind", pd.Series(_KINDS[1], frame.index))
+    kinds = frame.get("kind", pd.Series(_KINDS[1], frame.index)).astype(str).map(words)
     for kind in set(kinds) - set(_KINDS):
         raise StochpopError(f"{name}: kind is {kind!r}, where it may be {' or '.join(_KINDS)}.")
     years = pd.to_numeric(frame.get("edition", pd.Series(0, frame.index)), errors="coerce")
@@ -122,9 +137,11 @@ def _by_year(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     )
     for period in rows["period"][ends[0].isna()]:
         raise StochpopError(f"{name}: the period {period!r} is not a year, or two as in 2010-2015.")
-    values = pd.to_numeric(rows["value"], errors="coerce")
-    for value in rows["value"][values.isna() & (rows["value"] != "") & rows["value"].notna()]:
-        raise StochpopError(f"{name}: the value {value!r} is not a number.")
+    cells = np.array([cell_of(x) for x in rows["value"]], object)
+    is_count = rows["measure"].str.removesuffix(_SUMMED).isin(COUNTS).to_numpy()
+    numbers = Numbers.of(cells, lambda _: name)
+    hints = Hints(None, marks_in(cells))
+    values = resolve(numbers, [is_count, ~is_count], is_count, hints)
     rows = rows.assign(
         measure=rows["measure"].str.removesuffix(_SUMMED),
         value=values / np.where(rows["measure"].str.endswith(_SUMMED), _YEARS_SUMMED, 1),

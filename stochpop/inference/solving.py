@@ -98,7 +98,9 @@ def solve(
         low, high = low * people, high * people
         response = _of_path(state, question, asked, timing, draws, seed)
     level = float(f"{_root(response, asked, year, low, high):.9g}")
-    answered = asked.model_copy(update={"year": year, "level": level})
+    answered = asked.model_copy(
+        update={"year": year, "level": level, "draws": asked.chance and draws}
+    )
 
     def write(file: Any) -> None:
         file["central_label"] = "Solved scenario"

@@ -88,6 +88,10 @@ class Derived(Section):
             raise ValueError("give either 'ratio', or any of 'weights', 'from_age' and 'below_age'")
         return self
 
+    @property
+    def uses_retirement_age(self) -> bool:
+        return RETIREMENT in (self.from_age, self.below_age)
+
     def as_written(self) -> dict[str, Any]:
         """Keys of a model file that define it."""
 

@@ -16,6 +16,7 @@ class Conventions(NamedTuple):
     knows_recovery: bool = True  # a shipped model had its [recovered] and today's `agreement`
     tail: Tail = TAIL  # of a region's open age group
     reshapes_any_fertility: bool = True  # `mean_age` and `scale` act under every method
+    scenarios_replace_levers: bool = True  # by a hypothesis of their own
     takes_regional_migration: bool = True  # a region's future net migration is a hypothesis
 
     @property
@@ -34,7 +35,11 @@ class Conventions(NamedTuple):
 
 
 _THIRD = Conventions(
-    generation=2, tail=FIRST_TAIL, reshapes_any_fertility=False, takes_regional_migration=False
+    generation=2,
+    tail=FIRST_TAIL,
+    reshapes_any_fertility=False,
+    scenarios_replace_levers=False,
+    takes_regional_migration=False,
 )
 _SECOND = _THIRD._replace(paths_hold_event_noise=False, knows_recovery=False)
 CONVENTIONS = {

@@ -68,7 +68,8 @@ def scenario(central: Spec, name: str) -> Spec:
             )
     # A scenario's own hypothesis goes before a lever, and before a recovered change.
     stated = {key for settings in own.values() for key, _ in _settings(settings)}
-    if replaced := [x for x in central.levers.levels() if HYPOTHESES[x].key in stated]:
+    replaced = [x for x in central.levers.levels() if HYPOTHESES[x].key in stated]
+    if replaced and central.conventions.scenarios_replace_levers:
         keys = keys | {"levers": {x: y for x, y in keys["levers"].items() if x not in replaced}}
     if central.recovered is not None:
         changes = keys["recovered"].get("changes", {})

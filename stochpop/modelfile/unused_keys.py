@@ -6,10 +6,10 @@ They are no errors, since model files that have them must go on running.
 from collections.abc import Iterable, Iterator
 
 from stochpop.modelfile import parsing
-from stochpop.modelfile.derived import RETIREMENT
 from stochpop.modelfile.fields import Section
 from stochpop.modelfile.files import ModelFiles
 from stochpop.modelfile.migration import Stream
+from stochpop.modelfile.recovered import HYPOTHESES
 from stochpop.modelfile.schema import Spec
 from stochpop.support.memo import once
 from stochpop.support.notes import Note
@@ -67,9 +67,13 @@ _OF_FLOWS = {
 
 
 @once
-def warnings(files: ModelFiles) -> list[Note]:
-    """Of the central scenario's keys, and of those that a scenario or the foreigners state."""
+def warnings(files: ModelFiles, uses_retirement_age: bool = False) -> list[Note]:
+    """Of the central scenario's keys, and of those that a scenario or the foreigners state.
+
+    `uses_retirement_age` is whether an indicator that was derived in Python does.
+    """
     found = list(_unused(spec := files.spec))
+    found = [x for x in found if not (uses_retirement_age and x[0] == "retirement_age")]
     if spec.foreign is not None:
         own = spec.foreign.model_dump(include={"fertility", "migration"})
         of_foreigners = dict(_unused(parsing.of_foreigners(spec)))
@@ -78,10 +82,13 @@ def warnings(files: ModelFiles) -> list[Note]:
         found += [(f"foreign.{x}", y) for x, y in of_foreigners.items() if _is_in(x, own)]
     for name, variant in spec.scenarios.items():
         own = variant.model_dump(exclude={"description"})
-        unused = dict(_unused(parsing.scenario(spec, name)))
+        unused = dict(_unused(varied := parsing.scenario(spec, name)))
+        overruled = {HYPOTHESES[x].key: _yields_to(f"levers.{x}") for x in varied.levers.levels()}
         # A key of the central scenario may be there for this one.
         found = [x for x in found if x[0] in unused or x[0].startswith(("scenarios.", "foreign."))]
-        found += [(f"scenarios.{name}.{x}", y) for x, y in unused.items() if _is_in(x, own)]
+        found += [
+            (f"scenarios.{name}.{x}", y) for x, y in (unused | overruled).items() if _is_in(x, own)
+        ]
     by_cause: dict[Note, list[str]] = {}
     for key, cause in found:
         by_cause.setdefault(cause, []).append(key)
@@ -198,7 +205,7 @@ def _of_levers(spec: Spec) -> Unused:
         yield f"levers.timing.{name}", _needs(f"levers.{name}")
     if not levers.levels().keys() - levers.timing.keys():
         for key in ("from_year", "phase_in_years"):
-            yield f"levers.{key}", Note("no lever has this timing")
+            yield f"levers.{key}", Note("no lever is set, or each has its own timing")
 
 
 def _of_priors(spec: Spec) -> Unused:
@@ -227,6 +234,5 @@ def _of_derived(spec: Spec) -> Unused:
     for name, definition in spec.derived.items():
         if definition.ratio is None and definition.per != 1:
             yield f"derived.{name}.per", _needs("ratio")
-    limits = (y for x in spec.derived.values() for y in (x.from_age, x.below_age))
-    if RETIREMENT not in limits:
+    if not any(x.uses_retirement_age for x in spec.derived.values()):
         yield "retirement_age", Note('no derived indicator has an age limit of "retirement"')

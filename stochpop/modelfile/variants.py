@@ -51,6 +51,7 @@ class Solved(Section):
     level: float | None = None
     chance: float | None = Field(default=None, ge=0.01, le=0.99)
     side: Literal["at-least", "at-most"] | None = None
+    draws: int | None = Field(default=None, ge=1)  # by which the chance was judged
 
 
 class Adjust(Section):

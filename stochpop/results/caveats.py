@@ -6,20 +6,31 @@ from stochpop.modelfile.parsing import CENTRAL
 from stochpop.results import events, places, solved
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import history, starting_values
+from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 
 _YEARS_HELD = 5  # for which age patterns may stand still without a note
 
 
 def warnings(outcome: Outcome) -> list[Note]:
-    state, ensemble = outcome.state, outcome.ensemble
-    stated = [x for x in (*state.notes, *state.central().stand_ins) if x.is_warning]
-    stated += unused_keys.warnings(state.files) + solved.warnings(outcome)
-    stated += places.missed_observations(outcome)
-    stated += [x for x in state.regional().stand_ins if x.is_warning] if state.spec.regions else []
-    return stated + (
-        [] if ensemble is None else _out_of_date(outcome) + conditioning.warnings_of(ensemble)
-    )
+    stated = [x for x in (*outcome.state.notes, *_of_scenario(outcome)) if x.is_warning]
+    if outcome.ensemble is None:
+        return stated
+    return stated + _out_of_date(outcome) + conditioning.warnings_of(outcome.ensemble)
+
+
+@once
+def _of_scenario(outcome: Outcome) -> list[Note]:
+    """What stands in, and what was said and could not be honoured."""
+    state = outcome.state
+    uses_age = any(x.uses_retirement_age for x in state.own_derived.values())
+    return [
+        *state.central().stand_ins,
+        *(state.regional().stand_ins if state.spec.regions else ()),
+        *unused_keys.warnings(state.files, uses_age),
+        *solved.warnings(outcome),
+        *places.missed_observations(outcome),
+    ]
 
 
 def _out_of_date(outcome: Outcome) -> list[Note]:
@@ -31,14 +42,7 @@ def _out_of_date(outcome: Outcome) -> list[Note]:
 
 
 def stand_ins(outcome: Outcome) -> list[Note]:
-    state = outcome.state
-    notes = [
-        *state.central().stand_ins,
-        *(state.regional().stand_ins if state.spec.regions else ()),
-        *unused_keys.warnings(state.files),
-        *solved.warnings(outcome),
-        *places.missed_observations(outcome),
-    ]
+    state, notes = outcome.state, list(_of_scenario(outcome))
     if outcome.ensemble is None:
         fitted = Note("This is the model's own scenario. The fit to data shows only in forecasts.")
         return notes + [fitted] * state.has_data

@@ -53,7 +53,6 @@ def with_regions(outcome: Outcome, table: Callable[[Outcome], pd.DataFrame]) -> 
     return rows if day == days.NEW_YEAR else rows.assign(day=day)
 
 
-@once
 def missed_observations(outcome: Outcome) -> list[Note]:
     """The regions are fitted under the whole, which rows of only some of them do not move."""
     if outcome.ensemble is None or outcome.region or not len(outcome.state.regional_observations):

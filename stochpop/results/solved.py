@@ -10,7 +10,7 @@ from stochpop.support.notes import Note, term
 from stochpop.uncertainty.quantiles import bound_of
 
 _TOLERANCE = 1e-5
-# In standard errors of a share of the outcome's draws. The solution had an error of its own.
+# In standard errors of a share of the draws, both the outcome's and the solution's.
 _MOST_ERRORS, _LEAST_SHARE = 4.0, 0.02
 
 
@@ -42,7 +42,7 @@ def warnings(outcome: Outcome) -> list[Note]:
         share = 0.5 if asked.chance is None else asked.chance
         found = bound_of(values, share, asked.side)
         met = np.mean(values <= asked.value if asked.side == "at-most" else values >= asked.value)
-        error = np.sqrt(share * (1 - share) / len(values))
+        error = np.sqrt(share * (1 - share) * (1 / len(values) + 1 / (asked.draws or len(values))))
         is_met = np.isnan(found) or abs(met - share) <= max(_MOST_ERRORS * error, _LEAST_SHARE)
     warning = Note(
         "Warning: this result no longer meets the target that was solved for. It has {name} at "

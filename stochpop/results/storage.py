@@ -143,7 +143,6 @@ def _load_result(folder: Path) -> ModelState:
     record = folders.read_record(folder)
     if "model" not in record:
         raise StochpopError(f"{folder} holds the result of a {record.get('kind')}, not a model.")
-    folders.check_unchanged(folder, record, (SUPPLIED, DETAIL, OBSERVATIONS, OF_REGIONS, DRAWS))
     try:
         name, hashes = record["model"]["name"], record["model"]["sha256"]
         notes, sources = from_record(record, "notes"), tuple(record["data"])
@@ -156,6 +155,8 @@ def _load_result(folder: Path) -> ModelState:
             f"{folder / MODEL_FOLDER / file} has changed since these results were made, so they no "
             f"longer belong to it. To use the changed model, name {folder / MODEL_FOLDER} itself."
         )
+    posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
+    _check_files(folder, record)
 
     def stored_table(file: str) -> Table:
         if file not in record["files"]:
@@ -168,7 +169,6 @@ def _load_result(folder: Path) -> ModelState:
         supplied_detail=stored_table(DETAIL),
         is_stored=True,
     )
-    posterior = Posterior.read(folder / DRAWS) if DRAWS in record["files"] else None
     state = ModelState(
         replace(inputs, stored_centre=None if posterior is None else posterior.constant("centre")),
         observations=stored_table(OBSERVATIONS),
@@ -178,7 +178,9 @@ def _load_result(folder: Path) -> ModelState:
         sources=sources,
         **said,
     ).checked()
-    if "sha256" not in record and posterior is not None:
+    if posterior is not None and (
+        "sha256" not in record or folders.changed(folder, record, [DRAWS])
+    ):
         _check_belong_together(folder, state, record)
     if state.has_data and state.scenario != CENTRAL:  # a projection of a fit's other scenario
         note = Note(
@@ -189,22 +191,47 @@ def _load_result(folder: Path) -> ModelState:
     return state
 
 
-def _check_belong_together(folder: Path, state: ModelState, record: dict[str, Any]) -> None:
-    """Format 1 has no hashes of its tables and draws, but what they hold must agree."""
-    assert state.stored is not None
+def _check_files(folder: Path, record: dict[str, Any]) -> None:
+    """Up to format 3, results opened although their record or draws.nc had been slimmed by hand."""
+    is_strict = record["format"] > 3
+    folders.check_unchanged(folder, record, (SUPPLIED, DETAIL, OBSERVATIONS, OF_REGIONS), is_strict)
+    if is_strict or _first_year(folder) is not None:
+        folders.check_unchanged(folder, record, (DRAWS,), is_strict)
+
+
+def _first_year(folder: Path) -> np.ndarray | None:
+    """The draws of the base year's population, unless they were taken out of the file."""
     with (
         suppress(OSError, KeyError),
         xr.open_dataset(folder / DRAWS, group="predictions", engine="h5netcdf") as drawn,
     ):
-        people = drawn["population"].to_numpy()[0]
-        shape = record["draws"], record["until"] - state.spec.base_year + 1
-        is_fixed = np.ptp(people[:, 0]) == 0 and not state.is_fitted
-        base = base_population(state.files).sum()
-        if people.shape != shape or (is_fixed and not np.isclose(people[0, 0], base, 1e-9)):
-            names = " or ".join(x for x in (DRAWS, SUPPLIED, DETAIL) if x in record["files"])
-            raise StochpopError(
-                f"{folder}: {names} is damaged, or from another result: they do not agree."
-            )
+        return drawn["population"][0, :, 0].to_numpy()
+    return None
+
+
+def _check_belong_together(folder: Path, state: ModelState, record: dict[str, Any]) -> None:
+    """For files that have no hash to check: what they hold must agree."""
+    found, recorded_then = _diagnostics(state.posterior), record.get("diagnostics", {})
+    agrees = all(recorded_then.get(x, found[x]) == found[x] for x in ("r_hat", "ess_bulk"))
+    people = _first_year(folder)
+    if people is not None and np.ptp(people) == 0 and not state.is_fitted:
+        agrees &= bool(np.isclose(people[0], base_population(state.files).sum(), 1e-9))
+    if not agrees:
+        names = ", ".join(x for x in (DRAWS, SUPPLIED, DETAIL) if x in record["files"])
+        raise StochpopError(
+            f"{folder}: the draws do not match {folders.RECORD} or the base population. One of "
+            f"these is damaged, or from another result: {names}."
+        )
+
+
+def _diagnostics(posterior: Posterior) -> dict[str, Any]:
+    table = posterior.diagnostics
+    worst = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
+    return {
+        "converged": not posterior.faults() if posterior.has_chains else None,
+        **{name: float(x) if np.isfinite(x) else None for name, x in worst.items()},
+        "divergences": posterior.divergences,
+    }
 
 
 def _said(record: dict[str, Any]) -> dict[str, Any]:
@@ -255,13 +282,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         **to_record(notes=state.notes, stand_ins=caveats.stand_ins(outcome)),
     }
     if ensemble is not None:
-        table = state.posterior.diagnostics
-        worst = {"r_hat": table["r_hat"].max(), "ess_bulk": table["ess_bulk"].min()}
-        entries["diagnostics"] = {
-            "converged": not state.posterior.faults() if state.posterior.has_chains else None,
-            **{name: float(x) if np.isfinite(x) else None for name, x in worst.items()},
-            "divergences": state.posterior.divergences,
-        }
+        entries["diagnostics"] = _diagnostics(state.posterior)
     return entries
 
 

@@ -29,7 +29,7 @@ def beside(target: Path) -> Iterator[Path]:
     _clear_abandoned(target.parent)
     draft = target.with_name(f".{target.name[:_LONGEST_NAME]}.{uuid.uuid4().hex[:8]}.partial")
     lock = FileLock(lock_of(draft), timeout=0)
-    with suppress(NotImplementedError):  # some network drives have no locks
+    with suppress(NotImplementedError, OSError):  # some network drives have no locks
         lock.acquire()
     try:
         yield draft
@@ -53,8 +53,8 @@ def _clear_abandoned(parent: Path) -> None:
         with suppress(OSError, NotImplementedError):
             with FileLock(lock_of(draft), timeout=0):
                 shutil.rmtree(draft, ignore_errors=True)
-                if target.exists():
+                if (target / "run.json").exists():
                     shutil.rmtree(earlier_of(draft), ignore_errors=True)
                 elif earlier_of(draft).exists():  # killed between its two renames
-                    earlier_of(draft).rename(target)
+                    earlier_of(draft).rename(target)  # which fails if that holds anything
             lock_of(draft).unlink()

@@ -56,10 +56,14 @@ def _edited(folder: Path, record: dict[str, Any]) -> list[str]:
     return [name for name in names if (folder / name).stat().st_mtime > written]
 
 
-def check_unchanged(folder: Path, record: dict[str, Any], names: Sequence[str]) -> None:
-    """Refuse a result if its record, or one of these files of it, is not as it was written."""
+def check_unchanged(
+    folder: Path, record: dict[str, Any], names: Sequence[str], also_record: bool
+) -> None:
+    """Refuse a result if one of these files of it is not as it was written."""
     hashes = record.get("sha256")
-    if isinstance(hashes, dict) and json.loads(_text_of(record))["sha256"] != hashes:
+    if also_record and not (
+        isinstance(hashes, dict) and json.loads(_text_of(record))["sha256"] == hashes
+    ):
         raise StochpopError(f"{folder / RECORD} has been edited, or is damaged. {_START_AGAIN}")
     for name in (x for x in names if x in record["files"] and not (folder / x).is_file()):
         raise StochpopError(f"{folder / name} is missing. {_START_AGAIN}")
@@ -164,10 +168,11 @@ def writing(folder: Path, record: dict[str, Any] | None) -> Iterator[Path]:
     """
     check_target(folder, replace=record is not None)
     target = folder.resolve()
+    own: list[Path] = []
     try:
         with drafts.beside(target) as draft:
             with _swapping:
-                _drafts.update((draft, drafts.earlier_of(draft)))
+                _drafts.update(own := [draft, drafts.earlier_of(draft)])
                 draft.mkdir()
             yield draft
             if record is not None:
@@ -181,7 +186,7 @@ def writing(folder: Path, record: dict[str, Any] | None) -> Iterator[Path]:
         cause = error.strerror or error
         raise StochpopError(f"Cannot write to {folder}: {cause}. Nothing was changed.") from None
     finally:
-        _drafts.difference_update([x for x in list(_drafts) if not drafts.lock_of(x).exists()])
+        _drafts.difference_update(own)
 
 
 def _swap(draft: Path, target: Path) -> None:

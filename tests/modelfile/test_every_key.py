@@ -292,6 +292,10 @@ def test_every_key_that_shapes_the_bands_is_named_in_the_report(tables):
         ),
         ({"foreign.migration": {"emigration_index": 1}}, "foreign.migration.emigration_index"),
         ({"migration": {"method": "none"}, "priors.turnover.spread": 2.0}, "priors.turnover"),
+        (
+            {"format": 3, "levers.tfr": 2.0, "scenarios.own.fertility": {"tfr": 1}},
+            "scenarios.own.fertility.tfr has no effect: levers.tfr takes its place",
+        ),
         # The key is there for a scenario, which inherits it.
         ({"migration.net_migration": 5, "scenarios.net.migration": {"method": "net"}}, None),
         ({"scenarios.closed.migration": {"method": "none"}}, None),

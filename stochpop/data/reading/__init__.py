@@ -140,6 +140,8 @@ def _opened(source: Source) -> Callable[[Options, Notify, bool], Table]:
 
 def _rows_of_grid(grid: Grid, options: Options, note: Notify, names_lines: bool) -> Table:
     renaming = Renaming(options.rename, note)
+    if options.encoding:
+        note(Note("The encoding has no effect: this is no text file."))
     reader = partial(renaming.of_grid, grid, partial(table_of_grid, note=note))
     return _rows([reader], renaming, grid.name, options, note, names_lines)
 
@@ -164,7 +166,7 @@ def _rows(
     for reader in readers:
         try:
             raw = reader()
-            if reader is readers[-1]:
+            if reader is readers[-1]:  # a mistyped name is the likeliest cause of a refusal
                 renaming.check_all_met(name)
             found.append(understand(raw, options, note, names_lines))
         except NotOurTable as refusal:

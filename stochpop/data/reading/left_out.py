@@ -45,7 +45,10 @@ def _tally(label: str, cells: np.ndarray) -> Note:
     if np.isnan(values).any():  # its decimal mark is not settled, or it is no number
         first = str(given[0]).strip()
         return Note(
-            "{label} ({count:,} cell(s), from {first})", label=name, count=len(given), first=first
+            "{label} ({count:,} value(s), the first is {first})",
+            label=name,
+            count=len(given),
+            first=first,
         )
     if len(given) == 1:
         return Note("{label} ({value})", label=name, value=number(values[0]))

@@ -49,6 +49,8 @@ def _both_readings(cell: Cell) -> tuple[float, float] | None:
         return float(cell), math.inf
     if _THOUSANDS_BY_POINTS.fullmatch(cell):
         return float(cell) if cell.count(".") == 1 else math.inf, float(cell.replace(".", ""))
+    if cell.strip() in ("'000", "\u2019000"):  # a unit
+        return None
     text = unicodedata.normalize("NFKC", _RAISED.sub("", cell))
     text = text.replace("\u2212", "-").replace("\u200b", "")
     text = _FLAGS.sub("", text.strip().lstrip("'"))

@@ -1,18 +1,21 @@
 """The option `rename`: a user's word for a label or a heading that the file spells otherwise."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
+from stochpop.data.columns import coded
 from stochpop.data.reading.formats.grid import Grid, label_of
 from stochpop.data.reading.labels.columns import Role
+from stochpop.data.reading.labels.dates import parse_period
+from stochpop.data.reading.labels.measures import parse_heading
 from stochpop.data.reading.labels.text import is_total
 from stochpop.data.reading.left_out import LeftOut, tallied
-from stochpop.data.reading.numerals import is_number
+from stochpop.data.reading.numerals import is_gap, is_number, sure_value
 from stochpop.data.reading.options import IGNORE
-from stochpop.data.reading.raw import Dimension, Notify, RawTable
+from stochpop.data.reading.raw import Dimension, Notify, RawTable, quoted
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 
@@ -22,6 +25,12 @@ _MOST_SUGGESTIONS = 5000
 def _spelling(text: object) -> str:
     """A heading may have line breaks, which nobody can type."""
     return " ".join(label_of(str(text)).split())
+
+
+def _may_be_a_part(label: str) -> bool:
+    """Ages and places may be joined. Two totals, days or measures must not be added."""
+    heading = parse_heading(label)
+    return not (is_total(label) or parse_period(label) or (heading and not heading.age))
 
 
 class Renaming:
@@ -40,53 +49,82 @@ class Renaming:
         """
         if not self._new:
             return read(grid)
-        words = {x: y for x, y in self._new.items() if y != IGNORE and not is_number(x)}
-        cells, is_part = grid.cells.copy(), np.zeros(len(grid.cells), bool)
-        done = set()
+        cells, is_part, done = grid.cells.copy(), np.zeros(len(grid.cells), bool), set()
         for code, cell in enumerate(grid.cells):
-            if isinstance(cell, str) and (old := self._seen(cell)) in words:
-                cells[code], is_part[code] = words[old], not is_total(words[old])
-                done.add(old)
+            new = self._name_for(cell) if isinstance(cell, str) and not is_number(cell) else None
+            if new and new != IGNORE:
+                cells[code], is_part[code] = new, _may_be_a_part(new)
+                done.add(_spelling(cell))
         raw = read(replace(grid, cells=cells))
         if is_part.any():
             raw = _with_parts(raw, _renamed_around(grid, raw, is_part))
         return self.of_table(raw, done)
 
-    def of_table(self, raw: RawTable, done: set[str] | frozenset = frozenset()) -> RawTable:
+    def of_table(self, raw: RawTable, done: Collection[str] = ()) -> RawTable:
         """All but the old names that are `done`."""
-        new = {x: y for x, y in self._new.items() if x not in done}
-        if not new:
+        if not self._new.keys() - set(done):
             return raw
+        self._check_numbers_are_clear(raw)
+        raw = self._with_gaps(raw)
+
+        def name_for(text: str, column: str = "") -> str | None:
+            return None if _spelling(text) in done else self._name_for(text, column)
+
         for index in range(len(raw.dimensions)):
             dimension = raw.dimensions[index]
-            rows = dimension.where(lambda x: new.get(self._seen(x)) == IGNORE)
+            rows = dimension.where(lambda x, name=dimension.name: name_for(x, name) == IGNORE)  # type: ignore[misc]
             if rows.any():
                 ignored = tallied(LeftOut.of(dimension, raw.values, rows))
                 self._note(Note("Left out as asked: {labels}.", labels=ignored))
                 raw = raw.take(~rows)
         renamed, parts = [], np.zeros((len(raw.values), 0), int)
         for dimension in raw.dimensions:
-            labels = [new.get(_spelling(x), x) for x in dimension.labels]
+            labels = [name_for(x, dimension.name) or x for x in dimension.labels]
             if labels != list(dimension.labels):
-                is_part = dimension.spread([not is_total(x) for x in labels], bool)
+                is_part = dimension.spread(list(map(_may_be_a_part, labels)), bool)
                 parts = np.column_stack([parts, is_part * (1 + dimension.codes)])
                 dimension = dimension.relabel(labels)
-            if (name := new.get(self._seen(dimension.name))) == IGNORE:
+            if (name := name_for(dimension.name)) == IGNORE:
+                self._note(
+                    Note("Ignored the column {column}, as asked.", column=repr(dimension.name))
+                )
                 dimension = replace(dimension, role=Role.REMARK)
             elif name is not None:
                 dimension = replace(dimension, name=name, role=Role.UNKNOWN)
             renamed.append(dimension)
-        titles = [new.get(self._seen(x), x) for x in raw.titles]
-        raw = replace(raw, dimensions=renamed, titles=titles)
+        raw = replace(raw, dimensions=renamed, titles=[name_for(x) or x for x in raw.titles])
         return _with_parts(raw, parts) if parts.size else raw
 
-    def _seen(self, text: str) -> str:
+    def _name_for(self, text: str, column: str = "") -> str | None:
         old = _spelling(text)
-        if old in self._new:
-            self._met.add(old)
-        elif len(self._others) < _MOST_SUGGESTIONS and not is_number(old):
+        for key in (f"{_spelling(column)}:{old}", old):
+            if key in self._new:
+                self._met.add(key)
+                return self._new[key]
+        if len(self._others) < _MOST_SUGGESTIONS:
             self._others.add(old)
-        return old
+        return None
+
+    def _check_numbers_are_clear(self, raw: RawTable) -> None:
+        """A sex's code may be an age too."""
+        for old in filter(is_number, self._new):
+            if len(columns := [x.name for x in raw.dimensions if old in x.labels]) > 1:
+                raise StochpopError(
+                    f"{raw.name}: {old!r} is a label in the columns {quoted(columns)}. Name the "
+                    f"one to rename it in, as in COLUMN:{old}={self._new[old]}."
+                )
+
+    def _with_gaps(self, raw: RawTable) -> RawTable:
+        """A number such as -99 may stand for a missing value."""
+        marks = {sure_value(x): x for x, new in self._new.items() if is_number(x) and is_gap(new)}
+        if not marks:
+            return raw
+        codes, cells = coded(raw.values)
+        found = [marks.get(sure_value(cell)) for cell in cells]
+        self._met.update(filter(None, found))
+        is_marked = np.array([x is not None for x in found])[codes]
+        gap = "n/a" if raw.values.dtype == object else np.nan
+        return replace(raw, values=np.where(is_marked, np.array(gap, raw.values.dtype), raw.values))
 
     def check_all_met(self, name: str) -> None:
         for old in (x for x in self._new if x not in self._met):
@@ -110,5 +148,5 @@ def _numbered(rows: np.ndarray) -> np.ndarray:
 def _with_parts(raw: RawTable, former: np.ndarray) -> RawTable:
     """Two labels that were given one name are still two parts, whose counts add up."""
     codes = _numbered(former)
-    parts = Dimension("renamed", list(map(str, range(codes.max() + 1))), codes, Role.FORMER_LABEL)
+    parts = Dimension("renamed", list(map(str, range(codes.max() + 1))), codes, Role.PART)
     return replace(raw, dimensions=[parts, *raw.dimensions])

@@ -204,6 +204,17 @@ def test_the_first_block_takes_its_label_from_the_title(saved, title, second, by
     assert sums(read(saved(*lines)), by) == expected
 
 
+@pytest.mark.parametrize("groups", [",Men,,,Women,,", ",,Men,,,Women,", ",,,Men,,,Women"])
+def test_a_heading_may_stand_anywhere_above_its_group(saved, groups):
+    lines = "Deaths", groups, "Year,0-14,15-64,65+,0-14,15-64,65+", "2020,1,2,3,10,20,30"
+    assert sums(read(saved(*lines)), "sex") == {"male": 6, "female": 60}
+
+
+def test_bars_within_labels_do_not_separate_columns(saved):
+    text = case("41").read_text(encoding="utf-8").replace(";", ",")
+    assert sums(read(saved(text)), "year") == {2021: 1000, 2022: 1006}
+
+
 def test_blocks_may_have_other_years(saved):
     lines = "Deaths", "Age,2020,2021", "0-64,1,2", "65+,1,2", "Age,2022,2023", "0-64,3,4", "65+,3,4"
     assert sums(read(saved(*lines)), "year") == {2020: 2, 2021: 4, 2022: 6, 2023: 8}
@@ -302,3 +313,139 @@ def test_the_lock_of_an_open_workbook_names_the_workbook(tmp_path):
     (tmp_path / "~$people.xlsx").write_bytes(b"\x06Office" + b" " * 100)
     with pytest.raises(StochpopError, match=r"[/\\]people\.xlsx is open in Excel"):
         read(tmp_path / "~$people.xlsx")
+
+
+AGED = "Age,2020", "0-64,1", "65+,2"
+
+
+@pytest.mark.parametrize(
+    ("lines", "by", "expected"),
+    [
+        # Blocks, below and beside one another.
+        (
+            ("Population", "Males", *AGED, "Note: new", "Females", "Number", *AGED),
+            "sex",
+            {"male": 3, "female": 3},
+        ),
+        (
+            ("Population", *AGED, "Deaths", "Total", *AGED),
+            "measure",
+            {"population": 3, "deaths": 3},
+        ),
+        (
+            ("Deaths 2020", "Age,Men,,Age,Men", "0-14,1,,45-64,4", "15-44,2,,65+,8"),
+            "year",
+            {2020: 15},
+        ),
+        (
+            (
+                "Deaths 2020",
+                "Males,,Females,",
+                "Age,Value,Age,Value",
+                "0-64,1,0-64,4",
+                "65+,2,65+,8",
+            ),
+            "sex",
+            {"male": 3, "female": 12},
+        ),
+        (
+            ("Deaths", "Age,2020", ",Males", *AGED[1:], ",Females", "0-64,3", "65+,4"),
+            "sex",
+            {"male": 3, "female": 7},
+        ),
+        (
+            (
+                "Deaths",
+                "Age,2020",
+                "Total males,3",
+                *AGED[1:],
+                "Total females,7",
+                "0-64,3",
+                "65+,4",
+            ),
+            "sex",
+            {"male": 3, "female": 7},
+        ),
+        (("Births", *AGED, "Marriages", "Age,2021", *AGED[1:]), "year", {2020: 3}),
+        # Some people beside the total of all.
+        (
+            ("Deaths 2020", "Age,Total,Visitors,", ",,Men,Women", "0-64,100,3,2", "65+,200,1,4"),
+            "year",
+            {2020: 300},
+        ),
+        (
+            ("Country,Area,Year,Births", "Chile,Total,2020,9", "Chile,Urban,2020,7"),
+            "region",
+            {"CL": 9},
+        ),
+        (
+            ("Births by age of father", "Age,2020", "Total,5", "15-29,2", "30+,3"),
+            "age",
+            {"total": 5},
+        ),
+        # Units.
+        (("Year,Births", "2020,2", "Unit: thousands"), "year", {2020: 2000}),
+        (("Year,Births", "2020,2000", "Note: rounded to thousands"), "year", {2020: 2000}),
+        (("Year,Births", ",'000", "2020,2.5"), ["year", "age"], {(2020, "total"): 2500}),
+        (("Population of the hundreds of Kent", "Year,Value", "2020,2"), "year", {2020: 2}),
+        (("Fertility rates per 100 women", "Age,2020", "15-29,5", "30-49,7"), "year", {2020: 0.12}),
+        # Days and years.
+        (
+            (
+                "Item,2020",
+                "Population at the beginning of year,5",
+                "Population at the end of year,6",
+            ),
+            "year",
+            {2020: 5, 2021: 6},
+        ),
+        (("Migration in the year ending June", "Year,Immigration", "2020,5"), "year", {2019: 5}),
+        (
+            ("Year,Population", "2020,5", "Note: age refers to age at 31 December"),
+            "year",
+            {2020: 5},
+        ),
+        # Words that mean something else here.
+        (("year,births,annual average", "2020,5,4"), "measure", {"births": 5}),
+        (("Births 2020", "Region,15-29,30-44,45-49,Twins", "North,4,5,1,2"), "year", {2020: 10}),
+        (
+            ("Gestorbene", "Alter,2020", "bis 84 Jahre,1", "85 Jahre und älter,2"),
+            "age",
+            {"0-84": 1, "85+": 2},
+        ),
+    ],
+)
+def test_layouts_that_invite_a_misreading(saved, lines, by, expected):
+    assert sums(read(saved(*lines)), by) == expected
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Population in thousands", *AGED, "Population (persons)", "Age,2021", *AGED[1:]),
+        ("Population (thousands)", *AGED, "Deaths", *AGED),
+        ("Births", *AGED, "Deaths", "In thousands", "Age,2021", *AGED[1:]),
+        ("Tourism", "year,arrivals,departures", "2020,5,4"),
+        ("Births, extracted on 12 March 2024", "Age,Value", *AGED[1:]),
+    ],
+)
+def test_tables_whose_meaning_is_in_doubt_are_refused(saved, lines):
+    with pytest.raises(StochpopError):
+        read(saved(*lines))
+
+
+def test_a_code_is_renamed_in_one_column_and_a_number_can_mark_a_gap(saved):
+    path = saved("year,sex,age,deaths", "2020,1,0,5", "2020,1,1,-99", "2020,3,1,1")
+    with pytest.raises(StochpopError, match="COLUMN:1=male"):
+        read(path, rename={"1": "male"})
+    table = read(path, rename={"sex:1": "male", "3": "female", "-99": "n/a"})
+    assert sums(table, ["sex", "age"]) == {("male", "0"): 5, ("female", "1"): 1}
+    with pytest.raises(StochpopError, match="no label or heading '5'"):
+        read(path, rename={"5": "6"})
+
+
+def test_a_column_without_a_total_is_added_up_on_request(saved):
+    path = saved("year,kind,kind_name,deaths", "2020,a,Town,5", "2020,b,Farm,5")
+    with pytest.raises(StochpopError, match="add-up"):
+        read(path)
+    assert sums(read(path, rename={"kind": "add-up"}), "year") == {2020: 10}

@@ -11,6 +11,7 @@ from stochpop.data.reading.raw import Notify, RawTable
 from stochpop.data.reading.renaming import Renaming
 from stochpop.data.reading.sources import decode_text, unpack
 from stochpop.support.errors import StochpopError
+from stochpop.support.notes import Note
 
 _PC_AXIS = re.compile(r'\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|MATRIX|[A-Z-]+(?==".*";))=')
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
@@ -28,6 +29,8 @@ def raw_tables(
     """A reader for each table in the file, so that one sheet can fail without the others."""
     content, renaming = unpack(content, name), renaming or Renaming(None, note)
     if workbook.is_workbook(content):
+        if encoding:
+            note(Note("The encoding has no effect: this is no text file."))
         for sheet, grid in workbook.sheets(content, name):
             yield partial(
                 renaming.of_grid, grid, partial(workbook.table_of_sheet, sheet, note=note)

@@ -1,6 +1,7 @@
 """The rows below a header: footnotes, sections, and labels that are written only once."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,13 +18,17 @@ from stochpop.data.reading.raw import Dimension
 _REMARK = re.compile(rf"#|©|_{{5}}|---$|{any_of('remark')}\s*(:|$)")
 
 
+def is_remark(line: str) -> bool:
+    return bool(_REMARK.match(plain(line)))
+
+
 def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: bool) -> np.ndarray:
     """The rows that are neither comments nor footnotes."""
     firsts = grid.codes[:, 0][body]
     indented = grid.codes[body[firsts == 0]]
     firsts[firsts == 0] = indented[np.arange(len(indented)), (indented != 0).argmax(axis=1)]
     starts = grid.dimension("", firsts)
-    remark = starts.where(lambda text: _REMARK.match(plain(text)))
+    remark = starts.where(is_remark)
     # One language's word for a source is the name of a town in another.
     if not any(parse_period(x) or parse_age(x) for x in starts.labels[:1] if not is_total(x)):
         for row in np.flatnonzero(remark & starts.where(lambda text: plain(text).isalpha())):
@@ -35,6 +40,21 @@ def without_remarks(grid: Grid, body: np.ndarray, values: list[int], strict: boo
     opens_footer = remark[end:] | ((grid.filled[body[end:]] == 1) & (not strict))
     remark[end:] = np.logical_or.accumulate(opens_footer)
     return body[~remark]
+
+
+def with_sections_at_left(grid: Grid) -> Grid:
+    """A sex or a year that heads the rows below it may be centred over their values."""
+    left = int(np.argmax(grid.codes.any(axis=0)))
+    alone = np.flatnonzero((grid.filled == 1) & (grid.codes[:, left] == 0))
+    if len(alone) < 2:
+        return grid
+    labels = grid.dimension("", grid.codes[alone].max(axis=1))
+    alone = alone[labels.where(lambda x: parse_sexes([x])[0] or parse_period(x))]
+    if len(alone) < 2 or np.diff(alone).min() < 3 or not grid.codes[alone[:-1] + 2, left].all():
+        return grid
+    codes = grid.codes.copy()
+    codes[alone], codes[alone, left] = 0, grid.codes[alone].max(axis=1)
+    return replace(grid, codes=codes)
 
 
 def units(grid: Grid, body: np.ndarray, labels: list[int], values: list[int]) -> np.ndarray:

@@ -5,6 +5,8 @@ from stochpop.data.reading.formats.sorting import spread
 from stochpop.data.reading.labels.measures import OTHER, is_unit, parse_heading
 from stochpop.data.reading.labels.regions import known_regions
 
+UPPER = "upper heading"  # the name of the labels that stood above the mended headings
+
 
 def mended(headings: list[list[str]]) -> tuple[list[list[str]], list[str]]:
     """The header `[column][row]` with each such heading in one cell, and what stood above each.

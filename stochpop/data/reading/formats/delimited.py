@@ -37,7 +37,8 @@ def _separator(sample: str) -> str | None:
     aligned = sum(bool(re.fullmatch(r"\S+( +[\d.+-]+)+", line)) for line in lines)
     if aligned > most:
         return None
-    return next(mark for mark in _SEPARATORS if found[mark] >= 0.6 * most)
+    # A bar may also join the parts of a label, and is then missing from the header.
+    return next(x for x in _SEPARATORS if found[x] >= (1 if x == "|" else 0.6) * most)
 
 
 def _aligned(lines: Iterator[str]) -> Iterator[list[str]]:

@@ -24,10 +24,10 @@ from stochpop.support.notes import Note
 
 
 def table_of_grid(grid: Grid, note: Notify) -> RawTable:
-    headers = blocks.headers(grid)
-    headers = [x for x in headers if len(x.body)] or headers[:1]
-    tables = [_table_under(grid, header, note) for header in headers]
-    return tables[0] if len(tables) == 1 else blocks.joined(tables, headers)
+    found = blocks.split(bodies.with_sections_at_left(grid))
+    found = [x for x in found if len(x[1].body)] or found[:1]
+    tables = [_table_under(*block, note) for block in found]
+    return tables[0] if len(tables) == 1 else blocks.joined(tables, [x for _, x in found])
 
 
 def _table_under(grid: Grid, header: Header, note: Notify) -> RawTable:
@@ -56,7 +56,7 @@ def _table_under(grid: Grid, header: Header, note: Notify) -> RawTable:
     by_row, body = _row_dimensions(grid, body, names, labels, values, strict)
     by_column = _column_dimensions([headings[x] for x in values], headings[max(values[0] - 1, 0)])
     if any(groups):
-        by_column.insert(0, Dimension.of("upper heading", (groups[x] for x in values)))
+        by_column.insert(0, Dimension.of(broken_headings.UPPER, (groups[x] for x in values)))
 
     width, count = grid.codes.shape[1], len(values)
     dimensions = (
@@ -74,7 +74,10 @@ def _table_under(grid: Grid, header: Header, note: Notify) -> RawTable:
         titles=header.titles[::-1],
         publisher=publisher,
     )
-    footer = [grid.texts(row)[0] for row in header.body[header.body > body.max(initial=0)]]
+    footer = [
+        " ".join(filter(None, grid.texts(row)))
+        for row in header.body[header.body > body.max(initial=0)]
+    ]
     return with_conventions(with_query(replace(raw, remarks=footer), footer, note), note)
 
 
@@ -144,6 +147,6 @@ def _flags_beside(
     """A workbook of Eurostat's has each value's flags in an unnamed column to its right."""
     free = set(range(len(names))) - {*labels, *values}
     beside = [x + 1 if x + 1 in free and not names[x + 1] else -1 for x in values]
-    if max(beside) < 0:
+    if not grid.has_any(x for x in beside if x > 0)[body].any():
         return []
     return [grid.dimension("flags", (grid.codes[:, beside][body] * np.greater(beside, 0)).ravel())]

@@ -151,7 +151,13 @@ def _split_corner(raw: RawTable) -> RawTable:
 
 
 def _eurostat(raw: RawTable) -> RawTable:
-    """Keep the codes. SDMX-CSV may add their labels, in the same cell or in the next column."""
+    """Keep the codes. SDMX-CSV may add their labels, in the same cell or in the next column.
+
+    Of other agencies, whose codes mean nothing to us, a label in the same cell is kept instead.
+    """
+    flows = [x for x in raw.dimensions[0].labels if re.match(r"[\w.]+:\w", x)]
+    is_flow = name_words(raw.dimensions[0].name) == "dataflow"
+    is_other = is_flow and bool(flows) and not flows[0].startswith(("ESTAT:", "IT1:"))
     titles, dimensions = list(raw.titles), []
     doubled = any(name_words(dimension.name) == "structure name" for dimension in raw.dimensions)
     for dimension in raw.dimensions:
@@ -160,6 +166,8 @@ def _eurostat(raw: RawTable) -> RawTable:
             titles += filter(None, map(title_of_data_set, dimension.labels))
         elif not doubled or name in (name.lower(), name.upper()) or role_of_name(name) is Role.TIME:
             codes = (re.sub(r"^([\w-]+):\D.*|^(\w+):\d+ .*", r"\1\2", x) for x in dimension.labels)
+            if is_other and role_of_name(name) in (Role.MEASURE, Role.SEX, Role.AGE):
+                codes = (x.partition(": ")[2] or x for x in dimension.labels)
             dimensions.append(replace(dimension.relabel(codes), name=name))
     if any(x.startswith("IT1:") for x in raw.dimensions[0].labels):
         dimensions = list(map(_of_istat, dimensions))

@@ -28,11 +28,25 @@ def name_of(texts: list[str]) -> str:
 def spread(headings: list[list[str]]) -> list[list[str]]:
     """The headings, with those of the upper rows carried to the right over their groups."""
     filled: list[list[str]] = []
-    for texts in headings:
+    for texts in _left_aligned(headings):
         left = filled[-1] if filled else texts
         last = texts[-1] or left[-1] * (len(texts) > 1 and is_unit(left[-1]))
         filled.append([*(a or b for a, b in zip(texts[:-1], left, strict=False)), last])
     return filled
+
+
+def _left_aligned(headings: list[list[str]]) -> list[list[str]]:
+    """Where the last row comes round again, a heading may stand anywhere above its round."""
+    last = [texts[-1] for texts in headings]
+    size = last.index(last[0], 1) if last and last[0] in last[1:] else 0
+    if size < 2 or last != last[:size] * (len(last) // size):
+        return headings
+    rows = [list(row) for row in zip(*headings, strict=True)]
+    for row in rows[:-1]:
+        rounds = [list(filter(None, row[x : x + size])) for x in range(0, len(row), size)]
+        if all(len(x) == 1 for x in rounds):
+            row[:] = [x[0] for x in rounds for _ in range(size)]
+    return [list(texts) for texts in zip(*rows, strict=True)]
 
 
 def sort_columns(

@@ -21,7 +21,7 @@ UNBORN: Ages = (NO_LIMIT + 3, NO_LIMIT + 3)
 _FILLER = re.compile(rf"\b{any_of('age.unit')}(?:\b|(?<=^y))|(?<=\d)-?(?={any_of('age.unit')}\b)")
 _N = r"(\d{1,3})"
 _SINGLE = re.compile(rf"x?{_N}(?:[.,]0+)?")
-_RANGE = re.compile(rf"\[?{_N} ?(?:-+|{any_of('age.to')}|\.\.) ?{_N}\]?|\[{_N}, ?{_N}\]")
+_RANGE = re.compile(rf"\[?{_N} ?(?:-+|~|{any_of('age.to')}|\.\.) ?{_N}\]?|\[{_N}, ?{_N}\]")
 _HALF_OPEN = re.compile(rf"\[{_N} ?[,;-] ?{_N}\)|{_N} ?(?:{any_of('age.to_under')}|- ?<) ?{_N}")
 _FROM = re.compile(
     rf"{_N} ?(?:\+|{any_of('age.and_over')}|(?:y|o|i|and|or|&) ?\+|& ?over)"
@@ -32,6 +32,7 @@ _UNDER = re.compile(rf"(?:{any_of('age.under')}|<) ?{_N}")
 _UP_TO = re.compile(rf"(?:{any_of('age.up_to')}|<=|≤) ?{_N}|{_N} ?(?:-|{any_of('age.and_under')})")
 _WITHOUT_END = re.compile(rf"{_N} ?-")  # `14-` is the young, and Finland's `100 -` the old
 _LOWEST_START_WITHOUT_END = 65
+_FIRST_OF_MOTHERS, _LAST_OF_MOTHERS = range(10, 16), range(40, 56)  # where those groups start
 _FIRST_YEAR = re.compile(any_of("age.first_year"))
 
 
@@ -102,12 +103,14 @@ def parse_ages(labels: Sequence[str]) -> list[Ages | None]:
 def leave_a_gap(labels: Sequence[str]) -> bool:
     """Whether these labels split people by age, and neither cover everyone nor have a total."""
     found = parse_ages(labels)
-    ages, reached = sorted(x for x in found if x and x[0] <= OLDEST), -1
+    ages = sorted(x for x in found if x and x[0] <= OLDEST)
+    are_mothers = bool(ages) and ages[0][0] in _FIRST_OF_MOTHERS and ages[-1][0] in _LAST_OF_MOTHERS
+    reached = ages[0][0] - 1 if are_mothers else -1
     for first, last in ages:
         reached = max(reached, last) if first <= reached + 1 else reached
     if len(ages) < 2 and reached < 0:
         return False
-    return reached < NO_LIMIT and not (REST in found and reached >= ages[-1][1])
+    return reached < (ages[-1][1] if are_mothers or REST in found else NO_LIMIT)
 
 
 def is_bare(label: str) -> bool:

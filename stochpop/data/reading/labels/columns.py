@@ -32,7 +32,7 @@ class Role(Enum):
     SUBGROUP = auto()  # splits people in a way that models do not: nationality, birth order
     FLAG = auto()  # such as Eurostat's for a break in the series
     REMARK = auto()
-    FORMER_LABEL = auto()  # tells apart the rows that `rename` gave one label
+    PART = auto()  # its counts are to be added up, as `rename` asked
     UNKNOWN = auto()
 
 
@@ -47,7 +47,7 @@ def _among_words(pattern: str) -> str:
 # The first that matches the whole name counts.
 _NAMES = [
     *_named("country_code", "flag", "remark", "measure", "sd", "series", "scenario", "unit"),
-    *_named("day", "age_definition", "birthplace"),
+    *_named("part", "day", "age_definition", "birthplace"),
     *((role, _among_words(pattern)) for role, pattern in _named("cohort", "subgroup")),
     *_named("month", "first_age", "last_age", "age_width", "time"),
 ]
@@ -71,6 +71,14 @@ def names_values(name: str) -> bool:
 def is_vague(name: str) -> bool:
     """Whether a name, such as `state`, may as well head something other than places."""
     return bool(_MAYBE_REGION.fullmatch(name_words(name)))
+
+
+def names_fathers_ages(title: str) -> bool:
+    return bool(re.search(rf"\b{any_of('column.fathers_age')}\b", name_words(title)))
+
+
+def is_town_or_country(label: str) -> bool:
+    return bool(re.fullmatch(any_of("column.town_or_country"), name_words(label)))
 
 
 def mentions_places(name: str) -> bool:

@@ -22,7 +22,9 @@ class Period(NamedTuple):
 _MONTHS = [re.compile(names) for names in in_order("time.months")]
 
 _Y = r"(1[6-9]\d\d|2[0-3]\d\d)"
-_FOOTNOTE = re.compile(r"\s*(\*+|\((\*+|\d|[a-z. ]+)\)|(?<=\d{4}) ?[pebr]|provisional)$")
+_FOOTNOTE = re.compile(
+    r"\s*(\*+|\((\*+|\d|[a-z. ]+)\)|(?<=\d{4}) ?[pebr]|provisional|\[yr\d{4}\])$"
+)
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
 _AFTER = rf" ?(?:{any_of('time.year')}|年|\u1102\u1167\u11ab)"  # the last is Korean, decomposed
 _YEAR = re.compile(rf"(?:x|y|{any_of('time.year')} ?)?{_Y}(?:[.,]0+|[+-]|jj00|-a1|{_AFTER})?")
@@ -41,12 +43,17 @@ _MONTH = "|".join(month.pattern for month in _MONTHS)
 _D = rf"(\d\d?)(?: ?{any_of('time.ordinal')})?"
 _DAY = re.compile(rf"\b(?:{_D} ?(?:de |of )?({_MONTH})|({_MONTH})(?: ?{_D})?)\b")
 _NAMED_DAYS = {
+    "01-01": re.compile(rf"\b{any_of('time.year_start')}\b"),
     "07-01": re.compile(rf"\b{any_of('time.mid_year')}\b"),
     "12-31": re.compile(rf"\b{any_of('time.year_end')}\b"),
 }
 _DAYS_OF_BARE_MONTHS = {1: 1, 7: 1, 12: 31}
-_MEAN, _PERIOD_END, _REFERENCE = (
-    re.compile(rf"\b{any_of(f'time.{key}')}\b") for key in ("mean", "period_end", "reference")
+_MEAN, _MEAN_OF_YEAR, _PERIOD_END = (
+    re.compile(rf"\b{any_of(f'time.{key}')}\b") for key in ("mean", "mean_of_year", "period_end")
+)
+_SUBJECT = f"(?:{any_of('measure.population')}|{any_of('unit.figures')})"
+_REFERENCE = re.compile(
+    rf"\b(?:{any_of('time.reference')}|(?:^|{any_of('remark')} |{_SUBJECT} (?:\w+ ){{0,3}}){any_of('time.as_at')})\b"
 )
 _ABOUT_THE_FILE = re.compile(rf"\b{any_of('time.dated')}\b.*")
 
@@ -117,13 +124,24 @@ def speaks_of_period_ends(text: str) -> bool:
     return bool(_PERIOD_END.search(words(text)))
 
 
+def names_years_by_their_end(title: str) -> bool:
+    """Whether it is the like of `year ending June`, and those are no calendar years."""
+    found = re.search(rf"\b{any_of('time.year_ended')} ({_MONTH})\b", words(title))
+    return bool(found and _month(found[1]) != len(_MONTHS))
+
+
+def without_date_of_file(text: str) -> str:
+    """A text in plain words, up to where it says when the file was made."""
+    return _ABOUT_THE_FILE.sub("", text)
+
+
 def without_mean(text: str) -> str:
     """A text in plain words, with `mean population` and its like as just the population."""
-    return _MEAN.sub("population", text)
+    return _MEAN_OF_YEAR.sub(" ", _MEAN.sub("population", text))
 
 
 def names_a_mean(text: str) -> bool:
-    return bool(_MEAN.search(words(text)))
+    return any(x.search(words(text)) for x in (_MEAN, _MEAN_OF_YEAR))
 
 
 def day_in_remarks(remarks: Sequence[str]) -> tuple[str, str]:
@@ -132,7 +150,7 @@ def day_in_remarks(remarks: Sequence[str]) -> tuple[str, str]:
     for clause in (x for remark in remarks for x in re.split(r"[#;\n]|(?<=\D)\. ", remark)):
         text = words(clause)
         # With a year, it is the date of something else, such as the boundaries.
-        if _REFERENCE.search(text) and not re.search(_Y, text):
+        if _REFERENCE.search(text) and not re.search(rf"{_Y}|\b{any_of('column.age')}\b", text):
             found |= dict.fromkeys(days_in(text)[0], clause.strip())
     return next(iter(found.items())) if len(found) == 1 else ("", "")
 
@@ -187,6 +205,5 @@ def day_of(text: str) -> str:
     """The day, as MM-DD, on which a text in plain words says that a stock is counted."""
     if found := re.fullmatch(r"(\d\d) (\d\d)", text):
         return f"{found[1]}-{found[2]}"
-    text = _ABOUT_THE_FILE.sub("", text)
-    days = days_in(text)[0]
+    days = days_in(without_date_of_file(text))[0]
     return "01-01" if "01-01" in days else "".join(days[-1:])

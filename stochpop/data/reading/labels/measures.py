@@ -49,6 +49,8 @@ _SIGNS = {
 }
 _FACTORS = (
     (rf"({_PER}|x) (100 ?000|cien mil)", 1e-5),
+    (rf"{_PER} 10 ?000", 1e-4),
+    (rf"{_PER} 100(?! ?0)", 1e-2),
     (rf"{_PER} (1 ?000|{any_of('unit.thousand')})|{any_of('unit.per_1000')}", 1e-3),
     (rf"(100|hundreds? of) {_THOUSANDS}|100 ?000 {any_of('unit.persons')}", 1e5),
     (rf"(10|tens? of|ten) {_THOUSANDS}|10 ?000 {any_of('unit.persons')}|x ?10 ?000", 1e4),
@@ -86,6 +88,15 @@ def factor_of(text: str) -> float | None:
         return 10.0 ** int(power[1])
     key = words(text.replace("‰", " per mille ").replace("'000", " 000s"))
     return next((factor for pattern, factor in _FACTOR_PATTERNS if pattern.search(key)), None)
+
+
+def states_a_unit(remark: str) -> bool:
+    """Whether a footnote gives the values' unit. `Rounded to thousands` does not."""
+    named = rf"(.* )?{any_of('column.unit')}|(all )?{any_of('unit.figures')}( are)?|"
+    rest = words(remark)
+    for pattern, _ in _FACTOR_PATTERNS:
+        rest = pattern.sub("", rest)
+    return bool(factor_of(remark) and re.fullmatch(named, rest.strip()))
 
 
 def power_of_ten(exponent: int) -> str:
@@ -162,7 +173,7 @@ def parse_heading(label: str) -> Heading | None:
     if plain(label) in _CODES:
         return _CODES[plain(label)]
     label = re.sub(r"^(n?[qme]) ?\(x(, ?n)?\)", r"\1x", label)
-    text = re.sub(r"^LE(?=\d)|^LEx(?=[A-Z])", "lex ", label)
+    text = re.sub(r"^LE(?=\d)|^LEx(?=[A-Z])", "lex ", label).replace("'000", " 000s")
     text = re.sub(r"(?:[<>]=?|[≥≤])(?= ?\d)|\+", lambda x: _SIGNS[x[0]], text)
     text = _BY_SEX_OR_AGE.sub(" ", without_mean(name_words(text)))
     text = re.sub(r"\b(hom|muj|male|female|t?population|pop|pob)(?=qx|mx|\d)", r"\1 ", text)
@@ -179,7 +190,10 @@ def parse_heading(label: str) -> Heading | None:
     day = ""
     if measure == "population":
         day, rest = "".join(days_in(text)[0][:1]), days_in(rest)[1]
-        day = MEAN if names_a_mean(label) else day
+    if names_a_mean(label):
+        if measure not in ("", "population"):
+            return Heading(OTHER)
+        day = day or MEAN
     # One language's filler is another's word for `to` or `or`.
     rest = _AND_UNDER.sub(
         "and under", _AND_OVER.sub("plus", re.sub(r"(?<=\d) a (?=\d)", " to ", rest))
@@ -190,7 +204,7 @@ def parse_heading(label: str) -> Heading | None:
     sexes = {sex_of_word(part) or part for part in of_sex}
     years = [part for part in parts if parse_period(part)]
     age = "_".join(part for part in parts if part not in years + of_sex)
-    if len(text) < 3 and not (measure or age or text == "n"):
+    if len(text) < 3 and not (measure or age or day or text == "n"):
         return None
     if len(sexes) > 1 or len(years) > 1 or (age and not parse_age(age)):
         return Heading(OTHER) if measure_of_title(text) == OTHER else None

@@ -1,5 +1,6 @@
 """One spelling for labels that differ only in case, accents, spaces or punctuation."""
 
+import html
 import re
 import unicodedata
 from contextlib import suppress
@@ -34,7 +35,7 @@ def without_bare_marks(text: str) -> str:
 @lru_cache(maxsize=65_536)
 def plain(text: str) -> str:
     """Lower case, without accents, footnote marks, invisible characters or repeated spaces."""
-    text = without_marks(text.strip())
+    text = without_marks(html.unescape(text.strip()) if ";" in text else text.strip())
     if not text.isascii():
         if "Ã" in text:
             with suppress(UnicodeError):  # UTF-8 that was once opened as Windows-1252

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.columns import coded
+from stochpop.data.reading.formats.broken_headings import UPPER
 from stochpop.data.reading.labels.columns import Role
 from stochpop.data.reading.labels.dates import is_month
 from stochpop.data.reading.labels.origins import FOREIGN, NATIVE, nationality_of
@@ -22,6 +23,7 @@ from stochpop.support.notes import Note
 
 _CENTRAL, _PLAIN_DATA = re.compile(any_of("central")), re.compile(any_of("plain_data"))
 _MARITAL_STATES = [re.compile(names) for names in in_order("marital_states")]
+_ROUNDED = 0.98  # rounded parts add up to at least this much of their total
 
 
 def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
@@ -36,11 +38,11 @@ def reduced(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
     for column in raw.having(Role.AGE_DEFINITION):
         rows = _one_age_definition(rows, _of(column, rows), note)
     parts = raw.having(Role.SUBGROUP, Role.COHORT, Role.MONTH)
-    for column in parts:
+    for column in (*parts, *raw.having(Role.PART)):
         rows = _totals(rows, _of(column, rows), note)
-    for column in raw.having(Role.UNKNOWN):
-        if raw.publisher is not Publisher.TIDY and _splits(rows, _of(column, rows)):
-            rows = _totals(rows, _of(column, rows), note, raw.publisher is Publisher.INE)
+    for column in raw.having(Role.UNKNOWN) if raw.publisher is not Publisher.TIDY else ():
+        if _splits(rows, own := _of(column, rows)) or _is_some_of_a_total(rows, own):
+            rows = _totals(rows, own, note, raw.publisher is Publisher.INE)
     for column in raw.having(Role.UNKNOWN):
         if raw.publisher is not Publisher.TIDY and _splits(rows, _of(column, rows)):
             _ask(raw, rows, _of(column, rows))
@@ -59,14 +61,14 @@ def ask_about_ignored_columns(rows: pd.DataFrame, raw: RawTable) -> None:
 
 
 def _with_renamed_parts_added(rows: pd.DataFrame, raw: RawTable, note: Notify) -> pd.DataFrame:
-    former = {f"part {n}": _of(x, rows).codes for n, x in enumerate(raw.having(Role.FORMER_LABEL))}
+    former = {f"part {n}": _of(x, rows).codes for n, x in enumerate(raw.having(Role.PART))}
     if not former:
         return rows
     parts = rows.assign(**former).drop_duplicates([*KEY, *former, "value"])
     is_part = parts.duplicated(KEY, keep=False) & parts["measure"].isin(COUNTS)
     if not is_part.any() or parts.duplicated([*KEY, *former]).any():
         return rows
-    note(Note("Added up the counts whose labels were given one name."))
+    note(Note("Added up counts, as rename asked."))
     sums = parts[is_part].groupby(KEY, sort=False)["value"].transform("sum").round(9)
     added = parts[is_part].assign(value=sums, sd=np.nan).drop_duplicates(KEY)
     return pd.concat([parts[~is_part], added])[list(rows.columns)].sort_index()
@@ -86,6 +88,15 @@ def _splits(rows: pd.DataFrame, column: Dimension) -> bool:
         return False
     keys = rows[KEY].assign(code=column.codes)
     return int(keys.duplicated(KEY).sum()) > int(keys.duplicated().sum())
+
+
+def _is_some_of_a_total(rows: pd.DataFrame, column: Dimension) -> bool:
+    """Whether the headings beside a total, as over `Men` and `Women`, count only some people."""
+    if column.name not in (*UNNAMED, UPPER) or rows["measure"].nunique() != 1:
+        return False
+    whole, values = column.where(is_total), rows["value"].to_numpy()
+    is_count = rows["measure"].iloc[0] in set(COUNTS) - {"net_migration"}
+    return is_count and values[~whole].sum() < _ROUNDED * values[whole].sum()
 
 
 def _is_whole(label: str) -> bool:
@@ -204,7 +215,8 @@ def _ask(raw: RawTable, rows: pd.DataFrame, column: Dimension) -> None:
     raise StochpopError(
         f"{raw.place(rows['row'].iloc[0])}: the values are split by {column.name!r} "
         f"({quoted(column.labels)}), which stochpop does not know, and which has no total. "
-        f"If these are places, use {how_to_give('rename', {column.name: 'region'})}; in the same "
-        "way it can be named 'sex', 'age', 'measure' or 'series', and a label 'total'. To keep "
-        f"just one part, use {how_to_give('select', {column.name: 'LABEL'})}."
+        f"If these are places, use {how_to_give('rename', {column.name: 'region'})}. You can also "
+        "rename the column to sex, age, measure or series, or one of its labels to total. If its "
+        "parts make up the whole, rename the column to add-up. To keep just one part, use "
+        f"{how_to_give('select', {column.name: 'LABEL'})}."
     )

@@ -73,7 +73,7 @@ def measured(raw: RawTable, options: Options, note: Notify) -> RawTable:
 
     named = raw.having(Role.MEASURE)
     for dimension in named:
-        headings = _headings(raw, dimension, options.measure or by_title)
+        headings = _headings(raw, dimension, options.measure or by_title, note)
         _check_no_age_is_lost(raw, dimension, ages_counted(headings), headings)
         stated = dimension.spread([_CODES.index(x.measure) for x in headings], int)
         leave_out(dimension, stated == _CODES.index(OTHER))
@@ -137,16 +137,26 @@ def title_of(raw: RawTable) -> tuple[str, str | None]:
     return "", None
 
 
-def _headings(raw: RawTable, dimension: Dimension, expected: str | None) -> list[Heading]:
+def _headings(
+    raw: RawTable, dimension: Dimension, expected: str | None, note: Notify
+) -> list[Heading]:
     is_tidy = raw.publisher is Publisher.TIDY
     found = [
         Heading(x) if is_tidy and x in OF_PROJECTIONS else parse_heading(x)
         for x in dimension.labels
     ]
-    if expected != OTHER and not is_tidy:
-        flows = map(flow_of, dimension.labels)
-        is_of_flows = expected in FLOWS or set(FLOWS) <= set(map(flow_of, dimension.labels))
-        found = [Heading(y) if y and is_of_flows else x for x, y in zip(found, flows, strict=True)]
+    if expected != "population":  # only a stock has a mean that is of use
+        found = [Heading(OTHER) if x and x.day == MEAN and not x.measure else x for x in found]
+    flows = list(map(flow_of, dimension.labels))
+    may_migrate = not raw.titles or "migra" in words(" ".join(raw.titles))
+    if (
+        any(flows)
+        and not is_tidy
+        and (expected in FLOWS or (may_migrate and expected != OTHER and set(FLOWS) <= set(flows)))
+    ):
+        found = [Heading(y) if y else x for x, y in zip(found, flows, strict=True)]
+        taken = quoted(x for x, flow in zip(dimension.labels, flows, strict=True) if flow)
+        note(Note("Took {labels} as migration into and out of the place.", labels=taken))
     if expected not in COUNTS and [words(x) for x in dimension.labels] in (["tasa"], ["rate"]):
         found = [Heading()]  # of what, the title or the user must say
     if is_tidy and dimension.name != "columns":
@@ -175,7 +185,7 @@ def _facets(dimension: Dimension, headings: list[Heading]) -> list[Dimension]:
 def _facets_of_title(raw: RawTable, title: str, measure: Dimension) -> list[Dimension]:
     # The first line may name the day, though not the measure.
     line = title or "".join(raw.titles[-1:])
-    day = MEAN if names_a_mean(line) else day_of(words(line))
+    day = day_of(words(line)) or MEAN * names_a_mean(line)
     facets = [raw.constant(day, Role.DAY)] if day else []
     # In other lines, only a clause of its own counts: `Life tables, Females` or `Sexo: Mujeres`.
     clauses = re.split(r"[,:;.()]|Last modified|\bSexo? ", ",".join(raw.titles))

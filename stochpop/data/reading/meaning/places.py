@@ -101,7 +101,16 @@ def places_of(raw: RawTable, options: Options, note: Notify) -> dict[str, np.nda
         region = np.where(found != "", found, region)
     given = region_code(options.region) if options.region else ""
     if not (region != "").any():
-        region[:] = given or _region_of_title(raw)
+        region[:] = code = given or _region_of_title(raw)
+        if not given and re.fullmatch(r"[PC]\d\d", code) and raw.publisher is Publisher.OTHER:
+            note(
+                Note(
+                    "Took the place in the title for Spain's {code}. If it is a namesake, give it "
+                    "a name of its own with {option}.",
+                    code=code,
+                    option=how_to_give("region", "NAME"),
+                )
+            )
     origin = _finest([_coded(column) for column in origins], len(region))
     distinct = set(origin)
     origin[np.isin(origin, list(filter(is_total, distinct)))] = ""

@@ -7,7 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from stochpop.data.reading.labels.ages import is_bare, parse_age
-from stochpop.data.reading.labels.columns import Role, is_vague, role_of_name
+from stochpop.data.reading.labels.columns import (
+    Role,
+    is_town_or_country,
+    is_vague,
+    names_fathers_ages,
+    role_of_name,
+)
 from stochpop.data.reading.labels.dates import is_month, parse_period
 from stochpop.data.reading.labels.measures import OTHER, factor_of, flow_of, is_unit, parse_heading
 from stochpop.data.reading.labels.origins import birthplace_of, nationality_of
@@ -40,8 +46,49 @@ def assigned(raw: RawTable, options: Options) -> RawTable:
             taken.add(dimension.role)
         dimensions.append(dimension)
     raw = replace(raw, dimensions=dimensions[::-1])
-    dimensions = [_as_places(x, raw, options) for x in raw.dimensions]
-    return replace(raw, dimensions=[y for x in dimensions for y in _with_measures_apart(x, raw)])
+    dimensions = [_as_subgroup(_as_places(x, raw, options), raw) for x in raw.dimensions]
+    for apart in (
+        (_with_measures_apart, _with_sexes_apart) if raw.publisher is not Publisher.TIDY else ()
+    ):
+        dimensions = [y for x in dimensions for y in (apart(x) if x.role is Role.AGE else [x])]
+    return replace(raw, dimensions=dimensions)
+
+
+def _as_subgroup(dimension: Dimension, raw: RawTable) -> Dimension:
+    """Fathers' ages are not the mothers', and town and country are no regions."""
+    if any(
+        x is not dimension and np.array_equal(x.codes, dimension.codes)
+        for x in raw.having(Role.PART)
+    ):
+        is_twin = dimension.role in (Role.UNKNOWN, Role.SUBGROUP) and len(dimension.labels) > 1
+        return replace(dimension, role=Role.REMARK) if is_twin else dimension
+    parts = [label for label in dimension.labels if not is_total(label)]
+    is_of_fathers = dimension.role is Role.AGE and any(map(names_fathers_ages, raw.titles))
+    if is_of_fathers and len(raw.having(Role.AGE)) == 1 and "mother" not in dimension.name.lower():
+        return replace(dimension, name="age of the father", role=Role.SUBGROUP)
+    is_by_kind = dimension.role is Role.REGION and parts and all(map(is_town_or_country, parts))
+    if is_by_kind and len(raw.having(Role.REGION)) > 1:
+        return replace(dimension, role=Role.SUBGROUP)
+    return dimension
+
+
+def _with_sexes_apart(dimension: Dimension) -> list[Dimension]:
+    """Among ages, a row such as `Total males` has a sex's total, and may head that sex's ages."""
+    headings = [None if parse_age(x) else parse_heading(x) for x in dimension.labels]
+    if not any(x and x.sex and not (x.age or x.measure or x.time) for x in headings):
+        return [dimension]
+    stated = [
+        (x.sex or "total") if x and not (x.age or x.measure or x.time) else "" for x in headings
+    ]
+    ages = dimension.relabel(
+        "total" if x else y for x, y in zip(stated, dimension.labels, strict=True)
+    )
+    own = dimension.relabel(stated, Role.SEX)
+    is_stated = own.where(bool)
+    heads = np.maximum.accumulate(np.where(is_stated, np.arange(len(is_stated)), 0))
+    carried = replace(own, codes=own.codes[heads])
+    has_ages = {"male", "female"} <= set(carried.take(~is_stated).labels)
+    return [replace(carried if has_ages else own, name="heading"), ages]
 
 
 def _with_unit_apart(dimension: Dimension) -> list[Dimension]:
@@ -57,10 +104,8 @@ def _with_unit_apart(dimension: Dimension) -> list[Dimension]:
     return [replace(dimension.relabel(units, Role.UNIT), name="heading"), dimension.relabel(labels)]
 
 
-def _with_measures_apart(dimension: Dimension, raw: RawTable) -> list[Dimension]:
+def _with_measures_apart(dimension: Dimension) -> list[Dimension]:
     """Among ages, a label may name a measure too: `TFR`, or `Population 65+`."""
-    if dimension.role is not Role.AGE or raw.publisher is Publisher.TIDY:
-        return [dimension]
     headings = [None if parse_age(x) else parse_heading(x) for x in dimension.labels]
     headings = [x if x and x.measure not in ("", OTHER) else None for x in headings]
     if not any(headings):

@@ -16,8 +16,10 @@ from stochpop.data.reading.labels.dates import (
     is_split_year,
     last_day,
     middle_year,
+    names_years_by_their_end,
     parse_period,
     speaks_of_period_ends,
+    without_date_of_file,
 )
 from stochpop.data.reading.labels.measures import MEAN
 from stochpop.data.reading.labels.text import is_total, words
@@ -65,7 +67,9 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     _check_split_years(raw, readable[0], stock, note)
     day = _days(raw, readable, periods, stock & (year > 0), options, note)
     ends = readable[0].spread(list(map(last_day, readable[0].labels)), int)
-    at_ends = stock & (ends > 0) & _counts_at_ends(raw, options)
+    at_ends = (
+        stock & (ends > 0) & _counts_at_ends(raw, options.day == "12-31" and _YEAR_END in ends)
+    )
     day[at_ends] = ends[at_ends]
     year_end = stock & (day == _YEAR_END)
     day[year_end] = _NEW_YEAR
@@ -85,7 +89,10 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     if (year_end & keep).any():
         note(Note("Took the population of 31 December as that of the next 1 January."))
     year = year + year_end
-    if chosen != _NEW_YEAR and _name_their_ends(raw, year[keep & stock], year[keep & ~stock]):
+    are_said_to = (keep & ~stock).any() and any(map(names_years_by_their_end, raw.titles))
+    if (are_said_to and not readable[0].where(is_split_year).any()) or (
+        chosen != _NEW_YEAR and _name_their_ends(raw, year[keep & stock], year[keep & ~stock])
+    ):
         note(Note("Events stand under the year in which their twelve months start, not end."))
         year = year - ~stock
     if options.year is not None:
@@ -103,11 +110,11 @@ def dated(raw: RawTable, options: Options, note: Notify) -> RawTable:
     return replace(raw, dimensions=[*others, time]).take(keep)
 
 
-def _counts_at_ends(raw: RawTable, options: Options) -> bool:
+def _counts_at_ends(raw: RawTable, is_asked: bool) -> bool:
     """Whether the stock of a month or a quarter is that of its last day."""
     headings = [x.labels[0] for x in raw.dimensions if len(x.labels) == 1]
     said = any(map(speaks_of_period_ends, [*raw.titles, *raw.remarks, *headings]))
-    return said or options.day == "12-31"
+    return said or is_asked
 
 
 def years_of(raw: RawTable) -> dict[str, np.ndarray]:
@@ -125,7 +132,7 @@ def _unstated_year(raw: RawTable, options: Options) -> str:
         title_of(raw)[0] or "".join(raw.titles[-1:]),
         *(x for x in raw.titles if re.match(r"(ano|year) \d", words(x))),
     ]
-    text = words(" ".join(lines))
+    text = " ".join(without_date_of_file(words(line)) for line in lines)
     years = set(re.findall(r"\b(?:19|20)\d\d\b", text))
     if len(years) != 1 or re.search(r"\b(desde|since|from|modified|export\w*|base)\b", text):
         raise NotOurTable(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from stochpop.data.reading.labels.columns import Role
-from stochpop.data.reading.labels.measures import SURVIVORS, factor_of
+from stochpop.data.reading.labels.measures import SURVIVORS, factor_of, states_a_unit
 from stochpop.data.reading.labels.text import words
 from stochpop.data.reading.meaning.measures import is_one_of
 from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
@@ -94,7 +94,8 @@ def _stated_factors(raw: RawTable) -> np.ndarray:
     """Thousands apply only to counts, and `per 1,000` only to rates by age."""
     factors = np.ones(len(raw.values))
     counts, rates = is_one_of(raw, *COUNTS), is_one_of(raw, *_PEAKS)
-    titles = [raw.constant(title) for title in reversed(raw.titles) if factor_of(title)]
+    lines = [*filter(states_a_unit, raw.remarks), *filter(factor_of, reversed(raw.titles))]
+    titles = list(map(raw.constant, lines))
     for unit in [*titles, *raw.having(Role.UNIT)]:
         stated = unit.spread([factor_of(label) or 1 for label in unit.labels], float)
         # "x 1 000" is what counts must be multiplied by, and what rates were.
