@@ -20,6 +20,7 @@ from stochpop.data.observed import Observation, latest_series, with_fallback
 from stochpop.data.table import Table
 from stochpop.inference import drawing, history_fit, metropolis
 from stochpop.inference.state import ModelState
+from stochpop.modelfile import parsing
 from stochpop.modelfile.draft import Draft
 from stochpop.modelfile.files import ModelFiles, from_files
 from stochpop.modelfile.schema import History, Sampler
@@ -206,7 +207,6 @@ class PastForecast:
     def _of_pyramid(
         self, table: Table, names: Sequence[str] = OF_PYRAMIDS, may_be_revised: bool = False
     ) -> Draws:
-        """Data that also score the forecast have no error in their starting values."""
         stocks = table[(table["measure"] == "population") & (table["year"] == self.origin)]
         known = pd.concat([known_through(table, self.origin - 1), stocks], ignore_index=True)
         scenario = known[:0] if self.edition is None else self.edition.hypotheses
@@ -217,15 +217,11 @@ class PastForecast:
         draft.sections["priors"] = priors_section(
             {x: y for x, y in self.ranges.items() if x not in covariates.NAMES}
         )
-        if not may_be_revised:
-            draft.sections["population"]["error_percent"] = 0
-            for name in scenario_errors.SECTIONS:
-                draft.sections["priors"][name]["start_error"] = 0
         code = self.region if may_be_revised and self.region.isalnum() else "R"
         top = {"title": self.region, "region": code, "region_name": self.region}
         written = draft.files(top | {"horizon": self.origin + self.horizon + 1})
         files = from_files(written, self.region, Path(f"{self.region} from {self.origin}"))
-        state = self.fitted_state(files)
+        state = self.fitted_state(files, may_be_revised)
         found = self._through_engine(state, names)
         self.notes += [
             x
@@ -234,7 +230,12 @@ class PastForecast:
         ]
         return found
 
-    def fitted_state(self, files: ModelFiles) -> ModelState:
+    def fitted_state(self, files: ModelFiles, may_be_revised: bool = False) -> ModelState:
+        """Data that also score the forecast have no error in their starting values."""
+        if not may_be_revised:
+            exact = {x: {"start_error": 0} for x in scenario_errors.SECTIONS}
+            own = {"population": {"error_percent": 0}, "priors": exact}
+            files = replace(files, spec=parsing.with_sections(files.spec, own))
         past = history.of_paths(files, recorded.observed(files))
         posterior = self._fitted(priors.of_paths(files), past, self.origin)
         return ModelState(

@@ -102,6 +102,17 @@ def with_keys(spec: Spec, **own: Any) -> Spec:
     return _validated(keys | own, text, place, ())
 
 
+def with_sections(spec: Spec, own: dict[str, Any]) -> Spec:
+    """With these keys, however deep in its sections they lie."""
+
+    def merged(old: Any, new: Any) -> Any:
+        if not (isinstance(old, dict) and isinstance(new, dict)):
+            return new
+        return old | {key: merged(old.get(key), x) for key, x in new.items()}
+
+    return with_keys(spec, **merged(spec._origin[0], own))
+
+
 def of_foreigners(spec: Spec) -> Spec:
     """A specification as it holds for the foreign population."""
     assert spec.foreign is not None

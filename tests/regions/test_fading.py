@@ -10,7 +10,11 @@ from helpers import QUICK_SAMPLER, by_year, stochpop_command
 from made_up_regions import REGIONS, YEARS, grouped, rates_of, simulated, with_parents
 
 import stochpop
+from stochpop.data.given import read_data
+from stochpop.inference import backtesting_regions
+from stochpop.inference.past_forecast import PastForecast
 from stochpop.regions import fading
+from stochpop.scenario import starting_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 LEAVES, UNTIL = list(REGIONS), 2028
@@ -176,3 +180,11 @@ def test_the_commands_build_and_backtest_regions(truth, tmp_path):
     assert "by which constant shares missed" in (tmp_path / "out/report.html").read_text("utf-8")
     refused = stochpop_command("new", "m", "--data", "d.csv", cwd=tmp_path)
     assert refused.returncode == 1 and "--whole NAME" in refused.stderr
+
+
+@pytest.mark.slow
+def test_a_backtest_of_regions_takes_its_starting_values_as_exact(truth):
+    """They are today's estimates, as the outcomes are. Errors would widen its bands unfairly."""
+    given = read_data([grouped(truth), *(rates_of("AT", year) for year in YEARS)])
+    state = backtesting_regions._as_it_was(given, PastForecast("AT", 2023, {}, 5, 0, 0))
+    assert set(starting_values.errors(state.files).values()) == {0}

@@ -52,9 +52,8 @@ _MEAN, _MEAN_OF_YEAR, _PERIOD_END = (
     re.compile(rf"\b{any_of(f'time.{key}')}\b") for key in ("mean", "mean_of_year", "period_end")
 )
 _SUBJECT = f"(?:{any_of('measure.population')}|{any_of('unit.figures')})"
-_REFERENCE = re.compile(
-    rf"\b(?:{any_of('time.reference')}|(?:^|{any_of('remark')} |{_SUBJECT} (?:\w+ ){{0,3}}){any_of('time.as_at')})\b"
-)
+_OF_THE_VALUES = rf"(?:^|{any_of('remark')} |{_SUBJECT} (?:\w+ ){{0,3}}){any_of('time.as_at')}"
+_REFERENCE = re.compile(rf"\b(?:{any_of('time.reference')}|{_OF_THE_VALUES})\b")
 _ABOUT_THE_FILE = re.compile(rf"\b{any_of('time.dated')}\b.*")
 
 
