@@ -14,7 +14,7 @@ from stochpop.inference import drawing, scenarios
 from stochpop.inference.questions import Question, checked_year
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
-from stochpop.modelfile.variants import Solved, Timing
+from stochpop.modelfile.variants import LeverTiming, Solved
 from stochpop.scenario import central, derived
 from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError, unknown
@@ -85,7 +85,7 @@ def solve(
     known = [*(x for x in INDICATORS if x in state.central().indicators), *state.derived]
     year = checked_year(asked.indicator, asked.year, known, years)
     question = Question(asked.indicator, year, years, state.derived, spec.retirement_age)
-    timing = Timing(from_year=first, phase_in_years=phase_in)
+    timing = LeverTiming(from_year=first, phase_in_years=phase_in)
     if asked.chance is None and (state.is_fitted or state.has_own_samples):
         # The forecast has left the scenario for the data, so its median is to meet the target.
         asked = asked.model_copy(update={"chance": 0.5, "side": usual_side(asked.indicator)})
@@ -131,7 +131,7 @@ def solve(
     return solved, answered
 
 
-def _ages(question: Question, level: float, timing: Timing) -> dict[int, float]:
+def _ages(question: Question, level: float, timing: LeverTiming) -> dict[int, float]:
     before, ages = (timing.from_year or 0) - 1, question.retirement_age
     earlier = {year: age for year, age in ages.items() if 0 < year < before}
     then = float(np.interp(before, list(ages), list(ages.values())))
@@ -139,7 +139,7 @@ def _ages(question: Question, level: float, timing: Timing) -> dict[int, float]:
 
 
 def _of_retirement_age(
-    state: ModelState, question: Question, asked: Solved, timing: Timing, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: LeverTiming, draws: int, seed: int
 ) -> Response:
     if question.indicator not in question.derived:
         raise StochpopError(
@@ -167,7 +167,7 @@ def _of_retirement_age(
 
 
 def _of_path(
-    state: ModelState, question: Question, asked: Solved, timing: Timing, draws: int, seed: int
+    state: ModelState, question: Question, asked: Solved, timing: LeverTiming, draws: int, seed: int
 ) -> Response:
     name = asked.lever.replace("-", "_")
     inputs, spec = state.files, state.spec

@@ -8,14 +8,14 @@ from stochpop.modelfile.fields import Factor, Points, Section, Year, tables_amon
 from stochpop.support.notes import Note
 
 
-class Timing(Section):
+class LeverTiming(Section):
     """When a lever starts, and how many years it takes to reach its level."""
 
     from_year: Year | None = None
     phase_in_years: int = Field(default=0, ge=0, le=150)
 
 
-class Levers(Timing):
+class Levers(LeverTiming):
     """Levels that take the place of the model's paths, as `stochpop solve` finds them.
 
     Its own timing is that of each lever that has none under `timing`.
@@ -25,16 +25,18 @@ class Levers(Timing):
     immigration: float | None = Field(default=None, ge=0)
     emigration: float | None = Field(default=None, ge=0)
     net_migration: float | None = None
-    timing: dict[Literal["tfr", "immigration", "emigration", "net_migration"], Timing] = {}
+    timing: dict[Literal["tfr", "immigration", "emigration", "net_migration"], LeverTiming] = {}
 
     def levels(self) -> dict[str, float]:
-        return self.model_dump(exclude={*Timing.model_fields, "timing"}, exclude_none=True)
+        return self.model_dump(exclude={*LeverTiming.model_fields, "timing"}, exclude_none=True)
 
-    def timing_of(self, name: str) -> Timing:
+    def timing_of(self, name: str) -> LeverTiming:
         own = {str(x): y for x, y in self.timing.items()}
-        return own.get(name, Timing(from_year=self.from_year, phase_in_years=self.phase_in_years))
+        return own.get(
+            name, LeverTiming(from_year=self.from_year, phase_in_years=self.phase_in_years)
+        )
 
-    def with_lever(self, name: str, level: float, timing: Timing) -> "Levers":
+    def with_lever(self, name: str, level: float, timing: LeverTiming) -> "Levers":
         """The others keep their timing."""
         others = {x: self.timing_of(x) for x in self.levels() if x != name}
         own = {"timing": {x: y for x, y in others.items() if y != timing}, name: level}

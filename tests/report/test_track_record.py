@@ -104,7 +104,7 @@ def test_what_else_was_not_scored():
         "a fit to new data, the years after 2045 and a place of under a million people."
     )
     regions = {"tables": ["regions.csv"], "of": {"A": {"name": "A"}, "B": {"name": "B"}}}
-    assert said({"regions": regions}).endswith("there: the bands of regions.")
+    assert said({"regions": regions}).endswith("did not cover the bands of regions.")
 
 
 @pytest.mark.parametrize(
