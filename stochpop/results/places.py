@@ -18,7 +18,7 @@ from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty import tables
 
-_MISSED_SDS = 4  # of an observation, beyond the 95% band
+_MISSED_SDS = 4  # of an observation, by which half of the draws are off
 
 
 class RegionSummary(NamedTuple):
@@ -62,21 +62,23 @@ def missed_observations(outcome: Outcome) -> list[Note]:
         year = outcome.spec.base_year + row.year
         for code, value, sd in zip(strata.leaves, row.values, row.sd, strict=True):
             band = by_region(outcome)[code].outcome.indicator(row.indicator).reindex([year]).iloc[0]
-            if (beyond := max(band.q025 - value, value - band.q975) / sd) > _MISSED_SDS:
-                missed.append((beyond, row.indicator, strata.name(code), year, value, band.q50))
+            gap = max(abs(band.q50 - value), (band.q75 - band.q25) / 2)
+            if gap > _MISSED_SDS * sd:
+                missed.append((gap / sd, row.indicator, strata.name(code), year, value, gap))
     if not missed:
         return []
-    _, name, region, year, value, found = max(missed)
+    _, name, region, year, value, gap = max(missed)
     return [
         Note(
             "Warning: the fit misses {count:,} of the regions' observations. The furthest is "
-            "{name} of {region} in {year}, at {found} for the observed {value}. The regions must "
-            "add up to the whole, so give the figures of all of them, or of the whole too.",
+            "{name} of {region} in {year}, where a typical draw is {gap} from the observed "
+            "{value}. The regions must add up to the whole, so give the figures of all of them, "
+            "or of the whole too.",
             count=len(missed),
             name=term(name),
             region=region,
             year=year,
-            found=number(found),
+            gap=number(float(f"{gap:.2g}")),
             value=number(value),
         )
     ]

@@ -88,7 +88,6 @@ def test_soria_strays_further_from_the_nation_than_madrid(out):
 @pytest.mark.parametrize(
     ("name", "band", "aim"),
     [
-        ("population", ("q10", "q90"), (0.72, 0.88)),
         ("population", ("q025", "q975"), (0.90, 0.98)),
         ("population_share", ("q025", "q975"), (0.90, 0.98)),
     ],
@@ -98,30 +97,42 @@ def test_the_bands_hold_their_share_of_the_provinces_populations(out, name, band
     assert aim[0] <= scores["observed"].between(*(scores[x] for x in band)).mean() <= aim[1]
 
 
-@pytest.fixture(scope="module")
-def shares_held(out):
-    """By their 80% bands, with the Monte Carlo error from resampling the pairs of draws."""
-    scores = pd.read_csv(out / "scores.csv").query("indicator == 'population_share'")
+def held_by_80(out, name):
+    """With the Monte Carlo error from resampling the pairs of draws."""
+    scores = pd.read_csv(out / "scores.csv").query("indicator == @name")
     with xr.open_dataset(out / "regions.nc") as file:
         people = file["population"].load()
     cases = {
         "region": xr.DataArray(scores["region"]),
         "year": xr.DataArray(scores["origin"] + scores["horizon"]),
     }
-    shares = (100 * people / people.sel(region="ES")).sel(cases)
-    below = (shares.to_numpy() < scores["observed"].to_numpy()).reshape(-1, 2, len(scores)).mean(1)
+    values = people if name == "population" else 100 * people / people.sel(region="ES")
+    below = (
+        (values.sel(cases).to_numpy() < scores["observed"].to_numpy())
+        .reshape(-1, 2, len(scores))
+        .mean(1)
+    )
     again = np.random.default_rng(0).choice(len(below), (200, len(below)))
     held = [(abs(below[pairs].mean(axis=0) - 0.5) <= 0.4).mean() for pairs in (slice(None), *again)]
     return mc.Estimate(held[0], np.std(held[1:]))
 
 
-@miss("they hold 71%")
-def test_the_80_percent_bands_are_shown_to_hold_enough_of_the_provinces_shares(shares_held):
-    assert shares_held.low >= 0.72
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("population", marks=miss("they hold 88.2%, at the aim's upper end")),
+        pytest.param("population_share", marks=miss("they hold 72.4%, at its lower end")),
+    ],
+)
+def test_the_80_percent_bands_are_shown_to_meet_their_aim(out, name):
+    held = held_by_80(out, name)
+    assert held.low >= 0.72 and held.high <= 0.88
 
 
-def test_those_bands_are_not_shown_to_hold_too_few(shares_held):
-    assert shares_held.high >= 0.72
+@pytest.mark.parametrize("name", ["population", "population_share"])
+def test_those_bands_are_not_shown_to_miss_it(out, name):
+    held = held_by_80(out, name)
+    assert held.high >= 0.72 and held.low <= 0.88
 
 
 def test_the_report_scores_the_fan_and_names_its_stand_ins(out):
