@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from stochpop.data.given import Data, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
 from stochpop.forecast import Projection
+from stochpop.inference import drawing
 from stochpop.model import Model, load
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.shipped import locate
@@ -19,10 +21,14 @@ from stochpop.results import caveats, comparing
 from stochpop.results.comparing import OBSERVED, ComparedSource
 from stochpop.support import days, folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.memo import once
 from stochpop.support.notes import Note, from_record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_DRAWS_OF_RATES = 4000  # of a stored forecast, to take its mean rates from
 
 
 class Comparison:
@@ -48,6 +54,18 @@ class Comparison:
         """Each projected value that was observed too, with its error, as in `errors.csv`."""
         table = comparing.stacked(self._sources, lambda x: comparing.errors(x, self._truth))
         return self._of_region(table)
+
+    def revision(self) -> pd.DataFrame:
+        """Why each model or result differs from the first of them, as in `revision.csv`.
+
+        Returns the `change` by `indicator`, `year` and `source`, from the `earlier` item to each
+        `later` one. The starting population is that of the later of their two base years.
+        """
+        return self._revisions()[0].copy()
+
+    @once
+    def _revisions(self) -> tuple[pd.DataFrame, list[Note]]:
+        return comparing.revisions(self._sources)
 
     def _of_region(self, table: pd.DataFrame) -> pd.DataFrame:
         table.insert(1, "region", self._region)
@@ -86,7 +104,9 @@ class Comparison:
         from stochpop.report import comparison_page
 
         tables = self.indicators(), self.errors()
-        comparison_page.write(self._region, self._sources, self._truth, tables, Path(folder), lang)
+        comparison_page.write(
+            self._region, self._sources, self._truth, tables, self._revisions(), Path(folder), lang
+        )
 
 
 def compare(
@@ -149,7 +169,10 @@ def compare(
 def _sources(opened: list[tuple[str, Any, list[Note]]], region: str) -> Iterator[ComparedSource]:
     for name, content, notes in opened:
         if isinstance(content, tuple):
-            yield comparing.of_result(name, content[0], content[1], region, notes)
+            source = comparing.of_result(name, content[0], content[1], region, notes)
+            yield source._replace(
+                run=content[2] if content[0]["region"].iloc[0] == region else None
+            )
         else:
             yield from (
                 x._replace(notes=tuple(notes))
@@ -157,8 +180,16 @@ def _sources(opened: list[tuple[str, Any, list[Note]]], region: str) -> Iterator
             )
 
 
+def _stored_run(folder: Path, record: Mapping[str, Any]) -> comparing.Run:
+    state, ensemble = load(folder)._state, None
+    if record.get("draws"):
+        draws = min(record["draws"], _DRAWS_OF_RATES)
+        ensemble = drawing.of_whole(state, len(state.years), draws, record["seed"])
+    return comparing.run_of(state, ensemble)
+
+
 def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
-    """A name, the two tables of a result or else one tidy table, and notes."""
+    """A name; the two tables of a result and how to run it, or else one tidy table; and notes."""
     if isinstance(item, Model):
         item = item.project()
     if isinstance(item, Projection):
@@ -167,7 +198,8 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
             outcome.state.scenario != CENTRAL
         )
         notes = [*outcome.state.notes, *caveats.stand_ins(outcome)]
-        return name or own, (item.indicators(), item.population()), notes
+        run = None if outcome.region else partial(comparing.run_of, outcome.state, outcome.ensemble)
+        return name or own, (item.indicators(), item.population(), run), notes
     if isinstance(item, str | os.PathLike) and not (
         Path(item).is_file() and Path(item).suffix != ".toml"
     ):
@@ -185,6 +217,10 @@ def _opened(name: str | None, item: Any) -> tuple[str, Any, list[Note]]:
             )
             for x in folders.changed(folder, record, comparing.TABLES)
         ]
-        return name or folder.resolve().name, comparing.stored_tables(folder), notes
+        return (
+            name or folder.resolve().name,
+            (*comparing.stored_tables(folder), partial(_stored_run, folder, record)),
+            notes,
+        )
     given = read_data([item])
     return name or given.sources[0]["name"].partition(".")[0], given.tables[0], list(given.notes)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,10 +17,20 @@ from pydantic import ValidationError
 
 from stochpop.engine.life_tables import LifeTable
 from stochpop.explanation import Explanation
+from stochpop.inference import derived_draws
 from stochpop.inference.questions import checked_year
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Event
-from stochpop.results import against_record, by_age, caveats, events, other_scenarios, places
+from stochpop.results import (
+    against_record,
+    by_age,
+    caveats,
+    cohorts,
+    events,
+    other_scenarios,
+    places,
+    revision,
+)
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import derived
 from stochpop.support import limits
@@ -90,6 +101,41 @@ class Projection:
         limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
         return by_age.life_table(outcome, int(year))
 
+    def cohort_life_table(self, born: int) -> pd.DataFrame:
+        """The life table of those born in one year, with the bands of a forecast.
+
+        They meet each calendar year's mortality in turn. The table starts at their birthday in the
+        base year, or at their birth if that is later. After the horizon, mortality goes on changing
+        at its last pace.
+
+        born: their year of birth, from 100 years before the base year to the last but one.
+        Returns `qx`, `lx` (of 1 at the first age) and `ex` (in years) by sex and age.
+        """
+        outcome = self._whole("Life tables")
+        first, last = outcome.spec.base_year - OPEN_AGE, outcome.until - 1
+        limits.check_whole_number("born", born, first, last)
+        return cohorts.life_table(outcome, int(born))
+
+    def annuity(self, age: int, interest_percent: float, year: int | None = None) -> xr.DataArray:
+        """The present value of a life annuity of 1 a year, paid at once and on each later birthday.
+
+        age: the exact age at the first payment, in years.
+        interest_percent: the yearly rate of interest, in percent, from -5 to 50.
+        year: the calendar year of that birthday; by default the base year.
+        Returns the value by `sex`, and in a forecast by `draw` too, from the cohort's life table.
+        """
+        outcome = self._whole("Annuities")
+        year = outcome.spec.base_year if year is None else year
+        limits.check_whole_number("age", age, 0, OPEN_AGE)
+        limits.check_whole_number("year", year, outcome.spec.base_year, outcome.until - 1)
+        if not (isinstance(interest_percent, Real) and -5 <= interest_percent <= 50):
+            raise StochpopError(
+                f"interest_percent must be from -5 to 50, not {interest_percent!r}."
+            )
+        values = cohorts.annuities(outcome, int(age), int(year), interest_percent / 100)
+        draws = {"draw": np.arange(len(values))} if values.ndim > 1 else {}
+        return xr.DataArray(values, {**draws, "sex": list(SEXES)})
+
     def scenarios(self) -> pd.DataFrame:
         """Each scenario of the model by indicator and year, as in `scenarios.csv`."""
         return other_scenarios.table(self._outcome).copy()
@@ -133,6 +179,14 @@ class Projection:
         per: float = 1,
         title: str = "",
         unit: str = "",
+        times: float | None = None,
+        share: bool | None = None,
+        trend: str | None = None,
+        growth_percent: float | None = None,
+        follows_retirement: float | None = None,
+        healthy_share: float | None = None,
+        uncertainty: str | Mapping[int, Sequence[float]] | None = None,
+        part_of: str | None = None,
     ) -> Self:
         """Add an indicator, as `[derived.NAME]` does: a weighted count of people, or a ratio.
 
@@ -147,6 +201,17 @@ class Projection:
         per: a factor on the ratio, such as 100 for percent.
         title: the title in figures.
         unit: the unit in figures.
+        times: a factor on the weights, such as 0.01 if they are in percent.
+        share: whether the weights are shares of the people of each age, and so from 0 to 1.
+        trend: how they go on after their last year: "history" at their past pace, which fades, or
+            "cohort" for rates of participation. By default they are held.
+        growth_percent: their growth in each year after their last, in percent.
+        follows_retirement: by how many years of age they are delayed in late life, for each year
+            that the retirement age rises; 0 to 1.
+        healthy_share: likewise, for each year that life expectancy at 65 rises; 0 to 1.
+        uncertainty: "history" to learn it from their past, or an 80% range for a factor on them in
+            one year, as in `{2050: (0.9, 1.1)}`. By default they are certain.
+        part_of: an earlier count that this one is a part of, and whose uncertainty it shares.
         Returns this result with the indicator added.
         """
         keys: dict[str, Any] = {
@@ -155,14 +220,17 @@ class Projection:
             "below_age": below_age,
             "ratio": ratio,
         }
-        keys |= {"per": per, "title": title, "unit": unit}
+        keys |= {"per": per, "title": title, "unit": unit, "times": times, "share": share}
+        keys |= {"trend": trend, "growth_percent": growth_percent, "uncertainty": uncertainty}
+        keys |= {"follows_retirement": follows_retirement, "healthy_share": healthy_share}
+        keys |= {"part_of": part_of}
         state = self._outcome.state
         own = {**state.own_derived, name: derived.define(name, keys, state.derived)}
         for note in (notes := derived.unused(name, keys)):
             warnings.warn(str(note).removeprefix("Warning: "), stacklevel=2)
         state = replace(state, own_derived=own, notes=(*state.notes, *notes))
         outcome = replace(self._outcome, state=state)
-        outcome.lines()  # mistakes come to light here, not at first use
+        outcome.lines(), derived_draws.laws(state)  # mistakes come to light here, not at first use
         return type(self)(outcome)
 
     def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
@@ -227,6 +295,21 @@ class Forecast(Projection):
         if indicator in OF_COHORTS and outcome.until < outcome.spec.horizon:
             raise StochpopError(f"To explain {indicator}, forecast up to the model's horizon.")
         return Explanation(replace(outcome, explained=(indicator, year)))
+
+    def revision(self) -> pd.DataFrame:
+        """Split the move of each median since before the last fit, as in `revision.csv`.
+
+        Returns the `change` by `indicator`, `year` and `source`, in the indicator's unit. The
+        sources are the starting population, fertility, mortality and migration, and they add up.
+        """
+        outcome = self._whole("Revisions")
+        if (found := revision.of_fit(outcome)) is None:
+            cause = "its fit was stored without the earlier rates: fit it again"
+            cause = (
+                cause if outcome.is_fit else "its model has not been fitted to data of the whole"
+            )
+            raise StochpopError(f"This forecast has no revision, as {cause}. Or use `compare`.")
+        return found.copy()
 
     def against_record(self) -> pd.DataFrame:
         """Set the draws' long-run means and changes beside those of countries like this one.

@@ -17,9 +17,7 @@ from pydantic import ValidationError
 from stochpop.data.given import Data, read_data
 from stochpop.engine.arrays import Array
 from stochpop.forecast import Forecast, Projection
-from stochpop.inference import conditioning, drawing, simulating
-from stochpop.inference.conditioning import Condition
-from stochpop.inference.questions import checked_year
+from stochpop.inference import conditioning, conditions, drawing, simulating
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import parsing
 from stochpop.modelfile.fields import describe
@@ -146,11 +144,6 @@ class Model:
         state, until = self._centred_on(scenario), self._last_year(until)
         years, draws = until - self.base_year, self._draws(draws)
         limits.check_sampling(draws, seed, years)
-        if state.scenario != self._state.scenario and state.has_data:
-            raise StochpopError(
-                f"A fit follows its data, and cannot be centred on the scenario {scenario}. "
-                "Put that scenario's keys into the model, and fit it."
-            )
         sampling = int(draws), int(seed), scheduler
         ensemble = replace(drawing.ensemble(state, years, *sampling), keeps_ages=True)
         if until < self.horizon:
@@ -222,23 +215,31 @@ class Model:
 
         return Model(research.with_samples(self._state, samples))
 
-    def given(self, indicator: str, year: int, value: float | tuple[float, float]) -> "Model":
-        """Take an indicator's value in one year as known. Call this again to add a condition.
+    def given(
+        self,
+        indicator: str,
+        year: int | tuple[int, int],
+        value: float | tuple[float, float],
+        *,
+        region: str | None = None,
+        label: str = "",
+    ) -> "Model":
+        """State a view of an indicator, in one year or on average. Call this again to add another.
 
-        indicator: the name of a built-in indicator, such as "tfr".
-        year: the calendar year.
+            model.given("net_migration", (2030, 2070), (200e3, 350e3))
+
+        indicator: the name of a built-in or derived indicator, such as "tfr".
+        year: a calendar year, or the first and last year of a period, for its mean.
         value: a number in the indicator's unit, or a pair: an expert's 80% range for it.
+        region: the code or name of the region that it is about; by default the whole.
+        label: a name for it, in reports and messages.
         Returns the `Model` in whose forecasts other years and paths respond as they are correlated.
         """
-        outcome = Outcome(self._state, self.horizon)
-        year = checked_year(indicator, year, list(self._state.central().indicators), outcome.years)
-        ends = np.ravel(value) if np.shape(value) in ((), (2,)) else np.array([np.nan])
-        if ends.dtype.kind not in "iuf" or not (np.isfinite(ends).all() and ends[0] <= ends[-1]):
-            raise StochpopError(f"A condition is a number or a rising pair of them, not {value!r}.")
-        others = (x for x in self._state.conditions if x[:2] != (indicator, year))
-        conditions = (*others, Condition(indicator, year, float(ends[0]), float(ends[-1])))
-        rules = self._state.rules._replace(only_shifts=False)
-        return Model(replace(self._state, conditions=conditions, rules=rules))
+        state, said = self._state, (indicator, year, value, region, label)
+        new = conditions.stated(state.spec, list(state.central().indicators), state.derived, *said)
+        others = (x for x in state.conditions if x.subject != new.subject)
+        rules = state.rules._replace(conditioning="joint")
+        return Model(replace(state, conditions=(*others, new), rules=rules))
 
     def solve(
         self,

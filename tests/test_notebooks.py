@@ -5,7 +5,7 @@ from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # Each takes minutes. CI has what they compute in tests/inference/, scenario/ and modelfile/.
-LONG = ("refitting", "provinces", "research", "pensions", "own_prior")
+LONG = ("refitting", "provinces", "research", "planning", "own_prior")
 
 
 def figures_drawn(path, reference_data, monkeypatch):

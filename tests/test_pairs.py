@@ -31,7 +31,6 @@ REFUSED = {
     ("given", "recover"): "Recover first",
     **{(x, "recover"): "Recover first" for x in ("fit", "regions")},
     **{(x, "prior"): "cannot change after a fit" for x in ("fit", "regions")},
-    **{(x, "scenario"): "A fit follows its data" for x in ("fit", "regions")},
     **{
         ("scenario", x): "only a model's central one"
         for x in ("fit", "regions", "solve", "recover")

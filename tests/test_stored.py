@@ -28,6 +28,7 @@ VALUES = ["central", "q025", "q10", "q25", "q50", "q75", "q90", "q975"]
         ("fit-format-3", 5, 300),
         ("fit-format-4", 1, 100),
         ("fit-format-5", 2, 100),
+        ("planning-format-5", 1, 100),  # another scenario, a view and uncertain weights
     ],
 )
 def test_a_fit_forecasts_as_it_did(tmp_path, name, rows, draws):
@@ -60,6 +61,13 @@ def test_regions_and_groups_forecast_as_they_did(name, draws):
     now = stochpop.load(STORED / name).forecast(draws, until=until).indicators()
     rows = then[["region", "year", "indicator"]].merge(now)
     np.testing.assert_allclose(rows[VALUES], then[VALUES], rtol=1e-8, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+def test_a_fit_has_the_revision_that_it_had():
+    found = stochpop.load(STORED / "planning-format-5").forecast(100).revision()
+    then = pd.read_csv(STORED / "planning-format-5/revision.csv")
+    pd.testing.assert_frame_equal(found, then, check_dtype=False, rtol=1e-4, atol=1e-2)
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")

@@ -1,6 +1,5 @@
 """The arguments that several commands share."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -58,7 +57,8 @@ Given = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME@YEAR=VALUE",
-        help="A condition, as in tfr@2040=1.4, or an 80% range, as in tfr@2040=1.2..1.5. "
+        help="A view: a value, as in tfr@2040=1.4, or an 80% range, as in tfr@2040=1.2..1.5. "
+        "For the mean of a period write tfr@2030-2070, and for a region tfr@2040@Madrid. "
         "May be repeated.",
     ),
 ]
@@ -75,16 +75,21 @@ def for_saving(lang: str, ages: str | None, excel: bool, no_report: bool) -> dic
     return {"lang": lang, "ages": ages, "excel": excel, "report": not no_report}
 
 
-def conditions(given: list[str] | None) -> list[tuple[str, int, tuple[float, float]]]:
+def conditions(given: list[str] | None) -> list[dict[str, Any]]:
+    """The arguments of `Model.given`, for each."""
     found = []
     for text in given or []:
         try:
-            name, year, value = re.split("[@=]", text)
+            subject, value = text.split("=")
+            name, period, *region = (x.strip() for x in subject.split("@", 2))
+            first, last = period.split("-") if "-" in period else (period, period)
             low, high = value.split("..") if ".." in value else (value, value)
-            found.append((name.strip(), int(year), (float(low), float(high))))
+            said = {"year": (int(first), int(last)), "value": (float(low), float(high))}
+            found.append({"indicator": name, "region": next(iter(region), None), **said})
         except ValueError:
             raise StochpopError(
-                f"--given takes a form such as tfr@2040=1.4 or tfr@2040=1.2..1.5, not {text!r}."
+                "--given takes a form such as tfr@2040=1.4, tfr@2040=1.2..1.5 or "
+                f"net_migration@2030-2070=200e3..350e3, not {text!r}."
             ) from None
     return found
 

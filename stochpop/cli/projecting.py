@@ -29,7 +29,7 @@ from stochpop.support import limits
 
 def conditioned(model: "stochpop.Model", given: list[str] | None) -> "stochpop.Model":
     for condition in options.conditions(given):
-        model = model.given(*condition)
+        model = model.given(**condition)
     return model
 
 

@@ -13,6 +13,7 @@ from stochpop.report import findings, premises, regions
 from stochpop.report.wording import chance, event_text
 from stochpop.results import caveats, events, places
 from stochpop.results.outcome import Outcome
+from stochpop.results.revision import of_fit
 from stochpop.support.folders import REPORT
 
 if TYPE_CHECKING:
@@ -68,9 +69,11 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
                 else regions.score_sentences(places.scores(outcome))
             )
     if outcome.is_fit:
-        from stochpop.report import fit_checks
+        from stochpop.report import fit_checks, revision
 
         lines.append(fit_checks.change_sentence(outcome))
+        if (changes := of_fit(outcome)) is not None:
+            lines.append(revision.sentence(changes))
         if count := fit_checks.surprises(outcome.state.posterior.checks)[1]:
             lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")
     elif outcome.ensemble is None and outcome.state.has_data:
@@ -134,6 +137,8 @@ def show_comparison(comparison: "Comparison", out: Path) -> None:
     console.print(table)
     for name, (year, error, *_) in comparison_page.verdicts(comparison.errors()).items():
         console.print(f"{name}: off by {error} in {year}.", soft_wrap=True)
+    for sentence in comparison_page.reasons(comparison.revision()):
+        console.print(sentence, soft_wrap=True)
     console.print(f"Report: {out / REPORT}", soft_wrap=True)
 
 

@@ -16,12 +16,11 @@ import pandas as pd
 
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
-from stochpop.data.reading import decode_text, load_table_bytes, read_table
-from stochpop.data.reading.formats import delimited, workbook
+from stochpop.data.reading import load_table_bytes, read_table
 from stochpop.data.reading.formats.grid import cell_of
+from stochpop.data.reading.formats.headed import cells_below
 from stochpop.data.reading.labels.text import words
 from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
-from stochpop.data.reading.sources import unpack
 from stochpop.data.table import COUNTS, Table, known_at
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
@@ -90,28 +89,14 @@ def _with_own_columns(source: object) -> tuple[pd.DataFrame | None, str]:
     """The table as text, if it is tidy and has a column that the general reader does not know."""
     frame, name = source, "a pandas table"
     if isinstance(source, str | os.PathLike) and Path(source).is_file():
-        frame, name = _cells_of(source), Path(source).name
+        frame = cells_below("measure", load_table_bytes(source), os.fspath(source))
+        name = Path(source).name
     if not isinstance(frame, pd.DataFrame):
         return None, name
     frame = frame.rename(columns=lambda x: str(x).strip().lower())
     if not {"measure", "value"} <= set(frame) or not set(_OWN_COLUMNS) & set(frame):
         return None, name
     return frame.rename(columns={"vintage": "edition"}), name
-
-
-def _cells_of(path: str | os.PathLike[str]) -> pd.DataFrame | None:
-    """Those of a text file or a workbook's first sheet, below a header that has `measure`."""
-    name = os.fspath(path)
-    content = unpack(load_table_bytes(path), name)
-    if workbook.is_workbook(content):
-        grid = next(workbook.sheets(content, name))[1]
-    elif "measure" in (text := decode_text(content, name)).lower() and text.lstrip()[0] not in "{[":
-        grid = delimited.grid_of_text(text, name)
-    else:
-        return None
-    rows = [grid.texts(row) for row in np.flatnonzero(grid.filled > 1).tolist()]
-    first = next((i for i, row in enumerate(rows) if "measure" in map(str.lower, row)), None)
-    return None if first is None else pd.DataFrame(rows[first + 1 :], columns=rows[first])
 
 
 def _editions(frame: pd.DataFrame, name: str) -> Iterator[tuple[int | None, Edition]]:

@@ -9,7 +9,8 @@ from scipy import special
 from stochpop.data import table as tables
 from stochpop.engine.arrays import Array
 from stochpop.engine.projection import Scenario
-from stochpop.inference import drawing
+from stochpop.inference import derived_draws, drawing
+from stochpop.inference.implied_rates import ImpliedRates
 from stochpop.inference.measurement import SHARE_DEGREES, ObservationArrays, expected
 from stochpop.inference.numpyro_model import EXPECTED
 from stochpop.inference.posing import FitProblem
@@ -69,11 +70,22 @@ def of_rows(before: ModelState, problem: FitProblem, after: SiteValues, seed: in
     return _as_dataset(pd.concat(columns, axis=1)).assign_coords({ROW: labels.to_numpy(str)})
 
 
-def earlier_fan(state: ModelState, seed: int) -> xr.Dataset:
-    spec, draws = state.spec, drawing.of_whole(state, len(state.years), 4 * _DRAWS, seed).indicators
+def earlier_groups(state: ModelState, seed: int) -> dict[str, xr.Dataset]:
+    """What a fit keeps of the forecast before it: its quantiles, and its mean rates."""
+    spec, central = state.spec, state.central()
+    ensemble = drawing.of_whole(state, len(state.years), 4 * _DRAWS, seed)
+    walks = derived_draws.walks(state, ensemble, drawing.streams(state, seed))
+    draws = derived_draws.values(state, ensemble, walks)
+    lines = derived_draws.weighing(state).of_one(central.years.population, central.indicators)
     years = np.arange(spec.base_year, spec.horizon + 1)
-    table = indicator_table(spec.region, years, state.central().indicators, draws)
-    return _as_dataset(table.drop(columns=["region", "central"]))
+    table = indicator_table(
+        spec.region, years, central.indicators | lines, ensemble.indicators | draws
+    )
+    rates = ImpliedRates.of_draws(spec.base_year, ensemble).to_dataset()
+    return {
+        "earlier_forecast": _as_dataset(table.drop(columns=["region", "central"])),
+        "earlier_rates": rates.assign_attrs(retirement_age=str(spec.retirement_age)),
+    }
 
 
 def _as_dataset(table: pd.DataFrame) -> xr.Dataset:

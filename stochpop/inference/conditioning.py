@@ -7,153 +7,183 @@ indicators, the little that is left (Beaumont et al. 2002).
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 
-from stochpop.data.table import STOCKS, number
+from stochpop.inference import contradictions
+from stochpop.inference.conditions import Condition
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.uncertainty import meeting
 from stochpop.uncertainty.ensemble import Ensemble
-from stochpop.uncertainty.indicators import OF_COHORTS
 from stochpop.uncertainty.path import Z_80
-from stochpop.uncertainty.shocks import Streams
+from stochpop.uncertainty.shocks import BLOCK, Normal, Streams
 
-_REFERENCE_DRAWS, _POOL = 10_000, 40_000
+# Today's is "joint". The others are those of older results: "neighbours" draws each range by itself
+# and moves only the paths, and "shifts" moves any draws the whole way.
+Method = Literal["joint", "neighbours", "shifts"]
+
+_REFERENCE_DRAWS, _POOL, _POOL_FOR_RANGES = 10_000, 40_000, 20_000
 _RANGES, _NEIGHBOURS = 5, 6  # streams of random numbers
 # How near is near, for each condition, in the scale of the pool's middle half. Tails are sparser.
 _REACH, _MORE_IN_TAILS = 0.08, 0.5
 _FEW_DRAWS = 400
+_TOLERANCE, _TOLERANCE_IN_RANGES = 1e-8, 0.03  # in sds of the forecast, and of a range
+_MOVED = ("paths", "patterns", "groups")
 
-FreeDraws = Callable[[int, int], Ensemble]  # free draws, from their number and a seed
-_MOST_SDS, _MOST_ROUNDS, _TOLERANCE = 6, 40, 1e-8
+
+class Problem(NamedTuple):
+    given: Sequence[Condition]
+    free: Callable[[int, int], Ensemble]  # free draws, from their number and a seed
+    values_in: Callable[[Ensemble], np.ndarray]  # `[draw, condition]`
+    fitted_until: int | None  # the last year that data have settled
+    method: Method
 
 
-class Condition(NamedTuple):
-    """A value, or an 80% range."""
+class MetViews(NamedTuple):
+    """How the draws came to meet the conditions."""
 
-    indicator: str
-    year: int
-    low: float
-    high: float
+    wanted: np.ndarray  # [draw, condition]
+    tolerance: np.ndarray  # [draw, condition], in the indicators' units
+    without: np.ndarray  # [condition, 3]: the 10%, 50% and 90% quantiles of free draws
+    effective_draws: float  # that the conditions leave, however many are asked for
+    doubts: list[Note]
 
-    def __str__(self) -> str:
-        value = f"{number(self.low)}" + (f" to {number(self.high)}" if self.high > self.low else "")
-        return f"{self.indicator} of {value} in {self.year}"
+
+def _movable(draws: Ensemble, method: Method) -> tuple[dict, dict]:
+    names = _MOVED if method == "joint" else _MOVED[:1]
+    yearly = draws.deviations.yearly
+    return {name: yearly[name] for name in names if name in yearly}, dict(draws.weight_walks)
+
+
+def _taken(draws: Ensemble, chosen: np.ndarray) -> Ensemble:
+    some = jax.tree.map(lambda x: x[chosen], (draws.deviations, dict(draws.weight_walks)))
+    return Ensemble(draws.scenario, some[0], weight_walks=some[1])
 
 
 class _Targets:
     """The conditions, on scales where `reference` has a standard deviation of 1."""
 
-    def __init__(self, given: Sequence[Condition], base_year: int, reference: Ensemble) -> None:
-        self.given, self.base_year = given, base_year
-        for condition in (x for x in given if x.year == base_year and x.indicator in STOCKS):
-            raise StochpopError(
-                f"Cannot condition on {condition}: the base population leaves that no doubt. "
-                "To correct the base, give the new figure to `fit`."
-            )
-        ends, values = np.array([x[2:] for x in given]).T, self._values_in(reference)
+    def __init__(self, problem: Problem, reference: Ensemble) -> None:
+        self.problem, given = problem, problem.given
+        ends, values = np.array([(x.low, x.high) for x in given]).T, problem.values_in(reference)
+        self.without = np.quantile(values, [0.1, 0.5, 0.9], axis=0).T
         self.by_logs = (values > 0).all(axis=0) & (ends[0] > 0)
-        self.by_logs &= [x.indicator != "net_migration" for x in given]
-        before, (low, high) = self._linked(values), self._linked(ends)
-        mean, self.sd = before.mean(axis=0), before.std(axis=0)
-        _check(given, (low + high) / 2 - mean, self.sd, before)
-        self.middle, self.spread = (low + high) / 2 / self.sd, (high - low) / (2 * Z_80 * self.sd)
+        self.by_logs &= [not x.indicator.startswith("net_") for x in given]
+        before, ends = self._linked(values), self._linked(ends)
+        is_joint = problem.method == "joint"
+        contradictions.check_alone(given, before, ends, problem.fitted_until if is_joint else None)
+        self.sd = before.std(axis=0)
+        self.middle, self.spread = ends.mean(0) / self.sd, np.ptp(ends, 0) / (2 * Z_80 * self.sd)
         self.reference = before / self.sd
-        inverse = np.linalg.pinv((before - mean) / self.sd)
-        paths = reference.deviations.paths
-        self.slopes = {name: inverse @ (x - x.mean(axis=0)) for name, x in paths.items()}
-
-    def _values_in(self, draws: Ensemble) -> np.ndarray:
-        years = max(x.year for x in self.given) - self.base_year + 1
-        if any(x.indicator in OF_COHORTS for x in self.given):
-            years = len(draws.scenario.years.fertility)
-        early = Ensemble(draws.scenario.first(years), draws.deviations.in_years(slice(years)))
-        columns = [early.indicators[x.indicator][:, x.year - self.base_year] for x in self.given]
-        return np.stack(columns, axis=1)
+        self.tolerance = _TOLERANCE + is_joint * _TOLERANCE_IN_RANGES * self.spread
+        self.doubts = []
+        if is_joint:
+            self.doubts = contradictions.check_together(
+                given, self.reference, self.middle, self.spread
+            )
+        inverse = np.linalg.pinv(self.reference - self.reference.mean(axis=0))
+        self.slopes = jax.tree.map(
+            lambda x: np.tensordot(inverse, x - x.mean(axis=0), 1),
+            _movable(reference, problem.method),
+        )
 
     def _linked(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.by_logs, np.log(np.maximum(values, 1e-300)), values)
 
+    def in_units(self, scaled: np.ndarray) -> np.ndarray:
+        linked = scaled * self.sd
+        return np.where(self.by_logs, np.exp(linked * self.by_logs), linked)
+
     def values_in(self, draws: Ensemble) -> np.ndarray:
-        return self._linked(self._values_in(draws)) / self.sd
+        return self._linked(self.problem.values_in(draws)) / self.sd
+
+    def moved(self, draws: Ensemble, distance: np.ndarray) -> Ensemble:
+        def move(values: Any, slopes: np.ndarray) -> np.ndarray:
+            return values + np.tensordot(distance, slopes, 1)
+
+        yearly, walks = jax.tree.map(move, _movable(draws, self.problem.method), self.slopes)
+        deviations = draws.deviations._replace(yearly={**draws.deviations.yearly, **yearly})
+        return Ensemble(draws.scenario, deviations, weight_walks=walks)
 
     def wanted(self, draws: int, streams: Streams) -> np.ndarray:
         """`[draw, condition]`: the value, or a draw from the range."""
-        normal = streams.generator(_RANGES).standard_normal((draws, len(self.given)))
+        if self.problem.method == "joint":
+            return self.middle + self.spread * self._joint_normals(draws, streams)
+        normal = streams.generator(_RANGES).standard_normal((draws, len(self.middle)))
         normal[1::2] = -normal[: draws - 1 : 2]
         return self.middle + normal * self.spread
 
+    def _joint_normals(self, draws: int, streams: Streams) -> np.ndarray:
+        """Correlated as in the law that has the stated spreads, and is else nearest the forecast.
 
-def by_neighbours(
-    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, streams: Streams
-) -> Ensemble:
+        Each block of draws has one in every stratum, so that few draws give a range exactly.
+        """
+        from scipy.special import ndtri  # slow to import
+
+        together = np.atleast_2d(np.corrcoef(self.reference.T))
+        for _ in range(100):  # iterative proportional fitting
+            for one, variance in enumerate(np.maximum(self.spread, 1e-3) ** 2):
+                along = together[one] / together[one, one]
+                together = together + np.outer(along, along) * (variance - together[one, one])
+        factor = np.linalg.cholesky(together + 1e-12 * np.eye(len(together)))
+
+        def of_block(random: np.random.Generator, _: slice) -> np.ndarray:
+            ranks = (Normal().draw(random, 1, len(factor))[:, 0] @ factor.T).argsort(0).argsort(0)
+            return ndtri((ranks + random.uniform(0.05, 0.95, ranks.shape)) / BLOCK)
+
+        return streams.by_blocks(_RANGES, draws, of_block)
+
+
+def _nearest(targets: _Targets, wanted: np.ndarray, streams: Streams) -> np.ndarray:
     from scipy.spatial import KDTree  # slow to import
 
-    pool = free(_POOL, streams.seed)
-    targets = _Targets(given, base_year, pool)
     low, median, high = np.quantile(targets.reference, [0.25, 0.5, 0.75], axis=0)
     scale = (high - low) / 1.349
-    wanted = targets.wanted(max(draws, _REFERENCE_DRAWS), streams)
-    reach = _REACH * len(given) * (scale + _MORE_IN_TAILS * np.abs(wanted - median))
+    reach = _REACH * len(scale) * (scale + _MORE_IN_TAILS * np.abs(wanted - median))
     near = wanted + reach * streams.generator(_NEIGHBOURS).standard_normal(reach.shape)
-    chosen = KDTree(targets.reference / scale).query(near / scale)[1]
-    shares = np.bincount(chosen[:_REFERENCE_DRAWS]) / _REFERENCE_DRAWS
-    deviations = jax.tree.map(lambda values: values[chosen[:draws]], pool.deviations)
-    found = replace(pool, deviations=deviations, effective_draws=1 / float(shares @ shares))
-    return _shifted(found, targets, wanted[:draws])
+    return KDTree(targets.reference / scale).query(near / scale)[1]
 
 
-def by_shifts(
-    free: FreeDraws, given: Sequence[Condition], base_year: int, draws: int, streams: Streams
-) -> Ensemble:
-    """Any draws, moved the whole way. That is right for normal paths only."""
-    targets = _Targets(given, base_year, free(_REFERENCE_DRAWS, 0))
-    return _shifted(free(draws, streams.seed), targets, targets.wanted(draws, streams))
+def meet(problem: Problem, draws: int, streams: Streams) -> Ensemble:
+    if problem.method == "shifts":
+        targets = _Targets(problem, problem.free(_REFERENCE_DRAWS, 0))
+        start, wanted = problem.free(draws, streams.seed), targets.wanted(draws, streams)
+        missing, effective = wanted - targets.values_in(start), np.inf
+    else:
+        has_ranges = problem.method == "joint" and any(x.high > x.low for x in problem.given)
+        pool = problem.free(_POOL_FOR_RANGES if has_ranges else _POOL, streams.seed)
+        targets = _Targets(problem, pool)
+        wanted = targets.wanted(max(draws, _REFERENCE_DRAWS), streams)
+        chosen = _nearest(targets, wanted, streams)
+        shares = np.bincount(chosen[:_REFERENCE_DRAWS]) / _REFERENCE_DRAWS
+        start, wanted = _taken(pool, chosen[:draws]), wanted[:draws]
+        missing, effective = wanted - targets.reference[chosen[:draws]], 1 / float(shares @ shares)
+
+    def missing_at(some: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        return wanted[some] - targets.values_in(targets.moved(_taken(start, some), distance))
+
+    distance, unmet = meeting.distances(
+        missing_at, missing, np.eye(len(problem.given)), targets.tolerance
+    )
+    if unmet.any():
+        failed = (problem.given[at] for at in np.flatnonzero(unmet.any(axis=0)))
+        raise StochpopError(f"Some draws cannot be brought to {', '.join(map(str, failed))}.")
+    values = targets.in_units(wanted)
+    tolerance = targets.in_units(wanted + np.maximum(targets.tolerance, 1e-5)) - values
+    views = MetViews(values, tolerance, targets.without, effective, targets.doubts)
+    return replace(targets.moved(start, distance), views=views)
 
 
 def warnings_of(ensemble: Ensemble) -> list[Note]:
-    if ensemble.effective_draws >= _FEW_DRAWS:
+    views: MetViews | None = ensemble.views
+    if views is None:
         return []
-    return [
-        Note(
-            "Warning: the conditions are so unlikely that the fans rest on about {count:.0f} "
-            "different futures, and their edges are rough. Give a range, or make it a scenario.",
-            count=ensemble.effective_draws,
-        )
-    ]
-
-
-def _shifted(ensemble: Ensemble, targets: _Targets, wanted: np.ndarray) -> Ensemble:
-    given, slopes = targets.given, targets.slopes
-    start, moved = ensemble.deviations.paths, ensemble
-    missing, distance = wanted - targets.values_in(ensemble), np.zeros_like(wanted)
-    response = np.tile(np.eye(len(given)), (ensemble.draws, 1, 1))
-    for _ in range(_MOST_ROUNDS):  # Broyden's method, for each draw by itself
-        unmet = ~(np.abs(missing).max(axis=1, keepdims=True) <= _TOLERANCE)
-        if not unmet.any():
-            return moved
-        step = unmet * np.clip((np.linalg.pinv(response) @ missing[..., None])[..., 0], -4, 4)
-        distance += step
-        paths = {name: x + distance @ slopes[name] for name, x in start.items()}
-        moved = replace(ensemble, deviations=ensemble.deviations.with_paths(paths))
-        earlier, missing = missing, wanted - targets.values_in(moved)
-        surprise = earlier - missing - (response @ step[..., None])[..., 0]
-        response += surprise[..., None] * (step / ((step**2).sum(1)[:, None] + 1e-300))[:, None]
-    raise StochpopError(f"Some draws cannot be brought to {', '.join(map(str, given))}.")
-
-
-def _check(
-    given: Sequence[Condition], away: np.ndarray, sd: np.ndarray, before: np.ndarray
-) -> None:
-    for condition, distance, scale, size in zip(given, away, sd, np.abs(before[0]), strict=True):
-        if not scale > 1e-9 * size:
-            raise StochpopError(f"Cannot condition on {condition}: the model leaves that no doubt.")
-        if abs(distance) > _MOST_SDS * scale:
-            raise StochpopError(
-                f"Cannot condition on {condition}: it is {abs(distance) / scale:.0f} standard "
-                "deviations from the forecast. Check its unit, or make it a scenario instead."
-            )
-    if len(given) > 1 and np.linalg.eigvalsh(np.corrcoef(before.T)).min() < 1e-4:
-        raise StochpopError("Some of these conditions say the same thing. Leave one out.")
+    few = Note(
+        "Warning: the conditions are so unlikely that the fans rest on about {count:.0f} "
+        "different futures, and their edges are rough. Give a range, or make it a scenario.",
+        count=views.effective_draws,
+    )
+    return views.doubts + [few] * (views.effective_draws < _FEW_DRAWS)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from stochpop.engine.event_noise import MANY_PEOPLE
-from stochpop.inference import conditioning, departures, scenarios
+from stochpop.inference import after_fit, conditioning, departures, scenarios, views
 from stochpop.inference.state import ModelState
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import PatternPriors
 from stochpop.modelfile.strata_tables import StrataTables
 from stochpop.regions import fitting as regional_fitting
@@ -34,6 +35,7 @@ from stochpop.uncertainty.scenario_errors import POPULATION
 from stochpop.uncertainty.shocks import Streams
 
 _DRAWS_OF_NATION = 1000  # to fit the regions under
+_DRAWS_TO_CENTRE = 4000
 
 
 def streams(state: ModelState, seed: int) -> Streams:
@@ -132,6 +134,9 @@ def _of_posterior(state: ModelState, posterior: Posterior) -> Setup:
 @double_precision
 def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviations:
     """Without the conditions."""
+    if after_fit.applies(state):
+        fitted = partial(deviations, replace(state, scenario=CENTRAL), years)
+        return after_fit.centred(state, fitted(draws, seed), fitted(_DRAWS_TO_CENTRE, 0))
     if state.stored is None and scenarios.shipped_fit(state.files) is None:
         state.central()  # its mistakes come to light before the history is fitted
     request = Request(state.posterior, years, draws, streams(state, seed))
@@ -147,10 +152,12 @@ def of_whole(
 ) -> Ensemble:
     if not state.conditions:
         drawn = deviations(state, years, draws, seed)
-        return Ensemble(state.central().scenario.first(years), drawn, scheduler)
-    free = partial(of_whole, replace(state, conditions=()), len(state.years))
-    meet = conditioning.by_shifts if state.rules.only_shifts else conditioning.by_neighbours
-    found = meet(free, state.conditions, state.spec.base_year, draws, streams(state, seed))
+        return Ensemble(after_fit.scenario(state).first(years), drawn, scheduler)
+    free = replace(state, conditions=()), len(state.years)
+    problem = views.problem(
+        state, partial(of_whole, *free), partial(ensemble, *free), partial(streams, state)
+    )
+    found = conditioning.meet(problem, draws, streams(state, seed))
     scenario, drawn = found.scenario.first(years), found.deviations.in_years(slice(years))
     return replace(found, scenario=scenario, deviations=drawn, scheduler=scheduler)
 
@@ -171,13 +178,14 @@ def ensemble(
         fitted=regional_rows(state) if samples is None else [],
         samples=samples,
         streams=streams(state, seed),
+        views=views.of_regions(state, whole),
     )
     return replace(whole, regions=RegionalDraws(shared, whole))
 
 
 @once
 def regions_drawn_from(state: ModelState) -> RegionalCentral:
-    central = state.regional()
+    central = state.regional(CENTRAL if state.has_data else None)
     return central.following_sizes() if state.rules.correlates_regions else central
 
 
@@ -201,7 +209,7 @@ def pooled_history(state: ModelState) -> list[RegionalPosterior]:
     """How far the regions stray from the whole, by path, before any fit."""
     central, are_correlated = regions_drawn_from(state), state.rules.correlates_regions
     learn = regional_fitting.from_history if are_correlated else regional_fitting.independent
-    key = state.files.fingerprint, state.scenario, are_correlated
+    key = state.files.fingerprint, CENTRAL if state.has_data else state.scenario, are_correlated
     return cache.by_key("pooled", key, partial(learn, central, state.strata))
 
 
@@ -209,7 +217,8 @@ def pooled_history(state: ModelState) -> list[RegionalPosterior]:
 def pooled(state: ModelState) -> list[RegionalPosterior]:
     if not len(state.regional_observations):
         return pooled_history(state)
-    nation = of_whole(replace(state, conditions=()), len(state.years), _DRAWS_OF_NATION, 0)
+    free = replace(state, conditions=(), scenario=CENTRAL)
+    nation = of_whole(free, len(state.years), _DRAWS_OF_NATION, 0)
     return regional_fitting.from_observations(
         state.spec, fitted_parts(state), regions_drawn_from(state), nation, pooled_history(state)
     )

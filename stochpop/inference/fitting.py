@@ -60,7 +60,7 @@ def fit(
     before.refuse_scenario("fitted")
     if before.has_own_samples:
         raise StochpopError("A fit would replace your own samples. Fit the model before them.")
-    before = replace(before, rules=DrawRules(only_shifts=before.rules.only_shifts))
+    before = replace(before, rules=DrawRules())
     spec, after = (
         before.spec,
         replace(before, notes=given.notes, sources=before.sources + given.sources),
@@ -110,7 +110,7 @@ def _fit_whole(before: ModelState, after: ModelState, new: Table, seed: int) -> 
         posterior.groups["posterior"], after.own_functions(), after.years
     )
     groups["constant_data"] = posterior.groups["constant_data"].assign(signatures)
-    posterior = posterior.with_groups(**groups, earlier_forecast=checks.earlier_fan(before, seed))
+    posterior = posterior.with_groups(**groups, **checks.earlier_groups(before, seed))
     return replace(after, stored=posterior, notes=tuple(notes))
 
 

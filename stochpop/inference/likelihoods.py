@@ -12,9 +12,9 @@ import numpy as np
 from numpyro import handlers
 from numpyro.infer import init_to_median
 
+from stochpop.inference import derived_draws
 from stochpop.inference.numpyro_model import EXPECTED, LEVELS, OBSERVED, Draw
 from stochpop.inference.state import Likelihood, ModelState
-from stochpop.scenario import derived
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
 from stochpop.uncertainty.components import COMPONENTS
@@ -42,12 +42,7 @@ def outputs(state: ModelState, people: Any, indicators: Mapping[str, Any], years
     }
     if years < len(state.years):
         found = {name: x for name, x in found.items() if name not in OF_COHORTS}
-    own = derived.evaluate(
-        state.derived,
-        calendar,
-        state.spec.retirement_age,
-        lambda weights: (people[:, None] * weights).sum(axis=(2, 3)),
-    )
+    own = derived_draws.weighing(state).of_one(people, indicators)
     return {"year": calendar, **found, **own, "pyramid": people}
 
 

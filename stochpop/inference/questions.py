@@ -11,7 +11,7 @@ from stochpop.engine.cohort_component import Rates
 from stochpop.engine.projection import Scenario
 from stochpop.engine.sensitivity import central_rates, project_rates
 from stochpop.modelfile.derived import Derived
-from stochpop.scenario import derived
+from stochpop.scenario.derived import Weighing
 from stochpop.support import limits
 from stochpop.support.axes import GROUPS, OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
@@ -38,12 +38,8 @@ class Question(NamedTuple):
     def answer(self, population: Any, indicators: Mapping[str, Any]) -> Any:
         """From `population[year, sex, age]` and the indicators by year."""
         if self.indicator in self.derived:
-            indicators = derived.evaluate(
-                self.derived,
-                self.years,
-                self.retirement_age,
-                lambda weights: (population[: len(weights), None] * weights).sum(axis=(2, 3)),
-            )
+            weighing = Weighing.of(self.derived, self.years, self.retirement_age)
+            indicators = weighing.of_one(population, indicators)
         return indicators[self.indicator][self.year - self.years[0]]
 
 

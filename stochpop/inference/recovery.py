@@ -192,7 +192,10 @@ def _checked(state: ModelState, free: Sequence[str]) -> list[str]:
         raise StochpopError(f"For this model, {unknown('hypothesis', name, has)}")
     state.refuse_scenario("recovered")
     if state.has_data or state.conditions:
-        raise StochpopError("Recover first, and then fit or condition the recovered model.")
+        raise StochpopError(
+            "Recover first, and then fit or condition the recovered model. Views in a model file "
+            "count as conditions: add them to the recovered model's file."
+        )
     return list(dict.fromkeys(names))
 
 

@@ -64,7 +64,7 @@ def numpyro_model(state: ModelState, years: int) -> Callable[[], dict[str, Any]]
     if state.conditions:
         raise StochpopError(
             "Conditions choose among draws, and are no part of the NumPyro model. Take the model "
-            "before `given`, and state them after `with_samples`."
+            "without `given` or [[views]], and state them after `with_samples`."
         )
     if state.has_own_samples:
         raise StochpopError("Samples are no NumPyro model. Take the model before `with_samples`.")

@@ -10,12 +10,13 @@ import numpy as np
 import tomlkit
 
 from stochpop.data.table import number
-from stochpop.inference import drawing, scenarios
+from stochpop.inference import derived_draws, drawing, scenarios
 from stochpop.inference.questions import Question, checked_year
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.derived import RETIREMENT
 from stochpop.modelfile.variants import LeverTiming, Solved
 from stochpop.scenario import central, derived
+from stochpop.scenario.derived import Weighing
 from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import Note
@@ -67,7 +68,10 @@ def solve(
         raise StochpopError(unknown("lever", asked.lever, _RANGES))
     state.refuse_scenario("solved")
     if state.conditions:
-        raise StochpopError("Solve first, and then condition the solved model.")
+        raise StochpopError(
+            "Solve first, and then condition the solved model. Views in a model file count as "
+            "conditions: add them to the solved model's file."
+        )
     if asked.lever == "immigration" and spec.migration.method == "net":
         asked = asked.model_copy(update={"lever": "net-migration"})
     if asked.lever == RETIREMENT_AGE and asked.indicator == "old_age_dependency":
@@ -148,17 +152,26 @@ def _of_retirement_age(
         )
     offset = question.year - int(question.years[0])
     people = np.asarray(state.central().years.population)[None, offset]
+    ensemble, moves = None, derived.WeightMoves()
     if asked.chance is not None:
         ensemble = drawing.of_whole(state, len(question.years) - 1, draws, seed)
         people = next(islice(ensemble.populations(), offset, None))
+        walks = derived_draws.walks(state, ensemble, drawing.streams(state, seed))
+        moves = derived_draws.moves(state, walks)
 
     def response(level: float) -> tuple[float, None]:
-        found = derived.evaluate(
-            question.derived,
-            np.array([question.year]),
-            _ages(question, level, timing),
-            lambda weights: np.einsum("dsa,ytsa->dyt", people, weights),
-        )[question.indicator][:, 0]
+        weighing = Weighing.of(question.derived, question.years, _ages(question, level, timing))
+
+        def in_that_year(_: np.ndarray) -> np.ndarray:
+            totals = np.tensordot(people, weighing.weights[offset], ([1, 2], [1, 2]))[:, None]
+            return np.broadcast_to(totals, (len(people), offset + 1, totals.shape[-1]))
+
+        found = weighing.evaluate(
+            in_that_year,
+            offset + 1,
+            lambda: ensemble.yearly_indicators if ensemble else state.central().indicators,
+            moves,
+        )[question.indicator][:, offset]
         return (
             found[0] if asked.chance is None else bound_of(found, asked.chance, asked.side)
         ), None
@@ -192,11 +205,11 @@ def _of_path(
         jax.jit(made),
     )
 
+    walks = derived_draws.walks(state, ensemble, drawing.streams(state, seed))
+
     def response(level: float) -> tuple[float, None]:
         moved = replace(ensemble, scenario=scenario_at(float(level))[1])
-        found = derived.evaluate(
-            question.derived, question.years, question.retirement_age, moved.weighted
-        )
+        found = derived_draws.values(state, moved, walks)
         values = (found if question.indicator in found else moved.indicators)[question.indicator]
         return bound_of(
             values[:, question.year - question.years[0]], asked.chance, asked.side

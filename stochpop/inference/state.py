@@ -12,8 +12,9 @@ from stochpop.data import table as tables
 from stochpop.data.reading import decode_text
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import Table, known_at
-from stochpop.inference import scenarios
-from stochpop.inference.conditioning import Condition
+from stochpop.inference import conditions, scenarios
+from stochpop.inference.conditioning import Method
+from stochpop.inference.conditions import Condition
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles, from_files
@@ -30,6 +31,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty.components import COMPONENTS
+from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.priors import PathPrior
 
@@ -40,7 +42,7 @@ class DrawRules(NamedTuple):
     components: tuple[str, ...] = tuple(COMPONENTS)
     is_keyed_by_place: bool = True
     correlates_regions: bool = True  # whose migrants then also follow their sizes
-    only_shifts: bool = False  # to meet conditions, without first choosing near draws
+    conditioning: Method = "joint"
     pairs_base_errors: bool = True
     format: int = folders.FORMAT  # of the result that they came with, only to store it again
 
@@ -72,10 +74,23 @@ class ModelState:
     rules: DrawRules = field(default_factory=DrawRules)
 
     def checked(self) -> "ModelState":
-        """Mistakes in the base population or the hypotheses come to light here."""
+        """Mistakes in the base population, the hypotheses, weights or views come to light here."""
         files = supplies.with_whole_base(self.files)
-        base_population(files), stated_paths(files, files.spec)
-        return replace(self, files=files)
+        base_population(files), stated_paths(files, files.spec), files.derived
+        return replace(self, files=files)._with_views_of_file()
+
+    def _with_views_of_file(self) -> "ModelState":
+        """A condition that was given since takes the place of one on the same thing."""
+        found: dict[tuple, Condition] = {}
+        for x in self.spec.views:
+            with self.files.blaming(f"views, {x.label or x.indicator}"):
+                said = x.indicator, x.years, x.value, x.region, x.label
+                one = conditions.stated(self.spec, INDICATORS, self.derived, *said)
+                if found.setdefault(one.subject, one) is not one:
+                    raise StochpopError(f"{found[one.subject]} is of the same thing. Keep one.")
+        for one in self.conditions:
+            found.pop(one.subject, None)
+        return replace(self, conditions=(*found.values(), *self.conditions))
 
     def edited(self, edit: Callable[[Any], None]) -> "ModelState":
         """With the model file as `edit` leaves it, comments and all."""
@@ -104,7 +119,7 @@ class ModelState:
 
     @property
     def derived(self) -> dict[str, Derived]:
-        return {**self.spec.derived, **self.own_derived}
+        return {**self.files.derived, **self.own_derived}
 
     def central(self, scenario: str | None = None) -> CentralScenario:
         """By default, of the scenario that it is centred on."""

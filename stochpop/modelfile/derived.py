@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -14,6 +14,11 @@ from stochpop.uncertainty.indicators import INDICATORS, OF_BOTH_AND_COHORTS
 
 RETIREMENT = "retirement"
 _FIRST_YEAR = 1800  # keys from here on are years, and not ages
+_MOST_TIMES = 10
+_OF_WEIGHTS = (
+    *("times", "share", "trend", "growth_percent", "follows_retirement", "healthy_share"),
+    *("uncertainty", "part_of"),
+)
 _EXAMPLE = '{ "16-24" = 0.37, "25-64" = 0.82, "65+" = 0.04 }'
 
 
@@ -66,6 +71,26 @@ def _weights(value: Any) -> dict[int, list[list[float]]]:
     return {0: _by_sex(value)}
 
 
+def _uncertainty(value: Any) -> str | dict[int, list[float]]:
+    if value == "history":
+        return value
+    year, ends = next(iter(value.items())) if isinstance(value, Mapping) and value else ("", None)
+    is_pair = isinstance(ends, list) and len(ends) == 2 and all(map(is_number, ends))
+    if not (is_pair and len(value) == 1 and str(year).isdecimal() and int(year) <= 2400):
+        raise ValueError(
+            'give "history", or an 80% range for a factor on the weights in one year, as in '
+            "{ 2050 = [0.9, 1.1] }"
+        )
+    assert ends is not None
+    if ends[0] >= ends[1]:
+        raise ValueError(f"the range {ends} is upside down, or empty: give the lower end first")
+    if ends[0] <= 0 or ends[1] > _MOST_TIMES:
+        raise ValueError(
+            f"the range is of a factor on the weights, above 0 and up to {_MOST_TIMES}"
+        )
+    return {int(year): list(map(float, ends))}
+
+
 AgePath = Annotated[dict[int, float], PlainValidator(_age_path)]
 AgeLimit = Annotated[dict[int, float] | str, PlainValidator(_age_limit)]
 
@@ -76,6 +101,16 @@ class Derived(Section):
     title: str = ""
     unit: str = ""
     weights: Annotated[dict[int, list[list[float]]], PlainValidator(_weights)] | None = None
+    table: str | None = None  # in place of `weights`, until the model's files are read
+    column: str | None = None
+    times: float | None = Field(default=None, gt=0)
+    share: bool | None = None
+    trend: Literal["history", "cohort"] | None = None
+    growth_percent: float | None = Field(default=None, ge=-20, le=20)
+    follows_retirement: float | None = Field(default=None, ge=0, le=1)
+    healthy_share: float | None = Field(default=None, ge=0, le=1)
+    uncertainty: Annotated[str | dict[int, list[float]], PlainValidator(_uncertainty)] | None = None
+    part_of: str | None = None
     from_age: AgeLimit | None = None
     below_age: AgeLimit | None = None
     ratio: list[str] | None = Field(default=None, min_length=2, max_length=2)
@@ -83,14 +118,45 @@ class Derived(Section):
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
-        counts = (self.weights, self.from_age, self.below_age) != (None, None, None)
+        counts = (self.weights, self.table, self.from_age, self.below_age) != (None,) * 4
         if counts == (self.ratio is not None):
             raise ValueError("give either 'ratio', or any of 'weights', 'from_age' and 'below_age'")
         return self
 
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        if self.table is not None and self.weights is not None:
+            raise ValueError("give either 'weights' or 'table', and not both")
+        if self.column is not None and self.table is None:
+            raise ValueError("'column' needs a 'table'")
+        for key in _OF_WEIGHTS if self.table is None and self.weights is None else ():
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key!r} needs 'weights' or a 'table'")
+        if self.trend == "cohort" and not self.share:
+            raise ValueError('trend = "cohort" is for rates of participation, with share = true')
+        if self.growth_percent and self.share:
+            raise ValueError("shares cannot grow without end: in place of growth, give a 'trend'")
+        if self.part_of is not None and self.uncertainty is not None:
+            raise ValueError("a part has the uncertainty of its whole, and none of its own")
+        return self
+
+    @model_validator(mode="after")
+    def _weights_are_possible(self) -> Self:
+        if self.trend and len(self.weights or (0, 0)) < 2:
+            raise ValueError("a trend needs the weights of at least two years")
+        for year, stated in (self.weights or {}).items() if self.share else ():
+            rates = np.array(stated) * (self.times or 1)
+            for sex, age in np.argwhere((rates < 0) | (rates > 1 + 1e-9)):
+                when, hint = f" in {year}" * bool(year), ". If it is in percent, add times = 0.01"
+                raise ValueError(
+                    f"the rate at age {age} ({SEXES[sex]}{when}) is {rates[sex, age]:g}, but a "
+                    f"share is from 0 to 1{hint * bool(rates.max() > 2)}"
+                )
+        return self
+
     @property
     def uses_retirement_age(self) -> bool:
-        return RETIREMENT in (self.from_age, self.below_age)
+        return RETIREMENT in (self.from_age, self.below_age) or bool(self.follows_retirement)
 
     def as_written(self) -> dict[str, Any]:
         """Keys of a model file that define it."""
@@ -110,9 +176,8 @@ class Derived(Section):
                 }
                 for year, pairs in by_sex
             }
-        return found | {
-            x: by_year(found[x]) for x in ("weights", "from_age", "below_age") if x in found
-        }
+        keys = "weights", "from_age", "below_age", "uncertainty"
+        return found | {x: by_year(found[x]) for x in keys if x in found}
 
 
 def check_names(derived: Mapping[str, Derived]) -> None:
@@ -126,4 +191,8 @@ def check_names(derived: Mapping[str, Derived]) -> None:
         for term in definition.ratio or []:
             if term not in terms:
                 raise ValueError(f"derived.{name}.ratio: {unknown('earlier total', term, terms)}")
+        wholes = [x for x in terms[1:] if not (derived[x].ratio or derived[x].part_of)]
+        if definition.part_of not in (None, *wholes):
+            cause = unknown("earlier count", definition.part_of, wholes)
+            raise ValueError(f"derived.{name}.part_of: {cause}")
         terms.append(name)

@@ -9,13 +9,17 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
+from stochpop.data import weights
 from stochpop.data.reading import decode_text, load_bytes, load_table_bytes, parse_table
 from stochpop.data.reading.options import for_model_of
 from stochpop.data.regions import of_region
 from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import COUNTS, Table, combine, empty, known_at, of_day
 from stochpop.modelfile import edits, parsing
+from stochpop.modelfile.derived import Derived
+from stochpop.modelfile.fields import describe
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.modelfile.variants import Variant
@@ -48,6 +52,24 @@ class ModelFiles:
     @once
     def variants(self) -> dict[str, Variant]:
         return parsing.variants(self.spec)
+
+    @property
+    @once
+    def derived(self) -> dict[str, Derived]:
+        """With the weights of any tables in them."""
+        found = dict(self.spec.derived)
+        for name, x in self.spec.derived.items():
+            if x.table is not None:
+                with self.blaming(key := f"derived.{name}"):
+                    content, column = self.files[x.table], x.column or "value"
+                    read = weights.read(content, x.table, column, self.spec.region)
+                keys = x.as_written() | {"weights": read, "table": None, "column": None}
+                try:
+                    found[name] = Derived.model_validate(keys)
+                except ValidationError as error:
+                    cause = describe(error.errors()[0], Derived)
+                    raise self.error(key, f"in {x.table}, {cause}") from None
+        return found
 
     def history(self) -> Table:
         """The rows of the history tables, as revised by the supplied ones."""
@@ -89,9 +111,8 @@ class ModelFiles:
 def read_folder(folder: Path, name: str) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
-    for table_name in parsing.table_names(
-        parsing.parse(decode_text(files[MODEL_FILE], place), place)
-    ):
+    spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
+    for table_name in dict.fromkeys([*parsing.table_names(spec), *spec.weight_tables()]):
         relative = PurePosixPath(table_name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
             raise StochpopError(
@@ -109,15 +130,17 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
     notes: list[Note] = []
-    for file in spec.reading.keys() - files.keys():
-        raise StochpopError(f"{place}: reading: {unknown('table', file, sorted(files))}")
+    only_weights = set(spec.weight_tables()) - set(parsing.table_names(spec))
+    of_data = [x for x in files if x not in only_weights]
+    for file in spec.reading.keys() - of_data:
+        raise StochpopError(f"{place}: reading: {unknown('table', file, sorted(of_data))}")
 
     def table_of(file: str) -> Table:
         options = for_model_of(spec.reference_day) | spec.reading.get(file, {})
         table = parse_table(files[file], str(folder / file), note=notes.append, **options)
         return of_day(table, spec.reference_day)
 
-    detailed = {file: table_of(file) for file in files if file != MODEL_FILE}
+    detailed = {file: table_of(file) for file in of_data if file != MODEL_FILE}
     spec, edited = edits.in_its_own_name(spec, files)
     of_parts = spec.regions.table_names() if spec.regions else []
 

@@ -22,6 +22,7 @@ from stochpop.modelfile.mortality import Mortality
 from stochpop.modelfile.recovered import Recovered
 from stochpop.modelfile.regions import RegionsSection
 from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
+from stochpop.modelfile.views import View
 from stochpop.support import days, limits
 from stochpop.support.axes import PATTERNS
 from stochpop.support.errors import unknown
@@ -232,6 +233,7 @@ class Spec(Section):
     observations: Observations = Observations()
     sampler: Sampler = Sampler()
     events: list[Event] = []
+    views: list[View] = []
     standard_scenarios: list[Literal["ine", "un"]] = []
     scenarios: dict[str, Variant] = {}
     translations: dict[Literal["es"], dict[str, str]] = {}
@@ -308,6 +310,9 @@ class Spec(Section):
     def hypotheses(self) -> list[str]:
         """The indicators that the model sets, year by year."""
         return ["tfr", "e0_male", "e0_female", *self.migration.volumes()]
+
+    def weight_tables(self) -> list[str]:
+        return [x.table for x in self.derived.values() if x.table is not None]
 
     def table_names(self) -> list[str]:
         people = self.population.table, self.population.scale_to, *self.history.tables

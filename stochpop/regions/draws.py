@@ -13,6 +13,7 @@ from stochpop.engine.projection import Scenario
 from stochpop.regions.observations import RegionalObservation, conditioned_in_draw
 from stochpop.regions.projection import RegionalScenario, projected
 from stochpop.regions.store import Store
+from stochpop.regions.views import Mover, RegionalViews
 from stochpop.support import cache, cluster, progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
@@ -36,6 +37,7 @@ class RegionalUncertainty(NamedTuple):
     fitted: list[RegionalObservation]
     samples: np.ndarray | None  # a user's own, [sample, year, path, leaf]
     streams: Streams
+    views: RegionalViews | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,6 +68,9 @@ def _block(shared: tuple[Scenario, RegionalUncertainty], piece: tuple) -> np.nda
     values = np.empty(cut + len(regions.leaves_in) * (years + 1) * len(draws) * len(names))
     cells = values[:cut].reshape(leaves, years + 1, len(draws), sexes, ages)
     indicators = values[cut:].reshape(-1, years + 1, len(draws), len(names))
+    mover = regions.views and Mover(
+        regions.views, one_draw, regions.paths, regions.leaves_in, names, years
+    )
     for index, draw in enumerate(draws):
         of_nation, paths = jax.tree.map(lambda x, at=index: x[at], deviations), regions.paths
         if regions.samples is not None:
@@ -76,6 +81,8 @@ def _block(shared: tuple[Scenario, RegionalUncertainty], piece: tuple) -> np.nda
             met = conditioned_in_draw(paths.posteriors, regions.fitted, by_name, own)
             own = paths._replace(posteriors=met).of_draw(regions.streams, draw)[:years]
             people, found = one_draw(of_nation, own)
+        if mover:
+            people, found = mover.met(draw, of_nation, own, (people, found))
         cells[:, :, index] = np.asarray(people).transpose(2, 0, 1, 3)
         indicators[:, :, index] = np.asarray(found).T
     if not np.isfinite(indicators[..., names.index("population")]).all():

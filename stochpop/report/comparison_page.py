@@ -1,17 +1,19 @@
 """The result folder and report of a comparison."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.data.regions import region_name
-from stochpop.report import charts, comparison_figures, html
+from stochpop.report import charts, comparison_figures, html, revision
 from stochpop.report.wording import amount
 from stochpop.results.comparing import ComparedSource
 from stochpop.results.folder import writing
-from stochpop.support.language import figure, percent, speaking
+from stochpop.support.language import figure, percent, say, speaking
+from stochpop.support.notes import Note
 
 _GROWTH = ("growth", "natural_growth", "net_migration", "births", "deaths")
 _STRUCTURE = ("mean_age", "share_65_plus", "ageing_index", "old_age_dependency")
@@ -51,6 +53,21 @@ def verdicts(errors: pd.DataFrame) -> dict[str, list[str]]:
     return found
 
 
+def _pairs(changes: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str, str]]:
+    for (later, earlier), rows in changes.groupby(["later", "earlier"], sort=False):
+        yield rows, later, earlier
+
+
+def reasons(changes: pd.DataFrame) -> list[str]:
+    return [revision.sentence(*pair) for pair in _pairs(changes)]
+
+
+def _revision_figures(changes: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
+    for number, (rows, later, earlier) in enumerate(_pairs(changes), 1):
+        subtitle = say("{later}, less {earlier}", later=later, earlier=earlier)
+        yield f"revision_{number}", revision.figure(rows, subtitle)
+
+
 def _pyramid_years(sources: list[ComparedSource], truth: ComparedSource | None) -> list[int]:
     years = pd.Series([year for source in sources for year in source.pyramids]).value_counts()
     if not len(years):
@@ -83,14 +100,18 @@ def write(
     sources: list[ComparedSource],
     truth: ComparedSource | None,
     tables: tuple[pd.DataFrame, pd.DataFrame],
+    revisions: tuple[pd.DataFrame, list[Note]],
     target: Path,
     language: str,
 ) -> None:
-    """`tables` are the indicators and the errors."""
+    """`tables` are the indicators and the errors, and `revisions` as `comparing` gives them."""
+    changes, unsplit = revisions
+    files = [*zip(("comparison", "errors"), tables, strict=True)]
+    files += [("revision", changes)] * bool(len(changes))
     record: dict = {"kind": "comparison", "sources": [source.name for source in sources]}
     with (
         speaking(language),
-        writing(target, record, zip(("comparison", "errors"), tables, strict=True)) as folder,
+        writing(target, record, files) as folder,
     ):
         html.write_page(
             "comparison.html",
@@ -101,7 +122,11 @@ def write(
             totals=totals(tables[0]),
             verdicts=verdicts(tables[1]),
             scored=_SCORED,
-            figures=html.save_figures(_figures(sources, truth, tables), folder),
+            figures=html.save_figures(
+                chain(_figures(sources, truth, tables), _revision_figures(changes)), folder
+            ),
+            reasons=reasons(changes),
+            unsplit=unsplit,
             charts=list(charts.of_comparison(*tables, record["sources"], sources[0].day)),
             growth=_GROWTH,
             structure=_STRUCTURE,

@@ -10,7 +10,7 @@ from stochpop.report import style
 from stochpop.report.wording import label_of
 from stochpop.results import variance
 from stochpop.results.outcome import Outcome
-from stochpop.results.variance import BRIEFLY_EXPLAINED, REST, SOURCES
+from stochpop.results.variance import BRIEFLY_EXPLAINED, REST, WEIGHTS
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import figure, percent, say, worded
@@ -22,6 +22,7 @@ NAMES = {
     "immigration": "Immigration",
     "emigration": "Emigration",
     "net_migration": "Net migration",
+    WEIGHTS: "Weights",
     REST: "Chance, interaction and other",
 }
 
@@ -38,7 +39,10 @@ def table(outcome: Outcome) -> dict[str, Any]:
             rows[title] = [
                 (percent(round(x.share) + 0.0), f"± {figure(x.error, '.1f')}") for x in cells
             ]
-    return {"headings": [worded(NAMES[x]) for x in (*SOURCES, REST)], "rows": rows}
+    return {
+        "headings": [worded(NAMES[x]) for x in (*variance.sources(outcome), REST)],
+        "rows": rows,
+    }
 
 
 def shares(
@@ -47,8 +51,9 @@ def shares(
     assert outcome.explained is not None
     name, found = outcome.explained[0], variance.shares(outcome)
     axes = make_axes(3.9) if axes is None else axes
+    colours = *style.SERIES[: len(variance.sources(outcome))], style.MUTED
     by_source = found[found["indicator"] == name].groupby("source", sort=False)
-    for colour, (source, rows) in zip((*style.SERIES[:3], style.MUTED), by_source, strict=False):
+    for colour, (source, rows) in zip(colours, by_source, strict=False):
         low, high = (rows["share"] + sign * 2 * rows["error"] for sign in (-1, 1))
         axes.fill_between(rows["year"], low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(rows["year"], rows["share"], color=colour, lw=1.8, label=worded(NAMES[source]))

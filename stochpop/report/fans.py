@@ -23,8 +23,12 @@ def fan(
     axes: Axes | None = None,
     years: tuple[int, int] | None = None,
     make_axes: style.MakeAxes = style.new_axes,
+    beside: tuple[pd.DataFrame, str] | None = None,
 ) -> Axes:
-    """One indicator: its history, its bands, and the central scenario on top."""
+    """One indicator: its history, its bands, and the central scenario on top.
+
+    `beside` is another forecast's quantiles by year, and its name; by default those before a fit.
+    """
     table = outcome.indicator(name)
     if not len(table):
         raise StochpopError(unknown("indicator", name, outcome.indicators["indicator"].unique()))
@@ -43,8 +47,12 @@ def fan(
                 joined.index, joined[low], joined[high], color=colour, lw=0, label=percent(level)
             )
         axes.plot(joined.index, joined["q50"], color=style.MEDIAN, lw=1.6, label=say("Median"))
-    if outcome.is_fit and outcome.region is None:
-        _draw_earlier(axes, outcome, name, last, scale)
+    if beside is None and outcome.is_fit and outcome.region is None:
+        earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
+        beside = earlier[earlier["indicator"] == name].set_index("year"), say("80% before the fit")
+    if beside is not None and len(other := beside[0].loc[:last]):
+        for column, text in (("q10", beside[1]), ("q90", None)):
+            axes.plot(other[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=text)
     line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
     axes.plot(table["central"] / scale, label=style.plain(worded(outcome.central_label)), **line)  # type: ignore[arg-type]
     _draw_observed(axes, observed, scale)
@@ -90,13 +98,6 @@ def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
             zorder=5,
             label=say("Observed") + style.plain(f" ({name})") * bool(name and len(series) > 1),
         )
-
-
-def _draw_earlier(axes: Axes, outcome: Outcome, name: str, last: int, scale: float) -> None:
-    earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
-    rows = earlier[earlier["indicator"] == name].set_index("year").loc[:last]
-    for column, label in (("q10", say("80% before the fit")), ("q90", None)):
-        axes.plot(rows[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=label)
 
 
 def pyramid(

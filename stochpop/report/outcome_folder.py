@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from stochpop.results import by_age, other_scenarios, places, storage, variance
+from stochpop.results import by_age, other_scenarios, places, revision, storage, variance
 from stochpop.results.outcome import Outcome
 from stochpop.support import folders, progress
 from stochpop.support.age_groups import AgeGroup
@@ -26,7 +26,7 @@ def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, p
     if outcome.state.files.variants:
         found["scenarios"] = other_scenarios.table(outcome)
     if outcome.is_fit:
-        found["checks"] = outcome.state.posterior.checks
+        found |= {"checks": outcome.state.posterior.checks, "revision": revision.of_fit(outcome)}
     if outcome.explained:
         found |= {
             "variance": variance.shares(outcome),

@@ -17,13 +17,16 @@ from stochpop.report import (
     html,
     premises,
     regions,
+    revision,
     track_record,
     variants,
+    views,
     world_record,
 )
 from stochpop.report.wording import amount, event_text, label_of
 from stochpop.results import caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
+from stochpop.results.revision import of_fit
 from stochpop.scenario.priors import ranges
 from stochpop.support.language import say
 from stochpop.uncertainty.indicators import OF_PATHS
@@ -34,17 +37,25 @@ _MIGRATION = ("net_migration", "immigration", "emigration")
 _FOREIGN = ("foreign_population", "share_foreign")
 
 
+def _derived(outcome: Outcome) -> list[str]:
+    """The parts of a count are left to the tables and the explorer."""
+    return [name for name, x in outcome.state.derived.items() if x.part_of is None]
+
+
 def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
-    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *outcome.state.derived):
+    for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *_derived(outcome)):
         if len(outcome.indicator(name)):
             yield name, fans.fan(outcome, name)
     if outcome.ensemble is not None:
         yield from variants.figures(outcome)
+        yield from views.figures(outcome)
         yield from explanations.figures(outcome)
     for year in sorted({outcome.key_years[1], outcome.until}):
         yield f"pyramid_{year}", fans.pyramid(outcome, year)
     if outcome.is_fit:
         yield from fit_checks.before_and_after(outcome)
+        if (changes := of_fit(outcome)) is not None:
+            yield "revision", revision.figure(changes, say("The median, less that before the fit"))
         yield from fit_checks.predictive_checks(outcome.state.posterior.checks)
 
 
@@ -92,6 +103,7 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     shown, count = fit_checks.surprises(rows)
     return {
         "change": fit_checks.change_sentence(outcome),
+        "revision": None if (changes := of_fit(outcome)) is None else revision.sentence(changes),
         "rows": len(rows),
         "coverage": list(fit_checks.coverage(rows).itertuples()),
         "surprises": list(shown.itertuples()),
@@ -126,8 +138,9 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
             say("Fertility and mortality"): _NATURAL,
             say("Migration"): (*_MIGRATION, *_FOREIGN),
         }
-        | ({say("Derived projections"): outcome.state.derived} if outcome.state.derived else {}),
+        | ({say("Derived projections"): _derived(outcome)} if outcome.state.derived else {}),
         variants=variants.listing(outcome),
+        views=views.rows(outcome),
         ageing=_AGEING,
         sentences=findings.sentences(outcome),
         summary=findings.summary(outcome),

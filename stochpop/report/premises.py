@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stochpop.inference import after_fit
+from stochpop.inference.conditions import Condition
 from stochpop.modelfile import parsing
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report.wording import Label, exact, label_of
@@ -66,6 +68,15 @@ def _written(document: Mapping[str, Any], name: str) -> Iterator[str]:
             yield from _written(document, f"{name}.{key}")
 
 
+def subject(outcome: Outcome, view: Condition) -> str:
+    what = label_of(view.indicator, outcome.state.derived).title
+    if view.region is not None:
+        what = f"{what} ({outcome.state.strata.name(view.region)})"
+    if view.last_year:
+        return say("{what}, on average in {when}", what=what, when=view.when)
+    return say("{name} in {when}", name=what, when=view.when)
+
+
 def of_fans(outcome: Outcome) -> Iterator[str]:
     state = outcome.state
     if state.scenario != CENTRAL:
@@ -73,6 +84,11 @@ def of_fans(outcome: Outcome) -> Iterator[str]:
             "The fans are around the scenario {name}, which takes the central one's place. "
             "They do not say how likely it is.",
             name=state.scenario,
+        )
+    if after_fit.applies(state) and state.fitted_years:
+        yield say(
+            "The years before {year} follow the fit. The scenario's hypotheses apply from then on.",
+            year=state.spec.base_year + state.fitted_years,
         )
     for own in state.likelihoods:
         yield say(
@@ -85,18 +101,16 @@ def of_fans(outcome: Outcome) -> Iterator[str]:
             names=", ".join(label_of(x).title for x in state.own_priors),
         )
     for x in state.conditions:
-        what, ends = label_of(x.indicator).title, {"low": exact(x.low), "high": exact(x.high)}
+        ends = {"low": exact(x.low), "high": exact(x.high)}
         value = (
             say("between {low} and {high} with 80% probability", **ends)
             if x.high > x.low
             else ends["low"]
         )
-        yield say(
-            "The fans are conditional. {what} in {year}: {value}.",
-            what=what,
-            year=x.year,
-            value=value,
+        sentence = say(
+            "The fans are conditional. {what}: {value}.", what=subject(outcome, x), value=value
         )
+        yield f"{sentence} ({worded(outcome.spec.own_text(x.label))})" if x.label else sentence
     sections = (*_OF_THE_BANDS, *_OF_THE_BASE, *["observations"] * state.has_data)
     if keys := [y for x in sections for y in _written(outcome.spec._origin[0], x)]:
         yield say(

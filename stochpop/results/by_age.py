@@ -85,7 +85,8 @@ def life_table(outcome: Outcome, year: int) -> pd.DataFrame:
     spread = None
     if outcome.ensemble is not None:
         own = outcome.ensemble.deviations.in_years(at)._replace(base={})
-        spread = quantiles(np.asarray(_life_tables(*given, own)))
+        drawn_from = jax.tree.map(lambda x: x[at], outcome.ensemble.scenario.years)
+        spread = quantiles(np.asarray(_life_tables(given[0], drawn_from, own)))
     keys = tables.keys(
         measure=_OF_LIFE_TABLE, region=[outcome.code], year=[year], sex=SEXES, age=AGE_LABELS
     )

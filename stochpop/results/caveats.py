@@ -1,6 +1,8 @@
 """What the reader of an outcome must know: its warnings, and what stands in for missing data."""
 
-from stochpop.inference import conditioning, departures
+from collections.abc import Iterator
+
+from stochpop.inference import conditioning, departures, derived_draws
 from stochpop.modelfile import unused_keys
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.results import events, places, solved
@@ -9,6 +11,7 @@ from stochpop.scenario import history, starting_values
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 
+_FEW_YEARS_OF_WEIGHTS = 6
 _YEARS_HELD = 5  # for which age patterns may stand still without a note
 
 
@@ -28,9 +31,39 @@ def _of_scenario(outcome: Outcome) -> list[Note]:
         *state.central().stand_ins,
         *(state.regional().stand_ins if state.spec.regions else ()),
         *unused_keys.warnings(state.files, uses_age),
+        *_of_regional_weights(outcome),
         *solved.warnings(outcome),
         *places.missed_observations(outcome),
     ]
+
+
+def _of_regional_weights(outcome: Outcome) -> list[Note]:
+    names = [term(name) for name, x in outcome.state.derived.items() if x.weights is not None]
+    note = Note(
+        "The weights of {names} are the same in every region. The whole's stand in for each "
+        "region's own, and a region's bands do not allow for the difference.",
+        names=names,
+    )
+    return [note] if names and outcome.spec.regions else []
+
+
+def _of_uncertain_weights(outcome: Outcome) -> Iterator[Note]:
+    state = outcome.state
+    for name, definition in state.derived.items():
+        years = derived_draws.observed_years(definition, state.spec.base_year)
+        if definition.uncertainty == "history" and len(years) < _FEW_YEARS_OF_WEIGHTS:
+            yield Note(
+                "The weights of {name} have a history of only {count} of the {enough} years that "
+                "would show their spread. So it rests mostly on a judgement.",
+                name=term(name),
+                count=len(years),
+                enough=_FEW_YEARS_OF_WEIGHTS,
+            )
+    if derived_draws.laws(state) and (state.likelihoods or state.has_own_samples):
+        yield Note(
+            "In the NumPyro model, the weights of derived indicators keep to their course. Your "
+            "likelihood or samples do not narrow the uncertainty of the weights."
+        )
 
 
 def _out_of_date(outcome: Outcome) -> list[Note]:
@@ -47,6 +80,7 @@ def stand_ins(outcome: Outcome) -> list[Note]:
         fitted = Note("This is the model's own scenario. The fit to data shows only in forecasts.")
         return notes + [fitted] * state.has_data
     notes += _out_of_date(outcome) + starting_values.notes(state.files)
+    notes += _of_uncertain_weights(outcome)
     if unlearned := history.unlearned_paths(state.files, state.observed):
         notes.append(
             Note(

@@ -9,15 +9,31 @@ import pandas as pd
 
 from stochpop.data import graduation, implied, observed
 from stochpop.data.table import Table
+from stochpop.inference.implied_rates import ImpliedRates
+from stochpop.inference.state import ModelState
+from stochpop.results import revision
 from stochpop.support import days
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
+from stochpop.uncertainty.ensemble import Ensemble
 
 OBSERVED = "observed"
 _COLUMNS = ["year", "indicator", "value", "q10", "q90"]
 
 TABLES = "indicators.csv", "population.csv"
+
+
+class Run(NamedTuple):
+    state: ModelState
+    rates: ImpliedRates
+
+
+def run_of(state: ModelState, ensemble: Ensemble | None) -> Run:
+    base_year, central = state.spec.base_year, state.central()
+    if ensemble is None:
+        return Run(state, ImpliedRates.of(base_year, central.years, central.indicators))
+    return Run(state, ImpliedRates.of_draws(base_year, ensemble))
 
 
 class ComparedSource(NamedTuple):
@@ -26,6 +42,7 @@ class ComparedSource(NamedTuple):
     pyramids: dict[int, np.ndarray]
     notes: tuple[Note, ...] = ()
     day: str = days.NEW_YEAR  # of its populations
+    run: Callable[[], Run] | None = None  # if it is the whole of a model, and not only a table
 
 
 def _with_growth(table: pd.DataFrame) -> pd.DataFrame:
@@ -98,6 +115,47 @@ def stacked(
 ) -> pd.DataFrame:
     parts = {source.name: table_of(source) for source in sources}
     return pd.concat(parts, names=["source"]).reset_index(0).reset_index(drop=True)
+
+
+def revisions(sources: list[ComparedSource]) -> tuple[pd.DataFrame, list[Note]]:
+    """Each source that can be run, less the first of them; and why any other is left out."""
+    runs, notes, found = [], [], []
+    for source in sources if len(sources) > 1 else ():
+        try:
+            if source.run is not None:
+                runs.append((source, source.run()))
+                continue
+            cause = Note("It is only a table, or a region of a model.")
+        except StochpopError as error:
+            cause = Note.verbatim(str(error))
+        notes.append(
+            Note(
+                "The differences of {name} are not split by their source. {cause}",
+                name=source.name,
+                cause=cause,
+            )
+        )
+    for source, (state, rates) in runs[1:]:
+        first, before = runs[0]
+        values = (revision.by_indicator_and_year(x.indicators, "value") for x in (source, first))
+        frames = ((x.spec.base_year, x.spec.retirement_age) for x in (state, before.state))
+        is_alike = next(frames) == next(frames)
+        same = {
+            x: y for x, y in state.derived.items() if is_alike and before.state.derived.get(x) == y
+        }
+        table = revision.split(before.rates, rates, revision.difference(*values), state, same)
+        if len(table):
+            found.append(table.assign(earlier=first.name, later=source.name))
+        else:
+            notes.append(
+                Note(
+                    "{later} and {earlier} have no year in common, so no difference is split.",
+                    later=source.name,
+                    earlier=first.name,
+                )
+            )
+    empty = pd.DataFrame(columns=[*revision.COLUMNS, "earlier", "later"])
+    return pd.concat(found, ignore_index=True) if found else empty, notes
 
 
 def errors(source: ComparedSource, truth: ComparedSource | None) -> pd.DataFrame:

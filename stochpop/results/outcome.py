@@ -1,6 +1,6 @@
 """The outcome of one projection or forecast in one place: its central lines, draws and tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from stochpop.engine.projection import of_both_sexes
+from stochpop.inference import derived_draws, drawing
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Spec
 from stochpop.results import past
-from stochpop.scenario import derived
 from stochpop.support.memo import once
 from stochpop.support.notes import Note
 from stochpop.uncertainty import tables
@@ -92,9 +92,6 @@ class Outcome:
             found[name] = whole[name] - whole[period] + own[period]
         return own | found
 
-    def _derive(self, weigh: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
-        return derived.evaluate(self.state.derived, self.years, self.spec.retirement_age, weigh)
-
     @property
     def pyramids(self) -> np.ndarray:
         """The scenario's, `[year, sex, age]`."""
@@ -104,7 +101,11 @@ class Outcome:
         """Each indicator by year, by default in the scenario that the outcome is centred on."""
         people, indicators = self._projected(scenario)
         found = {x: indicators[x] for x in INDICATORS if x in indicators}
-        return found | self._derive(lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x))
+        return found | derived_draws.weighing(self.state).evaluate(
+            lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x),
+            len(self.years),
+            lambda: self.state.central(scenario).indicators,
+        )
 
     @property
     def place(self) -> PlaceDraws:
@@ -112,10 +113,18 @@ class Outcome:
         return self.ensemble.of(self.region)
 
     @property
+    def weight_walks(self) -> derived_draws.Walks:
+        assert self.ensemble is not None
+        return derived_draws.walks(
+            self.state, self.ensemble, drawing.streams(self.state, self.seed or 0)
+        )
+
+    @property
     @once
     def draws_by_name(self) -> dict[str, np.ndarray]:
         assert self.ensemble is not None
-        own = self._derive(self.place.weighted)  # first, so that one pass gives the indicators too
+        # These come first, so that one pass gives the other indicators too.
+        own = derived_draws.values(self.state, self.ensemble, self.weight_walks, self.place)
         found = self.place.indicators
         return (self._with_lives(found, self.ensemble.indicators) if self.region else found) | own
 

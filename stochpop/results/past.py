@@ -11,7 +11,8 @@ from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
 from stochpop.modelfile.files import ModelFiles
-from stochpop.scenario import derived, recorded
+from stochpop.scenario import recorded
+from stochpop.scenario.derived import Weighing
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import SEXES
@@ -76,12 +77,7 @@ def _of_age_groups(state: ModelState, known: dict[int, np.ndarray]) -> list[Obse
         if is_plain and set(x.ratio or ()) <= {*plain, "population"}:
             plain[name] = x
     people = np.array(list(known.values())) + 1e-12
-    found = derived.evaluate(
-        plain,
-        np.array(list(known)),
-        state.spec.retirement_age,
-        lambda weights: np.einsum("ysa,ytsa->yt", people, weights),
-    )
+    found = Weighing.of(plain, np.array(list(known)), state.spec.retirement_age).of_one(people, {})
     return [
         Observation(x, year, "", y[at]) for x, y in found.items() for at, year in enumerate(known)
     ]

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table, known_at
-from stochpop.inference.conditioning import Condition
+from stochpop.inference.conditioning import Method
+from stochpop.inference.conditions import Condition
 from stochpop.inference.state import DrawRules, Likelihood, ModelState
 from stochpop.modelfile import files as model_files
 from stochpop.modelfile import supplies
@@ -182,7 +183,8 @@ def _load_result(folder: Path) -> ModelState:
         "sha256" not in record or folders.changed(folder, record, [DRAWS])
     ):
         _check_belong_together(folder, state, record)
-    if state.has_data and state.scenario != CENTRAL:  # a projection of a fit's other scenario
+    # Up to format 4, the projection of a fit's other scenario opened as the fit itself.
+    if state.has_data and state.scenario != CENTRAL and record["format"] < 5:
         note = Note(
             "A fit follows its data, and so is not centred on the scenario {name}.",
             name=state.scenario,
@@ -241,11 +243,12 @@ def _said(record: dict[str, Any]) -> dict[str, Any]:
     components = record.get("components", (*first, "event_noise") if version > 2 else first)
     for name in set(components) - set(COMPONENTS):
         raise StochpopError(f"This result has the random part {name!r}, which this stochpop lacks.")
-    only_shifts = record.get("conditioning", "shifts") == "shifts"
+    if (method := record.get("conditioning", "shifts")) not in get_args(Method):
+        raise ValueError(f"a known method of conditioning, and has {method!r}")
     own = record.get("likelihoods", [])
     return {
         "rules": DrawRules(
-            tuple(components), version > 3, version > 2, only_shifts, version > 4, version
+            tuple(components), version > 3, version > 2, method, version > 4, version
         ),
         "scenario": record["scenario"],
         "conditions": tuple(Condition(**one) for one in record.get("given", [])),
@@ -270,7 +273,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "draws": None if ensemble is None else ensemble.draws,
         "data": state.sources,
         "given": [condition._asdict() for condition in state.conditions],
-        "conditioning": "shifts" if state.rules.only_shifts else "neighbours",
+        "conditioning": state.rules.conditioning,
         "draws_format": state.rules.format,
         "components": state.rules.components,
         "own_priors": list(state.own_priors),

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochpop.inference import questions
+from stochpop.inference import derived_draws, questions
 from stochpop.results.outcome import Outcome
 from stochpop.support.memo import once
 from stochpop.uncertainty.ensemble import Ensemble
 from stochpop.uncertainty.paths import PATHS
 
 SOURCES = tuple(dict.fromkeys(path.source for path in PATHS.values()))
-REST = "rest"
+WEIGHTS, REST = "weights", "rest"
 BRIEFLY_EXPLAINED = ("population", "old_age_dependency")
 _DRAWS_FOR_A_GLANCE = 2000
 
@@ -24,6 +24,11 @@ def sensitivities(outcome: Outcome) -> pd.DataFrame:
     state, years = outcome.state, outcome.years
     asked = questions.Question(*outcome.explained, years, state.derived, state.spec.retirement_age)
     return questions.sensitivities(state.central().scenario.first(len(years) - 1), asked)
+
+
+def sources(outcome: Outcome) -> tuple[str, ...]:
+    """Weights are one only in an explanation, which has the derived indicators."""
+    return (*SOURCES, *[WEIGHTS] * bool(outcome.explained and derived_draws.laws(outcome.state)))
 
 
 @once
@@ -45,9 +50,13 @@ def shares(outcome: Outcome) -> pd.DataFrame:
 
     def alone(source: str) -> Mapping[str, np.ndarray]:
         moved = ensemble.deviations.mapped(lambda component, x: component.of_source(source, x))
-        return results(Ensemble(ensemble.scenario, moved, ensemble.scheduler))
+        walks = dict(outcome.weight_walks) if outcome.explained else {}
+        if source != WEIGHTS:
+            walks = {name: np.broadcast_to(x.mean(axis=0), x.shape) for name, x in walks.items()}
+        return results(Ensemble(ensemble.scenario, moved, ensemble.scheduler, weight_walks=walks))
 
-    by_source, found = list(map(alone, SOURCES)), []
+    names = sources(outcome)
+    by_source, found = list(map(alone, names)), []
     for name, values in ((x, y) for x, y in results(ensemble).items() if x in by_source[0]):
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             varies = values.std(axis=0) > 1e-9 * np.abs(values[0])
@@ -56,7 +65,7 @@ def shares(outcome: Outcome) -> pd.DataFrame:
             x[:, varies] - x[:, varies].mean(0) for x in (values, *(y[name] for y in by_source))
         )
         variance = (total**2).mean(axis=0)
-        for source, part in zip((*SOURCES, REST), (*parts, total - sum(parts)), strict=True):
+        for source, part in zip((*names, REST), (*parts, total - sum(parts)), strict=True):
             share = (part * total).mean(axis=0) / variance
             influence = (part - share * total) * total / variance
             # The two draws of a pair are not independent, so pairs are the units.

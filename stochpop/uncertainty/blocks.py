@@ -46,7 +46,7 @@ def _some_years(central: Assumptions, people: Array, own: Deviations) -> tuple:
 @Program
 def _cohorts(scenario: Scenario, own: Deviations) -> jax.Array:
     found = jax.vmap(partial(project, scenario))(own)[1]
-    return jnp.stack([found[name].T for name in OF_COHORTS])
+    return jnp.stack([found[name] for name in OF_COHORTS], axis=1)
 
 
 def _filled(values: Any, axis: int, first: int, size: int) -> Any:
@@ -96,14 +96,18 @@ def stretches(scenario: Scenario, deviations: Deviations, by_age: bool) -> Itera
         )
 
 
+def of_mortality(of_block: Callable[[Deviations], Array], deviations: Deviations) -> np.ndarray:
+    """`[draw, ...]`, from a function of a block of draws that needs all years, but no people."""
+    draws = len(jax.tree.leaves(deviations)[0])
+    own = deviations.without_noise()._replace(base={})
+
+    def one(first: int) -> np.ndarray:
+        return np.asarray(of_block(_block(own, first)))[: draws - first]
+
+    return np.concatenate(concurrent_map(one, range(0, draws, BLOCK)))
+
+
 @double_precision
 def of_cohorts(scenario: Scenario, deviations: Deviations) -> np.ndarray:
-    """`[name, year, draw]` of `OF_COHORTS`, which need all years at once, but only mortality."""
-    draws, on_device = len(jax.tree.leaves(deviations)[0]), jax.device_put(scenario)
-    yearly = {x: y for x, y in deviations.yearly.items() if x != "event_noise"}  # slow to trace
-    own = Deviations(yearly, deviations.lasting)
-
-    def of_block(first: int) -> np.ndarray:
-        return np.asarray(_cohorts(on_device, _block(own, first)))[..., : draws - first]
-
-    return np.concatenate(concurrent_map(of_block, range(0, draws, BLOCK)), axis=-1)
+    """`[name, year, draw]` of `OF_COHORTS`."""
+    return np.moveaxis(of_mortality(partial(_cohorts, jax.device_put(scenario)), deviations), 0, -1)

@@ -75,6 +75,10 @@ class Deviations(NamedTuple):
         """Of many draws."""
         return self.mapped(lambda component, values: component.mean(values))
 
+    def without_noise(self) -> "Deviations":
+        """That of events, which leaves the rates as they are, and is slow to trace."""
+        return self._replace(yearly={x: y for x, y in self.yearly.items() if x != "event_noise"})
+
 
 def entered(lasting: Values, population: Array, year: tuple[Assumptions, Values]) -> YearInputs:
     """From one year's central assumptions and its `Deviations.yearly`."""

@@ -1,7 +1,7 @@
 """The draws of a forecast, for the whole or for any of its regions."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -62,7 +62,9 @@ class Ensemble(PlaceDraws):
     deviations: Deviations  # with the draw as first axis
     scheduler: str | None = None  # the address of a Dask cluster
     regions: Any = None  # their draws, whose `of` gives the `PlaceDraws` of a region
-    effective_draws: float = np.inf  # that conditions leave, however many are asked for
+    views: Any = None  # how they meet any conditions, as `conditioning.MetViews`
+    # `[draw, year]`, of the derived indicators whose uncertain weights those have a say in.
+    weight_walks: Mapping[str, np.ndarray] = field(default_factory=dict)
     # The same draws up to the model's horizon, if these stop short. Cohorts live on until then.
     uncut: Callable[[], "Ensemble"] | None = None
     keeps_ages: bool = False  # for a user's forecast, which may be asked anything by age

@@ -111,6 +111,7 @@ def test_its_graph_leads_from_the_parameters_to_the_indicators(model, x64):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_nuts_and_svi_condition_it_as_bayes_rule_says(model, draws, x64):
     function, seen, error = model.numpyro_model(until=2028), 51.2e6, 2e5
 

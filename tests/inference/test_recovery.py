@@ -94,6 +94,7 @@ def test_the_command_gives_the_changes_of_ine_2020(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_inputs_of_ine_2024_come_back(tmp_path):
     tables = reference("national/ine_projection_2024")
     true = paths(stochpop.new(tmp_path, list(tables.iterdir()), until=2039))

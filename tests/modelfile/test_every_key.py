@@ -140,7 +140,7 @@ OF_REGIONS = {
 # Words and lists that a result shows as they are, and keys that other tests are about.
 ELSEWHERE = (
     *("title", "region", "region_name", "central_label", "sources", "agreement", "stand_ins"),
-    *("translations", "events", "solved", "recovered", "derived", "scenarios", "foreign"),
+    *("views", "translations", "events", "solved", "recovered", "derived", "scenarios", "foreign"),
     *("standard_scenarios", "format", "base_year", "reference_day", "meant", "reading", "sampler"),
     *("history.tables", "regions.tables", "regions.needs", "regions.of"),
 )

@@ -67,6 +67,7 @@ def test_alike_groups_add_up_to_the_model_without_them(tmp_path, model):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_groups_get_fans_and_are_saved_and_fitted(grouped, tmp_path):
     forecast = grouped.forecast(250)
     share = by_year(forecast, "share_foreign").loc[2060]

@@ -46,6 +46,7 @@ stochpop.load(sys.argv[1]).forecast(2000).indicators().to_csv("older.csv")
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_sex_ratio_at_birth_gets_its_fan_from_one_file(tmp_path):
     shutil.copytree(ROOT / "stochpop", tmp_path / "stochpop")
     (tmp_path / "stochpop/uncertainty/paths/sex_ratio.py").write_text(EXAMPLE)
