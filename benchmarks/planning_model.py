@@ -176,7 +176,7 @@ def spending(published: Path) -> dict[str, pd.DataFrame]:
 
 def model_file() -> str:
     file = tomlkit.parse((NATION / "model.toml").read_text("utf-8").split("\n", 2)[2])
-    file["title"] = TITLE
+    file["title"], file["central_label"] = TITLE, "Central, on INE's population"
     file["sources"].extend(SOURCES)
     file["stand_ins"].extend(STAND_INS)
     before, section, after = file.as_string().partition("\n[population]")

@@ -169,7 +169,7 @@ def meet(problem: Problem, draws: int, streams: Streams) -> Ensemble:
         missing_at, missing, np.eye(len(problem.given)), targets.tolerance
     )
     if unmet.any():
-        failed = (problem.given[at] for at in np.flatnonzero(unmet.any(axis=0)))
+        failed = (problem.given[at] for at in np.flatnonzero(unmet.any(axis=0)).tolist())
         raise StochpopError(f"Some draws cannot be brought to {', '.join(map(str, failed))}.")
     values = targets.in_units(wanted)
     tolerance = targets.in_units(wanted + np.maximum(targets.tolerance, 1e-5)) - values

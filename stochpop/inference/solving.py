@@ -54,7 +54,7 @@ Response = Callable[[float], tuple[float, float | None]]
 
 def usual_side(indicator: str) -> str:
     """The side of a target that people mean when they ask for a chance of meeting it."""
-    is_burden = any(word in indicator for word in _BETTER_LOW) and "working" not in indicator
+    is_burden = any(word in indicator for word in _BETTER_LOW) and "work" not in indicator
     return "at-most" if is_burden else "at-least"
 
 

@@ -7,6 +7,7 @@ from stochpop.inference import after_fit
 from stochpop.inference.conditions import Condition
 from stochpop.modelfile import parsing
 from stochpop.modelfile.parsing import CENTRAL
+from stochpop.modelfile.schema import History
 from stochpop.report.wording import Label, exact, label_of
 from stochpop.results import solved
 from stochpop.results.outcome import Outcome
@@ -112,6 +113,8 @@ def of_fans(outcome: Outcome) -> Iterator[str]:
         )
         yield f"{sentence} ({worded(outcome.spec.own_text(x.label))})" if x.label else sentence
     sections = (*_OF_THE_BANDS, *_OF_THE_BASE, *["observations"] * state.has_data)
+    usual = {f"history.{x}" for x, y in History() if getattr(outcome.spec.history, x) == y}
+    sections = tuple(x for x in sections if x not in usual)
     if keys := [y for x in sections for y in _written(outcome.spec._origin[0], x)]:
         yield say(
             "The width of the bands depends on these settings of the model file: {keys}.",

@@ -9,6 +9,7 @@ from helpers import ROOT, by_year, copy_model
 import stochpop
 from stochpop import StochpopError
 from stochpop.data import weights as tables
+from stochpop.inference.solving import usual_side
 from stochpop.modelfile.derived import Derived
 from stochpop.scenario import weights
 from stochpop.uncertainty.shocks import Streams
@@ -201,6 +202,10 @@ def test_uncertain_weights_survive_saving_and_an_earlier_end(planning, tmp_path)
     shorter = stochpop.load(tmp_path / "out").forecast(250, until=2040).to_xarray()
     for name in ("own", "labour_force", "households_1", "health_spending"):
         np.testing.assert_allclose(shorter[name], own.to_xarray()[name][:250, :15], 1e-9)
+
+
+def test_more_workers_are_the_good_side_of_a_target():
+    assert usual_side("workers_per_pension_age") == "at-least"
 
 
 @pytest.mark.slow
