@@ -101,7 +101,7 @@ def test_views_that_contradict_each_other_are_named(model):
         low.given("tfr", (2028, 2033), (1.3, 1.32), label="High").forecast(100)
     many = model.given("net_migration", (2026, 2030), (600e3, 620e3), label="Many")
     with pytest.warns(ConvergenceWarning, match=r"hardly agree.*(Many.*Few|Few.*Many)"):
-        many.given("population", 2031, (51.35e6, 51.4e6), label="Few").forecast(100)
+        many.given("population", 2031, (50.98e6, 51.02e6), label="Few").forecast(100)
 
 
 @pytest.mark.parametrize(
