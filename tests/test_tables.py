@@ -159,7 +159,8 @@ def test_help_has_groups_and_examples_and_the_shell_completes():
         capture_output=True,
         text=True,
     )
-    assert done.stdout.split() == ["ine-2026-provinces", "ine-2026-provinces-birthplace"]
+    endings = "planning", "provinces", "provinces-birthplace"
+    assert done.stdout.split() == [f"ine-2026-{x}" for x in endings]
 
 
 def test_notebooks_show_summaries_in_which_text_stays_text(tmp_path, regions):
