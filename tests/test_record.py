@@ -96,10 +96,11 @@ def test_migration_follows_the_population_unless_it_is_held(model, x64):
         model.simulate(around="fit")
 
 
-def test_a_fit_stays_on_its_data_when_a_scenario_of_it_is_saved(tmp_path):
+def test_a_saved_scenario_of_a_fit_keeps_both_the_scenario_and_the_data(tmp_path):
     fitted = stochpop.load(ROOT / "tests/stored/fit-format-2")
     state = fitted._state.edited(lambda file: file.update(standard_scenarios=["un"]))
-    stochpop.Model(state).project(scenario="zero-migration").save(tmp_path / "out", report=False)
-    again = stochpop.load(tmp_path / "out").project()
-    pd.testing.assert_frame_equal(again.indicators(), fitted.project().indicators())
-    assert "not centred on the scenario zero-migration" in " ".join(again.notes)
+    closed = stochpop.Model(state).project(scenario="zero-migration")
+    closed.save(tmp_path / "out", report=False)
+    again = stochpop.load(tmp_path / "out")
+    pd.testing.assert_frame_equal(again.project().indicators(), closed.indicators())
+    assert again.checks().equals(fitted.checks())
