@@ -1,7 +1,6 @@
 """What a model returns: a deterministic `Projection` or a probabilistic `Forecast`."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -37,6 +36,7 @@ from stochpop.support import limits
 from stochpop.support.age_groups import parse
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.notes import warn
 from stochpop.uncertainty.indicators import OF_COHORTS
 
 if TYPE_CHECKING:
@@ -219,15 +219,21 @@ class Projection:
             "from_age": from_age,
             "below_age": below_age,
             "ratio": ratio,
+            "per": per,
+            "title": title,
+            "unit": unit,
+            "times": times,
+            "share": share,
+            "trend": trend,
+            "growth_percent": growth_percent,
+            "follows_retirement": follows_retirement,
+            "healthy_share": healthy_share,
+            "uncertainty": uncertainty,
+            "part_of": part_of,
         }
-        keys |= {"per": per, "title": title, "unit": unit, "times": times, "share": share}
-        keys |= {"trend": trend, "growth_percent": growth_percent, "uncertainty": uncertainty}
-        keys |= {"follows_retirement": follows_retirement, "healthy_share": healthy_share}
-        keys |= {"part_of": part_of}
         state = self._outcome.state
         own = {**state.own_derived, name: derived.define(name, keys, state.derived)}
-        for note in (notes := derived.unused(name, keys)):
-            warnings.warn(str(note).removeprefix("Warning: "), stacklevel=2)
+        warn(notes := derived.unused(name, keys))
         state = replace(state, own_derived=own, notes=(*state.notes, *notes))
         outcome = replace(self._outcome, state=state)
         outcome.lines(), derived_draws.laws(state)  # mistakes come to light here, not at first use

@@ -28,6 +28,7 @@ from stochpop.results.outcome import Outcome
 from stochpop.support import limits
 from stochpop.support.errors import ConvergenceWarning, StochpopError, unknown
 from stochpop.support.folders import check_target
+from stochpop.support.notes import warn
 from stochpop.uncertainty.deviations import project
 from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import PathPrior
@@ -152,8 +153,7 @@ class Model:
         if faults := state.posterior.faults():
             message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        for note in conditioning.warnings_of(ensemble):
-            warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
+        warn(conditioning.warnings_of(ensemble), ConvergenceWarning)
         return Forecast(Outcome(state, until, ensemble, int(seed)))
 
     def fit(
@@ -314,8 +314,7 @@ class Model:
         state, changes, figures = recovery.recover(self._state, given, free)
         assert state.spec.recovered is not None
         new = (*state.spec.recovered.notes(), *state.notes[len(self._state.notes) :])
-        for note in (x for x in new if x.is_warning):
-            warnings.warn(str(note).removeprefix("Warning: "), ConvergenceWarning, stacklevel=2)
+        warn(new, ConvergenceWarning)
         return Recovery(Model(state), changes, figures)
 
     def with_prior(self, path: str, function: PathPrior) -> "Model":

@@ -17,10 +17,8 @@ import pandas as pd
 from stochpop.data import table as tables
 from stochpop.data.given import Data, read_data
 from stochpop.data.reading import load_table_bytes, read_table
-from stochpop.data.reading.formats.grid import cell_of
-from stochpop.data.reading.formats.headed import cells_below
+from stochpop.data.reading.formats.headed import cells_below, numbers_in
 from stochpop.data.reading.labels.text import words
-from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.table import COUNTS, Table, known_at
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note
@@ -122,11 +120,8 @@ def _by_year(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     )
     for period in rows["period"][ends[0].isna()]:
         raise StochpopError(f"{name}: the period {period!r} is not a year, or two as in 2010-2015.")
-    cells = np.array([cell_of(x) for x in rows["value"]], object)
     is_count = rows["measure"].str.removesuffix(_SUMMED).isin(COUNTS).to_numpy()
-    numbers = Numbers.of(cells, lambda _: name)
-    hints = Hints(None, marks_in(cells))
-    values = resolve(numbers, [is_count, ~is_count], is_count, hints)
+    values = numbers_in(rows["value"], name, is_count)
     rows = rows.assign(
         measure=rows["measure"].str.removesuffix(_SUMMED),
         value=values / np.where(rows["measure"].str.endswith(_SUMMED), _YEARS_SUMMED, 1),

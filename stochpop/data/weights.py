@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from stochpop.data.reading.formats.grid import cell_of
-from stochpop.data.reading.formats.headed import cells_below
+from stochpop.data.reading.formats.headed import cells_below, numbers_in
 from stochpop.data.reading.labels.ages import OLDEST, parse_ages
 from stochpop.data.reading.labels.sexes import parse_sexes
-from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError, unknown
 
@@ -79,11 +77,8 @@ def _ages(rows: pd.DataFrame, name: str) -> Iterator[str]:
 
 
 def _values(texts: pd.Series, name: str) -> np.ndarray:
-    cells = np.array([cell_of(x) for x in texts], object)
-    every = np.ones(len(cells), bool)
     try:
-        numbers = Numbers.of(cells, lambda _: name)
-        values = resolve(numbers, [every], ~every, Hints(None, marks_in(cells)))
+        values = numbers_in(texts, name, np.zeros(len(texts), bool))
     except StochpopError as error:  # its advice is of options that these tables do not have
         raise StochpopError(str(error).partition(" Correct it")[0]) from None
     for text in texts[np.isnan(values)]:

@@ -47,7 +47,7 @@ class MetViews(NamedTuple):
 
     wanted: np.ndarray  # [draw, condition]
     tolerance: np.ndarray  # [draw, condition], in the indicators' units
-    without: np.ndarray  # [condition, 3]: the 10%, 50% and 90% quantiles of free draws
+    without: np.ndarray  # [condition, 2]: the 80% range of free draws
     effective_draws: float  # that the conditions leave, however many are asked for
     doubts: list[Note]
 
@@ -69,7 +69,7 @@ class _Targets:
     def __init__(self, problem: Problem, reference: Ensemble) -> None:
         self.problem, given = problem, problem.given
         ends, values = np.array([(x.low, x.high) for x in given]).T, problem.values_in(reference)
-        self.without = np.quantile(values, [0.1, 0.5, 0.9], axis=0).T
+        self.without = np.quantile(values, [0.1, 0.9], axis=0).T
         self.by_logs = (values > 0).all(axis=0) & (ends[0] > 0)
         self.by_logs &= [not x.indicator.startswith("net_") for x in given]
         before, ends = self._linked(values), self._linked(ends)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochpop.data.table import number
+from stochpop.inference.questions import checked_year
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata import Strata
-from stochpop.support import limits
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import Note, term
-from stochpop.uncertainty.indicators import FLOW_INDICATORS, OF_GROUPS, REGIONAL_INDICATORS
+from stochpop.uncertainty.indicators import OF_GROUPS, REGIONAL_INDICATORS
 
 
 class Condition(NamedTuple):
@@ -48,9 +48,8 @@ class Condition(NamedTuple):
 
     def __str__(self) -> str:
         value = f"{number(self.low)}" + (f" to {number(self.high)}" if self.high > self.low else "")
-        text = f"{self.indicator} of {value} in {self.when}" + f" ({self.region})" * bool(
-            self.region
-        )
+        where = f" ({self.region})" if self.region else ""
+        text = f"{self.indicator} of {value} in {self.when}{where}"
         return f"'{self.label}' ({text})" if self.label else text
 
 
@@ -74,14 +73,11 @@ def stated(
         known = [x for x in REGIONAL_INDICATORS if spec.foreign or x not in OF_GROUPS]
     if indicator not in (known := [*known, *derived]):
         raise StochpopError(unknown("indicator" + " of a region" * bool(region), indicator, known))
-    end = spec.horizon - (indicator in FLOW_INDICATORS)
     period = list(years) if isinstance(years, list | tuple | np.ndarray) else [years, years]
-    period = [end, end] if years is None else period
     if len(period) != 2:
         raise StochpopError(f"A period is its first and its last year, not {years!r}.")
-    for year in period:
-        limits.check_whole_number(f"The year of {indicator}", year, spec.base_year, end)
-    first, last = map(int, period)
+    span = np.array([spec.base_year, spec.horizon])
+    first, last = (checked_year(indicator, year, known, span) for year in period)
     if first > last:
         raise StochpopError(f"The period {first}-{last} is upside down: give its first year first.")
     ends = np.ravel(value) if np.shape(value) in ((), (2,)) else np.array([np.nan])

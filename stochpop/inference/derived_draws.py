@@ -25,10 +25,6 @@ def weighing(state: ModelState) -> Weighing:
     return Weighing.of(state.derived, years, state.spec.retirement_age)
 
 
-def observed_years(definition: Derived, base_year: int) -> list[int]:
-    return [x for x in definition.weights or () if 0 < x <= base_year]
-
-
 def _weighed(definition: Derived, years: list[int], people: np.ndarray) -> np.ndarray:
     """The totals of these people under those years' weights, and their slopes by the logit."""
     past = weights.along(np.array(years), weights.given(definition))
@@ -43,7 +39,7 @@ def learned_law(
     retirement_age: Mapping[int, float],
 ) -> WeightLaw:
     """From how the total of the base year's `people` would have changed under the past weights."""
-    past = observed_years(definition, years[0])
+    past = weights.observed_years(definition, years[0])
     within = weights.within_ages(name, definition, years[:1], retirement_age)[0]
     totals, slopes = _weighed(definition, past, people * within)
     if not ((slopes if definition.share else totals) > 0).all():
@@ -105,7 +101,7 @@ def _slopes_of_parts(state: ModelState) -> dict[str, float]:
     found: dict[str, float] = {}
     people = base_population(state.files)
     for whole, parts in derived.parts_by_whole(state.derived).items():
-        years = observed_years(state.derived[whole], state.spec.base_year)
+        years = weights.observed_years(state.derived[whole], state.spec.base_year)
         every = np.array([_weighed(state.derived[x], years, people)[0] for x in (whole, *parts)])
         totals, counts = every[0], every[1:]
         if len(years) < 2 or (counts <= 0).any() or np.ptp(totals) <= 1e-3 * totals[0]:

@@ -183,9 +183,14 @@ def ensemble(
     return replace(whole, regions=RegionalDraws(shared, whole))
 
 
+def _scenario_of_regions(state: ModelState) -> str:
+    """What a fit has learned of them is relative to the central one."""
+    return CENTRAL if state.has_data else state.scenario
+
+
 @once
 def regions_drawn_from(state: ModelState) -> RegionalCentral:
-    central = state.regional(CENTRAL if state.has_data else None)
+    central = state.regional(_scenario_of_regions(state))
     return central.following_sizes() if state.rules.correlates_regions else central
 
 
@@ -209,7 +214,7 @@ def pooled_history(state: ModelState) -> list[RegionalPosterior]:
     """How far the regions stray from the whole, by path, before any fit."""
     central, are_correlated = regions_drawn_from(state), state.rules.correlates_regions
     learn = regional_fitting.from_history if are_correlated else regional_fitting.independent
-    key = state.files.fingerprint, CENTRAL if state.has_data else state.scenario, are_correlated
+    key = state.files.fingerprint, _scenario_of_regions(state), are_correlated
     return cache.by_key("pooled", key, partial(learn, central, state.strata))
 
 

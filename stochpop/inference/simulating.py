@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from stochpop.engine.projection import Scenario
-from stochpop.inference import after_fit, drawing
+from stochpop.inference import drawing
 from stochpop.inference.state import ModelState
 from stochpop.support.memo import once
 from stochpop.support.runtime import in_background
@@ -18,10 +18,8 @@ _DRAWS = 10_000
 def _point(state: ModelState, of_posterior: bool, holds_migration: bool) -> tuple:
     scenario, middle = state.central().scenario, Deviations()
     if of_posterior:
-        scenario = after_fit.scenario(state)
-        middle = (
-            drawing.of_whole(state, len(state.years), _DRAWS, 0).deviations.without_noise().mean()
-        )
+        drawn = drawing.of_whole(state, len(state.years), _DRAWS, 0)
+        scenario, middle = drawn.scenario, drawn.deviations.without_noise().mean()
     if holds_migration:
         people = np.asarray(jax.jit(project)(scenario, middle)[1]["population"][:-1])
         scenario = scenario._replace(years=scenario.years._replace(followed_population=people))

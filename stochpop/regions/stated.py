@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stochpop.data.table import known_at
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata_tables import StrataTables
-from stochpop.modelfile.supplies import HYPOTHESES
+from stochpop.modelfile.supplies import HYPOTHESES, later_rates
 from stochpop.regions.history import RegionalHistory
 from stochpop.regions.projection import RegionalScenario, shares_of
 from stochpop.scenario.hypotheses import along
@@ -41,10 +40,10 @@ def unused_keys(past: RegionalHistory) -> list[Note]:
 
 
 def unused_rows(spec: Spec, parts: StrataTables) -> list[Note]:
-    later = parts.rows[~known_at(parts.rows, spec.base_year)]
+    later = later_rates(parts, spec.base_year)
     usable = HYPOTHESES if spec.conventions.takes_regional_migration else ("tfr",)
     is_used = later["measure"].isin(usable) & later["region"].isin(parts.leaves)
-    left = later[~is_used & ~later["measure"].isin(["population", "moves"])]
+    left = later[~is_used]
     if not len(left):
         return []
     return [

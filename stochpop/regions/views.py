@@ -95,7 +95,8 @@ class Mover:
 
     def _values(self, projected: tuple, draw: int) -> np.ndarray:
         views, (people, indicators), found = self.views, map(np.asarray, projected), []
-        for name, code, (first, last) in zip(*views[1:4], strict=True):
+        subjects = zip(views.indicators, views.regions, views.periods, strict=True)
+        for name, code, (first, last) in subjects:
             if views.weighing is not None and name in views.weighing.definitions:
                 own = people[:, :, self.leaves_in[code]].sum(axis=2)
                 moves = {x: y[draw] for x, y in views.moves.by_name.items()}

@@ -30,7 +30,7 @@ def rows(outcome: Outcome) -> list[ViewRow]:
     for view, free in zip(outcome.state.conditions, outcome.ensemble.views.without, strict=True):
         label = label_of(view.indicator, outcome.state.derived)
         place = replace(outcome, region=view.region) if view.region else outcome
-        cells = [(view.low, view.high), None, free[[0, -1]]]
+        cells = [(view.low, view.high), None, free]
         if view.last in place.indicator(view.indicator).index:
             means = view.mean_of(place.draws_by_name[view.indicator], outcome.spec.base_year)
             cells[1] = np.quantile(means, [0.1, 0.9])

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from stochpop.engine.life_tables import of_cohort_rates
+from stochpop.engine.life_tables import LifeTable, of_cohort_rates
 from stochpop.engine.projection import Assumptions
 from stochpop.results.outcome import Outcome
 from stochpop.support.age_groups import AgeGroup
@@ -17,7 +17,7 @@ from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 from stochpop.uncertainty.quantiles import quantiles
 
 _BOTH = "total"
-_OF_LIFE_TABLE = ("qx", "lx", "ex")
+OF_LIFE_TABLE = ("qx", "lx", "ex")
 
 
 def age_groups(outcome: Outcome, groups: Sequence[AgeGroup]) -> pd.DataFrame:
@@ -63,13 +63,18 @@ def events(outcome: Outcome) -> pd.DataFrame:
     return pd.concat(found, ignore_index=True)
 
 
+def measures_of(table: LifeTable) -> jax.Array:
+    """`[..., measure, sex, age]`, in the order of `OF_LIFE_TABLE`."""
+    later = jax.numpy.append(table.lx[..., 1:], 0 * table.lx[..., :1], axis=-1)
+    qx = 1 - later / jax.numpy.maximum(table.lx, 1e-300)
+    return jax.numpy.stack([qx, table.lx, table.ex], axis=-3)
+
+
 @jax.jit
 def _life_table(people: np.ndarray, assumed: Assumptions, own: Deviations) -> jax.Array:
     rates = rates_in(entered(own.lasting, people, (assumed, own.yearly)))[0]
     assert rates.deaths_before_birthday is not None
-    table = of_cohort_rates(rates.mortality, rates.deaths_before_birthday)
-    later = jax.numpy.append(table.lx[:, 1:], np.zeros((len(SEXES), 1)), axis=1)
-    return jax.numpy.stack([1 - later / jax.numpy.maximum(table.lx, 1e-300), table.lx, table.ex])
+    return measures_of(of_cohort_rates(rates.mortality, rates.deaths_before_birthday))
 
 
 _life_tables = jax.jit(jax.vmap(_life_table, (None, None, 0)))
@@ -88,6 +93,6 @@ def life_table(outcome: Outcome, year: int) -> pd.DataFrame:
         drawn_from = jax.tree.map(lambda x: x[at], outcome.ensemble.scenario.years)
         spread = quantiles(np.asarray(_life_tables(given[0], drawn_from, own)))
     keys = tables.keys(
-        measure=_OF_LIFE_TABLE, region=[outcome.code], year=[year], sex=SEXES, age=AGE_LABELS
+        measure=OF_LIFE_TABLE, region=[outcome.code], year=[year], sex=SEXES, age=AGE_LABELS
     )
     return tables.with_values(keys, np.asarray(_life_table(*given, Deviations())), spread)

@@ -7,7 +7,7 @@ from stochpop.modelfile import unused_keys
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.results import events, places, solved
 from stochpop.results.outcome import Outcome
-from stochpop.scenario import history, starting_values
+from stochpop.scenario import history, starting_values, weights
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 
@@ -50,7 +50,7 @@ def _of_regional_weights(outcome: Outcome) -> list[Note]:
 def _of_uncertain_weights(outcome: Outcome) -> Iterator[Note]:
     state = outcome.state
     for name, definition in state.derived.items():
-        years = derived_draws.observed_years(definition, state.spec.base_year)
+        years = weights.observed_years(definition, state.spec.base_year)
         if definition.uncertainty == "history" and len(years) < _FEW_YEARS_OF_WEIGHTS:
             yield Note(
                 "The weights of {name} have a history of only {count} of the {enough} years that "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochpop.engine.life_tables import LifeTable, of_cohort_rates, old_age_pace
 from stochpop.engine.projection import Scenario
+from stochpop.results.by_age import OF_LIFE_TABLE, measures_of
 from stochpop.results.outcome import Outcome
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE, SEXES
 from stochpop.support.programs import Program
@@ -16,8 +17,6 @@ from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import blocks, tables
 from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 from stochpop.uncertainty.quantiles import quantiles
-
-_MEASURES = ("qx", "lx", "ex")
 
 
 def _lived_through(scenario: Scenario, offset: jax.Array, own: Deviations) -> jax.Array:
@@ -56,12 +55,11 @@ def _tables(outcome: Outcome, born: int, of_draws: bool) -> LifeTable:
     return LifeTable(*blocks.of_mortality(of_block, whole.deviations).swapaxes(0, 1))
 
 
+@double_precision
 def _from_age(table: LifeTable, age: int) -> np.ndarray:
     """`[..., measure, sex, age]`, of those who reach that birthday."""
-    lx, lived = (np.asarray(x)[..., age:] for x in table)
-    alive, later = np.maximum(lx, 1e-300), np.append(lx[..., 1:], 0 * lx[..., :1], axis=-1)
-    remaining = np.flip(np.flip(lived, -1).cumsum(axis=-1), -1)
-    return np.stack([1 - later / alive, lx / alive[..., :1], remaining / alive], axis=-3)
+    alive = np.maximum(table.lx[..., age, None], 1e-300)
+    return np.asarray(measures_of(LifeTable(*(x[..., age:] / alive for x in table))))
 
 
 def life_table(outcome: Outcome, born: int) -> pd.DataFrame:
@@ -70,7 +68,7 @@ def life_table(outcome: Outcome, born: int) -> pd.DataFrame:
     if outcome.ensemble is not None:
         spread = quantiles(_from_age(_tables(outcome, born, True), age))
     keys = tables.keys(
-        measure=_MEASURES, region=[outcome.code], born=[born], sex=SEXES, age=AGE_LABELS[age:]
+        measure=OF_LIFE_TABLE, region=[outcome.code], born=[born], sex=SEXES, age=AGE_LABELS[age:]
     )
     return tables.with_values(keys, _from_age(_tables(outcome, born, False), age), spread)
 

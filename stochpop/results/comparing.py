@@ -117,6 +117,12 @@ def stacked(
     return pd.concat(parts, names=["source"]).reset_index(0).reset_index(drop=True)
 
 
+def _unlike(state: ModelState, other: ModelState) -> list[str]:
+    """The derived indicators of `state` whose weights may be other ones in `other`."""
+    own, its = ((x.spec.base_year, x.spec.retirement_age) for x in (state, other))
+    return [x for x, y in state.derived.items() if own != its or other.derived.get(x) != y]
+
+
 def revisions(sources: list[ComparedSource]) -> tuple[pd.DataFrame, list[Note]]:
     """Each source that can be run, less the first of them; and why any other is left out."""
     runs, notes, found = [], [], []
@@ -137,13 +143,10 @@ def revisions(sources: list[ComparedSource]) -> tuple[pd.DataFrame, list[Note]]:
         )
     for source, (state, rates) in runs[1:]:
         first, before = runs[0]
-        values = (revision.by_indicator_and_year(x.indicators, "value") for x in (source, first))
-        frames = ((x.spec.base_year, x.spec.retirement_age) for x in (state, before.state))
-        is_alike = next(frames) == next(frames)
-        same = {
-            x: y for x, y in state.derived.items() if is_alike and before.state.derived.get(x) == y
-        }
-        table = revision.split(before.rates, rates, revision.difference(*values), state, same)
+        changes = revision.difference(
+            source.indicators, first.indicators, "value", _unlike(state, before.state)
+        )
+        table = revision.split(before.rates, rates, changes, state)
         if len(table):
             found.append(table.assign(earlier=first.name, later=source.name))
         else:

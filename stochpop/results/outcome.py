@@ -101,11 +101,8 @@ class Outcome:
         """Each indicator by year, by default in the scenario that the outcome is centred on."""
         people, indicators = self._projected(scenario)
         found = {x: indicators[x] for x in INDICATORS if x in indicators}
-        return found | derived_draws.weighing(self.state).evaluate(
-            lambda x: np.einsum("ysa,ytsa->yt", people[: len(x)], x),
-            len(self.years),
-            lambda: self.state.central(scenario).indicators,
-        )
+        weighing, of_whole = derived_draws.weighing(self.state), self.state.central(scenario)
+        return found | weighing.of_one(people[: len(self.years)], of_whole.indicators)
 
     @property
     def place(self) -> PlaceDraws:

@@ -4,7 +4,7 @@ A source's part is its Shapley value: what exchanging it changes, on average ove
 which the four can be exchanged (Das Gupta 1993). No order is favoured, and the parts add up.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from itertools import product
 from math import comb
 
@@ -15,6 +15,7 @@ import pandas as pd
 
 from stochpop.engine.cohort_component import Rates, step
 from stochpop.engine.structure import structure_indicators
+from stochpop.inference import derived_draws
 from stochpop.inference.implied_rates import ImpliedRates
 from stochpop.inference.state import ModelState
 from stochpop.results.outcome import Outcome
@@ -81,29 +82,21 @@ def _shapley(values: np.ndarray) -> np.ndarray:
 
 
 def split(
-    earlier: ImpliedRates,
-    later: ImpliedRates,
-    changes: pd.Series,
-    state: ModelState,
-    derived: Mapping | None = None,
+    earlier: ImpliedRates, later: ImpliedRates, changes: pd.Series, state: ModelState
 ) -> pd.DataFrame:
     """Split `changes`, by indicator and year, from the later of the two base years on.
 
-    The derived indicators are those of `state`, or only those that are also in `derived`. A median
-    does not move exactly as the projection of the mean rates does. What is left is shared among the
-    sources, in proportion to the sizes of their parts.
+    A median does not move exactly as the projection of the mean rates does. What is left is shared
+    among the sources, in proportion to the sizes of their parts.
     """
     years = np.intersect1d(earlier.year, later.year)
     if not len(years):
         return pd.DataFrame(columns=COLUMNS)
     both = jax.tree.map(lambda *x: np.stack(x), earlier.in_years(years), later.in_years(years))
-    every = np.arange(state.spec.base_year, years[-1] + 2)
-    weighing = Weighing.of(state.derived, every, state.spec.retirement_age)
-    weighing = weighing._replace(weights=weighing.weights[years[0] - every[0] :])
+    weighing = derived_draws.weighing(state)
+    weighing = weighing._replace(weights=weighing.weights[years[0] - state.spec.base_year :])
     mixed, found = _of_mixes(both, weighing), []
     for name in changes.index.unique("indicator"):
-        if name in state.derived and derived is not None and name not in derived:
-            continue
         change = changes[name].loc[years[0] : years[-1] + 1].dropna()
         if name in mixed:
             change = change[change.index < years[0] + mixed[name].shape[1]]
@@ -120,13 +113,13 @@ def split(
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=COLUMNS)
 
 
-def by_indicator_and_year(table: pd.DataFrame, column: str) -> pd.Series:
-    return table.set_index(["indicator", "year"])[column]
-
-
-def difference(later: pd.Series, earlier: pd.Series) -> pd.Series:
-    """In the order of `later`."""
-    return (later - earlier.reindex(later.index)).dropna()
+def difference(
+    later: pd.DataFrame, earlier: pd.DataFrame, column: str, unlike: Collection[str]
+) -> pd.Series:
+    """By indicator and year, without the derived indicators that the two define `unlike`."""
+    kept = later[~later["indicator"].isin(unlike)]
+    new, old = (x.set_index(["indicator", "year"])[column] for x in (kept, earlier))
+    return (new - old.reindex(new.index)).dropna()
 
 
 @once
@@ -135,11 +128,12 @@ def of_fit(outcome: Outcome) -> pd.DataFrame | None:
     if not outcome.is_fit or "earlier_rates" not in (groups := outcome.state.posterior.groups):
         return None
     assert outcome.ensemble is not None
-    before, after = groups["earlier_forecast"].to_dataframe(), outcome.indicators
-    changes = difference(*(by_indicator_and_year(x, "q50") for x in (after, before)))
-    earlier = ImpliedRates.from_dataset(groups["earlier_rates"])
-    later = ImpliedRates.of_draws(outcome.spec.base_year, outcome.ensemble)
-    has_same_ages = groups["earlier_rates"].attrs["retirement_age"] == str(
-        outcome.spec.retirement_age
+    state, stored = outcome.state, groups["earlier_rates"]
+    has_same_ages = stored.attrs["retirement_age"] == str(state.spec.retirement_age)
+    before, unlike = (
+        groups["earlier_forecast"].to_dataframe(),
+        [] if has_same_ages else list(state.derived),
     )
-    return split(earlier, later, changes, outcome.state, None if has_same_ages else {})
+    changes = difference(outcome.indicators, before, "q50", unlike)
+    later = ImpliedRates.of_draws(state.spec.base_year, outcome.ensemble)
+    return split(ImpliedRates.from_dataset(stored), later, changes, state)

@@ -48,11 +48,12 @@ def shares(outcome: Outcome) -> pd.DataFrame:
             return {name: draws.yearly_indicators[name] for name in BRIEFLY_EXPLAINED}
         return replace(outcome, ensemble=draws).draws_by_name
 
+    drawn = outcome.weight_walks if outcome.explained else {}
+    held = {name: np.broadcast_to(x.mean(axis=0), x.shape) for name, x in drawn.items()}
+
     def alone(source: str) -> Mapping[str, np.ndarray]:
         moved = ensemble.deviations.mapped(lambda component, x: component.of_source(source, x))
-        walks = dict(outcome.weight_walks) if outcome.explained else {}
-        if source != WEIGHTS:
-            walks = {name: np.broadcast_to(x.mean(axis=0), x.shape) for name, x in walks.items()}
+        walks = drawn if source == WEIGHTS else held
         return results(Ensemble(ensemble.scenario, moved, ensemble.scheduler, weight_walks=walks))
 
     names = sources(outcome)

@@ -28,8 +28,12 @@ def given(definition: Derived) -> dict[int, np.ndarray]:
     return {year: (definition.times or 1) * np.array(x) for year, x in stated.items()}
 
 
+def observed_years(definition: Derived, base_year: int) -> list[int]:
+    return [x for x in definition.weights or () if 0 < x <= base_year]
+
+
 def last_observed(definition: Derived, base_year: int) -> int:
-    return max((x for x in definition.weights or () if 0 < x <= base_year), default=base_year)
+    return max(observed_years(definition, base_year), default=base_year)
 
 
 def within_ages(

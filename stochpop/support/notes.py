@@ -1,5 +1,6 @@
 """What stochpop tells of a result: a message and its values, put into words where it is shown."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from string import Formatter
@@ -83,6 +84,12 @@ def some_of(names: Iterable[str], most: int = 8) -> Note:
     if len(listed) <= most:
         return Note("{labels}", labels=listed)
     return Note("{labels} and {count} more", labels=listed[:most], count=len(listed) - most)
+
+
+def warn(notes: Iterable[Note], category: type[Warning] = UserWarning) -> None:
+    """Those that are warnings, as Python's, at the line that called the caller."""
+    for note in (x for x in notes if x.is_warning):
+        warnings.warn(str(note).removeprefix("Warning: "), category, stacklevel=3)
 
 
 def distinct(notes: Iterable[Note]) -> list[Note]:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stochpop.data.reading.formats import delimited, workbook
+from stochpop.data.reading.formats.grid import cell_of
+from stochpop.data.reading.numerals import Hints, Numbers, marks_in, resolve
 from stochpop.data.reading.sources import decode_text, unpack
 
 
@@ -19,3 +21,10 @@ def cells_below(heading: str, content: bytes, name: str) -> pd.DataFrame | None:
     rows = [grid.texts(row) for row in np.flatnonzero(grid.filled > 1).tolist()]
     first = next((i for i, row in enumerate(rows) if heading in map(str.lower, row)), None)
     return None if first is None else pd.DataFrame(rows[first + 1 :], columns=rows[first])
+
+
+def numbers_in(texts: pd.Series, name: str, is_count: np.ndarray) -> np.ndarray:
+    """Counts may have another decimal mark than the other values. A gap is NaN."""
+    cells = np.array([cell_of(x) for x in texts], object)
+    numbers = Numbers.of(cells, lambda _: name)
+    return resolve(numbers, [is_count, ~is_count], is_count, Hints(None, marks_in(cells)))
