@@ -64,7 +64,7 @@ def reasons(changes: pd.DataFrame) -> list[str]:
 
 def _revision_figures(changes: pd.DataFrame) -> Iterator[tuple[str, Axes]]:
     for number, (rows, later, earlier) in enumerate(_pairs(changes), 1):
-        subtitle = say("{later}, less {earlier}", later=later, earlier=earlier)
+        subtitle = say("{later} minus {earlier}", later=later, earlier=earlier)
         yield f"revision_{number}", revision.figure(rows, subtitle)
 
 

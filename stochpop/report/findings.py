@@ -54,7 +54,7 @@ def summary(outcome: Outcome) -> Summary:
                 cells.append(Cell(amount(label, row.q50, short=True), band, central))
         rows[label.title] = cells
     footnote = say(
-        "M is million and k thousand. The last flows and rates are of {year}.",
+        "k is thousand, M million and B billion. The last flows and rates are of {year}.",
         year=outcome.until - 1,
     )
     return Summary(years, rows, footnote)

@@ -55,7 +55,10 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     if outcome.is_fit:
         yield from fit_checks.before_and_after(outcome)
         if (changes := of_fit(outcome)) is not None:
-            yield "revision", revision.figure(changes, say("The median, less that before the fit"))
+            yield (
+                "revision",
+                revision.figure(changes, say("New median minus the median before the fit")),
+            )
         yield from fit_checks.predictive_checks(outcome.state.posterior.checks)
 
 

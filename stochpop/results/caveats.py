@@ -40,8 +40,8 @@ def _of_scenario(outcome: Outcome) -> list[Note]:
 def _of_regional_weights(outcome: Outcome) -> list[Note]:
     names = [term(name) for name, x in outcome.state.derived.items() if x.weights is not None]
     note = Note(
-        "The weights of {names} are the same in every region. The whole's stand in for each "
-        "region's own, and a region's bands do not allow for the difference.",
+        "Every region uses the same weights for {names}, as a stand-in for its own. A region's "
+        "bands do not allow for the error that this causes.",
         names=names,
     )
     return [note] if names and outcome.spec.regions else []
@@ -53,15 +53,15 @@ def _of_uncertain_weights(outcome: Outcome) -> Iterator[Note]:
         years = weights.observed_years(definition, state.spec.base_year)
         if definition.uncertainty == "history" and len(years) < _FEW_YEARS_OF_WEIGHTS:
             yield Note(
-                "The weights of {name} have a history of only {count} of the {enough} years that "
-                "would show their spread. So it rests mostly on a judgement.",
+                "The uncertainty of the weights of {name} is mostly a judgement. Estimating it "
+                "takes {enough} years of data, and there are data for only {count}.",
                 name=term(name),
                 count=len(years),
                 enough=_FEW_YEARS_OF_WEIGHTS,
             )
     if derived_draws.laws(state) and (state.likelihoods or state.has_own_samples):
         yield Note(
-            "In the NumPyro model, the weights of derived indicators keep to their course. Your "
+            "The NumPyro model treats the weights of derived indicators as fixed. So your "
             "likelihood or samples do not narrow the uncertainty of the weights."
         )
 
