@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stochpop.report.wording import amount, between, chance, label_of
+from stochpop.report.wording import amount, between, chance, label_of, scaled_unit
 from stochpop.results.outcome import Outcome
 from stochpop.support import days
 from stochpop.support.language import figure, say, worded
@@ -44,6 +44,8 @@ def summary(outcome: Outcome) -> Summary:
             [],
             label_of(name, outcome.state.derived, outcome.spec.reference_day),
         )
+        if not len(table):  # a town has no rates of its own
+            continue
         for year in years:
             row = table.loc[min(year, table.index[-1])]
             central = amount(label, row.central, short=True)
@@ -57,6 +59,10 @@ def summary(outcome: Outcome) -> Summary:
         "k is thousand, M million and B billion. The last flows and rates are of {year}.",
         year=outcome.until - 1,
     )
+    for name in (x for x, own in outcome.state.derived.items() if own.unit):
+        label = label_of(name, outcome.state.derived)
+        unit = scaled_unit(label, outcome.indicator(name)["central"].max())[1]
+        footnote += f" {label.title}: {unit}."
     return Summary(years, rows, footnote)
 
 
