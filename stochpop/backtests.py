@@ -12,7 +12,7 @@ from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import region_code
 from stochpop.data.regions import of_region
-from stochpop.inference import backtesting, backtesting_regions
+from stochpop.inference import backtesting, backtesting_regions, backtesting_towns
 from stochpop.inference.scores import calibration
 from stochpop.model import Model
 from stochpop.support import days, limits
@@ -119,6 +119,7 @@ def backtest(
     regions: Sequence[str] | None = None,
     whole: str | None = None,
     around: Data | None = None,
+    towns: Data | None = None,
 ) -> Backtest:
     """Forecast each region from each origin with the years up to it, and score what followed.
 
@@ -126,12 +127,14 @@ def backtest(
     origins: the last calendar year that each forecast knows.
     models: unfitted models, each the official scenario of its region from its base year.
     horizon: the most years ahead to score.
-    draws: how many for each forecast.
+    draws: how many for each forecast. For thousands of towns, 200 are enough.
     seed: a whole number that fixes the sampling.
     scheduler: the address of a Dask cluster to spread the fits over.
     regions: the codes of those to score; by default all. The others still inform the priors.
     whole: the name of what the regions add up to, to project them together as `new` does.
     around: past official hypotheses to centre the fans on, as a table or a list of them.
+    towns: the history of towns inside the data's one place, or inside the regions of `whole`.
+        They are then what is scored, and `regions` may name them or their parents.
     Returns the `Backtest`.
     """
     limits.check_whole_number("horizon", horizon, 1, limits.MAX_YEARS - 1)
@@ -148,8 +151,8 @@ def backtest(
     years = sorted({int(origin) for origin in origins})
     done = backtesting.BacktestRun(int(horizon), int(draws), int(seed), {}, scheduler)
     if around is not None:
-        if models or whole is not None:
-            raise StochpopError("Past scenarios to draw around go with no model and no whole.")
+        if models or whole is not None or towns is not None:
+            raise StochpopError("Past scenarios to draw around go with no model, whole or towns.")
         done.editions = editions.read(around)
         done.editions.check(years)
         done.notes += done.editions.notes
@@ -160,14 +163,20 @@ def backtest(
                     "origin. From an origin before it was made, it knows too much."
                 )
             )
-    if whole is None:
+    of_towns = read_data([] if towns is None else towns, given.day)
+    if towns is not None and not of_towns.tables:
+        raise StochpopError("towns needs at least one table.")
+    if whole is None and towns is None:
         scored = _each_alone(done, given, years, models, regions)
     elif models:
         raise StochpopError(
-            "With a whole, a model is built from the data at each origin. Give none."
+            "With a whole or towns, a model is built from the data at each origin. Give none."
         )
     else:
-        backtesting_regions.run(done, given, whole, years, regions)
+        if towns is None:
+            backtesting_regions.run(done, given, str(whole), years, regions)
+        else:
+            backtesting_towns.run(done, given, of_towns, whole, years, regions)
         scored = list(done.scores()["region"].unique())
     record = {
         "kind": "backtest",
@@ -178,9 +187,10 @@ def backtest(
         "horizon": done.horizon,
         "seed": done.seed,
         "draws": done.draws,
-        "data": given.sources,
+        "data": given.sources + of_towns.sources,
+        "of_towns": towns is not None,
         "around": done.editions.sources if done.editions else [],
         "models": {model.name: model._state.files.hashes() for model in models},
-        **to_record(notes=distinct([*given.notes, *done.notes])),
+        **to_record(notes=distinct([*given.notes, *of_towns.notes, *done.notes])),
     }
     return Backtest(done, record)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from numbers import Real
 from pathlib import Path
@@ -73,11 +72,11 @@ class Projection:
 
     def indicators(self) -> pd.DataFrame:
         """Each indicator by year, as in `indicators.csv`."""
-        return places.with_regions(self._outcome, lambda place: place.indicators)
+        return places.table(self._outcome, "indicators")
 
     def population(self) -> pd.DataFrame:
         """The population by year, sex and single age, as in `population.csv`."""
-        return places.with_regions(self._outcome, lambda place: place.population)
+        return places.table(self._outcome, "population")
 
     def age_groups(self, ages: str | Sequence[str]) -> pd.DataFrame:
         """Sum age groups within each draw, as in `age_groups.csv`.
@@ -85,7 +84,7 @@ class Projection:
         ages: groups in completed years that do not overlap, such as "0-15,16-66,67+".
         Returns persons by year, for each sex and for both.
         """
-        return places.with_regions(self._outcome, partial(by_age.age_groups, groups=parse(ages)))
+        return places.table(self._outcome, "age_groups", parse(ages))
 
     def events(self) -> pd.DataFrame:
         """The scenario's births, deaths and migrants by age at the event, as in `events.csv`."""
@@ -141,16 +140,17 @@ class Projection:
         return other_scenarios.table(self._outcome).copy()
 
     def region(self, name: str) -> Self:
-        """Narrow a multiregional result to one region.
+        """Narrow a result to one region or town.
 
-        name: the region's code or name.
+        name: its code or its name, with or without accents.
         Returns the same kind of result, for that region.
         """
         outcome = self._outcome
-        if outcome.spec.regions is None:
+        if outcome.spec.regions is None and outcome.spec.towns is None:
             raise StochpopError(f"This model has no regions but {outcome.spec.region} itself.")
-        code = outcome.state.strata.code_of(name)
-        return type(self)(replace(outcome, region=None if code == outcome.spec.region else code))
+        code = outcome.state.places.code_of(name)
+        region = None if code == outcome.spec.region else code
+        return type(self)(replace(outcome, region=region, with_parts=False))
 
     def schedules(self, year: int) -> tuple[np.ndarray, LifeTable]:
         """The scenario's rates in one year, for `stochpop.methods`.
@@ -272,6 +272,8 @@ class Projection:
     ) -> None:
         """Write the result folder, whole or not at all. `stochpop.load` opens it again.
 
+        That of a region has the places inside it too.
+
         folder: the path to write.
         lang: the language of the report and the workbook, "en" or "es".
         ages: age groups to write as `age_groups.csv`, such as "0-15,16-66,67+".
@@ -281,9 +283,9 @@ class Projection:
         from stochpop.report import outcome_folder
 
         groups = () if ages is None else parse(ages)
-        outcome_folder.write(
-            self._whole("Result folders"), Path(folder), lang, groups, excel, report
-        )
+        outcome = self._outcome
+        outcome = outcome if outcome.has_parts else replace(outcome, with_parts=True)
+        outcome_folder.write(outcome, Path(folder), lang, groups, excel, report)
 
 
 class Forecast(Projection):

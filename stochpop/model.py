@@ -19,6 +19,7 @@ from stochpop.engine.arrays import Array
 from stochpop.forecast import Forecast, Projection
 from stochpop.inference import conditioning, conditions, drawing, simulating
 from stochpop.inference.state import ModelState
+from stochpop.inference.within import with_housing
 from stochpop.modelfile import parsing
 from stochpop.modelfile.fields import describe
 from stochpop.modelfile.parsing import CENTRAL
@@ -53,6 +54,7 @@ def new(
     base_year: int | None = None,
     until: int | None = None,
     smooth_ages: bool = False,
+    within: str | None = None,
 ) -> "Model":
     """Build a model from data, and write its folder to edit.
 
@@ -63,13 +65,32 @@ def new(
     base_year: the year to start from; by default that of the latest population by age.
     until: the horizon; by default a given scenario's end, or 50 years on (15 for regions).
     smooth_ages: whether to smooth a population whose ages are heaped on 0 and 5.
+    within: "MODEL:REGION", to put the data's places inside that region as towns. Their totals
+        are then enough, and `region` also names a place whose rows do not.
     Returns the `Model`, whose results' `notes` say what was assumed.
     """
     from stochpop.modelfile import starting
 
     check_target(Path(folder), replace=False)
+    if within is not None:
+        if smooth_ages or (whole, base_year, until) != (None,) * 3:
+            raise StochpopError(
+                "A town has the base year and the horizon of the model that it is within. So "
+                "within goes with no whole, base year, until or smoothing of ages."
+            )
+        return Model(storage.write_within(within, data, region, Path(folder)))
     drafted = starting.from_data(data, Path(folder), region, base_year, until, whole, smooth_ages)
     return Model(storage.write_new(drafted.model, Path(folder)))
+
+
+def _selecting(state: ModelState, region: str | None) -> tuple[ModelState, str | None]:
+    """The code of the region, or None for the whole; and the state, with any note on its name."""
+    if region is None:
+        return state, None
+    code, notes = state.places.code_of(region), state.places.namesakes(region)
+    if notes := [x for x in notes if x not in state.notes]:
+        state = replace(state, notes=(*state.notes, *notes))
+    return state, None if code == state.spec.region else code
 
 
 class Model:
@@ -113,16 +134,19 @@ class Model:
         """The names of the model's scenarios, and what each assumes."""
         return {x: str(y.description) for x, y in self._state.files.variants.items()}
 
-    def project(self, *, scenario: str = CENTRAL, until: int | None = None) -> Projection:
+    def project(
+        self, *, scenario: str = CENTRAL, until: int | None = None, region: str | None = None
+    ) -> Projection:
         """Project one scenario, without uncertainty.
 
         scenario: "central", or a name from `scenarios`.
         until: the year of the last population; by default the horizon.
+        region: a code or a name, for only that region or town and those inside it.
         Returns the `Projection`.
         """
-        state = self._centred_on(scenario)
+        state, code = _selecting(self._centred_on(scenario), region)
         (state.central if state.spec.regions is None else state.regional)()
-        return Projection(Outcome(state, self._last_year(until)))
+        return Projection(Outcome(state, self._last_year(until), region=code, with_parts=True))
 
     def forecast(
         self,
@@ -132,18 +156,24 @@ class Model:
         until: int | None = None,
         scheduler: str | None = None,
         scenario: str = CENTRAL,
+        region: str | None = None,
     ) -> Forecast:
         """Draw futures around a scenario.
 
-        draws: how many; by default 10,000, or 1,000 with regions.
+        draws: how many; by default 10,000, or 1,000 with regions, or 200 for over 1,500 towns.
         seed: a whole number. One seed gives one result, and more draws or years only add to it.
         until: the year of the last population; by default the horizon.
         scheduler: the address of a Dask cluster to spread the draws over.
         scenario: "central", or a name from `scenarios`.
+        region: a code or a name, for only that region or town and those inside it. Their draws are
+            the same as without it.
         Returns the `Forecast`.
         """
-        state, until = self._centred_on(scenario), self._last_year(until)
-        years, draws = until - self.base_year, self._draws(draws)
+        (state, code), until = (
+            _selecting(self._centred_on(scenario), region),
+            self._last_year(until),
+        )
+        years, draws = until - self.base_year, self._draws(draws, code)
         limits.check_sampling(draws, seed, years)
         sampling = int(draws), int(seed), scheduler
         ensemble = replace(drawing.ensemble(state, years, *sampling), keeps_ages=True)
@@ -154,7 +184,7 @@ class Model:
             message = f"The fit has not converged: {'; '.join(map(str, faults))}."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         warn(conditioning.warnings_of(ensemble), ConvergenceWarning)
-        return Forecast(Outcome(state, until, ensemble, int(seed)))
+        return Forecast(Outcome(state, until, ensemble, int(seed), code, with_parts=True))
 
     def fit(
         self,
@@ -178,6 +208,7 @@ class Model:
         """
         limits.check_whole_number("seed", seed, 0, limits.MAX_SEED)
         given = read_data(data, self._state.spec.reference_day)
+        self._state.places.refuse_towns(given.tables)
         if not given.tables and likelihood is None:
             raise StochpopError("A fit needs at least one table of data, or a likelihood.")
         until = None if until is None else self._last_year(until)
@@ -236,7 +267,7 @@ class Model:
         Returns the `Model` in whose forecasts other years and paths respond as they are correlated.
         """
         state, said = self._state, (indicator, year, value, region, label)
-        new = conditions.stated(state.spec, list(state.central().indicators), state.derived, *said)
+        new = conditions.stated(state.files, list(state.central().indicators), state.derived, *said)
         others = (x for x in state.conditions if x.subject != new.subject)
         rules = state.rules._replace(conditioning="joint")
         return Model(replace(state, conditions=(*others, new), rules=rules))
@@ -335,6 +366,18 @@ class Model:
         # A new object keeps what is computed from it, as the function may read changed variables.
         return Model(self._state.with_prior(path, partial(function)))
 
+    def with_housing(
+        self, table: str | os.PathLike[str] | pd.DataFrame, *, region: str | None = None
+    ) -> "Model":
+        """Give towns a housing plan, in place of any that the model has.
+
+        table: a path or a pandas table with the columns `year` and `dwellings`, and optionally
+            `region`, `built_percent`, `people_per_dwelling`, `newcomers_percent` and `ages`.
+        region: the code or name of the town, for rows that name none.
+        Returns the `Model` with that plan.
+        """
+        return Model(with_housing(self._state, table, region))
+
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""
         posterior = self._state.posterior
@@ -349,11 +392,11 @@ class Model:
         return self._state.posterior.checks
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write a result folder of 1,000 draws, which `stochpop.load` opens as this model.
+        """Write a result folder of up to 1,000 draws, which `stochpop.load` opens as this model.
 
         folder: the path to write.
         """
-        self.forecast(1000).save(folder)
+        self.forecast(min(self._draws(None), 1000)).save(folder)
 
     def simulate(
         self, *, around: str = CENTRAL, hold_migration: bool = False, **deviations: Array | float
@@ -391,9 +434,13 @@ class Model:
         parsing.scenario(self._state.spec, scenario)
         return replace(self._state, scenario=scenario)
 
-    def _draws(self, draws: int | None) -> int:
-        usual = limits.DRAWS if self._state.spec.regions is None else limits.REGIONAL_DRAWS
-        return usual if draws is None else draws
+    def _draws(self, draws: int | None, region: str | None = None) -> int:
+        known = self._state.places
+        if draws is not None:
+            return draws
+        if len(known.towns.keys() & known.inside(region or known.whole)) > limits.MANY_TOWNS:
+            return limits.DRAWS_OF_MANY_TOWNS
+        return limits.REGIONAL_DRAWS if known.regions or known.towns else limits.DRAWS
 
     def _last_year(self, until: int | None) -> int:
         if until is None:

@@ -29,6 +29,10 @@ def backtest(
         list[Path] | None,
         typer.Option(metavar="TABLE", help="Past official hypotheses to centre the fans on."),
     ] = None,
+    towns: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="TABLE", help="Score these towns, inside the data's places."),
+    ] = None,
     horizon: Annotated[int, typer.Option(help="Years ahead to score.")] = 20,
     draws: Annotated[int, typer.Option(help="Simulated futures for each forecast.")] = 4000,
     seed: Seed = 0,
@@ -58,6 +62,7 @@ def backtest(
             regions=chosen,
             whole=whole,
             around=around or None,
+            towns=towns or None,
         )
         done.save(out, lang=lang)
     show_backtest(done, out)

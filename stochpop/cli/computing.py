@@ -11,7 +11,7 @@ from pathlib import Path
 
 import stochpop
 from stochpop.cli import terminal
-from stochpop.support import cache, compiler, folders, progress
+from stochpop.support import age_groups, cache, compiler, folders, progress
 from stochpop.support.errors import ConvergenceWarning
 
 
@@ -47,7 +47,7 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
         yield
 
 
-def summarise(result: "stochpop.Projection", out: Path) -> None:
+def summarise(result: "stochpop.Projection", out: Path, ages: str | None = None) -> None:
     from stochpop.cli.summaries import show_outcome
 
-    show_outcome(result._outcome, out)
+    show_outcome(result._outcome, out, () if ages is None else age_groups.parse(ages))

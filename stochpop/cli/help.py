@@ -5,7 +5,18 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 _PANELS = {
-    "Inputs": ("data", "model", "source", "region", "regions", "whole", "base_year"),
+    "Inputs": (
+        "data",
+        "model",
+        "source",
+        "region",
+        "regions",
+        "whole",
+        "base_year",
+        "within",
+        "towns",
+        "housing",
+    ),
     "The forecast": ("scenario", "given", "until", "horizon", "draws", "seed", "scheduler"),
     "Output": ("out", "lang", "ages", "excel", "no_report"),
 }

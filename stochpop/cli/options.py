@@ -32,7 +32,8 @@ Data = Annotated[
 Draws = Annotated[
     int | None,
     typer.Option(
-        help=f"Simulated futures. Default: {limits.DRAWS}, or {limits.REGIONAL_DRAWS} for regions."
+        help=f"Simulated futures. Default: {limits.DRAWS}; {limits.REGIONAL_DRAWS} for regions; "
+        f"{limits.DRAWS_OF_MANY_TOWNS} for over {limits.MANY_TOWNS} towns."
     ),
 ]
 Seed = Annotated[int, typer.Option(help="One seed gives one result.")]
@@ -43,6 +44,13 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The result folder.")]
 Lang = Annotated[Literal["en", "es"], typer.Option(help="The language of the report.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
+]
+Region = Annotated[
+    str | None,
+    typer.Option(help="Only this region or town and those inside it, by code or name."),
+]
+Housing = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A town's housing plan: years and dwellings.")
 ]
 Scenario = Annotated[str, typer.Option(help="A scenario of the model, or several: a+b.")]
 Ages = Annotated[

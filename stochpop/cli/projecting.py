@@ -15,10 +15,12 @@ from stochpop.cli.options import (
     Draws,
     Excel,
     Given,
+    Housing,
     Lang,
     Model,
     NoReport,
     Out,
+    Region,
     Scenario,
     Scheduler,
     Seed,
@@ -33,6 +35,14 @@ def conditioned(model: "stochpop.Model", given: list[str] | None) -> "stochpop.M
     return model
 
 
+def _planned(model: "stochpop.Model", housing: Path | None, region: str | None) -> "stochpop.Model":
+    """A mistaken region comes to light here, before any work."""
+    known = model._state.places
+    code = None if region is None else known.code_of(region)
+    town = code if code in known.towns else None
+    return model if housing is None else model.with_housing(housing, region=town)
+
+
 def run(
     model: Model = DEFAULT_MODEL,
     draws: Draws = None,
@@ -42,6 +52,8 @@ def run(
     data: Data = None,
     given: Given = None,
     scheduler: Scheduler = None,
+    region: Region = None,
+    housing: Housing = None,
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
@@ -52,10 +64,14 @@ def run(
     options.check_sampling(draws, seed)
     saving = options.for_saving(lang, ages, excel, no_report)
     with computing(out):
-        loaded = conditioned(stochpop.load(model, data=data or []), given)
-        forecast = loaded.forecast(draws, seed, until=until, scheduler=scheduler, scenario=scenario)
+        loaded = conditioned(
+            _planned(stochpop.load(model, data=data or []), housing, region), given
+        )
+        forecast = loaded.forecast(
+            draws, seed, until=until, scheduler=scheduler, scenario=scenario, region=region
+        )
         forecast.save(out, **saving)
-    summarise(forecast, out)
+    summarise(forecast, out, ages)
 
 
 def project(
@@ -63,6 +79,8 @@ def project(
     scenario: Scenario = "central",
     until: Until = None,
     data: Data = None,
+    region: Region = None,
+    housing: Housing = None,
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
@@ -72,9 +90,10 @@ def project(
     """Compute the deterministic projection."""
     saving = options.for_saving(lang, ages, excel, no_report)
     with computing(out):
-        projection = stochpop.load(model, data=data or []).project(scenario=scenario, until=until)
+        loaded = _planned(stochpop.load(model, data=data or []), housing, region)
+        projection = loaded.project(scenario=scenario, until=until, region=region)
         projection.save(out, **saving)
-    summarise(projection, out)
+    summarise(projection, out, ages)
 
 
 def fit(
@@ -85,6 +104,8 @@ def fit(
     until: Until = None,
     given: Given = None,
     scheduler: Scheduler = None,
+    region: Region = None,
+    housing: Housing = None,
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
@@ -98,13 +119,14 @@ def fit(
         from stochpop.model import Model as Loaded
         from stochpop.results import storage
 
-        earlier = conditioned(Loaded(storage.load_for_fit(model, list(data))), given)
+        earlier = Loaded(storage.load_for_fit(model, list(data)))
+        earlier = conditioned(_planned(earlier, housing, region), given)
         # Bad options must not come to light only after the sampling.
         limits.check_sampling(
             earlier._draws(draws), seed, earlier._last_year(until) - earlier.base_year
         )
         forecast = earlier.fit(data, seed=seed).forecast(
-            draws, seed, until=until, scheduler=scheduler
+            draws, seed, until=until, scheduler=scheduler, region=region
         )
         forecast.save(out, **saving)
-    summarise(forecast, out)
+    summarise(forecast, out, ages)

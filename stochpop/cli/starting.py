@@ -6,10 +6,24 @@ from typing import Annotated
 import typer
 from rich.table import Column, Table
 
+import stochpop
 from stochpop.cli import terminal
 from stochpop.cli.computing import computing
 from stochpop.support import folders
 from stochpop.support.errors import StochpopError
+
+
+def _show_towns(model: "stochpop.Model", folder: Path) -> None:
+    from stochpop.results import town_notes
+    from stochpop.results.outcome import Outcome
+
+    state = model._state
+    assert state.spec.towns is not None
+    code = str(state.spec.towns.report_on)
+    notes = town_notes.stand_ins(Outcome(state, model.horizon, region=code, with_parts=True))
+    lines = [f"Wrote {folder / 'model.toml'}: {state.places.described(code)}", "What it assumes:"]
+    lines += [*(f"  - {note}" for note in notes), f"Next: stochpop run {folder}"]
+    terminal.console().print(*lines, sep="\n", soft_wrap=True)
 
 
 def new(
@@ -29,6 +43,10 @@ def new(
     whole: Annotated[
         str | None, typer.Option(metavar="NAME", help="Model all regions, which add up to this.")
     ] = None,
+    within: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL:REGION", help="Put the data's places inside this region."),
+    ] = None,
     base_year: Annotated[
         int | None, typer.Option(metavar="YEAR", help="Default: the latest population by age.")
     ] = None,
@@ -45,11 +63,23 @@ def new(
     """Start a model to edit: a copy of another, or one built from your data."""
     if (source is None) == (not data):
         raise StochpopError("Give either --from MODEL or --data FILE...")
-    if source is not None and (smooth_ages or (region, whole, base_year, until) != (None,) * 4):
+    if source is not None and (
+        smooth_ages or (region, whole, within, base_year, until) != (None,) * 5
+    ):
         raise StochpopError(
-            "--region, --whole, --base-year, --until and --smooth-ages go with --data. Edit the "
-            "copy instead."
+            "--region, --whole, --within, --base-year, --until and --smooth-ages go with --data. "
+            "Edit the copy instead."
         )
+    if within is not None:
+        with computing(folder, replace=False):
+            others = {
+                "whole": whole,
+                "base_year": base_year,
+                "until": until,
+                "smooth_ages": smooth_ages,
+            }
+            model = stochpop.new(folder, data or [], region=region, within=within, **others)  # type: ignore[arg-type]
+            return _show_towns(model, folder)
     with computing(folder, replace=False):
         from stochpop.modelfile import starting
         from stochpop.modelfile.files import MODEL_FILE, write_files

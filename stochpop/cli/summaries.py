@@ -8,12 +8,14 @@ from rich.table import Table
 
 from stochpop.cli import terminal
 from stochpop.inference.scores import HIGH_FERTILITY
+from stochpop.modelfile import housing
 from stochpop.modelfile.shipped import MODEL_FOLDER
 from stochpop.report import findings, premises, regions
 from stochpop.report.wording import chance, event_text
 from stochpop.results import caveats, events, places
 from stochpop.results.outcome import Outcome
 from stochpop.results.revision import of_fit
+from stochpop.support.age_groups import AgeGroup
 from stochpop.support.folders import REPORT
 
 if TYPE_CHECKING:
@@ -38,7 +40,22 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-def show_outcome(outcome: Outcome, out: Path) -> None:
+def _show_place(outcome: Outcome, ages: tuple[AgeGroup, ...]) -> list[str]:
+    from stochpop.report import place_page, profiles
+
+    console, code = terminal.console(), place_page.subject(outcome).code
+    place = place_page.profile(outcome, code, ages)
+    console.print(outcome.state.places.described(code), style="bold")
+    for premise in premises.of_user(outcome):
+        console.print(premise, style="bold", soft_wrap=True)
+    lines = profiles.answers(place)
+    lines += ["A likely range should hold the outcome 4 times out of 5."] * place.has_bands
+    if any(x.town == code for x in housing.of_files(outcome.state.files)):
+        lines.append("These figures include the housing plan.")
+    return [*lines, *([str(place.stand_in)] if place.stand_in else []), ""]
+
+
+def _show_whole(outcome: Outcome) -> list[str]:
     console, summary = terminal.console(), findings.summary(outcome)
     what = str(outcome.central_label)
     if outcome.ensemble is not None:
@@ -68,11 +85,19 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
                 if places.scores(outcome) is None
                 else regions.score_sentences(places.scores(outcome))
             )
+    return lines
+
+
+def show_outcome(outcome: Outcome, out: Path, ages: tuple[AgeGroup, ...] = ()) -> None:
+    console = terminal.console()
+    lines = _show_place(outcome, ages) if outcome.is_of_place else _show_whole(outcome)
     if outcome.is_fit:
         from stochpop.report import fit_checks, revision
 
-        lines.append(fit_checks.change_sentence(outcome))
-        if (changes := of_fit(outcome)) is not None:
+        if outcome.is_of_place:
+            lines.append(f"In {outcome.spec.region_name} as a whole:")
+        lines.append(fit_checks.change_sentence(outcome.whole))
+        if (changes := of_fit(outcome.whole)) is not None:
             lines.append(revision.sentence(changes))
         if count := fit_checks.surprises(outcome.state.posterior.checks)[1]:
             lines.append(f"Observations outside the earlier forecast's 95% range: {count:,}.")

@@ -48,7 +48,7 @@ def run(
             )
         forecast = PastForecast(whole, origin, {}, min(done.horizon, int(last) - origin), 0, 0)
         with cache.bypassed():
-            state = _as_it_was(given, forecast)
+            state = as_it_was(given, forecast, whole)
             ensemble = drawing.ensemble(
                 state, forecast.horizon, done.draws, done.seed, done.scheduler
             )
@@ -69,7 +69,7 @@ def run(
             )
 
 
-def _as_it_was(given: GivenTables, forecast: PastForecast) -> ModelState:
+def as_it_was(given: GivenTables, forecast: PastForecast, whole: str | None) -> ModelState:
     origin, known = forecast.origin, []
     for table in given.tables:
         stocks = table[known_at(table, origin) & (table["year"] == origin)]
@@ -79,7 +79,7 @@ def _as_it_was(given: GivenTables, forecast: PastForecast) -> ModelState:
     if not sources:
         raise StochpopError(f"The data begin after the origin {origin}.")
     place, until = Path(f"{forecast.region} from {origin}"), origin + forecast.horizon + 1
-    files = starting.from_tables(then, place, None, origin, until, forecast.region).model
+    files = starting.from_tables(then, place, None, origin, until, whole).model
     return forecast.fitted_state(supplies.with_whole_base(files))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from stochpop.data.table import number
 from stochpop.inference.questions import checked_year
-from stochpop.modelfile.schema import Spec
-from stochpop.modelfile.strata import Strata
+from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.places import of_model
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty.indicators import OF_GROUPS, REGIONAL_INDICATORS
@@ -54,7 +54,7 @@ class Condition(NamedTuple):
 
 
 def stated(
-    spec: Spec,
+    files: ModelFiles,
     known: Sequence[str],
     derived: Iterable[str],
     indicator: str,
@@ -64,10 +64,15 @@ def stated(
     label: str,
 ) -> Condition:
     """From what a user gave. `known` are the whole's own indicators."""
+    spec, places = files.spec, of_model(files)
     if region is not None and region != spec.region:
-        if spec.regions is None:
+        if spec.regions is None and spec.towns is None:
             raise StochpopError(f"This model has no regions but {spec.region}, so not {region!r}.")
-        region = Strata.of(spec).code_of(region)
+        if (region := places.code_of(region)) in places.towns:
+            raise StochpopError(
+                f"A view cannot be of a town, such as {places.described(region)}. State one of its "
+                "region, or give the town a housing plan."
+            )
     region = None if region == spec.region else region
     if region is not None:
         known = [x for x in REGIONAL_INDICATORS if spec.foreign or x not in OF_GROUPS]

@@ -11,6 +11,7 @@ from stochpop.scenario.derived import Weighing
 from stochpop.scenario.schedules import base_population
 from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
+from stochpop.towns.summaries import TownDraws
 from stochpop.uncertainty.ensemble import Ensemble, PlaceDraws
 from stochpop.uncertainty.path import Z_80
 from stochpop.uncertainty.shocks import Streams
@@ -136,4 +137,5 @@ def values(
         ensemble.years + 1,
         lambda: ensemble.yearly_indicators,
         moves(state, drawn),
+        isinstance(place, TownDraws),
     )

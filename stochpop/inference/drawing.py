@@ -10,6 +10,7 @@ import numpy as np
 from stochpop.engine.event_noise import MANY_PEOPLE
 from stochpop.inference import after_fit, conditioning, departures, scenarios, views
 from stochpop.inference.state import ModelState
+from stochpop.inference.towns import AllTowns
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import PatternPriors
 from stochpop.modelfile.strata_tables import StrataTables
@@ -155,7 +156,7 @@ def of_whole(
         return Ensemble(after_fit.scenario(state).first(years), drawn, scheduler)
     free = replace(state, conditions=()), len(state.years)
     problem = views.problem(
-        state, partial(of_whole, *free), partial(ensemble, *free), partial(streams, state)
+        state, partial(of_whole, *free), partial(with_regions, *free), partial(streams, state)
     )
     found = conditioning.meet(problem, draws, streams(state, seed))
     scenario, drawn = found.scenario.first(years), found.deviations.in_years(slice(years))
@@ -165,7 +166,17 @@ def of_whole(
 def ensemble(
     state: ModelState, years: int, draws: int, seed: int, scheduler: str | None = None
 ) -> Ensemble:
-    """Of every stratum."""
+    """Of every place."""
+    found = with_regions(state, years, draws, seed, scheduler)
+    if state.spec.towns is None:
+        return found
+    drawn = replace(found, keeps_ages=True)  # each parent is asked for its ages
+    return replace(found, towns=AllTowns(state.files, drawn.of, streams(state, seed)))
+
+
+def with_regions(
+    state: ModelState, years: int, draws: int, seed: int, scheduler: str | None = None
+) -> Ensemble:
     whole = of_whole(state, years, draws, seed, scheduler)
     if state.spec.regions is None:
         return whole

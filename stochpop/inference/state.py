@@ -15,10 +15,11 @@ from stochpop.data.table import Table, known_at
 from stochpop.inference import conditions, scenarios
 from stochpop.inference.conditioning import Method
 from stochpop.inference.conditions import Condition
-from stochpop.modelfile import supplies
+from stochpop.modelfile import housing, parsing, places, supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles, from_files
 from stochpop.modelfile.parsing import CENTRAL
+from stochpop.modelfile.places import Places
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.strata import Strata
 from stochpop.regions.central import RegionalCentral
@@ -77,6 +78,7 @@ class ModelState:
         """Mistakes in the base population, the hypotheses, weights or views come to light here."""
         files = supplies.with_whole_base(self.files)
         base_population(files), stated_paths(files, files.spec), files.derived
+        places.of_model(files), housing.of_files(files)
         return replace(self, files=files)._with_views_of_file()
 
     def _with_views_of_file(self) -> "ModelState":
@@ -85,21 +87,24 @@ class ModelState:
         for x in self.spec.views:
             with self.files.blaming(f"views, {x.label or x.indicator}"):
                 said = x.indicator, x.years, x.value, x.region, x.label
-                one = conditions.stated(self.spec, INDICATORS, self.derived, *said)
+                one = conditions.stated(self.files, INDICATORS, self.derived, *said)
                 if found.setdefault(one.subject, one) is not one:
                     raise StochpopError(f"{found[one.subject]} is of the same thing. Keep one.")
         for one in self.conditions:
             found.pop(one.subject, None)
         return replace(self, conditions=(*found.values(), *self.conditions))
 
-    def edited(self, edit: Callable[[Any], None]) -> "ModelState":
-        """With the model file as `edit` leaves it, comments and all."""
+    def edited(self, edit: Callable[[Any], None], added: Mapping[str, bytes] = {}) -> "ModelState":
+        """With the model file as `edit` leaves it, comments and all, and these further files."""
         import tomlkit  # few commands write
 
         inputs = self.files
         file = tomlkit.parse(decode_text(inputs.files[MODEL_FILE], inputs.place))
         edit(file)
-        files = inputs.files | {MODEL_FILE: tomlkit.dumps(file).encode()}
+        spec = parsing.parse(text := tomlkit.dumps(file), inputs.place)
+        named = *parsing.table_names(spec), *spec.other_files()
+        files = {x: y for x, y in {**inputs.files, **added}.items() if x in named}
+        files = {MODEL_FILE: text.encode(), **files}
         fresh = from_files(files, inputs.name, Path(inputs.place).parent)
         centre = None if self.stored is None else self.stored.constant("centre")
         kept = {"supplied": inputs.supplied, "supplied_detail": inputs.supplied_detail}
@@ -116,6 +121,10 @@ class ModelState:
     @property
     def strata(self) -> Strata:
         return supplies.strata_of(self.files)
+
+    @property
+    def places(self) -> Places:
+        return places.of_model(self.files)
 
     @property
     def derived(self) -> dict[str, Derived]:

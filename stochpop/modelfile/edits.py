@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from stochpop.modelfile import parsing
+from stochpop.modelfile.fields import tables_among
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE, shipped_folder, shipped_names
 from stochpop.support.notes import Note
@@ -36,7 +37,7 @@ def in_its_own_name(spec: Spec, files: Mapping[str, bytes]) -> tuple[Spec, Note 
     changed = [x for key in decisive for x in _changed(key, keys.get(key), original.get(key))]
     changed = [x for x in changed if x not in _OF_THE_BANDS]
     changed += ["horizon"] * (spec.horizon > original["horizon"])
-    for file in set(spec.table_names()) - set(spec.history.tables):
+    for file in set(spec.table_names()) - {*spec.history.tables, *tables_among(spec.towns)}:
         path = shipped_folder() / name / file
         if path.is_file() and path.read_bytes().split() != files[file].split():
             changed.append(file)

@@ -19,7 +19,7 @@ from stochpop.data.revision import in_series_of, revise
 from stochpop.data.table import COUNTS, Table, combine, empty, known_at, of_day
 from stochpop.modelfile import edits, parsing
 from stochpop.modelfile.derived import Derived
-from stochpop.modelfile.fields import describe
+from stochpop.modelfile.fields import describe, tables_among
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.modelfile.variants import Variant
@@ -112,7 +112,7 @@ def read_folder(folder: Path, name: str) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     files = {MODEL_FILE: load_bytes(folder / MODEL_FILE)}
     spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
-    for table_name in dict.fromkeys([*parsing.table_names(spec), *spec.weight_tables()]):
+    for table_name in dict.fromkeys([*parsing.table_names(spec), *spec.other_files()]):
         relative = PurePosixPath(table_name.replace("\\", "/"))
         if relative.is_absolute() or ".." in relative.parts or ":" in table_name:
             raise StochpopError(
@@ -130,8 +130,8 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
     place = str(folder / MODEL_FILE)
     spec = parsing.parse(decode_text(files[MODEL_FILE], place), place)
     notes: list[Note] = []
-    only_weights = set(spec.weight_tables()) - set(parsing.table_names(spec))
-    of_data = [x for x in files if x not in only_weights]
+    others = set(spec.other_files()) - set(parsing.table_names(spec))
+    of_data = [x for x in files if x not in others]
     for file in spec.reading.keys() - of_data:
         raise StochpopError(f"{place}: reading: {unknown('table', file, sorted(of_data))}")
 
@@ -142,7 +142,7 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
 
     detailed = {file: table_of(file) for file in of_data if file != MODEL_FILE}
     spec, edited = edits.in_its_own_name(spec, files)
-    of_parts = spec.regions.table_names() if spec.regions else []
+    of_parts = tables_among(spec.regions, spec.towns)
 
     def as_a_whole(table: Table) -> Table:
         if (

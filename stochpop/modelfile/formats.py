@@ -48,5 +48,6 @@ CONVENTIONS = {
     3: _THIRD,
     4: _THIRD,  # it adds keys alone
     5: Conventions(),
+    6: Conventions(),  # it adds [towns]
 }
 FORMAT = max(CONVENTIONS)

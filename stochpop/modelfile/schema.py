@@ -21,6 +21,7 @@ from stochpop.modelfile.migration import Migration
 from stochpop.modelfile.mortality import Mortality
 from stochpop.modelfile.recovered import Recovered
 from stochpop.modelfile.regions import RegionsSection
+from stochpop.modelfile.towns import TownsSection
 from stochpop.modelfile.variants import Adjust, Foreign, Levers, Solved, Variant
 from stochpop.modelfile.views import View
 from stochpop.support import days, limits
@@ -200,7 +201,7 @@ Priors: Any = create_model("Priors", __base__=_Priors, **_group_fields)
 
 
 class Spec(Section):
-    format: Literal[1, 2, 3, 4, 5]
+    format: Literal[1, 2, 3, 4, 5, 6]
     title: str
     region: Annotated[str, AfterValidator(_region)]
     region_name: str
@@ -226,6 +227,7 @@ class Spec(Section):
     adjust: Adjust = Adjust()
     foreign: Foreign | None = None
     regions: RegionsSection | None = None
+    towns: TownsSection | None = None
     retirement_age: AgePath = {0: 65.0}
     derived: dict[str, Derived] = {}
     history: History = History()
@@ -311,10 +313,12 @@ class Spec(Section):
         """The indicators that the model sets, year by year."""
         return ["tfr", "e0_male", "e0_female", *self.migration.volumes()]
 
-    def weight_tables(self) -> list[str]:
-        return [x.table for x in self.derived.values() if x.table is not None]
+    def other_files(self) -> list[str]:
+        """Those that are not tables of data: weights, the list of towns and a housing plan."""
+        weights = [x.table for x in self.derived.values() if x.table is not None]
+        return weights + (self.towns.other_files() if self.towns else [])
 
     def table_names(self) -> list[str]:
         people = self.population.table, self.population.scale_to, *self.history.tables
         sections = self.fertility, self.mortality, self.migration, self.foreign, self.regions
-        return list(dict.fromkeys(tables_among(*people, *sections)))
+        return list(dict.fromkeys(tables_among(*people, *sections, self.towns)))

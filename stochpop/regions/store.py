@@ -4,7 +4,7 @@ import shutil
 import time
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import count, product
 from pathlib import Path
 
@@ -36,20 +36,7 @@ class Store:
         self._draw_bytes = _ITEM_BYTES * (self._cells + regions * years * indicators)
         size = min(max(_BLOCK_VALUES // self._cells, 1), _MOST_IN_BLOCK)
         self.blocks = [range(first, min(first + size, draws)) for first in range(0, draws, size)]
-        root = cache.folder() / "draws"
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            for slot in count():
-                self.folder = root / f"{key}-{slot}"
-                self._lock = FileLock(f"{self.folder}.lock", timeout=0, thread_local=False)
-                with suppress(Timeout):
-                    self._lock.acquire()
-                    break
-            self.folder.mkdir(exist_ok=True)
-            self.folder.touch()
-        except OSError as error:
-            raise _cannot_write(root, error.strerror) from None
-        _remove_abandoned(root)
+        self.folder, self._lock = folder_for(key)
         needed_bytes = self._draw_bytes * draws
         there = sum(path.stat().st_size for path in self.folder.iterdir())
         if needed_bytes - there > (free := shutil.disk_usage(self.folder).free):
@@ -101,19 +88,42 @@ class Store:
             yield from total.reshape(len(total), blocks[-1].stop, len(SEXES), -1)[:, :draws]
 
     def finish(self) -> None:
-        self._removal = weakref.finalize(self, _remove, self.folder, self._lock)
+        self._removal = weakref.finalize(self, remove, self.folder, self._lock)
 
-    @contextmanager
-    def kept_on_failure(self) -> Iterator[None]:
-        """If what uses the draws is interrupted, the next run need not compute them again."""
-        try:
-            yield
-        except BaseException:
-            self._removal.detach()
-            raise
+    def kept_on_failure(self) -> AbstractContextManager[None]:
+        return kept_on_failure(self._removal)
 
     def _path(self, block: int) -> Path:
         return self.folder / f"{block}.f64"
+
+
+@contextmanager
+def kept_on_failure(removal: weakref.finalize) -> Iterator[None]:
+    """If what uses the draws is interrupted, the next run need not compute them again."""
+    try:
+        yield
+    except BaseException:
+        removal.detach()
+        raise
+
+
+def folder_for(key: str) -> tuple[Path, FileLock]:
+    """A folder in the cache that no other run is using, with whatever an earlier one left in it."""
+    root = cache.folder() / "draws"
+    try:
+        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for slot in count():
+            folder = root / f"{key}-{slot}"
+            lock = FileLock(f"{folder}.lock", timeout=0, thread_local=False)
+            with suppress(Timeout):
+                lock.acquire()
+                break
+        folder.mkdir(exist_ok=True)
+        folder.touch()
+    except OSError as error:
+        raise _cannot_write(root, error.strerror) from None
+    _remove_abandoned(root)
+    return folder, lock
 
 
 def _checksum(values: np.ndarray) -> bytes:
@@ -127,7 +137,7 @@ def _cannot_write(folder: Path, cause: object) -> StochpopError:
     )
 
 
-def _remove(folder: Path, lock: FileLock) -> None:
+def remove(folder: Path, lock: FileLock) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     lock.release()
 
@@ -138,4 +148,4 @@ def _remove_abandoned(root: Path) -> None:
             if folder.is_dir() and time.time() - folder.stat().st_mtime > _KEPT_SECONDS:
                 lock = FileLock(f"{folder}.lock", timeout=0)
                 lock.acquire()
-                _remove(folder, lock)
+                remove(folder, lock)

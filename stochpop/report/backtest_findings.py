@@ -1,12 +1,13 @@
 """What a backtest found, in the tables and sentences that its page and the terminal share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from stochpop.inference.backtesting_towns import BASELINES, share_errors
 from stochpop.inference.metropolis import MAX_R_HAT
 from stochpop.inference.scores import calibration, relative_errors
 from stochpop.report.wording import amount, between
@@ -48,6 +49,10 @@ def by_kind(scores: pd.DataFrame) -> Coverage:
             "large region": say("Large regions"),
             "small parent": say("Small parents"),
             "large parent": say("Large parents"),
+            "under 100 town": say("Under 100 people"),
+            "100 to 999 town": say("100 to 999"),
+            "1,000 to 9,999 town": say("1,000 to 9,999"),
+            "10,000 or more town": say("10,000 or more"),
         }
         return _coverage(scores, scores["size"] + " " + scores["level"], headings)
     kinds = {"low": say("Low"), "high": say("High"), "unknown": say("Unknown")}
@@ -58,6 +63,8 @@ def by_kind(scores: pd.DataFrame) -> Coverage:
 
 def share_sentences(scores: pd.DataFrame) -> list[str]:
     """How the medians of the projected regions' shares fared, if such were scored."""
+    if BASELINES[0] in scores:
+        return list(_beside_baselines(scores))
     if "level" not in scores or not len(rows := scores[scores["level"] == "region"]):
         return []
     shares = relative_errors(rows).set_index(["indicator", "last"]).loc["population_share", False]
@@ -70,6 +77,27 @@ def share_sentences(scores: pd.DataFrame) -> list[str]:
             constant=percent(shares.crps_baseline, 1),
         )
     ]
+
+
+def _beside_baselines(scores: pd.DataFrame) -> Iterator[str]:
+    names = say("constant shares"), say("a damped trend"), say("the Hamilton-Perry method")
+    errors = share_errors(scores)
+    for column, name in zip(BASELINES, names, strict=True):
+        if column not in errors:
+            yield say(
+                "{name} needs the towns' ages at the origin and five years before it.",
+                name=name[0].upper() + name[1:],
+            )
+            continue
+        own, other = errors[column]
+        yield say(
+            "The median missed a town's share of its parent by {error} on average, which is "
+            "{ratio} times the {other} of {name}.",
+            error=percent(own, 2),
+            ratio=ratio(own / other),
+            other=percent(other, 2),
+            name=name,
+        )
 
 
 def ratio(value: float, pattern: str = ".2f") -> str:

@@ -41,7 +41,7 @@ def save_figures(figures: Iterable[tuple[str, Axes]], folder: Path) -> dict[str,
     return {name: picture.result() for name, picture in saving.items()}
 
 
-def write_page(template: str, folder: Path, **values: Any) -> None:
+def write_page(template: str, folder: Path, file: str = REPORT, /, **values: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -65,4 +65,4 @@ def write_page(template: str, folder: Path, **values: Any) -> None:
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = environment.get_template(template).render(version=__version__, **values)
-    (folder / REPORT).write_text(page, encoding="utf-8")
+    (folder / file).write_text(page, encoding="utf-8")

@@ -1,57 +1,72 @@
 """The result folder of a projection, a forecast or a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from stochpop.results import by_age, other_scenarios, places, revision, storage, variance
+from stochpop.results import by_age, other_scenarios, places, revision, storage, towns, variance
 from stochpop.results.outcome import Outcome
-from stochpop.support import folders, progress
+from stochpop.support import folders, limits, progress
 from stochpop.support.age_groups import AgeGroup
+from stochpop.support.errors import StochpopError
 from stochpop.support.language import speaking
 from stochpop.support.runtime import in_background
 
 
-def _tables(outcome: Outcome, ages: Sequence[AgeGroup]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """One at a time, since those of regions are large."""
-    yield "indicators", places.with_regions(outcome, lambda place: place.indicators)
-    yield "population", places.with_regions(outcome, lambda place: place.population)
-    yield "events", by_age.events(outcome)
-    if ages:
-        yield "age_groups", places.with_regions(outcome, partial(by_age.age_groups, groups=ages))
+def _tables(outcome: Outcome, ages: tuple[AgeGroup, ...]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One at a time, and the long ones in pieces, since those of regions and towns are large."""
+    for name in ("indicators", "population", *["age_groups"] * bool(ages)):
+        yield from ((name, piece) for piece in places.pieces(outcome, name, ages))
     found: dict[str, pd.DataFrame | None] = {}
-    if outcome.state.files.variants:
+    if not outcome.is_town:
+        found["events"] = by_age.events(outcome)
+    if outcome.state.files.variants and outcome.region is None:
         found["scenarios"] = other_scenarios.table(outcome)
     if outcome.is_fit:
-        found |= {"checks": outcome.state.posterior.checks, "revision": revision.of_fit(outcome)}
+        found |= {
+            "checks": outcome.state.posterior.checks,
+            "revision": revision.of_fit(outcome.whole),
+        }
     if outcome.explained:
         found |= {
             "variance": variance.shares(outcome),
             "sensitivities": variance.sensitivities(outcome),
         }
-    if places.by_region(outcome):
+    if outcome.spec.regions and not outcome.is_town:
         found |= {"moves": places.moves(outcome), "scores": places.scores(outcome)}
     yield from ((name, table) for name, table in found.items() if table is not None)
 
 
+def _joined(pieces: Iterator[tuple[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    found: dict[str, list[pd.DataFrame]] = {}
+    for name, piece in pieces:
+        found.setdefault(name, []).append(piece)
+    return {name: pd.concat(some, ignore_index=True) for name, some in found.items()}
+
+
 def _project(outcome: Outcome) -> None:
     if outcome.ensemble is not None:
-        outcome.draws_by_name  # noqa: B018
+        outcome.whole.draws_by_name  # noqa: B018
 
 
 def write(
     outcome: Outcome,
     target: Path,
     language: str,
-    ages: Sequence[AgeGroup] = (),
+    ages: tuple[AgeGroup, ...] = (),
     excel: bool = False,
     report: bool = True,
 ) -> None:
     drawn = outcome.ensemble
     folders.check_target(target)  # before any time goes into the regions
+    if excel and sum(map(len, towns.chosen(outcome).values())) > limits.MANY_TOWNS:
+        raise StochpopError(
+            f"A workbook has room for {limits.MANY_TOWNS:,} towns. Choose a region, or use the "
+            "CSV files."
+        )
     with ExitStack() as stack:
         stack.enter_context(speaking(language, outcome.spec.translations.get(language)))  # type: ignore[call-overload]
         if drawn:
@@ -61,21 +76,26 @@ def write(
             from stochpop.results.folder import writing  # Polars and matplotlib are slow to import
 
             if report:
-                from stochpop.report import outcome_page
-            other_scenarios.names(outcome.state)
+                from stochpop.report import outcome_page, place_page
+            if outcome.region is None:
+                other_scenarios.names(outcome.state)
             projected()
         if drawn and drawn.regions:
             stack.enter_context(drawn.regions.store.kept_on_failure())
-        tables = list(_tables(outcome, ages)) if excel else _tables(outcome, ages)
+        stack.enter_context(towns.summaries(outcome, ages).kept_on_failure())
+        sheets = _joined(_tables(outcome, ages)) if excel else {}
+        tables = sheets.items() or _tables(outcome, ages)
         folder = stack.enter_context(writing(target, storage.record(outcome), tables))
-        if report:
+        if report and not outcome.is_of_place:
             computed = stack.enter_context(in_background(partial(outcome_page.computed, outcome)))
             figures = outcome_page.save_figures(outcome, folder)
         progress.report("Writing the draws", 0, 1)
-        storage.write_model(outcome, folder)
-        if report:
+        storage.write_model(outcome, folder, ages)
+        if report and outcome.is_of_place:
+            place_page.write(outcome, ages, folder)
+        elif report:
             outcome_page.write(outcome, folder, figures, computed())
         if excel:
             from stochpop.report import workbook
 
-            workbook.write(outcome, dict(tables), folder / workbook.WORKBOOK)
+            workbook.write(outcome, sheets, folder / workbook.WORKBOOK)

@@ -20,12 +20,14 @@ _OF_THE_BASE = ("population.error_percent", "population.from_register")
 
 
 def sentences(outcome: Outcome) -> list[str]:
+    recovered = outcome.spec.recovered.notes() if outcome.spec.recovered else []
+    return of_user(outcome) + [worded(x) for x in recovered if not x.is_warning]
+
+
+def of_user(outcome: Outcome) -> list[str]:
     spec = outcome.spec
     found = [_solution(outcome)] if solved.question(outcome) else []
     found += [worded(note) for note in [outcome.state.files.edited] if note]
-    found += [
-        worded(x) for x in (spec.recovered.notes() if spec.recovered else []) if not x.is_warning
-    ]
     found += _changes(outcome)
     if spec.reference_day != days.NEW_YEAR:
         found.append(

@@ -9,20 +9,19 @@ import pandas as pd
 from stochpop.inference import drawing
 from stochpop.inference.scores import relative_errors
 from stochpop.regions.fitting import summary as typical_shocks
+from stochpop.report import svg
 from stochpop.report.wording import amount, between, chance
 from stochpop.results import places
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import figure, percent, say
 
-_GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
 _FULL_COLOUR_PERCENT = 15
 
 
 def _colours(shrinking: float) -> str:
     """`shrinking` runs from -1 to 1."""
-    mixed = 245 + abs(shrinking) * ((_SHRINKS if shrinking > 0 else _GROWS) - 245)
     ink = "#fff" if abs(shrinking) > 0.75 else "#1c2530"
-    return "background: rgb({:.0f} {:.0f} {:.0f}); ".format(*mixed) + f"color: {ink}"
+    return f"background: {svg.colour(shrinking)}; color: {ink}"
 
 
 def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:

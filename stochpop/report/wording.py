@@ -22,6 +22,7 @@ LABELS = {
     "net_moves": Label("Net moves between regions", "a year", None),
     "e0_gap": Label("Gap between women's and men's life expectancy", "years", 1),
     "population_0_14": Label("Population aged 0-14", _OF_STOCKS, None),
+    "population_6_15": Label("Population aged 6-15", _OF_STOCKS, None),
     "population_15_64": Label("Population aged 15-64", _OF_STOCKS, None),
     "population_65_plus": Label("Population aged 65+", _OF_STOCKS, None),
     "population_80_plus": Label("Population aged 80+", _OF_STOCKS, None),

@@ -56,7 +56,8 @@ class _Writer:
     def _columns(self, rows: pd.DataFrame) -> dict[str, pd.Series]:
         """The labels of the rows, in words."""
         outcome, found = self.outcome, {}
-        names = {x: y.name for x, y in outcome.state.strata.section.of.items()}
+        known = outcome.state.places
+        names = {x: known.name(x) for x in (*known.regions, *known.towns)}
         names[outcome.spec.region] = worded(outcome.spec.region_name)
         sexes = {"male": say("Men"), "female": say("Women"), "total": say("Both sexes")}
         wordings: dict[str, dict[str, Any]] = {

@@ -11,26 +11,32 @@ from stochpop.engine.projection import Assumptions
 from stochpop.results.outcome import Outcome
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE, SEXES
+from stochpop.support.errors import StochpopError
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import tables
 from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 from stochpop.uncertainty.quantiles import quantiles
 
 _BOTH = "total"
+BY_SEX = (*SEXES, _BOTH)
 OF_LIFE_TABLE = ("qx", "lx", "ex")
+
+
+def cells_of(groups: Sequence[AgeGroup]) -> np.ndarray:
+    """`[total, sex, age]`: the groups, for each of `BY_SEX` in turn."""
+    age, sexes = np.arange(OPEN_AGE + 1), np.vstack([np.eye(len(SEXES)), np.ones(len(SEXES))])
+    within = np.array([(age >= x.first) & (age <= x.last) for x in groups])
+    return np.einsum("xs,ga->xgsa", sexes, within).reshape(-1, len(SEXES), len(age))
 
 
 def age_groups(outcome: Outcome, groups: Sequence[AgeGroup]) -> pd.DataFrame:
     """Of the place looked at. Each draw is summed before its quantiles are taken."""
-    age, sexes = np.arange(OPEN_AGE + 1), np.vstack([np.eye(len(SEXES)), np.ones(len(SEXES))])
-    within = np.array([(age >= x.first) & (age <= x.last) for x in groups])
-    cells = np.einsum("xs,ga->xgsa", sexes, within).reshape(-1, len(SEXES), len(age))
-    spread = None
+    cells, spread = cells_of(groups), None
     if outcome.ensemble is not None:
         weights = np.broadcast_to(cells, (len(outcome.years), *cells.shape))
         spread = quantiles(outcome.place.weighted(weights))
     keys = tables.keys(
-        region=[outcome.code], year=outcome.years, sex=[*SEXES, _BOTH], age=list(map(str, groups))
+        region=[outcome.code], year=outcome.years, sex=BY_SEX, age=list(map(str, groups))
     )
     return tables.with_values(keys, np.einsum("ysa,tsa->yt", outcome.pyramids, cells), spread)
 
@@ -38,13 +44,15 @@ def age_groups(outcome: Outcome, groups: Sequence[AgeGroup]) -> pd.DataFrame:
 def events(outcome: Outcome) -> pd.DataFrame:
     """The scenario's, of the place looked at and of its regions, by age at the event."""
     state, years = outcome.state, outcome.years[:-1]
+    if outcome.is_town:
+        raise StochpopError("A town has its births, deaths and net migration in all, not by age.")
     flows = jax.tree.map(np.asarray, outcome.state.central().years.by_age)
     counts = dict(zip(("births", "deaths", "immigration", "emigration"), flows, strict=True))
     places = {outcome.code: counts}
     if state.spec.regions is not None:
         by_leaf, strata = state.regional().events, state.strata
         places = {} if outcome.region else places
-        for code in [outcome.region] if outcome.region else strata.section.of:
+        for code in [outcome.code] * bool(outcome.region) + outcome.regions_inside:
             inside = strata.leaves_in(code)
             places[code] = {name: x[:, inside].sum(axis=1) for name, x in by_leaf.items()}
     if outcome.region is None and "immigration" not in outcome.state.central().indicators:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from stochpop.inference import conditioning, departures, derived_draws
 from stochpop.modelfile import unused_keys
 from stochpop.modelfile.parsing import CENTRAL
-from stochpop.results import events, places, solved
+from stochpop.results import events, places, solved, town_notes
 from stochpop.results.outcome import Outcome
 from stochpop.scenario import history, starting_values, weights
 from stochpop.support.memo import once
@@ -32,8 +32,9 @@ def _of_scenario(outcome: Outcome) -> list[Note]:
         *(state.regional().stand_ins if state.spec.regions else ()),
         *unused_keys.warnings(state.files, uses_age),
         *_of_regional_weights(outcome),
-        *solved.warnings(outcome),
+        *solved.warnings(outcome.whole),
         *places.missed_observations(outcome),
+        *town_notes.stand_ins(outcome),
     ]
 
 
@@ -44,7 +45,7 @@ def _of_regional_weights(outcome: Outcome) -> list[Note]:
         "bands do not allow for the error that this causes.",
         names=names,
     )
-    return [note] if names and outcome.spec.regions else []
+    return [note] if names and (outcome.spec.regions or outcome.spec.towns) else []
 
 
 def _of_uncertain_weights(outcome: Outcome) -> Iterator[Note]:
@@ -89,7 +90,7 @@ def stand_ins(outcome: Outcome) -> list[Note]:
                 names=[term(x) for x in unlearned],
             )
         )
-    if len(events.probabilities(outcome)) < len(state.spec.events):
+    if len(events.probabilities(outcome.whole)) < len(state.spec.events):
         notes.append(Note("Events of the model file that fall outside this forecast are left out."))
     drawn = outcome.ensemble.deviations.yearly
     if "patterns" not in drawn:

@@ -24,12 +24,12 @@ def writing(
     versions = {"python": platform.python_version(), **cache.library_versions()}
     with folders.writing(target, record | {"versions": versions}) as folder:
         for name, table in tables:
-            write_csv(table, folder / f"{name}.csv")
+            write_csv(table, folder / f"{name}.csv")  # a long one comes in pieces
         yield folder
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """With twelve digits. Polars writes them over ten times as fast as pandas does."""
+    """Add its rows with twelve digits. Polars writes them ten times as fast as pandas does."""
     columns = []
     for name, column in table.items():
         if pd.api.types.is_numeric_dtype(column):
@@ -42,5 +42,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             codes, labels = pd.factorize(column, use_na_sentinel=False)
             texts = [None if pd.isna(x) else as_text(str(x)) or None for x in labels]
             columns.append(pl.Series(name, texts, pl.String).gather(codes))
-    with path.open("wb") as file:
-        pl.DataFrame(columns).write_csv(file, float_scientific=False)  # and so no ".0"
+    is_first = not path.exists()
+    with path.open("ab") as file:
+        # Without scientific notation there is no ".0" either.
+        pl.DataFrame(columns).write_csv(file, include_header=is_first, float_scientific=False)

@@ -1,14 +1,14 @@
 """The outcome of one projection or forecast in one place: its central lines, draws and tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stochpop.engine.projection import of_both_sexes
-from stochpop.inference import derived_draws, drawing
+from stochpop.inference import derived_draws, drawing, towns
 from stochpop.inference.state import ModelState
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Spec
@@ -27,6 +27,7 @@ class Outcome:
     ensemble: Ensemble | None = None  # None for a deterministic projection
     seed: int | None = None
     region: str | None = None  # the one to look at, in place of the whole
+    with_parts: bool = False  # whether the tables of that region have those inside it too
     explained: tuple[str, int] | None = None  # an indicator and a year
 
     @property
@@ -39,10 +40,36 @@ class Outcome:
 
     @property
     def region_name(self) -> str:
-        return self.state.strata.name(self.region) if self.region else self.spec.region_name
+        return self.state.places.name(self.code)
+
+    @property
+    def is_town(self) -> bool:
+        return self.region in self.state.places.towns
+
+    @property
+    def is_of_place(self) -> bool:
+        """Whether its report is that of a place. An explanation is of the whole, towns or not."""
+        return not self.explained and bool(self.region or self.spec.towns)
+
+    @property
+    def has_parts(self) -> bool:
+        return self.region is None or self.with_parts
+
+    @property
+    def regions_inside(self) -> list[str]:
+        """Those that its tables have. Towns are not among them."""
+        known = self.state.places
+        return [x for x in known.regions if self.has_parts and self.code in known.lineage(x)[1:]]
+
+    @property
+    @once
+    def whole(self) -> "Outcome":
+        return replace(self, region=None, with_parts=False) if self.region else self
 
     @property
     def central_label(self) -> Note | str:
+        if self.is_town and self.state.scenario == CENTRAL:
+            return Note("stochpop's central path")
         if self.state.scenario == CENTRAL:
             return self.spec.central_label
         return Note("Scenario {name}", name=self.state.scenario)
@@ -73,11 +100,14 @@ class Outcome:
     def observed(self) -> pd.DataFrame:
         return past.indicators(self.state, self.region)
 
+    @once
     def _projected(self, scenario: str | None) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
         """A scenario's population `[year, sex, age]` and indicators."""
         whole, strata = self.state.central(scenario), self.state.strata
         if self.region is None:
             return np.asarray(whole.years.population), whole.indicators
+        if self.is_town:
+            return towns.central_of(self.state.files, self.region, scenario or self.state.scenario)
         regions, index = self.state.regional(scenario), strata.codes.index(self.region)
         people = regions.population[:, strata.leaves_in(self.region)].sum(axis=1)
         own = {name: values[:, index] for name, values in regions.indicators.items()}
@@ -102,7 +132,7 @@ class Outcome:
         people, indicators = self._projected(scenario)
         found = {x: indicators[x] for x in INDICATORS if x in indicators}
         weighing, of_whole = derived_draws.weighing(self.state), self.state.central(scenario)
-        return found | weighing.of_one(people[: len(self.years)], of_whole.indicators)
+        return found | weighing.of_one(people[: len(self.years)], of_whole.indicators, self.is_town)
 
     @property
     def place(self) -> PlaceDraws:
@@ -123,7 +153,9 @@ class Outcome:
         # These come first, so that one pass gives the other indicators too.
         own = derived_draws.values(self.state, self.ensemble, self.weight_walks, self.place)
         found = self.place.indicators
-        return (self._with_lives(found, self.ensemble.indicators) if self.region else found) | own
+        if self.region and not self.is_town:
+            found = self._with_lives(found, self.ensemble.indicators)
+        return found | own
 
     @property
     def draws(self) -> xr.Dataset:

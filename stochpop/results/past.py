@@ -6,7 +6,7 @@ import pandas as pd
 from stochpop.data import graduation, implied
 from stochpop.data.observed import Observation, latest_series, with_fallback
 from stochpop.engine.projection import of_both_sexes
-from stochpop.inference import drawing
+from stochpop.inference import drawing, towns
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import supplies
 from stochpop.modelfile.derived import RETIREMENT, Derived
@@ -17,6 +17,7 @@ from stochpop.scenario.schedules import base_population
 from stochpop.support import cache
 from stochpop.support.axes import SEXES
 from stochpop.support.memo import once
+from stochpop.towns import records
 
 _COLUMNS = list(Observation._fields[:4])
 
@@ -44,6 +45,8 @@ def _of_history(files: ModelFiles) -> dict[int, np.ndarray]:
 
 def pyramids(state: ModelState, region: str | None) -> dict[int, np.ndarray]:
     """`[sex, age]` by year."""
+    if region in state.places.towns:
+        return {}
     if region is not None:
         return _of_regions(state.files)[region][0]
     later = graduation.pyramids(state.observations) if state.is_fitted else {}
@@ -53,6 +56,8 @@ def pyramids(state: ModelState, region: str | None) -> dict[int, np.ndarray]:
 
 def indicators(state: ModelState, region: str | None) -> pd.DataFrame:
     """Rows of `Observation`. Of a region, there are only those of its population."""
+    if region in state.places.towns:
+        return _of_town(state, str(region))
     rows = _of_age_groups(state, pyramids(state, region))
     if region is None:
         male, female = (latest_series(state.observed, f"e0_{sex}")["value"] for sex in SEXES)
@@ -67,6 +72,20 @@ def indicators(state: ModelState, region: str | None) -> pd.DataFrame:
     rows += [x for x in _of_regions(state.files)[region][1] if x.indicator != "population"]
     rows += [Observation("population", year, "", value) for year, value in total.items()]
     return pd.DataFrame(rows)[_COLUMNS]
+
+
+def _of_town(state: ModelState, code: str) -> pd.DataFrame:
+    """Its counts as they were given, with each series apart."""
+    rows = towns.all_rows(state.files)
+    rows = rows[(rows["region"] == code) & towns.is_usable(rows, state.spec.base_year)]
+    found = []
+    for series, own in rows.groupby("series"):
+        given = records.of_towns(own, [code], state.spec.base_year)
+        counts = {"population": given.people, "births": given.births, "deaths": given.deaths}
+        for name, values in counts.items():
+            pairs = zip(given.years, values[0], strict=True)
+            found += [Observation(name, x, series, y) for x, y in pairs if np.isfinite(y)]
+    return pd.DataFrame(found)[_COLUMNS]
 
 
 def _of_age_groups(state: ModelState, known: dict[int, np.ndarray]) -> list[Observation]:

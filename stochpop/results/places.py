@@ -1,7 +1,9 @@
 """The regions within an outcome's place, and the tables that only they have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,10 @@ from stochpop.data.table import number
 from stochpop.inference import drawing
 from stochpop.inference import scores as scoring
 from stochpop.modelfile import supplies
+from stochpop.results import by_age, towns
 from stochpop.results.outcome import Outcome
 from stochpop.support import cluster, days, memo, progress
+from stochpop.support.age_groups import AgeGroup
 from stochpop.support.axes import SEXES
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
@@ -27,7 +31,7 @@ class RegionSummary(NamedTuple):
 
 
 def _summary(outcome: Outcome, code: str) -> RegionSummary:
-    view, shrinks = replace(outcome, region=code), np.nan
+    view, shrinks = replace(outcome, region=code, with_parts=False), np.nan
     view.population, view.indicators  # noqa: B018  # on this thread
     if view.ensemble is not None:
         people = view.draws_by_name["population"]
@@ -38,7 +42,7 @@ def _summary(outcome: Outcome, code: str) -> RegionSummary:
 
 @once
 def by_region(outcome: Outcome) -> dict[str, RegionSummary]:
-    codes = [] if outcome.region else list(outcome.state.strata.section.of)
+    codes = outcome.regions_inside
     found: dict[str, RegionSummary] = {}
     for code, summary in zip(codes, cluster.spread(_summary, outcome, codes), strict=True):
         progress.report("Summarising each region", len(found), len(codes))
@@ -46,11 +50,23 @@ def by_region(outcome: Outcome) -> dict[str, RegionSummary]:
     return found
 
 
-def with_regions(outcome: Outcome, table: Callable[[Outcome], pd.DataFrame]) -> pd.DataFrame:
-    """A table of the place, followed by those of its regions."""
-    places = outcome, *(x.outcome for x in by_region(outcome).values())
-    rows, day = pd.concat(list(map(table, places)), ignore_index=True), outcome.spec.reference_day
-    return rows if day == days.NEW_YEAR else rows.assign(day=day)
+def pieces(outcome: Outcome, name: str, ages: tuple[AgeGroup, ...] = ()) -> Iterator[pd.DataFrame]:
+    """The table `name` of the place and its regions, and then of its towns, a few at a time."""
+    makers: dict[str, tuple[Callable, Callable]] = {
+        "indicators": (lambda x: x.indicators, towns.indicators),
+        "population": (lambda x: x.population, towns.population),
+        "age_groups": (partial(by_age.age_groups, groups=ages), towns.age_groups),
+    }
+    of_place, of_towns = makers[name]
+    places = [*[outcome] * (not outcome.is_town), *(x.outcome for x in by_region(outcome).values())]
+    first = [pd.concat(list(map(of_place, places)), ignore_index=True)] if places else []
+    day = outcome.spec.reference_day
+    for rows in chain(first, of_towns(outcome, ages)):
+        yield rows if day == days.NEW_YEAR else rows.assign(day=day)
+
+
+def table(outcome: Outcome, name: str, ages: tuple[AgeGroup, ...] = ()) -> pd.DataFrame:
+    return pd.concat(pieces(outcome, name, ages), ignore_index=True)
 
 
 def missed_observations(outcome: Outcome) -> list[Note]:
@@ -96,6 +112,9 @@ def moves(outcome: Outcome) -> pd.DataFrame | None:
     counts = matrix[: len(years)].ravel()
     rows = tables.keys(year=years, sex=SEXES, origin=leaves, region=leaves)
     rows = rows.assign(measure="moves", value=counts)[counts > 1e-6]
+    if outcome.region:
+        inside = outcome.code, *outcome.regions_inside
+        rows = rows[rows["region"].isin(inside) | rows["origin"].isin(inside)]
     return rows[["measure", "region", "year", "sex", "origin", "value"]]
 
 
@@ -105,6 +124,7 @@ def scores(outcome: Outcome) -> pd.DataFrame | None:
     if outcome.ensemble is None or outcome.ensemble.regions is None or outcome.state.has_data:
         return None
     later = supplies.populations(outcome.state.files).reindex(outcome.years[1:]).dropna()
-    if not len(later):
+    codes = [x for x in later.columns if x in (outcome.code, *outcome.regions_inside)]
+    if not len(later) or not codes:
         return None
-    return scoring.of_regions(outcome.ensemble, later, outcome.spec.base_year, later.columns)
+    return scoring.of_regions(outcome.ensemble, later, outcome.spec.base_year, codes)

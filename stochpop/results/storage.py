@@ -13,11 +13,12 @@ from stochpop.data import table as tables
 from stochpop.data.given import Data, GivenTables, read_data
 from stochpop.data.reading import read_table, to_csv
 from stochpop.data.table import Table, known_at
+from stochpop.inference import towns, within
 from stochpop.inference.conditioning import Method
 from stochpop.inference.conditions import Condition
 from stochpop.inference.state import DrawRules, Likelihood, ModelState
 from stochpop.modelfile import files as model_files
-from stochpop.modelfile import supplies
+from stochpop.modelfile import places, supplies
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.files import MODEL_FILE, ModelFiles
 from stochpop.modelfile.parsing import CENTRAL
@@ -29,6 +30,7 @@ from stochpop.results.outcome import Outcome
 from stochpop.scenario import recorded
 from stochpop.scenario.schedules import base_population
 from stochpop.support import cache, folders
+from stochpop.support.age_groups import AgeGroup
 from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, from_record, term, to_record
 from stochpop.uncertainty.components import COMPONENTS
@@ -83,6 +85,7 @@ def load(model: str | os.PathLike[str], data: Data) -> ModelState:
 def _sorted(inputs: ModelFiles, given: GivenTables) -> tuple[Table, Table, list[Note]]:
     """The rows of the model's region as a whole, the finer ones that it can use, and notes."""
     spec, notes = inputs.spec, list(given.notes)
+    places.of_model(inputs).refuse_towns(given.tables)
     if spec.regions is None:
         return (
             given.of_region(spec.region),
@@ -138,6 +141,29 @@ def write_new(inputs: ModelFiles, folder: Path) -> ModelState:
     with folders.writing(folder, None) as draft:
         model_files.write_files(inputs.files, draft)
     return state
+
+
+def write_within(parent: str, data: Data, name: str | None, folder: Path) -> ModelState:
+    """Write a copy of a model with towns in one region. `parent` is MODEL:REGION, or MODEL."""
+    model, colon, region = parent.rpartition(":")
+    if not colon or Path(parent).is_dir():
+        model, region = parent, ""
+    state, source = load(model, ()), locate(model)
+    if not (given := read_data(data, state.spec.reference_day)).tables:
+        raise StochpopError("A town needs at least one table of data.")
+    own_views = len(state.conditions) > len(state.spec.views)
+    said = state.has_data, state.sources, state.own_priors, state.own_derived, own_views
+    if any(said) or state.scenario != CENTRAL:
+        raise StochpopError(
+            f"{model} has a fit, data, a scenario or views that its model file does not hold, and "
+            f"a new model would lose them. Put the town within {source / MODEL_FOLDER}, and then "
+            "fit or run the new model in the same way."
+        )
+    files = replace(state.files, name=folder.resolve().name, is_stored=False)
+    drafted = within.draft(ModelState(files), region, given, name).checked()
+    for code in dict.fromkeys(x.parent for x in drafted.places.towns.values()):
+        towns.estimated(drafted.files, code)  # mistakes come to light before anything is written
+    return write_new(drafted.files, folder)
 
 
 def _load_result(folder: Path) -> ModelState:
@@ -267,6 +293,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
         "kind": "projection" if ensemble is None else "fit" if state.has_data else "forecast",
         "model": {"name": state.files.name, "sha256": state.files.hashes()},
         "scenario": state.scenario,
+        "region": outcome.region,
         "until": outcome.until,
         "reference_day": state.spec.reference_day,
         "seed": outcome.seed,
@@ -289,7 +316,7 @@ def record(outcome: Outcome) -> dict[str, Any]:
     return entries
 
 
-def write_model(outcome: Outcome, folder: Path) -> None:
+def write_model(outcome: Outcome, folder: Path, ages: tuple[AgeGroup, ...] = ()) -> None:
     """Write what `load` needs, and the draws."""
     state = outcome.state
     model_files.write_files(state.files.files, folder / MODEL_FOLDER)
@@ -303,9 +330,9 @@ def write_model(outcome: Outcome, folder: Path) -> None:
             text = to_csv(tables.with_day(table, state.spec.reference_day))
             (folder / file).write_text(text, encoding="utf-8")
     if outcome.ensemble is not None:
-        predictions = outcome.draws.expand_dims("chain").assign_coords(chain=[0])
+        predictions = outcome.whole.draws.expand_dims("chain").assign_coords(chain=[0])
         state.posterior.with_groups(predictions=predictions).write(folder / DRAWS)
-        if outcome.ensemble.regions is not None:
-            archive.write(outcome.ensemble, state.strata, outcome.years, folder / REGIONAL_DRAWS)
+        if state.spec.regions or state.spec.towns:
+            archive.write(outcome, ages, folder / REGIONAL_DRAWS)
     elif state.stored is not None:
         state.stored.write(folder / DRAWS)

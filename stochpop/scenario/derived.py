@@ -131,11 +131,13 @@ class Weighing(NamedTuple):
         years: int | None = None,
         indicators: Callable[[], Mapping[str, Any]] = dict,
         moves: WeightMoves = WeightMoves(),  # noqa: B008
+        of_town: bool = False,
     ) -> dict[str, Any]:
         """`[..., year]` by name, in the first `years` or in all.
 
         `weigh` takes `[year, total, sex, age]` to `[..., year, total]`. The whole's `indicators`
-        are asked for after that, and only if some weights follow life expectancy.
+        are asked for after that, and only if some weights follow life expectancy. A town's counts
+        may well be zero, so there a ratio is to at least one.
         """
         if not self.definitions:
             return {}
@@ -160,18 +162,24 @@ class Weighing(NamedTuple):
         for name, definition in self.definitions.items():
             if definition.ratio is not None:
                 above, below = definition.ratio
-                if not is_traced(found[below]) and not found[below].all():
+                lower = np.maximum(found[below], 1) if of_town else found[below]
+                if not is_traced(lower) and not lower.all():
                     raise StochpopError(
                         f"derived.{name}: {below} is zero in some year, so has no ratio."
                     )
-                found[name] = definition.per * found[above] / found[below]
+                found[name] = definition.per * found[above] / lower
         return {name: found[name] for name in self.definitions}
 
-    def of_one(self, people: Any, indicators: Mapping[str, Any]) -> dict[str, Any]:
+    def of_one(
+        self, people: Any, indicators: Mapping[str, Any], of_town: bool = False
+    ) -> dict[str, Any]:
         """Of one projection, `people[year, sex, age]`, with the weights on their course."""
         years = min(len(people), len(self.weights))
         return self.evaluate(
-            lambda x: (people[:years, None] * x).sum(axis=(2, 3)), years, lambda: indicators
+            lambda x: (people[:years, None] * x).sum(axis=(2, 3)),
+            years,
+            lambda: indicators,
+            of_town=of_town,
         )
 
 

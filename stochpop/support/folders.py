@@ -16,7 +16,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.version import __version__
 
 RECORD = "run.json"
-FORMAT = 5
+FORMAT = 6
 REPORT = "report.html"
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _START_AGAIN = "Put the original back, or make the result again from its folder model/."

@@ -5,6 +5,7 @@ from numbers import Integral
 from stochpop.support.errors import StochpopError
 
 DRAWS, REGIONAL_DRAWS = 10_000, 1000  # unless asked otherwise
+MANY_TOWNS, DRAWS_OF_MANY_TOWNS = 1500, 200
 MIN_DRAWS = 10
 MAX_DRAWS = 200_000
 MAX_YEARS = 150

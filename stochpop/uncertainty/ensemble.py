@@ -62,6 +62,7 @@ class Ensemble(PlaceDraws):
     deviations: Deviations  # with the draw as first axis
     scheduler: str | None = None  # the address of a Dask cluster
     regions: Any = None  # their draws, whose `of` gives the `PlaceDraws` of a region
+    towns: Any = None  # likewise, for towns and regions
     views: Any = None  # how they meet any conditions, as `conditioning.MetViews`
     # `[draw, year]`, of the derived indicators whose uncertain weights those have a say in.
     weight_walks: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -84,6 +85,8 @@ class Ensemble(PlaceDraws):
         return len(self.scenario.years.fertility)
 
     def of(self, region: str | None) -> PlaceDraws:
+        if region is not None and self.towns is not None:
+            return self.towns.of(region)
         return self if region is None or self.regions is None else self.regions.of(region)
 
     def _first_pass(self, wanted: Keep) -> Kept:

@@ -47,9 +47,13 @@ def quantiles(draws: np.ndarray, levels: Sequence[float] = tuple(LEVELS.values()
     below, at_once = position.astype(int), max(_VALUES_AT_ONCE // len(draws), 1)
 
     def of_some(first: int) -> np.ndarray:
-        low, high = _around(columns[:, first : first + at_once].T.copy(), below)
+        low, high = _around(rows := columns[:, first : first + at_once].T.copy(), below)
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
-            return np.where(high > low, low + (position - below) * (high - low), low)
+            found = np.where(high > low, low + (position - below) * (high - low), low)
+        # An empty village has no mean age. Ordering has put any NaN last.
+        for at in np.flatnonzero(np.isnan(high[:, -1]) & ~np.isnan(rows[:, 0])):
+            found[at] = np.nanquantile(rows[at], levels)
+        return found
 
     parts = concurrent_map(of_some, range(0, columns.shape[1], at_once))
     return np.concatenate(parts).reshape(*draws.shape[1:], len(levels))

@@ -142,7 +142,7 @@ ELSEWHERE = (
     *("title", "region", "region_name", "central_label", "sources", "agreement", "stand_ins"),
     *("views", "translations", "events", "solved", "recovered", "derived", "scenarios", "foreign"),
     *("standard_scenarios", "format", "base_year", "reference_day", "meant", "reading", "sampler"),
-    *("history.tables", "regions.tables", "regions.needs", "regions.of"),
+    *("history.tables", "regions.tables", "regions.needs", "regions.of", "towns"),
 )
 
 

@@ -80,6 +80,7 @@ def in_shipped_models():
             *keys.get("sources", ()),
             *keys.get("stand_ins", ()),
             *keys.get("agreement", ()),
+            *(x for name in ("sources", "stand_ins") for x in keys.get("towns", {}).get(name, ())),
         )
         yield from (x["description"] for x in keys.get("scenarios", {}).values())
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import reference
+from made_up_towns import filling_highlands, totals
 
 import stochpop
 from stochpop import StochpopError
@@ -88,3 +89,14 @@ def test_a_worker_with_other_code_is_refused(started, monkeypatch):
     monkeypatch.setattr(cluster.cache, "code_hash", lambda: "edited since the workers started")
     with pytest.raises(StochpopError, match="other code of stochpop"):
         list(cluster.spread(pow, 2, [1, 2], started[0]))
+
+
+def test_towns_come_back_as_the_local_ones(started, tmp_path):
+    stochpop.new(tmp_path / "a", filling_highlands(), within="example-regions:highlands")
+    model = stochpop.new(tmp_path / "b", totals("North", 2000), within=f"{tmp_path / 'a'}:Ávila")
+    local, spread = (
+        model.forecast(20, region="highlands", scheduler=x).derive("old", from_age=80).indicators()
+        for x in (None, started[0])
+    )
+    assert "North" in set(local["region"])
+    pd.testing.assert_frame_equal(local, spread)

@@ -1,0 +1,284 @@
+"""The report of a town or a region: its answers first, and then the places inside it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stochpop.modelfile import housing
+from stochpop.modelfile.towns import positions
+from stochpop.report import fans, findings, html, premises, profiles, svg
+from stochpop.report.profiles import HIGH, LOW, MIDDLE, Profile, likely, people
+from stochpop.report.wording import amount, between, chance, exact, label_of
+from stochpop.results import caveats, places, towns
+from stochpop.results.outcome import Outcome
+from stochpop.results.towns import CHILDREN, OLD, OLDEST, SCHOOL_STAGES
+from stochpop.support import progress
+from stochpop.support.age_groups import AgeGroup
+from stochpop.support.folders import REPORT
+from stochpop.support.language import figure, say
+
+PAGES = "places"
+_FULL_COLOUR_PERCENT = 20
+_SHOWN = ("share_65_plus", "mean_age", "births", "deaths", "net_migration")
+
+
+def subject(outcome: Outcome) -> Outcome:
+    """The place that the report opens on."""
+    named = outcome.spec.towns and outcome.spec.towns.report_on
+    if outcome.region or not named or (code := outcome.state.places.code_of(named)) == outcome.code:
+        return outcome
+    return replace(outcome, region=code, with_parts=True)
+
+
+def profile(outcome: Outcome, code: str, ages: tuple[AgeGroup, ...]) -> Profile:
+    known = outcome.state.places
+    if code not in known.towns:
+        return profiles.of_region(
+            outcome if code == outcome.code else places.by_region(outcome)[code].outcome
+        )
+    one = towns.summaries(outcome, ages).of(known.towns[code].parent)
+    return next(x for x in profiles.of_towns(outcome, one) if x.code == code)
+
+
+def _titles() -> dict[str, str]:
+    ages = {x: say("Aged {ages}", ages=x) for x in ("16-64", OLD, OLDEST)}
+    return {"population": say("All people"), CHILDREN: say("Children under 16"), **ages}
+
+
+def _stages() -> dict[str, str]:
+    names = (
+        say("Nursery"),
+        say("Preschool"),
+        say("Primary"),
+        say("Lower secondary"),
+        say("Upper secondary"),
+    )
+    return {x: f"{name} ({x})" for x, name in zip(SCHOOL_STAGES, names, strict=True)}
+
+
+def _cells(
+    outcome: Outcome, place: Profile, name: str, years: Sequence[int]
+) -> list[tuple[str, str]]:
+    """The middle value and the likely range. The last year's flows are those of the year before."""
+    label, found = label_of(name, outcome.state.derived), []
+    for at in np.array(years) - place.years[0]:
+        levels = place.bands[name][at]
+        levels = place.bands[name][at - 1] if np.isnan(levels).all() else levels
+        if np.isnan(levels).any():
+            found.append(("", ""))
+            continue
+        is_exact = amount(label, levels[LOW]) == amount(label, levels[HIGH])
+        band = "" if is_exact else between(label, levels[LOW], levels[HIGH])
+        found.append((amount(label, levels[MIDDLE]), band))
+    return found
+
+
+def _section(outcome: Outcome, place: Profile, without: Profile | None) -> dict[str, Any]:
+    """`without` is the same town without its housing plan."""
+    years, titles, derived = outcome.key_years, _titles(), outcome.state.derived
+    others = {x: label_of(x, derived) for x in (*_SHOWN, *derived) if x in place.bands}
+    tables = {
+        say("People by age"): titles,
+        say("Children by school stage"): _stages(),
+        say("Other figures"): {
+            x: y.title + f" ({y.unit})" * (x in ("mean_age", "births", "deaths", "net_migration"))
+            for x, y in others.items()
+        },
+    }
+    found: dict[str, Any] = {
+        "place": place,
+        "cards": [
+            (titles[x], people(place.then(x)[MIDDLE]), likely(place.then(x)), people(place.now(x)))
+            for x in ("population", CHILDREN, OLD)
+        ],
+        "answers": profiles.answers(place),
+        "record": profiles.track_record(place),
+        "charts": [
+            (titles[x], svg.fan(place, x, titles[x], without))
+            for x in ("population", CHILDREN, OLD)
+        ],
+        "tables": {
+            heading: {title: _cells(outcome, place, x, years) for x, title in rows.items()}
+            for heading, rows in tables.items()
+        },
+        "plan": None,
+    }
+    if without is not None:
+        rows = titles | _stages()
+        found["plan"] = {
+            "projects": [
+                _project(x) for x in housing.of_files(outcome.state.files) if x.town == place.code
+            ],
+            "rows": {
+                title: [_cells(outcome, y, x, years[-1:])[0] for y in (without, place)]
+                + [
+                    (
+                        figure(
+                            round(place.then(x)[MIDDLE]) - round(without.then(x)[MIDDLE]), "+,.0f"
+                        ),
+                        "",
+                    )
+                ]
+                for x, title in rows.items()
+            },
+            "shrinks": without.shrinks,
+        }
+    return found
+
+
+def _project(row: housing.Project) -> list[str]:
+    def ends(pair: tuple[float, float]) -> str:
+        low, high = map(exact, pair)
+        return low if low == high else say("{low} to {high}", low=low, high=high)
+
+    when = "-".join(map(str, dict.fromkeys(row.years)))
+    ranges = row.built_percent, row.people_per_dwelling, row.newcomers_percent
+    names = {
+        "young families": say("Young families"),
+        "mixed": say("All ages"),
+        "students": say("Students"),
+        "retired": say("Retired people"),
+    }
+    return [when, exact(row.dwellings), *map(ends, ranges), names.get(row.ages, row.ages)]
+
+
+def _shade(place: Profile) -> float:
+    if place.has_bands:
+        return 2 * place.shrinks - 1
+    return float(np.clip(-place.change_percent / _FULL_COLOUR_PERCENT, -1, 1))
+
+
+def _listing(outcome: Outcome, inside: list[Profile], addresses: dict[str, str]) -> dict[str, Any]:
+    """Ranked by growth, and on a map if their positions are known."""
+    known, rows = outcome.state.places, []
+    for place in sorted(inside, key=lambda x: -x.change_percent):
+        then, old = place.then(), place.then("share_65_plus")[MIDDLE]
+        cells = [
+            (place.now(), people(place.now())),
+            (then[MIDDLE], people(then[MIDDLE])),
+            *[(then[LOW], likely(then))] * place.has_bands,
+            (place.change_percent, figure(round(place.change_percent) + 0.0, "+.0f")),
+            (old, figure(old, ".0f")),
+            *([(place.shrinks, chance(place.shrinks))] if place.has_bands else []),
+        ]
+        rows.append({"name": place.name, "address": addresses[place.code], "cells": cells})
+    if inside[0].is_town:
+        where = positions([known.towns[x.code] for x in inside])
+    else:
+        tiles = [known.regions[x.code].tile or (np.nan, np.nan) for x in inside]
+        where = np.array(tiles, float)[:, ::-1] * [1, -1]
+    marks = [
+        svg.Mark(xy[0], xy[1], x.now(), _shade(x), addresses[x.code], x.name, _mark(x))
+        for x, xy in zip(inside, where, strict=True)
+        if np.isfinite(xy).all()
+    ]
+    has_map = len(marks) > max(2, len(inside) / 2)
+    steps = np.linspace(-1, 1, 5)
+    return {
+        "rows": rows,
+        "are_towns": inside[0].is_town,
+        "shrinking": sum(x.shrinks > 0.5 for x in inside),
+        "map": svg.dots(marks, say("Map")) if has_map else None,
+        "unmapped": len(inside) - len(marks),
+        "key": [
+            (
+                svg.colour(x),
+                chance((x + 1) / 2)
+                if inside[0].has_bands
+                else figure(-x * _FULL_COLOUR_PERCENT + 0.0, "+.0f"),
+            )
+            for x in steps
+        ],
+    }
+
+
+def _mark(place: Profile) -> str:
+    return chance(place.shrinks) if place.has_bands else figure(place.change_percent, "+.0f")
+
+
+def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+    yield "population", fans.fan(outcome, "population")
+    yield f"pyramid_{outcome.until}", fans.pyramid(outcome, outcome.until)
+
+
+class _Site:
+    """The first page, and one more for each place below it that has towns."""
+
+    def __init__(self, outcome: Outcome, ages: tuple[AgeGroup, ...]) -> None:
+        self.outcome, self.ages, self.top = outcome, ages, subject(outcome)
+        known = outcome.state.places
+        below = [x for x in towns.chosen(outcome) if self.top.code in known.lineage(x)[1:]]
+        names = [re.sub(r"[^A-Za-z0-9]+", "-", x).lower() for x in below]
+        self.files = {
+            code: (name if names.count(name) == 1 else f"{name}-{at}") + ".html"
+            for at, (code, name) in enumerate(zip(below, names, strict=True))
+        }
+        self.planned = {x.town for x in housing.of_files(outcome.state.files)}
+        own = outcome.spec.towns.sources if outcome.spec.towns else []
+        self.shared = {
+            "outcome": outcome,
+            "warnings": [*caveats.warnings(outcome), *_faults(outcome)],
+            "premises": premises.sentences(outcome),
+            "conditions": premises.of_user(outcome),
+            "stand_ins": caveats.stand_ins(outcome),
+            "sources": [*outcome.spec.sources, *own],
+        }
+
+    def section(self, place: Profile) -> dict[str, Any]:
+        without = None
+        if place.code in self.planned:
+            parent = self.outcome.state.places.towns[place.code].parent
+            one = towns.without_plans(self.outcome, parent, [place.code])
+            without = next(profiles.of_towns(self.outcome, one))
+        return _section(self.outcome, place, without)
+
+    def write(self, code: str, path: Path, figures: dict[str, html.Picture]) -> None:
+        outcome, known, is_top = self.outcome, self.outcome.state.places, code == self.top.code
+        regions = (
+            [profile(outcome, x, self.ages) for x in self.top.regions_inside] if is_top else []
+        )
+        leaves = [x for x in regions if x.code in outcome.state.strata.leaves]
+        lists = [leaves, [x for x in regions if x.code not in outcome.state.strata.leaves]]
+        if code in towns.chosen(outcome):
+            lists.insert(
+                0, list(profiles.of_towns(outcome, towns.summaries(outcome, self.ages).of(code)))
+            )
+        inside = [x for some in lists for x in some]
+        addresses = {
+            x.code: f"{PAGES}/" * is_top + self.files[x.code]
+            if x.code in self.files
+            else f"#{quote(x.code)}"
+            for x in inside
+        }
+        html.write_page(
+            "place.html",
+            path.parent,
+            path.name,
+            main=self.section(profile(outcome, code, self.ages)),
+            around=[known.name(x) for x in known.lineage(code)[1:]],
+            home=None if is_top else (f"../{REPORT}", known.name(self.top.code)),
+            listings=[_listing(outcome, x, addresses) for x in lists if x],
+            sections=(self.section(x) for x in inside if x.code not in self.files),
+            figures=figures,
+            **self.shared,
+        )
+
+
+def _faults(outcome: Outcome) -> list[str]:
+    posterior = outcome.ensemble and outcome.state.posterior
+    return [findings.convergence(posterior)] if posterior and posterior.faults() else []
+
+
+def write(outcome: Outcome, ages: tuple[AgeGroup, ...], folder: Path) -> None:
+    site = _Site(outcome, ages)
+    site.write(site.top.code, folder / REPORT, html.save_figures(_figures(site.top), folder))
+    for done, (code, name) in enumerate(site.files.items()):
+        progress.report("Writing the pages", done, len(site.files))
+        (folder / PAGES).mkdir(exist_ok=True)
+        site.write(code, folder / PAGES / name, {})
