@@ -67,8 +67,9 @@ class Places:
 
     def described(self, code: str) -> str:
         parent = self.parent(code)
-        where = "" if parent in (None, self.whole) else f", in {self.name(str(parent))}"
-        return f"{self.name(code)} ({code}{where})"
+        details = [code] * (code != self.name(code))
+        details += [] if parent in (None, self.whole) else [f"in {self.name(str(parent))}"]
+        return self.name(code) + f" ({', '.join(details)})" * bool(details)
 
     @once
     def _by_spelling(self) -> dict[str, list[str]]:

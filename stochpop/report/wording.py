@@ -96,7 +96,7 @@ def amount(indicator: str | Label, value: float, short: bool = False) -> str:
     if abs(value) >= 999_500:
         digits = figure(value / 1e6, f".{1 if abs(value) >= 1e7 else 2}f")
         return say("{n}M", n=digits) if short else say("{n} million", n=digits)
-    rounded = round(float(f"{value:.3g}"))
+    rounded = round(value if abs(value) < 1000 else float(f"{value:.3g}"))
     if short and abs(rounded) >= 10_000:
         return say("{n}k", n=figure(rounded / 1000, "g"))
     return figure(rounded)

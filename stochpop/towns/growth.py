@@ -22,6 +22,9 @@ _YEARLY_MEMORY = 0.85  # of a town's volatility
 _PEER_YEARS = 15.0  # how many years of peers' changes the usual volatility counts for
 _PEER_RANGE = 0.8  # in the log of the size
 NEIGHBOUR_KM = 10.0
+# For a town alone, set so that those that the priors were fitted to are covered one by one.
+_ENOUGH_TOWNS, _LONELY_SIZE = 10, 0.001
+_LONELY_SD = 0.014, 0.006  # of its usual growth: without its natural increase, and with it
 
 
 class GrowthHistory(NamedTuple):
@@ -85,13 +88,17 @@ def _renewed(priors: GrowthPriors) -> np.ndarray:
     return np.append(1, 1 - np.diag(transition(priors))[1:] ** 2)
 
 
-def filtered(priors: GrowthPriors, past: GrowthHistory, usual: np.ndarray) -> Filtered:
+def filtered(
+    priors: GrowthPriors, past: GrowthHistory, usual: np.ndarray, usual_sd: Size = 0.0
+) -> Filtered:
+    """`usual[town]` is the growth that is expected before its own counts are seen."""
     move, towns, at = transition(priors), len(past.people), np.arange(4)
     both = np.kron(move, move).T
     shares = np.log((past.people + OFFSET) / past.parent)
     size = past.people[np.arange(towns), np.isfinite(past.people).argmax(axis=1)]
     state, covariance = np.zeros((towns, 4)), np.zeros((towns, 4, 4))
     covariance[:, at, at] = _variances(priors, size, past.parent[..., 0])
+    covariance[:, LASTING, LASTING] += usual_sd**2
     squares, years, is_new = np.zeros(towns), np.zeros(towns), np.ones(towns, bool)
     for year, observed in enumerate(shares.T):
         state = state @ move.T
@@ -148,13 +155,18 @@ def estimate(
     of_peers = peers @ trend / (peers.sum(axis=1) + 2)
     # Places of over a twentieth of their parent have tended to gain, and smaller ones to lose.
     size = np.log((sizes + OFFSET) / parent * 20)
+    # Without enough other towns that have a history, size must stand in for what they would show.
+    has_history = np.isfinite(past.people).sum(axis=1) > 2
+    lonely = (1 - (peers > 0) @ has_history.astype(float) / _ENOUGH_TOWNS).clip(0)
+    by_size = priors.of_size + lonely * _LONELY_SIZE
     usual = rest(sizes, parent) * (
         priors.of_peers * of_peers
         + priors.of_neighbours * (neighbours @ (trend - of_peers)) / (neighbours.sum(axis=1) + 0.5)
-        + size * np.where(np.isnan(natural), priors.of_size, priors.of_size_with_ages)
+        + size * np.where(np.isnan(natural), by_size, priors.of_size_with_ages)
         + priors.of_natural * np.nan_to_num(natural)
     )
-    state, covariance, squares, years = filtered(priors, past, usual)
+    usual_sd = np.sqrt(lonely) * rest(sizes, parent) * np.where(np.isnan(natural), *_LONELY_SD)
+    state, covariance, squares, years = filtered(priors, past, usual, usual_sd)
     state[:, [LASTING, RECENT]] *= priors.trend_times
 
     # A town alone is its own only peer.
