@@ -1,17 +1,30 @@
-"""The manual's links lead somewhere, and its examples run."""
+"""The manual's links lead somewhere, its site builds, and its examples run.
 
+To redraw the tutorials' pictures, and see what their examples print now:
+
+    REDRAW_MANUAL=1 pytest tests/test_manual.py -m slow -k tutorial -n 0 -s
+"""
+
+import gc
+import json
+import os
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 
+import matplotlib.pyplot as plt
 import pytest
 import tomlkit
 from helpers import ROOT, copy_model, reference, stochpop_command
 from made_up_regions import as_eurostat, grouped, simulated, with_parents, write_tsv
 
 import stochpop
+from stochpop.cli import commands, options
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
 FILES = {
     "9687.csv": "regional/9687_province_sex_age_2002-2017.csv",
     "24379.csv": "formats/ine_csv/24379_od_pivot_tab_utf8bom.csv",
@@ -46,34 +59,91 @@ def test_links(page):
         assert not anchor or anchor in anchors(target), (file, anchor)
 
 
+def test_the_site_builds_with_search_and_docstrings(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+    index = json.loads((tmp_path / "search/search_index.json").read_text("utf-8"))
+    found = {entry["location"]: entry["text"] for entry in index["docs"]}
+    assert "simulated futures" in found["glossary.html#reading-a-forecast"]
+    assert stochpop.load.__doc__.splitlines()[0] in found["api.html#stochpop.load"]
+    api = (tmp_path / "api.html").read_text("utf-8")
+    assert "<li><strong><code>seed</code></strong>: " in api
+    assert not re.search(r"^[a-z_]+: ", api, re.MULTILINE)  # an argument left out of its list
+
+    for page in tmp_path.rglob("*.html"):
+        html = page.read_text("utf-8")
+        assert not re.search(r'(src|<link [^>]*href)="(https?:)?//', html), page.name
+    for copied in ("repository/LICENSE.txt", "repository/notebooks/fan_charts.ipynb"):
+        assert f'href="{copied}"' in (tmp_path / "index.html").read_text("utf-8")
+        assert (tmp_path / copied).is_file()
+
+
+def in_a_new_process(arguments):
+    done = stochpop_command(*arguments)
+    assert done.returncode == 0, (arguments, done.stderr)
+
+
+def in_this_process(arguments):
+    """Saves the imports, and shares compiled programs with the page's Python."""
+    threshold, interval = gc.get_threshold(), sys.getswitchinterval()  # a command changes both
+    try:
+        status = commands.app(options.repeat_data_flag(arguments), standalone_mode=False)
+    finally:
+        gc.set_threshold(*threshold)
+        sys.setswitchinterval(interval)
+    assert not status, arguments
+
+
+def run_examples(page, folder, run_command):
+    names = {}
+    for language, text in examples(page, "python", "console"):
+        for name in FILES.keys() & set(re.findall(r"[\w.]+", text)):
+            (folder / name).write_bytes(reference(FILES[name]).read_bytes())
+        if EUROSTAT in text:
+            write_tsv(as_eurostat(grouped(with_parents(simulated()))), folder / EUROSTAT)
+        if language == "python":
+            exec(text, names)
+            continue
+        for line, output in re.findall(r"^\$ (.*)\n((?:(?!\$).*\n)*)", text, re.MULTILINE):
+            words = shlex.split(line.partition(" > ")[0], comments=True)
+            if words[0] == "cat":
+                (folder / words[1]).write_text(output)
+            elif words[0] == "stochpop" and not NOT_RUN.search(line):
+                run_command(words[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_tutorial(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.close("all")
+    run_examples(page, tmp_path, in_this_process)
+
+    pictures = re.findall(r"^!\[.*\]\((.*)\)", page.read_text("utf-8"), re.MULTILINE)
+    assert len(plt.get_fignums()) == len(pictures)
+    if os.environ.get("REDRAW_MANUAL"):
+        for number, picture in zip(plt.get_fignums(), pictures, strict=True):
+            plt.figure(number).savefig(page.parent / picture, dpi=110, bbox_inches="tight")
+    plt.close("all")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [
         pytest.param(x, marks=[pytest.mark.study] * (x.stem in LONG_PAGES))
         for x in PAGES
-        if examples(x, "python", "console") and x.stem != "architecture"  # test_components.py
+        if examples(x, "python", "console")
+        and x not in TUTORIALS
+        and x.stem != "architecture"  # test_components.py
     ],
     ids=lambda x: x.stem,
 )
 def test_code_and_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, text in examples(page, "python", "console"):
-        for name in FILES.keys() & set(re.findall(r"[\w.]+", text)):
-            (tmp_path / name).write_bytes(reference(FILES[name]).read_bytes())
-        if EUROSTAT in text:
-            write_tsv(as_eurostat(grouped(with_parents(simulated()))), tmp_path / EUROSTAT)
-        if language == "python":
-            exec(text, names)
-            continue
-        for line, output in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", text, re.MULTILINE):
-            words = shlex.split(line.partition(" > ")[0], comments=True)
-            if words[0] == "cat":
-                (tmp_path / words[1]).write_text(output)
-            elif words[0] == "stochpop" and not NOT_RUN.search(line):
-                done = stochpop_command(*words[1:])
-                assert done.returncode == 0, (line, done.stderr)
+    run_examples(page, tmp_path, in_a_new_process)
 
 
 @pytest.mark.slow
