@@ -63,6 +63,11 @@ def test_no_class_name_means_two_things():
 
 def test_the_manual_names_the_whole_api():
     manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    manual, _, reference = manual.partition("\n## Functions\n")  # the index, then the docstrings
+    public = [f"stochpop.{name}" for name in stochpop.__all__ if name != "__version__"]
+    public += [f"stochpop.engine.{name}" for name in stochpop.engine.__all__]
+    assert [name for name in public if f"::: {name}\n" not in reference] == []
+
     names = [*stochpop.__all__, *stochpop.engine.__all__]
     kinds = "Model", "Forecast", "Backtest", "Comparison", "Explanation"
     for kind in (getattr(stochpop, name) for name in kinds):
