@@ -6,6 +6,7 @@ DATA is the folder of provincial tables. The origins by default are those that w
 nothing was chosen by their scores. The model was designed on 2005, 2009, 2013 and 2017.
 """
 
+import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,6 +15,7 @@ import pandas as pd
 
 import stochpop
 from stochpop.inference.scores import relative_errors
+from stochpop.report.profiles import RECORD
 
 SET_ASIDE = (2003, 2007, 2011, 2015)
 HORIZON, YEARS_OF_HISTORY, DRAWS = 10, 5, 400
@@ -78,4 +80,8 @@ if __name__ == "__main__":
     chosen = list(map(int, sys.argv[2].split(","))) if sys.argv[2:] else SET_ASIDE
     for study in (with_little, with_much):
         print(study.__doc__)
-        show(study(Path(sys.argv[1]), chosen))
+        show(scores := study(Path(sys.argv[1]), chosen))
+        if study is with_little and not sys.argv[2:]:  # reports quote this figure
+            rows = scores.query("indicator == 'population' and level == 'region'")
+            own = {"regions": {"held_percent": round(held(rows).mean())}}
+            Path(str(RECORD)).write_text(json.dumps(json.loads(RECORD.read_text()) | own) + "\n")

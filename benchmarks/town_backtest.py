@@ -81,4 +81,7 @@ if __name__ == "__main__":
     show(found := spain(folder, chosen["provinces"], chosen["spain"][:5]))
     if chosen is SET_ASIDE:
         held = with_hits(found).query("indicator == 'population'").groupby("size")["held"].mean()
-        Path(str(RECORD)).write_text(json.dumps({"held_percent": held.round(1).to_dict()}) + "\n")
+        Path(str(RECORD)).write_text(
+            json.dumps(json.loads(RECORD.read_text()) | {"held_percent": held.round(1).to_dict()})
+            + "\n"
+        )

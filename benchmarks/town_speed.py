@@ -35,8 +35,8 @@ if __name__ == "__main__":
         folder, sizes = Path(scratch), list[float]()
         threading.Thread(target=watch, args=(folder, sizes), daemon=True).start()
         for region, towns in ({"ES": 8132} if "--spain" in sys.argv else PLACES).items():
-            if region != "ES":
-                timed_command(folder, MODEL, "--region", region, "--draws", 50)
+            if towns == 1:
+                timed_command(folder, MODEL, "--region", region)  # which compiles
             cost = timed_command(folder, MODEL, "--region", region)
             page = max(x.stat().st_size for x in (folder / "out").rglob("*.html")) / 1e6
             print(f"{region:7}{towns:5} towns {cost}, a page of {page:.1f} MB", flush=True)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stochpop.explanation import Explanation
     from stochpop.forecast import Forecast, Projection
     from stochpop.model import Model, Recovery, Solution, load, new
+    from stochpop.plotting import plot_fan
 
 __all__ = [
     "Backtest",
@@ -33,11 +34,13 @@ __all__ = [
     "compare",
     "load",
     "new",
+    "plot_fan",
     "read",
 ]
 
 # Loaded on first use, so that `stochpop --help` does not wait for JAX.
 _HOMES = {
+    "plot_fan": "plotting",
     "read": "data.reading",
     "Backtest": "backtests",
     "backtest": "backtests",

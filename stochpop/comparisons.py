@@ -21,6 +21,7 @@ from stochpop.results import caveats, comparing
 from stochpop.results.comparing import OBSERVED, ComparedSource
 from stochpop.support import days, folders
 from stochpop.support.errors import StochpopError
+from stochpop.support.language import speaking
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, from_record
 
@@ -71,29 +72,35 @@ class Comparison:
         table.insert(1, "region", self._region)
         return table
 
-    def plot(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, indicator: str, *, ax: "Axes | None" = None, lang: str = "en") -> "Axes":
         """Draw one indicator of every source.
 
         indicator: its name, such as "population".
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        lang: the figure's language, "en" or "es".
         Returns the axes.
         """
         from stochpop.report import comparison_figures, style
 
-        return comparison_figures.lines(
-            self._sources, self._truth, indicator, ax, style.pyplot_axes
-        )
+        with speaking(lang):
+            return comparison_figures.lines(
+                self._sources, self._truth, indicator, ax, style.pyplot_axes
+            )
 
-    def plot_pyramids(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_pyramids(self, year: int, *, ax: "Axes | None" = None, lang: str = "en") -> "Axes":
         """Draw the sources' pyramids over one another.
 
         year: the year, on whose reference day they are counted.
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        lang: the figure's language, "en" or "es".
         Returns the axes.
         """
         from stochpop.report import comparison_figures, style
 
-        return comparison_figures.pyramids(self._sources, self._truth, year, ax, style.pyplot_axes)
+        with speaking(lang):
+            return comparison_figures.pyramids(
+                self._sources, self._truth, year, ax, style.pyplot_axes
+            )
 
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
         """Write the result folder, whole or not at all.

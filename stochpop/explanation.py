@@ -27,26 +27,30 @@ class Explanation:
         """By rate, year, sex and age, as in `sensitivities.csv`."""
         return variance.sensitivities(self._outcome).copy()
 
-    def plot_shares(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_shares(self, *, ax: "Axes | None" = None, lang: str = "en") -> "Axes":
         """Draw the variance shares by year.
 
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        lang: the figure's language, "en" or "es".
         Returns the axes.
         """
         from stochpop.report import explanations, style
 
-        return explanations.shares(self._outcome, ax, style.pyplot_axes)
+        with self._outcome.speaking(lang):
+            return explanations.shares(self._outcome, ax, style.pyplot_axes)
 
-    def plot_sensitivity(self, rate: str, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_sensitivity(self, rate: str, *, ax: "Axes | None" = None, lang: str = "en") -> "Axes":
         """Draw a heat map of what 1% more of a rate at each age and year would add.
 
         rate: one of the rates in `sensitivities()`, such as "fertility".
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        lang: the figure's language, "en" or "es".
         Returns the axes.
         """
         from stochpop.report import explanations, style
 
-        return explanations.heat_map(self._outcome, rate, ax, style.pyplot_axes)
+        with self._outcome.speaking(lang):
+            return explanations.heat_map(self._outcome, rate, ax, style.pyplot_axes)
 
     def save(self, folder: str | os.PathLike[str], *, lang: str = "en") -> None:
         """Write the forecast's result folder, with these tables and figures in it.

@@ -35,6 +35,7 @@ from stochpop.support import limits
 from stochpop.support.age_groups import parse
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
+from stochpop.support.folders import figure_formats
 from stochpop.support.notes import warn
 from stochpop.uncertainty.indicators import OF_COHORTS
 
@@ -239,27 +240,33 @@ class Projection:
         outcome.lines(), derived_draws.laws(state)  # mistakes come to light here, not at first use
         return type(self)(outcome)
 
-    def plot_fan(self, indicator: str, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw one indicator with its history.
+    def plot_fan(
+        self, indicator: str | xr.DataArray, *, ax: "Axes | None" = None, lang: str = "en"
+    ) -> "Axes":
+        """Draw one indicator or age group, with its history.
 
-        indicator: its name, such as "population".
+        indicator: its name, such as "population"; an age group, such as "67+"; or any array by
+            `draw` and `year` that you computed from this result.
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
-        Returns the axes.
+        lang: the figure's language, "en" or "es".
+        Returns the axes, whose `figure.savefig` writes PNG, SVG or PDF.
         """
-        from stochpop.report import fans, style
+        from stochpop.report import publishing
 
-        return fans.fan(self._outcome, indicator, ax, make_axes=style.pyplot_axes)
+        return publishing.of_one(self._outcome, indicator, ax, lang)
 
-    def plot_pyramid(self, year: int, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_pyramid(self, year: int, *, ax: "Axes | None" = None, lang: str = "en") -> "Axes":
         """Draw the population by sex and age.
 
         year: the year, on whose reference day it is counted.
         ax: the Matplotlib axes to draw on; by default those of a new pyplot figure.
+        lang: the figure's language, "en" or "es".
         Returns the axes.
         """
         from stochpop.report import fans, style
 
-        return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
+        with self._outcome.speaking(lang):
+            return fans.pyramid(self._outcome, year, ax, make_axes=style.pyplot_axes)
 
     def save(
         self,
@@ -269,6 +276,7 @@ class Projection:
         ages: str | Sequence[str] | None = None,
         excel: bool = False,
         report: bool = True,
+        figures: str | Sequence[str] = (),
     ) -> None:
         """Write the result folder, whole or not at all. `stochpop.load` opens it again.
 
@@ -279,13 +287,16 @@ class Projection:
         ages: age groups to write as `age_groups.csv`, such as "0-15,16-66,67+".
         excel: whether to write `results.xlsx` too.
         report: whether to write the report and its figures.
+        figures: further formats for those figures, beside PNG: "svg", "pdf", or both.
         """
         from stochpop.report import outcome_folder
 
         groups = () if ages is None else parse(ages)
         outcome = self._outcome
         outcome = outcome if outcome.has_parts else replace(outcome, with_parts=True)
-        outcome_folder.write(outcome, Path(folder), lang, groups, excel, report)
+        outcome_folder.write(
+            outcome, Path(folder), lang, groups, excel, report, figure_formats(figures, report)
+        )
 
 
 class Forecast(Projection):

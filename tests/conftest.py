@@ -79,3 +79,14 @@ def browser():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         yield playwright.chromium.launch(executable_path=found, args=quiet)
+
+
+@pytest.fixture
+def firefox(tmp_path):
+    from browsers import running_firefox
+
+    found = shutil.which("firefox-esr") or shutil.which("firefox")
+    if found is None:
+        pytest.skip("Firefox is not on the PATH")
+    with running_firefox(found, tmp_path) as evaluate:
+        yield evaluate

@@ -95,6 +95,7 @@ def whole():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_a_country_with_ages_is_projected_whole(whole, first):
     table = whole.scores().set_index(["indicator", "horizon"])
     assert set(table["region"]) == {"AT"}
@@ -162,6 +163,7 @@ def shares():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_bands_hold_in_a_small_part_of_the_world(shares):
     mc.assert_agree(mc.Estimate(shares.mean(), shares.sem()), 0.8)
     mc.assert_agree(mc.Estimate(shares.mean(axis=None), shares.mean(axis=1).sem()), 0.8)

@@ -64,6 +64,14 @@ def test_regions_and_groups_forecast_as_they_did(name, draws):
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+def test_towns_forecast_as_they_did():
+    """They fill their parent, and one of them has districts and a housing plan."""
+    then = pd.read_csv(STORED / "towns-format-6/indicators.csv")
+    now = stochpop.load(STORED / "towns-format-6").forecast(20, until=2031, region="highlands")
+    pd.testing.assert_frame_equal(now.indicators(), then, check_dtype=False, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 def test_a_fit_has_the_revision_that_it_had():
     found = stochpop.load(STORED / "planning-format-5").forecast(100).revision()
     then = pd.read_csv(STORED / "planning-format-5/revision.csv")

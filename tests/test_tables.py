@@ -118,7 +118,11 @@ def test_the_workbook_is_for_people(tmp_path, monkeypatch):
     assert "no cabe en una hoja: véase population.csv" in notes and "inventado" in notes
     sheet = book["Indicadores"]
     assert [x.value for x in sheet[1]][5:] == list(range(2025, 2041)) and sheet.freeze_panes == "F2"
-    row = next(x for x in sheet.rows if (x[0].value, x[4].value) == ("valley", "Mediana"))
+    row = next(
+        x
+        for x in sheet.rows
+        if (x[0].value, x[4].value) == ("valley", "Estimación intermedia (mediana)")
+    )
     assert (row[1].value, row[1].data_type, row[-1].number_format) == ("=1+1", "s", "#,##0")
     assert row[-1].value == pytest.approx(
         by_year(forecast.region("valley"), "population")["q50"][2040]

@@ -9,9 +9,11 @@ import typer
 from stochpop.cli import (
     asking,
     backtesting,
+    caching,
     comparing,
     convert,
     options,
+    plotting,
     projecting,
     pull,
     starting,
@@ -29,12 +31,14 @@ for command in (
     asking.explain,
     asking.solve,
     asking.recover,
+    plotting.plot,
     comparing.compare,
     backtesting.backtest,
     comparing.models,
     starting.new,
     convert.convert,
     pull.pull,
+    caching.cache,
 ):
     example = f"stochpop {command.__name__} {EXAMPLES[command.__name__]}"
     app.command(cls=Command, epilog=f"Example: {example}")(command)

@@ -16,12 +16,13 @@ from stochpop.support.errors import ConvergenceWarning
 
 
 @contextmanager
-def computing(out: Path, replace: bool = True) -> Iterator[None]:
+def computing(out: Path | None, replace: bool = True) -> Iterator[None]:
     """Check the target first, then show progress and keep compilations for the next run.
 
     The command owns its process, so it may change the global settings that the library may not.
     """
-    folders.check_target(out, replace)
+    if out is not None:
+        folders.check_target(out, replace)
     # Imports and tracing make millions of lasting objects, which collections would only revisit.
     gc.set_threshold(100_000, 50, 100)
     atexit.register(gc.freeze)
@@ -29,6 +30,7 @@ def computing(out: Path, replace: bool = True) -> Iterator[None]:
     with terminal.showing_progress():
         progress.report("Starting", 0, 1)
         os.environ.setdefault("XLA_FLAGS", compiler.flags())
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over cores already
         import jax
 
         if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):

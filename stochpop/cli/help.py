@@ -18,7 +18,7 @@ _PANELS = {
         "housing",
     ),
     "The forecast": ("scenario", "given", "until", "horizon", "draws", "seed", "scheduler"),
-    "Output": ("out", "lang", "ages", "excel", "no_report"),
+    "Output": ("out", "lang", "ages", "excel", "figures", "no_report"),
 }
 _PANEL_OF = {name: panel for panel, names in _PANELS.items() for name in names}
 _METAVARS = {"draws": "N", "seed": "N", "horizon": "YEARS", "year": "YEAR", "scale": "FACTOR"}
@@ -29,12 +29,14 @@ EXAMPLES = {
     "explain": "--indicator old_age_dependency --year 2060",
     "solve": "--target population=50e6 --year 2076 --lever tfr",
     "recover": "my-model --data published.csv --free immigration,tfr",
+    "plot": "results/run --indicator 67+ --lang es --out old.svg",
     "compare": "ine-2008 ine-2020 ine-2026",
     "backtest": "--data history.csv --origins 1995,2005",
     "models": "",
     "new": "austria --data estat_demo_r_pjangrp3.tsv rates.csv --whole AT",
     "convert": "56934.xlsx > population.csv",
     "pull": "PT",
+    "cache": "--clear",
 }
 
 

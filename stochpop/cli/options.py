@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from stochpop.support import age_groups, limits
+from stochpop.support import age_groups, folders, limits
 from stochpop.support.errors import StochpopError
 
 DEFAULT_MODEL = "ine-2026"
@@ -58,6 +58,9 @@ Ages = Annotated[
     typer.Option(metavar="GROUPS", help="Also write age_groups.csv, as for 0-15,16-66,67+."),
 ]
 Excel = Annotated[bool, typer.Option("--excel", help="Also write results.xlsx.")]
+Figures = Annotated[
+    str | None, typer.Option(metavar="FORMATS", help="Write the figures as svg, pdf or both, too.")
+]
 NoReport = Annotated[
     bool, typer.Option("--no-report", help="Write the tables and draws only, for scripts.")
 ]
@@ -76,11 +79,15 @@ def check_sampling(draws: int | None, seed: int) -> None:
     limits.check_sampling(limits.DRAWS if draws is None else draws, seed)
 
 
-def for_saving(lang: str, ages: str | None, excel: bool, no_report: bool) -> dict[str, Any]:
+def for_saving(
+    lang: str, ages: str | None, excel: bool, no_report: bool, figures: str | None = None
+) -> dict[str, Any]:
     """The arguments of `save`, checked before anything is computed."""
     if ages is not None:
         age_groups.parse(ages)
-    return {"lang": lang, "ages": ages, "excel": excel, "report": not no_report}
+    return {"lang": lang, "ages": ages, "excel": excel, "report": not no_report} | (
+        {"figures": folders.figure_formats(figures, not no_report)} if figures else {}
+    )
 
 
 def conditions(given: list[str] | None) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from stochpop.cli.options import (
     Data,
     Draws,
     Excel,
+    Figures,
     Given,
     Housing,
     Lang,
@@ -57,12 +58,13 @@ def run(
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
+    figures: Figures = None,
     no_report: NoReport = False,
     out: Out = Path("results/run"),
 ) -> None:
     """Make fan charts around a scenario."""
     options.check_sampling(draws, seed)
-    saving = options.for_saving(lang, ages, excel, no_report)
+    saving = options.for_saving(lang, ages, excel, no_report, figures)
     with computing(out):
         loaded = conditioned(
             _planned(stochpop.load(model, data=data or []), housing, region), given
@@ -84,11 +86,12 @@ def project(
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
+    figures: Figures = None,
     no_report: NoReport = False,
     out: Out = Path("results/project"),
 ) -> None:
     """Compute the deterministic projection."""
-    saving = options.for_saving(lang, ages, excel, no_report)
+    saving = options.for_saving(lang, ages, excel, no_report, figures)
     with computing(out):
         loaded = _planned(stochpop.load(model, data=data or []), housing, region)
         projection = loaded.project(scenario=scenario, until=until, region=region)
@@ -109,12 +112,13 @@ def fit(
     lang: Lang = "en",
     ages: Ages = None,
     excel: Excel = False,
+    figures: Figures = None,
     no_report: NoReport = False,
     out: Out = Path("results/fit"),
 ) -> None:
     """Re-fit the model to new data, then make fan charts."""
     options.check_sampling(draws, seed)
-    saving = options.for_saving(lang, ages, excel, no_report)
+    saving = options.for_saving(lang, ages, excel, no_report, figures)
     with computing(out):
         from stochpop.model import Model as Loaded
         from stochpop.results import storage

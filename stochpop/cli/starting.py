@@ -1,6 +1,7 @@
 """`stochpop new`."""
 
 from pathlib import Path
+from shlex import quote
 from typing import Annotated
 
 import typer
@@ -22,7 +23,10 @@ def _show_towns(model: "stochpop.Model", folder: Path) -> None:
     code = str(state.spec.towns.report_on)
     notes = town_notes.stand_ins(Outcome(state, model.horizon, region=code, with_parts=True))
     lines = [f"Wrote {folder / 'model.toml'}: {state.places.described(code)}", "What it assumes:"]
-    lines += [*(f"  - {note}" for note in notes), f"Next: stochpop run {folder}"]
+    lines += [
+        *(f"  - {note}" for note in notes),
+        f"Next: stochpop run {folder} --region {quote(code)}",
+    ]
     terminal.console().print(*lines, sep="\n", soft_wrap=True)
 
 

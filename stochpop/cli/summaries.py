@@ -59,8 +59,8 @@ def _show_whole(outcome: Outcome) -> list[str]:
     console, summary = terminal.console(), findings.summary(outcome)
     what = str(outcome.central_label)
     if outcome.ensemble is not None:
-        what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
-    console.print(f"{outcome.spec.title}: {what}", style="bold")
+        what = findings.what_is_shown(outcome.ensemble.draws)
+    console.print(f"{outcome.title}: {what}", style="bold")
     for premise in premises.sentences(outcome):
         console.print(premise, style="bold", soft_wrap=True)
     # With bands, an 80-column terminal has no room for the base year.

@@ -1,11 +1,11 @@
 """Indicators that a table implies without stating them: rates from counts, and age structure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from stochpop.data import graduation, observed
+from stochpop.data import cells, graduation, observed
 from stochpop.data.observed import Observation
 from stochpop.data.table import Table
 from stochpop.engine.structure import structure_indicators
@@ -23,7 +23,29 @@ def all_indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.Da
     pyramids = graduation.pyramids(table)
     derived = levels_of(*observed.rates_from_counts(table, pyramids))
     stated = observed.indicators(table, otherwise)
-    return observed.with_fallback(stated, derived + structures_of(pyramids))
+    return observed.with_fallback(
+        stated, derived + structures_of(pyramids) + old_shares(table, pyramids)
+    )
+
+
+def old_shares(table: Table, but: Iterable[int]) -> list[Observation]:
+    """The share aged 65+ in the other years, in which broad groups may give it."""
+    people = table[(table["measure"] == "population") & ~table["year"].isin(list(but))]
+    found = []
+    for (year, series), rows in people[
+        people["year"].isin(people["year"][people["age_from"] == 65])
+    ].groupby(["year", "series"]):
+        old = rows[rows["age_from"] >= 65]
+        # With the younger as a group of nobody, the rows of the old must cover all ages.
+        young = (
+            old[old["age_from"] == 65]
+            .assign(age_from=0, age_to=64, value=0.0)
+            .drop_duplicates("sex")
+        )
+        part, whole = cells.total(pd.concat([young, old], ignore_index=True)), cells.total(rows)
+        if part and whole and whole[0] > 0:
+            found.append(Observation("share_65_plus", year, series, 100 * part[0] / whole[0]))
+    return found
 
 
 @double_precision

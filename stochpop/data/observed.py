@@ -22,8 +22,8 @@ class Observation(NamedTuple):
 
 def indicators(table: Table, otherwise: Sequence[Observation] = ()) -> pd.DataFrame:
     """Rows of `Observation`. Net migration that is not stated comes from the yearly balance."""
-    stated = _filled(_stated(table), otherwise)
-    return _frame(_filled(stated, [*_net_from_balance(stated), *_net_from_flows(stated)]))
+    rows = _filled(stated_in(table), otherwise)
+    return _frame(_filled(rows, [*_net_from_balance(rows), *_net_from_flows(rows)]))
 
 
 def with_fallback(stated: pd.DataFrame, derived: Sequence[Observation]) -> pd.DataFrame:
@@ -74,7 +74,7 @@ def _latest_rows(stated: list[Observation], indicator: str) -> dict[int, Observa
     }
 
 
-def _stated(table: Table) -> Iterator[Observation]:
+def stated_in(table: Table) -> Iterator[Observation]:
     is_count, whole = table["measure"].isin(COUNTS).to_numpy(), cells.is_whole(table)
     totals = _tuples(table[is_count & whole], "measure", "year", "series", "value", "sd")
     has_whole = set()

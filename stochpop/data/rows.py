@@ -1,6 +1,6 @@
 """Arrays and indicators as rows of a tidy table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,11 +26,11 @@ def of_arrays(measure: str, by_year: Mapping[int, np.ndarray], digits: int = _DI
     return _built(rows.assign(age_to=last_age), digits)
 
 
-def of_indicators(observed: pd.DataFrame) -> Table:
-    """From rows of `Observation`; those that are no measure are left out."""
+def of_indicators(observed: pd.DataFrame, measures: Sequence[str] = MEASURES) -> Table:
+    """From rows of `Observation`; those that are none of the `measures` are left out."""
     parts = observed["indicator"].str.extract(r"^(?:e0_(?P<sex>.*)|(?P<measure>.*))$")
     rows = observed.assign(measure=parts["measure"].fillna("e0"), sex=parts["sex"].fillna("total"))
-    return _built(rows[rows["measure"].isin(MEASURES)])
+    return _built(rows[rows["measure"].isin(measures)])
 
 
 def _built(rows: pd.DataFrame, digits: int = _DIGITS) -> Table:

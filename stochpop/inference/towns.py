@@ -22,7 +22,7 @@ from stochpop.support import cache
 from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
 from stochpop.towns import boundaries, family, priors, records
-from stochpop.towns.cohorts import CELLS, Schedules
+from stochpop.towns.cohorts import CELLS, AgeSchedules
 from stochpop.towns.draws import FamilyDraws, ParentDraws
 from stochpop.towns.family import Family, Parent
 from stochpop.towns.housing import Plan
@@ -91,6 +91,7 @@ def centrally(files: ModelFiles, parent: str, scenario: str) -> FamilyDraws:
     return FamilyDraws(estimated(files, parent).family, path, len(path.births))
 
 
+@once
 def central_of(files: ModelFiles, code: str, scenario: str) -> tuple[np.ndarray, dict]:
     """A town's population `[year, sex, age]` and its indicators."""
     drawn = centrally(files, places.of_model(files).towns[code].parent, scenario)
@@ -156,7 +157,7 @@ def _parent(files: ModelFiles, code: str, people: np.ndarray, years: np.ndarray)
     deaths = np.asarray(flows.deaths[0])  # by age at the year's end
     mortality = np.append(deaths[:, 1:], deaths[:, -1:], axis=1) / np.maximum(base, 1)
     fertility = whole.asfr[0].reshape(-1, base.shape[1]).mean(axis=0)
-    schedules = Schedules(fertility + 1e-9, mortality.clip(1e-5, 0.6).ravel())
+    schedules = AgeSchedules(fertility + 1e-9, mortality.clip(1e-5, 0.6).ravel())
     births, dead = events("births", path.births[0, 0]), events("deaths", path.deaths[0, 0])
     return Parent(people, by_cell, births, dead, schedules)
 

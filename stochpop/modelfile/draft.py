@@ -452,7 +452,14 @@ class Draft:
         return rows.of_arrays(flow, {years[-1]: mean})
 
     def _history(self, keeps_pyramids: bool) -> dict[str, Any]:
-        names = [self._keep("history.csv", rows.of_indicators(self.known))]
+        shares = self.known[
+            (self.known["indicator"] == "share_65_plus")
+            & ~self.known["year"].isin(list(self.pyramids))
+        ]
+        kept = pd.concat(
+            [rows.of_indicators(self.known), rows.of_indicators(shares, ["share_65_plus"])]
+        )
+        names = [self._keep("history.csv", kept)]
         earlier = {year: x for year, x in self.pyramids.items() if year < self.base_year}
         if earlier and keeps_pyramids:  # only figures need them
             names.append(self._keep("history_pyramids.csv", rows.of_arrays("population", earlier)))

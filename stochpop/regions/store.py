@@ -122,7 +122,7 @@ def folder_for(key: str) -> tuple[Path, FileLock]:
         folder.touch()
     except OSError as error:
         raise _cannot_write(root, error.strerror) from None
-    _remove_abandoned(root)
+    remove_unused(root, _KEPT_SECONDS)
     return folder, lock
 
 
@@ -142,10 +142,11 @@ def remove(folder: Path, lock: FileLock) -> None:
     lock.release()
 
 
-def _remove_abandoned(root: Path) -> None:
-    for folder in root.iterdir():
+def remove_unused(root: Path, seconds: float) -> None:
+    """Those that no run holds, and that are at least so old."""
+    for folder in root.glob("*"):
         with suppress(OSError):  # a lock that is held times out, which is one too
-            if folder.is_dir() and time.time() - folder.stat().st_mtime > _KEPT_SECONDS:
+            if folder.is_dir() and time.time() - folder.stat().st_mtime >= seconds:
                 lock = FileLock(f"{folder}.lock", timeout=0)
                 lock.acquire()
                 remove(folder, lock)

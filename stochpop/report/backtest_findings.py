@@ -70,7 +70,8 @@ def share_sentences(scores: pd.DataFrame) -> list[str]:
     shares = relative_errors(rows).set_index(["indicator", "last"]).loc["population_share", False]
     return [
         say(
-            "The median missed a region's share of the whole by {error} on average, which is "
+            "The middle estimate (median) missed a region's share of the whole by {error} on "
+            "average, which is "
             "{ratio} of the {constant} by which constant shares missed.",
             error=percent(shares.error, 1),
             ratio=ratio(shares.error / shares.crps_baseline),
@@ -91,7 +92,8 @@ def _beside_baselines(scores: pd.DataFrame) -> Iterator[str]:
             continue
         own, other = errors[column]
         yield say(
-            "The median missed a town's share of its parent by {error} on average, which is "
+            "The middle estimate (median) missed a town's share of its parent by {error} on "
+            "average, which is "
             "{ratio} times the {other} of {name}.",
             error=percent(own, 2),
             ratio=ratio(own / other),

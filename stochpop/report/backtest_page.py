@@ -12,7 +12,7 @@ from stochpop.inference.backtesting import BacktestRun
 from stochpop.inference.scores import BASELINE_YEARS, HIGH_FERTILITY, calibration
 from stochpop.report import backtest_findings as found
 from stochpop.report import charts, html, style
-from stochpop.report.wording import label_of, scale_of
+from stochpop.report.wording import band_name, label_of, scale_of
 from stochpop.results.folder import writing
 from stochpop.support.language import percent, say, speaking
 from stochpop.support.notes import from_record
@@ -61,9 +61,9 @@ def _population_figure(region: str, origin: int, rows: pd.DataFrame) -> Axes:
     years, scaled = origin + rows["horizon"], rows.select_dtypes(float) / scale
     for low, high, colour, level in style.BANDS[:2]:
         axes.fill_between(
-            years, scaled[low], scaled[high], color=colour, lw=0, label=percent(level)
+            years, scaled[low], scaled[high], color=colour, lw=0, label=band_name(level)
         )
-    axes.plot(years, scaled["q50"], color=style.MEDIAN, label=say("Median"))
+    axes.plot(years, scaled["q50"], color=style.MEDIAN, label=say("Middle estimate"))
     axes.plot(years, scaled["observed"], "o-", color=style.INK, markersize=3, label=say("Observed"))
     style.whole_ticks(axes)
     return style.finish(

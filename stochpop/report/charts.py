@@ -8,7 +8,7 @@ import pandas as pd
 
 from stochpop.inference.scores import calibration
 from stochpop.report import style
-from stochpop.report.wording import label_of
+from stochpop.report.wording import band_name, label_of
 from stochpop.support.language import percent, say
 
 Chart = dict[str, Any]
@@ -94,9 +94,11 @@ def of_backtest(scores: pd.DataFrame) -> Iterator[Chart]:
             "population",
             title=say("{region} from {origin}", region=region, origin=origin),
             unit=say("Population"),
-            bands=[_band(percent(x), years, rows[a], rows[b], c) for a, b, c, x in style.BANDS[:2]],
+            bands=[
+                _band(band_name(x), years, rows[a], rows[b], c) for a, b, c, x in style.BANDS[:2]
+            ],
             lines=[
-                _line(say("Median"), years, rows["q50"], style.MEDIAN),
+                _line(say("Middle estimate"), years, rows["q50"], style.MEDIAN),
                 _line(say("Observed"), years, rows["observed"], style.INK, observed=True),
             ],
         )

@@ -23,7 +23,7 @@ NAMES = {
     "emigration": "Emigration",
     "net_migration": "Net migration",
     WEIGHTS: "Weights",
-    REST: "Chance, interaction and other",
+    REST: "Random variation and other",
 }
 
 

@@ -1,20 +1,66 @@
 """Fan charts and pyramids."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from stochpop.report import style
-from stochpop.report.wording import label_of, scale_of, scaled_unit
+from stochpop.report.wording import (
+    Label,
+    band_name,
+    label_of,
+    past_series,
+    scale_of,
+    scaled_unit,
+    source_line,
+)
+from stochpop.results import by_age, past
 from stochpop.results.outcome import Outcome
-from stochpop.support import days
+from stochpop.support import age_groups, days
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
-from stochpop.support.language import percent, say, worded
+from stochpop.support.language import say, worded
 from stochpop.uncertainty.quantiles import LEVELS
 
-_HISTORY_SHOWN, _FEW_POINTS = 51, 10
+_HISTORY_SHOWN, _HISTORY_OF_SEVERAL, _FEW_POINTS = 76, 15, 10
 _LONGEST_JOIN = 2  # years from the last observation to the fan
+
+
+class FanData(NamedTuple):
+    """One quantity of one place."""
+
+    place: str
+    label: Label
+    table: pd.DataFrame  # by year: `central` and the quantiles, each NaN if it has none
+    past: list[tuple[str, pd.Series]] = []  # noqa: RUF012  # as `past_series` gives them
+    central_label: str = ""
+    source: str = ""
+
+    @property
+    def has_bands(self) -> bool:
+        return bool(self.table["q50"].notna().any())
+
+
+def of_outcome(outcome: Outcome, name: str) -> FanData:
+    """`name` is an indicator, or an age group such as "67+"."""
+    label = label_of(name, outcome.state.derived, outcome.spec.reference_day)
+    seen = outcome.observed[outcome.observed["indicator"] == name]
+    if not len(table := outcome.indicator(name)):
+        if not name[:1].isdecimal():
+            known = [*outcome.indicators["indicator"].unique(), "or an age group such as 67+"]
+            raise StochpopError(unknown("indicator", name, known))
+        if len(groups := age_groups.parse(name)) > 1:
+            raise StochpopError(f"A fan is of one age group, and {name!r} has {len(groups)}.")
+        table = by_age.age_groups(outcome, groups).query("sex == 'total'").set_index("year")
+        label = label._replace(title=say("People aged {ages}", ages=str(groups[0])))
+        seen = past.of_age_group(outcome.state, outcome.region, groups[0])
+    place, line = worded(outcome.region_name), worded(outcome.line_label)
+    return FanData(
+        place, label, table[["central", *LEVELS]], past_series(seen), line, source_line(outcome)
+    )
 
 
 def fan(
@@ -22,71 +68,104 @@ def fan(
     name: str,
     axes: Axes | None = None,
     years: tuple[int, int] | None = None,
-    make_axes: style.MakeAxes = style.new_axes,
     beside: tuple[pd.DataFrame, str] | None = None,
 ) -> Axes:
-    """One indicator: its history, its bands, and the central scenario on top.
-
-    `beside` is another forecast's quantiles by year, and its name; by default those before a fit.
-    """
-    table = outcome.indicator(name)
-    if not len(table):
-        raise StochpopError(unknown("indicator", name, outcome.indicators["indicator"].unique()))
-    axes = make_axes(3.9) if axes is None else axes
-    first, last = years or (outcome.spec.base_year - _HISTORY_SHOWN, outcome.until)
-    observed = outcome.observed
-    observed = observed[(observed["indicator"] == name) & observed["year"].between(first, last)]
-    table = table.loc[:last, ["central", *LEVELS]]
-    label = label_of(name, outcome.state.derived, outcome.spec.reference_day)
-    scale, unit = scaled_unit(label, largest(table))
-
-    joined = _joined(table, observed) / scale
-    if outcome.ensemble is not None:
-        for low, high, colour, level in style.BANDS:
-            axes.fill_between(
-                joined.index, joined[low], joined[high], color=colour, lw=0, label=percent(level)
-            )
-        axes.plot(joined.index, joined["q50"], color=style.MEDIAN, lw=1.6, label=say("Median"))
+    """`beside` is another forecast's table, and its name; by default that before a fit."""
     if beside is None and outcome.is_fit and outcome.region is None:
         earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
-        beside = earlier[earlier["indicator"] == name].set_index("year"), say("80% before the fit")
+        beside = (
+            earlier[earlier["indicator"] == name].set_index("year"),
+            say("Likely range before the fit"),
+        )
+    return draw(of_outcome(outcome, name), axes or style.new_axes(), years, beside)
+
+
+def draw(
+    data: FanData,
+    axes: Axes,
+    years: tuple[int, int] | None = None,
+    beside: tuple[pd.DataFrame, str] | None = None,
+) -> Axes:
+    """Its history, its bands, and the central scenario on top."""
+    first, last = years or (data.table.index[0] - _HISTORY_SHOWN, data.table.index[-1])
+    table = data.table.loc[:last]
+    scale, unit = scaled_unit(data.label, largest(table))
+    seen = [(x, y.loc[first:last] / scale) for x, y in data.past if len(y.loc[first:last])]
+    joined = _joined(table / scale, [x for _, x in seen])
+    if data.has_bands:
+        for low, high, colour, level in style.BANDS:
+            axes.fill_between(
+                joined.index, joined[low], joined[high], color=colour, lw=0, label=band_name(level)
+            )
+        axes.plot(joined["q50"], color=style.MEDIAN, lw=1.6, label=say("Middle estimate"))
     if beside is not None and len(other := beside[0].loc[:last]):
         for column, text in (("q10", beside[1]), ("q90", None)):
             axes.plot(other[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=text)
-    line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
-    axes.plot(table["central"] / scale, label=style.plain(worded(outcome.central_label)), **line)  # type: ignore[arg-type]
-    _draw_observed(axes, observed, scale)
+    if table["central"].notna().any():
+        line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
+        axes.plot(table["central"] / scale, label=style.plain(data.central_label), **line)  # type: ignore[arg-type]
+    _draw_past(axes, seen)
     if axes.get_ylim()[0] < 0:
-        if name.startswith("net_"):
+        if table.min(axis=None) < 0:
             axes.axhline(0, color=style.MUTED, lw=0.8)
         else:
             axes.set_ylim(bottom=0)
     axes.margins(x=0.01)
     style.whole_ticks(axes)
-    return style.finish(axes, label.title, f"{worded(outcome.region_name)}, {unit}")
+    subtitle = ", ".join(filter(None, [data.place, unit]))
+    return style.finish(axes, data.label.title, subtitle, source=data.source)
+
+
+def several(named: Mapping[str, FanData], axes: Axes, as_index: bool) -> Axes:
+    """The middle line and the likely range of each, in its own colour."""
+    first = next(iter(named.values()))
+    start = max(x.table.index[0] for x in named.values())
+    scale, unit = scaled_unit(first.label, max(largest(x.table) for x in named.values()))
+    for at, (name, data) in enumerate(named.items()):
+        middle, colour = (
+            "q50" if data.has_bands else "central",
+            style.SERIES[at % len(style.SERIES)],
+        )
+        if as_index:
+            if not (scale := data.table[middle].get(start, np.nan) / 100) > 0:
+                raise StochpopError(
+                    f"An index needs a value above zero in {start}, and {name} has none."
+                )
+            unit = say("Index, {year} = 100", year=start)
+        table = data.table / scale
+        axes.fill_between(table.index, table["q10"], table["q90"], color=colour, alpha=0.15, lw=0)
+        dashes = ("-", "--", ":")[at // len(style.SERIES) % 3]
+        axes.plot(table[middle], color=colour, lw=1.8, ls=dashes, label=style.plain(name))
+        for _, values in data.past[:1]:
+            axes.plot(values.loc[start - _HISTORY_OF_SEVERAL :] / scale, color=colour, lw=1)
+    axes.margins(x=0.01)
+    style.whole_ticks(axes)
+    parts = [unit[:1].upper() + unit[1:]]
+    parts += [say("Lines: middle estimates. Shading: likely ranges (80%)")] * any(
+        x.has_bands for x in named.values()
+    )
+    sources = " ".join(dict.fromkeys(x.source for x in named.values()))
+    return style.finish(axes, first.label.title, ". ".join(filter(None, parts)), source=sources)
 
 
 def largest(table: pd.DataFrame) -> float:
     return float(np.nanmax(table[["central", *LEVELS]].abs().to_numpy()))
 
 
-def _joined(table: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
-    """The fan, opened from the last observation before it."""
-    before = observed[observed["year"] < table.index[0]]
-    if not len(before) or table.index[0] - before["year"].max() > _LONGEST_JOIN:
+def _joined(table: pd.DataFrame, seen: list[pd.Series]) -> pd.DataFrame:
+    """The fan, opened from the last value before it."""
+    before = [x.loc[table.index[0] - _LONGEST_JOIN : table.index[0] - 1] for x in seen]
+    if not (last := [x.iloc[-1:] for x in before if len(x)]):
         return table
-    last = before.loc[before["year"][::-1].idxmax()]
-    return pd.concat([pd.DataFrame(last["value"], [last["year"]], table.columns), table])
+    return pd.concat([pd.DataFrame(dict.fromkeys(table.columns, last[0])), table])
 
 
-def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
+def _draw_past(axes: Axes, seen: list[tuple[str, pd.Series]]) -> None:
     """Each series is a line of its own, so that a break shows, and so does a gap."""
-    series = sorted(observed.groupby("series"), key=lambda item: -item[1]["year"].max())
-    for order, (name, rows) in enumerate(series):
-        values = rows.set_index("year")["value"] / scale
-        values = values.reindex(range(values.index.min(), values.index.max() + 1))
+    for order, (label, known) in enumerate(seen):
+        values = known.reindex(range(known.index.min(), known.index.max() + 1))
         is_isolated = values.shift().isna() & values.shift(-1).isna()
-        alone = values.notna() & (is_isolated | (len(rows) <= _FEW_POINTS))
+        alone = values.notna() & (is_isolated | (len(known) <= _FEW_POINTS))
         axes.plot(
             values,
             color=style.INK if order == 0 else style.MUTED,
@@ -96,7 +175,7 @@ def _draw_observed(axes: Axes, observed: pd.DataFrame, scale: float) -> None:
             markersize=4.5,
             markevery=alone.to_list(),
             zorder=5,
-            label=say("Observed") + style.plain(f" ({name})") * bool(name and len(series) > 1),
+            label=style.plain(label),
         )
 
 
@@ -122,14 +201,18 @@ def pyramid(
         if outcome.ensemble is not None:
             for low, high, colour, level in style.BANDS:
                 axes.fill_betweenx(
-                    age, rows[low], rows[high], color=colour, lw=0, label=hide + percent(level)
+                    age, rows[low], rows[high], color=colour, lw=0, label=hide + band_name(level)
                 )
-            axes.plot(rows["q50"], age, color=style.MEDIAN, lw=1.3, label=hide + say("Median"))
-        label = hide + style.plain(worded(outcome.central_label))
+            axes.plot(
+                rows["q50"], age, color=style.MEDIAN, lw=1.3, label=hide + say("Middle estimate")
+            )
+        label = hide + style.plain(worded(outcome.line_label))
         axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
         outline = at_base * side / scale
         axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
     subtitle = say(
         "{unit} at each age on {day}", unit=unit, day=days.worded(outcome.spec.reference_day)
     )
-    return style.finish_pyramid(axes, year, f"{worded(outcome.region_name)}, {subtitle}")
+    return style.finish_pyramid(
+        axes, year, f"{worded(outcome.region_name)}, {subtitle}", source=source_line(outcome)
+    )

@@ -66,6 +66,10 @@ def summary(outcome: Outcome) -> Summary:
     return Summary(years, rows, footnote)
 
 
+def what_is_shown(draws: int) -> str:
+    return f"middle estimate and likely range (80%) of {draws:,} simulated futures"
+
+
 def sentences(outcome: Outcome) -> list[str]:
     return list(_of_projection(outcome) if outcome.ensemble is None else _of_forecast(outcome))
 
@@ -106,15 +110,15 @@ def _of_forecast(outcome: Outcome) -> Iterator[str]:
         date=days.dated(outcome.spec.reference_day, first),
         bands=say(", and ").join(bands),
     )
-    people = outcome.draws_by_name["population"]
     yield say(
-        "The median for {last} is {median}, against {central} in the central scenario. The chance "
+        "The middle estimate for {last} is {median}, against {central} in the central "
+        "scenario. The chance "
         "that the population is then smaller than in {first} is {chance}.",
         first=first,
         last=last,
         median=value("population", last),
         central=value("population", last, "central"),
-        chance=chance(float((people[:, -1] < people[:, outcome.first_offset]).mean())),
+        chance=chance(outcome.chance_of_shrinking(outcome.draws_by_name["population"])),
     )
     yield say(
         "The share aged 65 or over goes from {share} to {shares} in {last} (80%). For every 100 "
@@ -150,8 +154,8 @@ def convergence(posterior: Posterior) -> str:
     if not len(table):
         return say("Every parameter is fixed, so nothing was fitted.")
     return say(
-        "The fit converged: R-hat at most {r_hat}, effective sample size at least {size}, "
-        "{divergences} divergences.",
+        "Technical check passed. The fit converged: R-hat at most {r_hat}, effective sample size "
+        "at least {size}, {divergences} divergences.",
         r_hat=figure(table["r_hat"].max(), ".3f"),
         size=figure(table["ess_bulk"].min()),
         divergences=posterior.divergences,

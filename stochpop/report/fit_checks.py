@@ -52,7 +52,8 @@ def change_sentence(outcome: Outcome) -> str:
             "The data hardly changed the forecast of the population in {year}.", year=outcome.until
         )
     return say(
-        "The data moved the median population of {year} from {before} to {after}, and its 80% band "
+        "The data moved the middle estimate for {year} from {before} to {after}, and its "
+        "likely range "
         "from {old_band} to one of {new_band}.",
         year=outcome.until,
         before=amount("population", before.q50),
@@ -100,6 +101,6 @@ def _scores_figure(rows: pd.DataFrame, position: pd.Series, what: str, size: flo
     style.whole_ticks(axes)
     return style.finish(
         axes,
-        say("Posterior predictive check"),
+        say("The fitted model beside the data"),
         say("{what}: observed less fitted, in sds", what=what),
     )

@@ -41,7 +41,7 @@ def of_model(state: ModelState) -> str:
 def of_outcome(outcome: Outcome) -> str:
     found, what = findings.summary(outcome), str(outcome.central_label)
     if outcome.ensemble is not None:
-        what = f"median and 80% band of {outcome.ensemble.draws:,} draws"
+        what = findings.what_is_shown(outcome.ensemble.draws)
     rows = {
         title: [cell.value + f" ({cell.band})" * bool(cell.band) for cell in cells]
         for title, cells in found.rows.items()

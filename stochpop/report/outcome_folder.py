@@ -12,7 +12,6 @@ from stochpop.results.outcome import Outcome
 from stochpop.support import folders, limits, progress
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.errors import StochpopError
-from stochpop.support.language import speaking
 from stochpop.support.runtime import in_background
 
 
@@ -59,6 +58,7 @@ def write(
     ages: tuple[AgeGroup, ...] = (),
     excel: bool = False,
     report: bool = True,
+    formats: tuple[str, ...] = (),
 ) -> None:
     drawn = outcome.ensemble
     folders.check_target(target)  # before any time goes into the regions
@@ -68,9 +68,9 @@ def write(
             "CSV files."
         )
     with ExitStack() as stack:
-        stack.enter_context(speaking(language, outcome.spec.translations.get(language)))  # type: ignore[call-overload]
+        stack.enter_context(outcome.speaking(language))
         if drawn:
-            progress.report("Projecting the draws", 0, 1)
+            progress.report("Simulating the futures", 0, 1)
         # The engine needs no interpreter, so imports, other scenarios and figures go beside it.
         with in_background(partial(_project, outcome)) as projected:
             from stochpop.results.folder import writing  # Polars and matplotlib are slow to import
@@ -87,12 +87,14 @@ def write(
         tables = sheets.items() or _tables(outcome, ages)
         folder = stack.enter_context(writing(target, storage.record(outcome), tables))
         if report and not outcome.is_of_place:
-            computed = stack.enter_context(in_background(partial(outcome_page.computed, outcome)))
-            figures = outcome_page.save_figures(outcome, folder)
-        progress.report("Writing the draws", 0, 1)
+            computed = stack.enter_context(
+                in_background(partial(outcome_page.computed, outcome, ages))
+            )
+            figures = outcome_page.save_figures(outcome, folder, formats)
+        progress.report("Saving the simulated futures", 0, 1)
         storage.write_model(outcome, folder, ages)
         if report and outcome.is_of_place:
-            place_page.write(outcome, ages, folder)
+            place_page.write(outcome, ages, folder, formats)
         elif report:
             outcome_page.write(outcome, folder, figures, computed())
         if excel:

@@ -1,6 +1,6 @@
 """The report of a projection, a forecast or a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from stochpop.modelfile import parsing
 from stochpop.report import (
+    answers,
     explanations,
     explorer,
     fans,
@@ -16,6 +17,7 @@ from stochpop.report import (
     fit_checks,
     html,
     premises,
+    profiles,
     regions,
     revision,
     track_record,
@@ -23,11 +25,12 @@ from stochpop.report import (
     views,
     world_record,
 )
-from stochpop.report.wording import amount, event_text, label_of
+from stochpop.report.wording import amount, event_text, label_of, source_line
 from stochpop.results import caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
 from stochpop.results.revision import of_fit
 from stochpop.scenario.priors import ranges
+from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import say
 from stochpop.uncertainty.indicators import OF_PATHS
 
@@ -57,7 +60,7 @@ def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
         if (changes := of_fit(outcome)) is not None:
             yield (
                 "revision",
-                revision.figure(changes, say("New median minus the median before the fit")),
+                revision.figure(changes, say("Middle estimate now, less that before the fit")),
             )
         yield from fit_checks.predictive_checks(outcome.state.posterior.checks)
 
@@ -114,14 +117,15 @@ def _fit(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def computed(outcome: Outcome) -> dict[str, Any]:
+def computed(outcome: Outcome, ages: tuple[AgeGroup, ...]) -> dict[str, Any]:
     """The parts of the page that take the draws through the engine again."""
     sampling = None if outcome.ensemble is None else _sampling(outcome)
-    return {"explorer": explorer.data(outcome), "sampling": sampling}
+    data, summaries = explorer.data(outcome, ages)
+    return {"explorer": data, "summaries": summaries, "sampling": sampling}
 
 
-def save_figures(outcome: Outcome, folder: Path) -> dict[str, html.Picture]:
-    return html.save_figures(_figures(outcome), folder)
+def save_figures(outcome: Outcome, folder: Path, formats: Sequence[str]) -> dict[str, html.Picture]:
+    return html.save_figures(_figures(outcome), folder, source_line(outcome), formats)
 
 
 def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) -> None:
@@ -132,19 +136,17 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
         warnings=caveats.warnings(outcome),
         stand_ins=caveats.stand_ins(outcome),
         left_out_scenarios=other_scenarios.left_out(outcome.state),
-        premises=premises.sentences(outcome),
+        premises=premises.of_user(outcome),
+        recovered=premises.of_recovery(outcome),
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
         spec=outcome.spec,
         figures=figures,
-        sections={
-            say("Fertility and mortality"): _NATURAL,
-            say("Migration"): (*_MIGRATION, *_FOREIGN),
-        }
-        | ({say("Derived projections"): _derived(outcome)} if outcome.state.derived else {}),
+        headlines=[answers.headline(outcome, x) for x in parts["summaries"]],
+        region_record=profiles.track_record(parts["summaries"][-1]),
+        region_stand_ins=outcome.spec.regions and caveats.of_indicator(outcome, "population", True),
         variants=variants.listing(outcome),
         views=views.rows(outcome),
-        ageing=_AGEING,
         sentences=findings.sentences(outcome),
         summary=findings.summary(outcome),
         hypotheses=_hypotheses(outcome),

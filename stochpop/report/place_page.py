@@ -12,12 +12,12 @@ from matplotlib.axes import Axes
 
 from stochpop.modelfile import housing
 from stochpop.modelfile.towns import positions
-from stochpop.report import fans, findings, html, premises, profiles, svg
-from stochpop.report.profiles import HIGH, LOW, MIDDLE, Profile, likely, people
-from stochpop.report.wording import amount, between, chance, exact, label_of
+from stochpop.report import answers, fans, findings, html, premises, profiles, svg
+from stochpop.report.profiles import LOW, MIDDLE, Profile, likely, people
+from stochpop.report.wording import chance, exact
 from stochpop.results import caveats, places, towns
 from stochpop.results.outcome import Outcome
-from stochpop.results.towns import CHILDREN, OLD, OLDEST, SCHOOL_STAGES
+from stochpop.results.towns import CHILDREN, OLD
 from stochpop.support import progress
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.folders import REPORT
@@ -25,7 +25,6 @@ from stochpop.support.language import figure, say
 
 PAGES = "places"
 _FULL_COLOUR_PERCENT = 20
-_SHOWN = ("share_65_plus", "mean_age", "births", "deaths", "net_migration")
 
 
 def subject(outcome: Outcome) -> Outcome:
@@ -46,77 +45,25 @@ def profile(outcome: Outcome, code: str, ages: tuple[AgeGroup, ...]) -> Profile:
     return next(x for x in profiles.of_towns(outcome, one) if x.code == code)
 
 
-def _titles() -> dict[str, str]:
-    ages = {x: say("Aged {ages}", ages=x) for x in ("16-64", OLD, OLDEST)}
-    return {"population": say("All people"), CHILDREN: say("Children under 16"), **ages}
-
-
-def _stages() -> dict[str, str]:
-    names = (
-        say("Nursery"),
-        say("Preschool"),
-        say("Primary"),
-        say("Lower secondary"),
-        say("Upper secondary"),
-    )
-    return {x: f"{name} ({x})" for x, name in zip(SCHOOL_STAGES, names, strict=True)}
-
-
-def _cells(
-    outcome: Outcome, place: Profile, name: str, years: Sequence[int]
-) -> list[tuple[str, str]]:
-    """The middle value and the likely range. The last year's flows are those of the year before."""
-    label, found = label_of(name, outcome.state.derived), []
-    for at in np.array(years) - place.years[0]:
-        levels = place.bands[name][at]
-        levels = place.bands[name][at - 1] if np.isnan(levels).all() else levels
-        if np.isnan(levels).any():
-            found.append(("", ""))
-            continue
-        is_exact = amount(label, levels[LOW]) == amount(label, levels[HIGH])
-        band = "" if is_exact else between(label, levels[LOW], levels[HIGH])
-        found.append((amount(label, levels[MIDDLE]), band))
-    return found
-
-
 def _section(outcome: Outcome, place: Profile, without: Profile | None) -> dict[str, Any]:
     """`without` is the same town without its housing plan."""
-    years, titles, derived = outcome.key_years, _titles(), outcome.state.derived
-    others = {x: label_of(x, derived) for x in (*_SHOWN, *derived) if x in place.bands}
-    tables = {
-        say("People by age"): titles,
-        say("Children by school stage"): _stages(),
-        say("Other figures"): {
-            x: y.title + f" ({y.unit})" * (x in ("mean_age", "births", "deaths", "net_migration"))
-            for x, y in others.items()
-        },
-    }
-    found: dict[str, Any] = {
-        "place": place,
-        "cards": [
-            (titles[x], people(place.then(x)[MIDDLE]), likely(place.then(x)), people(place.now(x)))
-            for x in ("population", CHILDREN, OLD)
-        ],
-        "answers": profiles.answers(place),
-        "record": profiles.track_record(place),
+    years, titles = outcome.key_years, answers.titles()
+    found: dict[str, Any] = answers.headline(outcome, place) | {
+        "record": profiles.track_record(place) if place.code != outcome.spec.region else "",
         "charts": [
             (titles[x], svg.fan(place, x, titles[x], without))
             for x in ("population", CHILDREN, OLD)
         ],
-        "tables": {
-            heading: {title: _cells(outcome, place, x, years) for x, title in rows.items()}
-            for heading, rows in tables.items()
-        },
         "plan": None,
     }
     if without is not None:
-        rows = titles | _stages()
+        rows = titles | answers.stages()
         found["plan"] = {
             "projects": [
                 _project(x) for x in housing.of_files(outcome.state.files) if x.town == place.code
             ],
             "rows": {
-                title: [_cells(outcome, y, x, years[-1:])[0] for y in (without, place)]
+                title: [answers.cells(outcome, y, x, years[-1:])[0] for y in (without, place)]
                 + [
                     (
                         figure(
@@ -275,9 +222,15 @@ def _faults(outcome: Outcome) -> list[str]:
     return [findings.convergence(posterior)] if posterior and posterior.faults() else []
 
 
-def write(outcome: Outcome, ages: tuple[AgeGroup, ...], folder: Path) -> None:
+def write(
+    outcome: Outcome, ages: tuple[AgeGroup, ...], folder: Path, formats: Sequence[str]
+) -> None:
     site = _Site(outcome, ages)
-    site.write(site.top.code, folder / REPORT, html.save_figures(_figures(site.top), folder))
+    site.write(
+        site.top.code,
+        folder / REPORT,
+        html.save_figures(_figures(site.top), folder, formats=formats),
+    )
     for done, (code, name) in enumerate(site.files.items()):
         progress.report("Writing the pages", done, len(site.files))
         (folder / PAGES).mkdir(exist_ok=True)

@@ -12,7 +12,7 @@ from stochpop.report.wording import Label, exact, label_of
 from stochpop.results import solved
 from stochpop.results.outcome import Outcome
 from stochpop.support import days
-from stochpop.support.language import percent, say, worded
+from stochpop.support.language import percent, say, scenario_name, worded
 
 # The sections of a model file that shape the bands, and not the central scenario.
 _OF_THE_BANDS = ("priors", "history.years", "history.shock_years", "regions.spread")
@@ -20,8 +20,12 @@ _OF_THE_BASE = ("population.error_percent", "population.from_register")
 
 
 def sentences(outcome: Outcome) -> list[str]:
+    return of_user(outcome) + of_recovery(outcome)
+
+
+def of_recovery(outcome: Outcome) -> list[str]:
     recovered = outcome.spec.recovered.notes() if outcome.spec.recovered else []
-    return of_user(outcome) + [worded(x) for x in recovered if not x.is_warning]
+    return [worded(x) for x in recovered if not x.is_warning]
 
 
 def of_user(outcome: Outcome) -> list[str]:
@@ -86,7 +90,7 @@ def of_fans(outcome: Outcome) -> Iterator[str]:
         yield say(
             "The fans are around the scenario {name}, which takes the central one's place. "
             "They do not say how likely it is.",
-            name=state.scenario,
+            name=scenario_name(state.scenario),
         )
     if after_fit.applies(state) and state.fitted_years:
         yield say(
@@ -129,7 +133,7 @@ def _solution(outcome: Outcome) -> str:
     assert asked is not None and asked.level is not None
     target = exact(asked.value)
     if asked.chance == 0.5:
-        target = say("{value}, as the median", value=target)
+        target = say("{value}, as the middle estimate", value=target)
     elif asked.chance is not None:
         values = {"value": target, "chance": percent(100 * asked.chance)}
         target = (

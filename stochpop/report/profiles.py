@@ -1,7 +1,7 @@
 """The figures of a place that a councillor asks for, and the answers in words."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -14,11 +14,13 @@ from stochpop.report.wording import amount, between, chance
 from stochpop.results import town_notes, towns
 from stochpop.results.outcome import Outcome
 from stochpop.results.towns import CHILDREN, OLD, REPORTED, OfParent
+from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import percent, say, worded
 from stochpop.support.notes import Note
 from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 RECORD = files("stochpop.report") / "town_record.json"
+_USUAL_GROUPS = ("0-14", "15-64", "6-15", "16-66", "20-64", "67+", "75+", "85+")
 LOW, MIDDLE, HIGH = (list(LEVELS).index(x) for x in ("q10", "q50", "q90"))
 
 
@@ -57,8 +59,13 @@ def _wide(values: np.ndarray) -> np.ndarray:
     return np.broadcast_to(values, (*values.shape[:-1], len(LEVELS)))
 
 
-def of_region(outcome: Outcome) -> Profile:
-    cells, first = towns.reported_cells(), outcome.first_offset
+def group_names(ages: Sequence[AgeGroup]) -> list[str]:
+    """The age groups whose bands a region's profile has."""
+    return list(dict.fromkeys([*REPORTED, *_USUAL_GROUPS, *map(str, ages)]))
+
+
+def of_region(outcome: Outcome, ages: Sequence[AgeGroup] = ()) -> Profile:
+    cells, first = towns.reported_cells(group_names(ages)), outcome.first_offset
     if outcome.ensemble is None:
         groups, shrinks = (
             _wide(np.einsum("ysa,gsa->yg", outcome.pyramids, cells)[..., None]),
@@ -67,16 +74,16 @@ def of_region(outcome: Outcome) -> Profile:
     else:
         weights = np.broadcast_to(cells, (len(outcome.years), *cells.shape))
         groups = quantiles(outcome.place.weighted(weights))
-        shrinks = _shrinks(outcome.place.indicators["population"], first)
+        shrinks = outcome.chance_of_shrinking(outcome.place.indicators["population"])
     columns = ["central"] if outcome.ensemble is None else list(LEVELS)
     bands = {
         str(name): _wide(rows.set_index("year")[columns].reindex(outcome.years).to_numpy())
         for name, rows in outcome.indicators.groupby("indicator", sort=False)
     }
     past = outcome.observed[outcome.observed["indicator"] == "population"].sort_values("year")
-    past = past[past["year"] > outcome.years[0] - 30]
+    past = past[(past["year"] > outcome.years[0] - 30) & ~past["is_estimate"]]
     counted = [(x["year"].to_numpy(), x["value"].to_numpy()) for _, x in past.groupby("series")]
-    bands |= dict(zip(REPORTED, groups.swapaxes(0, 1), strict=True))
+    bands |= dict(zip(group_names(ages), groups.swapaxes(0, 1), strict=True))
     return Profile(
         outcome.code, worded(outcome.region_name), outcome.years, first, bands, shrinks, counted
     )
@@ -153,9 +160,16 @@ def _record() -> dict[str, dict[str, float]]:
 
 
 def track_record(place: Profile) -> str:
-    """How the likely ranges of such towns have held."""
-    if not (place.is_town and place.has_bands):
+    """How the likely ranges of such places have held."""
+    if not place.has_bands:
         return ""
+    if not place.is_town:
+        return say(
+            "In tests on Spain's provinces, 1 to 10 years ahead, such ranges held the real "
+            "population "
+            "{held} of the time. Later years have not been tested.",
+            held=percent(_record()["regions"]["held_percent"]),
+        )
     size = str(size_class(np.array([place.now()]))[0])
     return say(
         "In tests on Spanish municipalities of this size, 1 to 10 years ahead, such ranges held "

@@ -1,27 +1,23 @@
 """What the report says of the regions: a map, a table, each one's charts, and how they fared."""
 
+from dataclasses import replace
 from math import isqrt
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from stochpop.inference import drawing
 from stochpop.inference.scores import relative_errors
 from stochpop.regions.fitting import summary as typical_shocks
 from stochpop.report import svg
-from stochpop.report.wording import amount, between, chance
+from stochpop.report.wording import amount, between, chance, source_line
 from stochpop.results import places
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import figure, percent, say
 
-_FULL_COLOUR_PERCENT = 15
-
-
-def _colours(shrinking: float) -> str:
-    """`shrinking` runs from -1 to 1."""
-    ink = "#fff" if abs(shrinking) > 0.75 else "#1c2530"
-    return f"background: {svg.colour(shrinking)}; color: {ink}"
+_FULL_COLOUR_PERCENT = 20
 
 
 def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
@@ -41,21 +37,15 @@ def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[st
         (change, figure(change, "+.1f")),
         (old[middle].iloc[-1], figure(old[middle].iloc[-1], ".1f")),
     ]
-    mark, shade = figure(change, "+.0f"), np.clip(-change / _FULL_COLOUR_PERCENT, -1, 1)
     if shocks is not None:
-        width = 50 * (last.q90 - last.q10) / max(last.q50, 1e-9)
         cells[2:2] = [
             (last.q10, between("population", last.q10, last.q90, short=True)),
-            (width, f"± {figure(width, '.1f')}"),
         ]
         cells.append((shrinks, chance(shrinks)))
-        mark, shade = figure(100 * shrinks), 2 * shrinks - 1
     return {
         "code": code,
         "name": section.name,
         "tile": section.tile,
-        "mark": mark,
-        "colours": _colours(shade),
         "shrinks": shrinks,
         "change": change,
         "cells": cells,
@@ -81,7 +71,8 @@ def score_sentences(scores: pd.DataFrame) -> list[str]:
             shares95=percent(shares.coverage_95),
         ),
         say(
-            "In {last}, the median missed a region's share by {error} on average. Holding each "
+            "In {last}, the middle estimate missed a region's share by {error} on average. "
+            "Holding each "
             "share constant missed by {constant}.",
             last=last,
             error=percent(at_end.error, 1),
@@ -101,6 +92,55 @@ def shrinking_sentence(outcome: Outcome) -> str:
         regions=len(chances),
         last=outcome.until,
         first=outcome.key_years[0],
+    )
+
+
+def _maps(outcome: Outcome, leaves: list[dict[str, Any]]) -> dict[str, tuple[str, Markup]]:
+    """By what they show: its name, and the map."""
+    years, steps = {"first": outcome.key_years[0], "last": outcome.until}, np.linspace(-1, 1, 5)
+
+    def signed(change: float) -> str:
+        return say("{value}%", value=figure(round(change) + 0.0, "+.0f"))
+
+    def drawn(title: str, marks: list[tuple[float, str]], key: list[str]) -> Markup:
+        tiles = [
+            svg.Tile(x["code"], x["name"], x["tile"], *y)
+            for x, y in zip(leaves, marks, strict=True)
+        ]
+        return svg.tiles(
+            tiles,
+            title,
+            list(zip(steps, key, strict=True)),
+            source_line(replace(outcome, region=leaves[0]["code"])),
+        )
+
+    found = {}
+    if outcome.ensemble is not None:
+        title = say("Chance of having fewer people in {last} than in {first}", **years)
+        marks = [(2 * x["shrinks"] - 1, _short(x["shrinks"])) for x in leaves]
+        found["shrinking"] = (
+            say("Chance of shrinking"),
+            drawn(title, marks, [chance((x + 1) / 2) for x in steps]),
+        )
+    title = say("Change in population from {first} to {last}", **years)
+    marks = [
+        (np.clip(-x["change"] / _FULL_COLOUR_PERCENT, -1, 1), signed(x["change"])) for x in leaves
+    ]
+    return found | {
+        "growth": (
+            say("Growth"),
+            drawn(title, marks, [signed(-x * _FULL_COLOUR_PERCENT) for x in steps]),
+        )
+    }
+
+
+def _short(probability: float) -> str:
+    return (
+        f"<{percent(1)}"
+        if probability < 0.01
+        else f">{percent(99)}"
+        if probability > 0.99
+        else chance(probability)
     )
 
 
@@ -124,7 +164,7 @@ def section(outcome: Outcome) -> dict[str, Any]:
     return {
         "leaves": leaves,
         "larger": larger,
-        "columns": max(region["tile"][1] for region in leaves),
+        "maps": _maps(outcome, leaves),
         "is_mapped": is_mapped,
         "shocks": None
         if shocks is None

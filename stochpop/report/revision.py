@@ -30,7 +30,10 @@ def sentence(table: pd.DataFrame, later: str | None = None, earlier: str | None 
     words = {"year": int(year), "change": amount("population", abs(parts.sum()))}
     words["direction"] = say("higher") if parts.sum() >= 0 else say("lower")
     first = (
-        say("The median population of {year} is {change} {direction} than before.", **words)
+        say(
+            "The middle estimate of the population of {year} is {change} {direction} than before.",
+            **words,
+        )
         if later is None
         else say(
             "The population of {year} is {change} {direction} in {later} than in {earlier}.",

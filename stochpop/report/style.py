@@ -1,7 +1,9 @@
 """The look that all figures share. It is set on each figure, never in matplotlib's settings."""
 
 import io
+import textwrap
 from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from stochpop.report import fonts
 from stochpop.support import language
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE
 
@@ -24,17 +27,20 @@ BANDS = (
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a6a3a")
 _DOTS_PER_INCH = 170
+_BELOW = 1.4  # inches under the axes, for three rows of a legend and a source line
+_SOURCE = "source"
 
 MakeAxes = Callable[[float], Axes]
 
 
 def new_axes(height: float = 3.9, new_figure: Callable[..., Figure] = Figure) -> Axes:
     # Fixed margins, because automatic layout doubles the time that a figure takes.
+    height += _BELOW - 0.85
     figure = new_figure(figsize=(6.0, height))
-    return figure.add_axes((0.095, 0.85 / height, 0.875, 1 - 1.5 / height))
+    return figure.add_axes((0.095, _BELOW / height, 0.875, 1 - (_BELOW + 0.65) / height))
 
 
-def pyplot_axes(height: float) -> Axes:
+def pyplot_axes(height: float = 3.9) -> Axes:
     """As `new_axes`, on a figure that pyplot knows and so shows."""
     from matplotlib import pyplot
 
@@ -46,7 +52,11 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Axes:
+def finish(
+    axes: Axes, title: str, subtitle: str, legend_columns: int = 3, source: str = ""
+) -> Axes:
+    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
+    legend_columns = min(legend_columns, 3 if longest < 33 else 2)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(MUTED)
     axes.tick_params(colors=MUTED, labelsize=10, left=False)
@@ -63,16 +73,31 @@ def finish(axes: Axes, title: str, subtitle: str, legend_columns: int = 4) -> Ax
             borderaxespad=2.0,
             ncols=legend_columns,
             frameon=False,
-            fontsize=9,
+            fontsize=8.5,
             handlelength=1.6,
-            columnspacing=1.2,
+            columnspacing=1.0,
+            labelspacing=0.35,
         )
+    credit(axes, source or language.say("Source: stochpop's own calculation."))
     return axes
+
+
+def credit(axes: Axes, source: str) -> None:
+    """Put this source line under the legend, in place of any other."""
+    for old in [x for x in axes.texts if x.get_gid() == _SOURCE]:
+        old.remove()
+    legend = axes.get_legend()
+    rows = -(-len(legend.texts) // legend._ncols) if legend else 2  # type: ignore[attr-defined]
+    lines = plain(textwrap.fill(source, 112))
+    where = (-0.06, 0), (0, -27 - 12 * rows), "axes fraction", "offset points"
+    axes.annotate(lines, *where, color=MUTED, size=7, va="top", gid=_SOURCE)
+    fonts.cover(axes)
 
 
 def retitle(axes: Axes, title: str) -> None:
     size = min(13, 560 / max(len(title), 1))  # a long title shrinks to fit
     axes.set_title(plain(title), loc="left", y=1, pad=22, color=INK, size=size, weight="bold")
+    fonts.cover(axes)
 
 
 def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> None:
@@ -99,6 +124,7 @@ def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> 
             size=8.5,
             va="center",
         )
+    fonts.cover(axes)
 
 
 def whole_ticks(axes: Axes) -> None:
@@ -113,7 +139,9 @@ def number_ticks(signed: bool = True) -> FuncFormatter:
     )
 
 
-def finish_pyramid(axes: Axes, year: int, subtitle: str, legend_columns: int = 4) -> Axes:
+def finish_pyramid(
+    axes: Axes, year: int, subtitle: str, legend_columns: int = 3, source: str = ""
+) -> Axes:
     for x, side, text in (
         (0.02, "left", language.say("Men")),
         (0.98, "right", language.say("Women")),
@@ -125,7 +153,14 @@ def finish_pyramid(axes: Axes, year: int, subtitle: str, legend_columns: int = 4
     axes.axvline(0, color=MUTED, lw=0.8)
     axes.xaxis.set_major_formatter(number_ticks(signed=False))
     title = language.say("Population by sex and age, {year}", year=year)
-    return finish(axes, title, subtitle, legend_columns)
+    return finish(axes, title, subtitle, legend_columns, source)
+
+
+def save(axes: Axes, path: Path) -> None:
+    """As PNG, SVG or PDF, by the path's ending."""
+    assert isinstance(axes.figure, Figure)
+    undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
+    axes.figure.savefig(path, dpi=_DOTS_PER_INCH, metadata=undated)
 
 
 def pixels_of(axes: Axes) -> np.ndarray:

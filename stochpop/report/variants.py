@@ -11,7 +11,7 @@ from stochpop.report import fans, style
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
 from stochpop.results import other_scenarios
 from stochpop.results.outcome import Outcome
-from stochpop.support.language import say
+from stochpop.support.language import say, scenario_name
 from stochpop.support.notes import Note
 
 _IN_ONE_FIGURE = 8
@@ -45,7 +45,7 @@ def listing(outcome: Outcome) -> ScenarioListing | None:
         found = [(x, table.loc[name, x, year]) for x, year in columns]
         cells = [(amount(x, at.value, short=True), ordinal(at.percentile)) for x, at in found]
         text = outcome.spec.central_label if name == CENTRAL else described[name].description
-        return ScenarioRow(name, text, cells)
+        return ScenarioRow(scenario_name(name), text, cells)
 
     headings = [f"{label_of(name).title}, {year}" for name, year in columns]
     return ScenarioListing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
@@ -69,7 +69,7 @@ def _on_the_fan(outcome: Outcome, names: list[str]) -> Axes:
     for name in names:
         line = rows[rows["scenario"] == name].set_index("year")["value"] / scale
         axes.plot(line, color=style.EARLIER, lw=1.1, zorder=3)
-        ends[name] = line.iloc[-1]
+        ends[scenario_name(name)] = line.iloc[-1]
     axes.autoscale(axis="y")
     style.retitle(axes, say("Scenarios on the fan"))
     style.label_ends(axes, outcome.until, ends, style.EARLIER)

@@ -63,7 +63,9 @@ def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     for name in dict.fromkeys(["population", *viewed]):
         years = outcome.spec.base_year - _YEARS_OF_HISTORY, outcome.until
         lines = _without(outcome).indicator(name).reindex(outcome.indicator(name).index)
-        axes = fans.fan(outcome, name, years=years, beside=(lines, say("80% without the views")))
+        axes = fans.fan(
+            outcome, name, years=years, beside=(lines, say("Likely range without the views"))
+        )
         label = label_of(name, outcome.state.derived)
         style.retitle(axes, say("{what}, with and without the views", what=label.title))
         yield f"views_{name}", axes

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import pandas as pd
+
 from stochpop.modelfile.derived import Derived
 from stochpop.modelfile.schema import Event
+from stochpop.results.outcome import Outcome
 from stochpop.support import days
 from stochpop.support.language import figure, percent, say, worded
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
@@ -35,7 +38,7 @@ LABELS = {
     "e65_male": Label("Men's life expectancy at 65", "years", 1),
     "e65_female": Label("Women's life expectancy at 65", "years", 1),
     "mean_age": Label("Mean age", "years", 1),
-    "median_age": Label("Median age", "years", 1),
+    "median_age": Label("Median age", "years: half of the people are younger", 1),
     "population_share": Label("Share of the whole", "percent", 2, True),
     "share_0_14": Label("Share aged 0-14", "percent of the population", 1, True),
     "share_65_plus": Label("Share aged 65+", "percent of the population", 1, True),
@@ -58,6 +61,38 @@ def label_of(
         )
     unit = say("on {day}", day=days.worded(day)) if label.unit == _OF_STOCKS else worded(label.unit)
     return label._replace(title=worded(label.title), unit=unit)
+
+
+def band_name(level: int) -> str:
+    names = {50: say("Middle half"), 80: say("Likely range"), 95: say("Very likely range")}
+    return f"{names[level]} ({percent(level)})"
+
+
+def source_line(outcome: Outcome) -> str:
+    said = [
+        say(
+            "Source: stochpop's own calculation. Assumptions: {label}.",
+            label=worded(outcome.central_label),
+        )
+    ]
+    said += [say("Estimates stand in for some local data.")] * bool(
+        outcome.region and outcome.spec.stand_ins
+    )
+    said += [say("Fitted to new data.")] * outcome.is_fit
+    said += [say("With the user's views.")] * bool(outcome.ensemble and outcome.state.conditions)
+    return " ".join(said)
+
+
+def past_series(rows: pd.DataFrame) -> list[tuple[str, pd.Series]]:
+    """One indicator's past by year, with a label for each series. The latest observed is first."""
+    found, names = [], rows["series"][~rows["is_estimate"]].nunique()
+    rows = rows.assign(series=rows["series"].where(~rows["is_estimate"], ""))
+    groups = rows.sort_values("year").groupby(["is_estimate", "series"])
+    for (is_estimate, name), own in sorted(groups, key=lambda x: (x[0][0], -x[1]["year"].max())):
+        label = say("Estimated from the data") if is_estimate else say("Observed")
+        values = own.drop_duplicates("year", keep="last").set_index("year")["value"]
+        found.append((label + f" ({name})" * bool(name and names > 1), values))
+    return found
 
 
 def scale_of(count: float) -> tuple[float, str]:

@@ -14,7 +14,7 @@ from stochpop.report.wording import label_of
 from stochpop.results import caveats
 from stochpop.results.outcome import Outcome
 from stochpop.support import progress
-from stochpop.support.language import say, worded
+from stochpop.support.language import say, scenario_name, worded
 from stochpop.support.notes import term
 
 WORKBOOK = "results.xlsx"
@@ -25,7 +25,11 @@ _OPTIONS = {"constant_memory": True, "strings_to_formulas": False, "strings_to_u
 
 
 def _statistics(outcome: Outcome) -> dict[str, str]:
-    found = {"central": worded(outcome.central_label), "value": say("Value"), "q50": say("Median")}
+    found = {
+        "central": worded(outcome.line_label),
+        "value": say("Value"),
+        "q50": say("Middle estimate (median)"),
+    }
     for level, low, high in ((50, "q25", "q75"), (80, "q10", "q90"), (95, "q025", "q975")):
         found[low] = say("{level}% band, low", level=level)
         found[high] = say("{level}% band, high", level=level)
@@ -61,7 +65,7 @@ class _Writer:
         names[outcome.spec.region] = worded(outcome.spec.region_name)
         sexes = {"male": say("Men"), "female": say("Women"), "total": say("Both sexes")}
         wordings: dict[str, dict[str, Any]] = {
-            "scenario": {say("Scenario"): str},
+            "scenario": {say("Scenario"): scenario_name},
             "region": {say("Code"): str, say("Region"): names.get},
             "indicator": {
                 say("Indicator"): lambda x: self._label(x).title,
@@ -115,7 +119,7 @@ class _Writer:
                 findings.convergence(state.posterior),
             ]
         parts: Mapping[str, Iterable] = {
-            worded(outcome.spec.title): [*about, *left_out],
+            outcome.title: [*about, *left_out],
             say("Sources"): [*outcome.spec.sources, *(term(x["name"]) for x in state.sources)],
             say("Stand-ins and limits"): caveats.stand_ins(outcome),
             say("Notes on the data"): state.notes,

@@ -75,7 +75,9 @@ def write(outcome: Outcome, ages: tuple[AgeGroup, ...], path: Path) -> None:
             for one in of_towns:
                 assert one.drawn is not None
                 for name, values in one.drawn.by_draw.items():
-                    file[name][:, first : first + len(one.codes)] = values.swapaxes(0, 1)
+                    for at in range(0, len(values), 4 * _PLACES_IN_CHUNK):  # each is copied
+                        some = values[at : at + 4 * _PLACES_IN_CHUNK].swapaxes(0, 1)
+                        file[name][:, first + at : first + at + some.shape[1]] = some
                 first += len(one.codes)
 
     netcdf.write(path, fill)

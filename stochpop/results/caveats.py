@@ -10,6 +10,7 @@ from stochpop.results.outcome import Outcome
 from stochpop.scenario import history, starting_values, weights
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
+from stochpop.uncertainty.indicators import OF_GROUPS
 
 _FEW_YEARS_OF_WEIGHTS = 6
 _YEARS_HELD = 5  # for which age patterns may stand still without a note
@@ -36,6 +37,33 @@ def _of_scenario(outcome: Outcome) -> list[Note]:
         *places.missed_observations(outcome),
         *town_notes.stand_ins(outcome),
     ]
+
+
+def of_indicator(outcome: Outcome, name: str, is_of_region: bool) -> list[Note]:
+    """The stand-ins to show beside its figure, of the whole or of any region."""
+    own, found = outcome.state.derived.get(name), []
+    if own is not None and any(
+        outcome.state.derived.get(x, own).weights is not None for x in own.ratio or [name]
+    ):
+        found.append(
+            Note(
+                "This figure rests on weights by age, such as rates or costs. See the "
+                "stand-ins and limits."
+            )
+            if not is_of_region
+            else Note("Stand-in: this region has the weights by age of the whole, and not its own.")
+        )
+    if name in OF_GROUPS and outcome.spec.stand_ins:
+        found.append(Note("This figure rests in part on estimates. See the stand-ins and limits."))
+    if is_of_region and (outcome.spec.stand_ins or outcome.state.regional().stand_ins):
+        found.append(
+            Note(
+                "This region's figures are stochpop's own. Estimates stand in for some of its "
+                "data: "
+                "see the stand-ins and limits."
+            )
+        )
+    return found
 
 
 def _of_regional_weights(outcome: Outcome) -> list[Note]:
@@ -112,5 +140,7 @@ def stand_ins(outcome: Outcome) -> list[Note]:
             )
         )
     elif state.strata.groups:
-        notes.append(Note("The native and foreign populations share each draw's deviations."))
+        notes.append(
+            Note("The native and foreign populations share each simulated future's deviations.")
+        )
     return notes

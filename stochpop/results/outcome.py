@@ -1,6 +1,8 @@
 """The outcome of one projection or forecast in one place: its central lines, draws and tables."""
 
+import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +15,7 @@ from stochpop.inference.state import ModelState
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.schema import Spec
 from stochpop.results import past
+from stochpop.support.language import scenario_name, speaking, worded
 from stochpop.support.memo import once
 from stochpop.support.notes import Note
 from stochpop.uncertainty import tables
@@ -66,13 +69,27 @@ class Outcome:
     def whole(self) -> "Outcome":
         return replace(self, region=None, with_parts=False) if self.region else self
 
+    def speaking(self, lang: str) -> AbstractContextManager[None]:
+        return speaking(lang, self.spec.translations.get(lang))  # type: ignore[call-overload]
+
+    @property
+    def title(self) -> str:
+        """In the reader's language, and with the year that this outcome stops in."""
+        return re.sub(rf"\b{self.spec.horizon}\b", str(self.until), worded(self.spec.title))
+
+    @property
+    def line_label(self) -> Note:
+        """Whoever made the assumptions, the figures that follow from them are stochpop's."""
+        if self.state.scenario == CENTRAL:
+            return Note("Central scenario, by stochpop")
+        return Note("Scenario {name}, by stochpop", name=scenario_name(self.state.scenario))
+
     @property
     def central_label(self) -> Note | str:
-        if self.is_town and self.state.scenario == CENTRAL:
-            return Note("stochpop's central path")
+        """Whose assumptions they are."""
         if self.state.scenario == CENTRAL:
             return self.spec.central_label
-        return Note("Scenario {name}", name=self.state.scenario)
+        return Note("Scenario {name}", name=scenario_name(self.state.scenario))
 
     @property
     def years(self) -> np.ndarray:
@@ -100,7 +117,6 @@ class Outcome:
     def observed(self) -> pd.DataFrame:
         return past.indicators(self.state, self.region)
 
-    @once
     def _projected(self, scenario: str | None) -> tuple[np.ndarray, Mapping[str, np.ndarray]]:
         """A scenario's population `[year, sex, age]` and indicators."""
         whole, strata = self.state.central(scenario), self.state.strata
@@ -125,7 +141,14 @@ class Outcome:
     @property
     def pyramids(self) -> np.ndarray:
         """The scenario's, `[year, sex, age]`."""
-        return self._projected(None)[0][: len(self.years)]
+        return self.pyramids_of(None)
+
+    def pyramids_of(self, scenario: str | None) -> np.ndarray:
+        return self._projected(scenario)[0][: len(self.years)]
+
+    def chance_of_shrinking(self, people: np.ndarray) -> float:
+        """From the start that the tables give, to the last of `people[draw, year]`."""
+        return float(np.mean(people[:, -1] < np.median(people[:, self.first_offset])))
 
     def lines(self, scenario: str | None = None) -> dict[str, np.ndarray]:
         """Each indicator by year, by default in the scenario that the outcome is centred on."""

@@ -34,8 +34,7 @@ def _summary(outcome: Outcome, code: str) -> RegionSummary:
     view, shrinks = replace(outcome, region=code, with_parts=False), np.nan
     view.population, view.indicators  # noqa: B018  # on this thread
     if view.ensemble is not None:
-        people = view.draws_by_name["population"]
-        shrinks = float(np.mean(people[:, -1] < people[:, view.first_offset]))
+        shrinks = view.chance_of_shrinking(view.draws_by_name["population"])
         memo.forget(view, "draws_by_name")  # too large to keep for all regions
     return RegionSummary(view, shrinks)
 
@@ -87,7 +86,8 @@ def missed_observations(outcome: Outcome) -> list[Note]:
     return [
         Note(
             "Warning: the fit misses {count:,} of the regions' observations. The furthest is "
-            "{name} of {region} in {year}, where a typical draw is {gap} from the observed "
+            "{name} of {region} in {year}, where a typical simulated future is {gap} from the "
+            "observed "
             "{value}. The regions must add up to the whole, so give the figures of all of them, "
             "or of the whole too.",
             count=len(missed),

@@ -108,15 +108,15 @@ def _of_towns(found: dict[str, Lacks], outcome: Outcome) -> Iterator[Note]:
 
     if some := [x for x, y in found.items() if y.groups == 1]:
         yield Note(
-            "Stand-in: no age groups are known of {names}. Each pyramid is estimated from the "
-            "town's size, its growth and its parent's ages. The bands include that estimate's "
+            "Stand-in: no age groups are known of {names}. They are estimated from the "
+            "town's size, its growth and its parent's ages. The ranges include that estimate's "
             "error.",
             names=those(some),
         )
     if some := [x for x, y in found.items() if y.groups > 1 and of_ages(y, base_year)]:
         yield Note(
-            "Stand-in: the pyramids of {names} in {year} are estimated from age groups, or from an "
-            "earlier year, and from the parent's ages. The bands include that estimate's error.",
+            "Stand-in: the ages of {names} in {year} are estimated from age groups, or from an "
+            "earlier year, and from the parent's ages. The ranges include that estimate's error.",
             names=those(some),
             year=base_year,
         )
@@ -163,7 +163,7 @@ def _of_towns(found: dict[str, Lacks], outcome: Outcome) -> Iterator[Note]:
         )
     yield Note(
         "A town's share of its parent follows its own history and that of towns like it, under "
-        "every scenario. Its bands were tested up to {years} years ahead, for its total and for "
+        "every scenario. Its ranges were tested up to {years} years ahead, for its total and for "
         "age groups, and not for its births, deaths or migration.",
         years=_YEARS_TESTED,
     )

@@ -1,7 +1,8 @@
 """The towns within an outcome's place: their summaries, a parent at a time, and their tables."""
 
 import weakref
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
@@ -20,9 +21,10 @@ from stochpop.support import cache, cluster, progress
 from stochpop.support.age_groups import AgeGroup, parse
 from stochpop.support.axes import AGE_LABELS, SEXES
 from stochpop.support.memo import once
+from stochpop.support.runtime import concurrent_map
 from stochpop.towns.cohorts import CELLS
 from stochpop.towns.draws import FamilyDraws, ParentDraws
-from stochpop.towns.summaries import Summary, Wanted, summarise
+from stochpop.towns.summaries import TownSummary, Wanted, summarise
 from stochpop.uncertainty import tables
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
 
@@ -37,8 +39,8 @@ class OfParent(NamedTuple):
 
     parent: str
     codes: list[str]
-    central: Summary
-    drawn: Summary | None
+    central: TownSummary
+    drawn: TownSummary | None  # with each town's `by_age` packed
 
 
 @once
@@ -52,9 +54,9 @@ def chosen(outcome: Outcome) -> dict[str, list[str]]:
     return found
 
 
-def reported_cells() -> np.ndarray:
+def reported_cells(names: Sequence[str] = REPORTED) -> np.ndarray:
     """`[group, sex, age]`."""
-    return np.concatenate([cells_of(parse(x))[-1:] for x in REPORTED])
+    return np.concatenate([cells_of(parse(x))[-1:] for x in names])
 
 
 def _derive(
@@ -89,9 +91,23 @@ class _Task(NamedTuple):
     with_plans: bool = True
 
 
+def _packed(people: np.ndarray) -> bytes:
+    """In hundredths of a person, which halves the largest file. Like bytes go together."""
+    hundredths = np.rint(people.astype(float) * 100).astype("<u4")
+    return zlib.compress(hundredths.reshape(-1, 1).view(np.uint8).T.tobytes(), 1)
+
+
+def _unpacked(content: bytes) -> np.ndarray:
+    return (
+        np.frombuffer(zlib.decompress(content), np.uint8).reshape(4, -1).T.copy().view("<u4") / 100
+    )
+
+
 def _summarised(wanted: tuple[Wanted, Wanted], task: _Task) -> OfParent:
     at = np.array([task.central.family.codes.index(x) for x in task.codes])
     drawn = summarise(task.drawn, at, wanted[1], task.with_plans) if task.drawn else None
+    if drawn:
+        drawn = drawn._replace(by_age=np.array(concurrent_map(_packed, drawn.by_age), object))
     central = summarise(task.central, at, wanted[0], task.with_plans)
     return OfParent(task.parent, task.codes, central, drawn)
 
@@ -144,9 +160,14 @@ class Summaries:
         self._removal = weakref.finalize(self, remove, folder, lock)
 
     def _computed(self, parents: list[str]) -> Iterator[OfParent]:
-        keep = len(self._chosen) == 1
+        # A town's own figures and its housing plan ask for its family again.
+        keep = (
+            self._outcome.is_town
+            or self._outcome.spec.towns is None
+            or bool(self._outcome.spec.towns.housing)
+        )
         tasks = (_task(self._outcome, x, self._chosen[x], keep) for x in parents)
-        if keep and parents:
+        if len(self._chosen) == 1:
             progress.report("Projecting the towns", 0, 1)
         if self._scheduler is None:  # each uses all cores, and one at a time takes least memory
             return (_summarised(self._wanted, x) for x in tasks)
@@ -185,14 +206,13 @@ def indicators(outcome: Outcome, ages: tuple[AgeGroup, ...] = ()) -> Iterator[pd
 
 
 def population(outcome: Outcome, ages: tuple[AgeGroup, ...] = ()) -> Iterator[pd.DataFrame]:
-    """Quantiles are rounded to a hundredth of a person, which halves the largest file."""
     for one in summaries(outcome, ages):
         for at in range(0, len(one.codes), _TOWNS_AT_ONCE):
             some = slice(at, at + _TOWNS_AT_ONCE)
             keys = tables.keys(
                 region=one.codes[some], year=outcome.years, sex=SEXES, age=AGE_LABELS
             )
-            spread = one.drawn and one.drawn.by_age[some].astype(float).round(2)
+            spread = one.drawn and np.array(list(map(_unpacked, one.drawn.by_age[some])))
             yield tables.with_values(keys, one.central.by_age[some].round(7), spread)
 
 

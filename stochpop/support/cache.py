@@ -1,10 +1,11 @@
 """Where stochpop keeps what it can compute again. Deleting the folder is always safe."""
 
 import hashlib
+import math
 import os
 import pickle
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -14,12 +15,18 @@ from typing import Any, TypeVar
 
 from platformdirs import user_cache_path
 
+from stochpop.support.errors import StochpopError
+
 Result = TypeVar("Result")
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas", "xarray")
 _READERS = ("polars", "python-calamine", "babel", "pydantic")
 _RANDOM_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_random_seed_offset")
 _PACKAGE = Path(__file__).parents[1]
 _NEVER_KEPT = ("report", "cli", "shipped_models")  # a model is known by its own files
+# The folders whose size is limited. The others hold the work of unfinished runs and downloads.
+KEPT = ("programs", "compiled", "results")
+_USUAL_GB = 2
+_untrimmed: dict[Path, float] = {}  # bytes written since the last trimming
 _is_bypassed = ContextVar("cache_is_bypassed", default=False)
 
 
@@ -101,6 +108,8 @@ def read(path: Path) -> Any:
         seal, content = file.read(hashlib.sha256().digest_size), file.read()
     if seal != _seal(path, content):
         raise OSError(f"{path} is damaged.")
+    with suppress(OSError):
+        os.utime(path)  # so that it counts as recently used
     return pickle.loads(content)
 
 
@@ -119,3 +128,43 @@ def put(path: Path, content: bytes) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+    if path.parent.name in KEPT:
+        _note_growth(folder(), len(content))
+
+
+def limit_bytes() -> float:
+    text = os.environ.get("STOCHPOP_CACHE_GB") or str(_USUAL_GB)
+    with suppress(ValueError):
+        if (gigabytes := float(text)) >= 0:
+            return gigabytes * 1e9
+    raise StochpopError(f"STOCHPOP_CACHE_GB must be a number of gigabytes, not {text!r}.")
+
+
+def files_in(kinds: Iterable[str]) -> list[tuple[Path, os.stat_result]]:
+    """The least recently used first. Another process may be removing them."""
+    found = []
+    for root, _, names in (x for kind in kinds for x in os.walk(folder() / kind)):
+        for path in (Path(root) / name for name in names):
+            with suppress(OSError):
+                found.append((path, path.stat()))
+    return sorted(found, key=lambda x: max(x[1].st_mtime, x[1].st_atime))
+
+
+def trim(most_bytes: float) -> None:
+    """Remove what was used least recently, until the rest fits."""
+    entries = files_in(KEPT)
+    size = sum(status.st_size for _, status in entries)
+    for path, status in entries:
+        if size <= most_bytes:
+            break
+        with suppress(OSError):
+            path.unlink()
+            size -= status.st_size
+
+
+def _note_growth(root: Path, size: int) -> None:
+    """Listing the cache takes time, so a process trims at its first write, and then seldom."""
+    _untrimmed[root] = _untrimmed.get(root, math.inf) + size
+    if _untrimmed[root] > limit_bytes() / 20:
+        _untrimmed[root] = 0
+        trim(limit_bytes())

@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from stochpop.support import drafts
-from stochpop.support.errors import StochpopError
+from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.version import __version__
 
 RECORD = "run.json"
 FORMAT = 6
 REPORT = "report.html"
+FIGURE_FORMATS = ("png", "svg", "pdf")
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _START_AGAIN = "Put the original back, or make the result again from its folder model/."
 # Beside a file that is open, Excel and LibreOffice keep one of their own.
@@ -114,6 +115,17 @@ def read_record(folder: Path) -> dict[str, Any]:
             "Upgrade stochpop."
         )
     return record
+
+
+def figure_formats(wanted: str | Sequence[str], has_report: bool = True) -> tuple[str, ...]:
+    found = tuple(
+        str(x).strip().lower() for x in (wanted.split(",") if isinstance(wanted, str) else wanted)
+    )
+    for name in (x for x in found if x not in FIGURE_FORMATS):
+        raise StochpopError(unknown("format of figures", name, FIGURE_FORMATS))
+    if found and not has_report:
+        raise StochpopError("Figures are written with the report, so ask for both or for neither.")
+    return found
 
 
 def opened_workbook(name: str) -> str | None:

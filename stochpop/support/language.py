@@ -61,6 +61,12 @@ def say(message: str, /, **values: object) -> str:
     return worded(Note(message, **values))
 
 
+def scenario_name(name: str) -> str:
+    """The catalogue has those of the standard scenarios, and a model may translate its own."""
+    known = _chosen.get()[1]
+    return "+".join(known.get(f"{x} (scenario)", known.get(x, x)) for x in name.split("+"))
+
+
 def figure(value: float, pattern: str = ",.0f") -> str:
     """A number with the digits that `format` gives it, written as the current language does."""
     if current() == "en" or not math.isfinite(value):

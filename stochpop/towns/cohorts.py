@@ -34,7 +34,7 @@ _MOST_RATE = 0.4
 _YEARLY_MEMORY = 0.9
 
 
-class Schedules(NamedTuple):
+class AgeSchedules(NamedTuple):
     """Only their shapes count, as the parent's draws give the levels."""
 
     fertility: np.ndarray  # [age]

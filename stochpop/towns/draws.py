@@ -21,7 +21,7 @@ from stochpop.uncertainty.shocks import Streams
 
 ROWS = 600  # of towns times draws in a block, which then stays in the processor's cache
 _OF_TOWN, _OF_ALL, _OF_CELLS = 1, 2, 3  # random streams
-_POOL = 2**17
+_POOL = 2**16
 _WAVES = 32
 _SHARED = 0.5  # of the variance of the trends, among close neighbours of one size
 _SHARED_KM, _SHARED_SIZES = 20.0, 2.5  # how far that reaches; the second in the log of the size
@@ -96,7 +96,7 @@ class FamilyDraws:
     def _offsets(self) -> np.ndarray:
         """`[town, draw, use]`."""
         shape = self.draws, OF_FIRST_YEAR + YEARS_OF_AGES + 2 * self.all_years + 1
-        found = np.zeros((len(self.family.codes), *shape), np.int32)
+        found = np.zeros((len(self.family.codes), *shape), np.uint16)
         for town in range(len(found) if self.streams else 0):
             found[town] = self._generator(town, _OF_CELLS).integers(_POOL, size=shape)
         return found

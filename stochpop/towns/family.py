@@ -8,7 +8,7 @@ import numpy as np
 
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.towns import boundaries, cohorts, growth, pyramids
-from stochpop.towns.cohorts import NOBODY, WOMEN, Schedules
+from stochpop.towns.cohorts import NOBODY, WOMEN, AgeSchedules
 from stochpop.towns.growth import Growth, GrowthHistory
 from stochpop.towns.housing import Plan
 from stochpop.towns.priors import USUAL_SIZE, TownPriors
@@ -30,7 +30,7 @@ class Parent(NamedTuple):
     pyramids: Mapping[int, np.ndarray]  # [cell] by year: the base year's, the next, and any earlier
     births: np.ndarray  # [year]
     deaths: np.ndarray  # [year]
-    schedules: Schedules
+    schedules: AgeSchedules
 
 
 class Start(NamedTuple):
@@ -43,7 +43,7 @@ class Start(NamedTuple):
     root: np.ndarray  # [town, knot, knot]
 
 
-class Rates(NamedTuple):
+class TownRates(NamedTuple):
     """Relative to the parent's. The town is the first axis."""
 
     migration: np.ndarray  # [town, age]
@@ -62,9 +62,9 @@ class Family(NamedTuple):
     past: GrowthHistory
     growth: Growth
     past_pyramids: np.ndarray  # [year, cell]: the parent's, up to the base year
-    schedules: Schedules
+    schedules: AgeSchedules
     start: Start
-    rates: Rates
+    rates: TownRates
     natural: np.ndarray  # [town]: its natural increase less the parent's, if its ages are known
     plans: Mapping[int, Plan] = {}  # by town
 
@@ -121,7 +121,7 @@ def build(
     size = ((past.sizes + growth.OFFSET) / USUAL_SIZE).clip(0.1, 100) ** -priors.cohorts.power
     rest = growth.rest(past.sizes, totals[-1]) * wider
     size = size * rest
-    rates = Rates(
+    rates = TownRates(
         migration,
         priors.cohorts.migration_sd * size[:, None] * np.sqrt(1 - own / 2),
         fertility,

@@ -56,7 +56,7 @@ class Wanted(NamedTuple):
     derive: Callable[[np.ndarray], dict[str, np.ndarray]] | None = None  # from those totals
 
 
-class Summary(NamedTuple):
+class TownSummary(NamedTuple):
     """Of some towns of one parent, which are the first axis. One draw gives one level: itself."""
 
     by_draw: dict[str, np.ndarray]  # [town, draw, year]
@@ -75,7 +75,9 @@ def _levels(values: np.ndarray, kind: Any = float) -> np.ndarray:
     return found.astype(kind)
 
 
-def _of_block(drawn: FamilyDraws, towns: np.ndarray, wanted: Wanted, with_plans: bool) -> Summary:
+def _of_block(
+    drawn: FamilyDraws, towns: np.ndarray, wanted: Wanted, with_plans: bool
+) -> TownSummary:
     by_age, groups, totals = [], [], []
 
     def keeping() -> Iterator[TownYear]:
@@ -91,12 +93,12 @@ def _of_block(drawn: FamilyDraws, towns: np.ndarray, wanted: Wanted, with_plans:
         found |= wanted.derive(np.stack(totals, axis=2))
     levels = {name: _levels(x) for name, x in found.items()}
     by_draw = {x: found[x].astype(float if x == "population" else np.float32) for x in INDICATORS}
-    return Summary(by_draw, levels, np.stack(by_age, axis=1), np.stack(groups, axis=1))
+    return TownSummary(by_draw, levels, np.stack(by_age, axis=1), np.stack(groups, axis=1))
 
 
 def summarise(
     drawn: FamilyDraws, towns: np.ndarray, wanted: Wanted, with_plans: bool = True
-) -> Summary:
+) -> TownSummary:
     size = max(ROWS // drawn.draws, 1)
     first = _of_block(drawn, towns[:size], wanted, with_plans)
 
@@ -104,7 +106,7 @@ def summarise(
         return np.empty((len(towns), *part.shape[1:]), part.dtype)
 
     by_draw, levels = ({name: room(x) for name, x in y.items()} for y in first[:2])
-    found = Summary(by_draw, levels, room(first.by_age), room(first.groups))
+    found = TownSummary(by_draw, levels, room(first.by_age), room(first.groups))
 
     def fill(at: int) -> None:
         some = slice(at, at + size)

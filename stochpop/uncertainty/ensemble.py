@@ -49,7 +49,7 @@ class PlaceDraws:
         """`[year, sex, age, level]`."""
         found: list[np.ndarray] = []
         for people in self.populations():
-            progress.report("Taking quantiles by age", len(found), self.years + 1)
+            progress.report("Finding the ranges by age", len(found), self.years + 1)
             found.append(quantiles(people))
         return np.array(found)
 

@@ -94,7 +94,7 @@ def one_pass(
         return jax.tree.map(lambda *some: np.concatenate(some), *parts)
     kept: dict[str, np.ndarray] = {}
     totals, by_age, cells = [], [], Cells(draws) if keep.cells else None
-    progress.report("Projecting the draws", 0, years)
+    progress.report("Simulating the futures", 0, years)
     needs_people = keep.weights is not None or keep.quantiles or keep.cells
     for stretch in blocks.stretches(scenario, deviations, needs_people):
         kept = kept or {name: np.empty((years, draws)) for name in stretch.names}
@@ -112,7 +112,7 @@ def one_pass(
             by_age.append(quantiles(np.moveaxis(stretch.people, -1, 0)))
         if cells is not None and not cells.add(stretch.people):
             cells = None
-        progress.report("Projecting the draws", stretch.years.stop, years)
+        progress.report("Simulating the futures", stretch.years.stop, years)
     for name in kept.keys() & FLOW_INDICATORS:
         kept[name][-1] = np.nan
     return Kept(

@@ -34,7 +34,7 @@ def test_run_prints_a_summary_and_writes_the_result_folder(run):
     assert all(
         text in done.stdout for text in ("Population", "R-hat", "0 divergences", "peaks before")
     )
-    assert "Projecting the draws" in done.stderr
+    assert "Simulating the futures" in done.stderr
     assert "Warning" not in done.stderr
     assert (out / "indicators.csv").read_text().startswith(f"region,year,indicator,{QUANTILES}\n")
     assert (out / "population.csv").read_text().startswith(f"region,year,sex,age,{QUANTILES}\n")

@@ -43,7 +43,7 @@ def saved(folder, high):
     tidy(("population", 2029, round(high))).to_csv(data, index=False)
     done = stochpop_command("fit", folder, "--data", data, "--draws", 1000, "--out", out)
     assert done.returncode == 0, done.stderr
-    assert "The data moved the median population" in done.stdout
+    assert "The data moved the middle estimate" in done.stdout
     return out
 
 
@@ -266,6 +266,7 @@ def test_data_of_another_region_are_refused(quick):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_known_values_are_recovered_from_simulated_data():
     model, data = simulation_calibration.template()
     first = simulation_calibration.first_year(data, "spain")

@@ -152,6 +152,7 @@ def test_a_fit_has_the_distribution_of_its_forecast():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_a_towns_groups_and_single_events_are_in_it(tmp_path):
     base = pd.read_csv(ROOT / "models/ine-2026/population.csv")
     parts = (("native", 8e-5), ("foreign", 2e-5))

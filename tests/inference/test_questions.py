@@ -31,6 +31,7 @@ def test_variance_shares_add_up_and_find_the_only_source(forecast):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_monte_carlo_error_is_the_spread_between_seeds(model):
     rows = pd.concat(
         model.forecast(500, seed, until=2036).explain().variance_shares() for seed in range(100)

@@ -173,6 +173,7 @@ def sd_of_the_widest(forecast):
     return max(mc.sd(np.log(x)) for x in draws)
 
 
+@pytest.mark.study
 def test_a_fit_to_provincial_populations(out, people, refitted):
     seen = people.query("year == 2012").groupby("region")["value"].sum().filter(like="P")
     fitted = (
@@ -190,6 +191,7 @@ def test_a_fit_to_provincial_populations(out, people, refitted):
 
 
 @miss("Melilla's sd is 0.09%")
+@pytest.mark.study
 def test_a_fit_leaves_a_province_only_the_errors_of_its_data(refitted):
     # The nation and each province are observed to 0.05%.
     assert sd_of_the_widest(refitted).value < np.hypot(0.0005, 0.0005)

@@ -16,6 +16,7 @@ from stochpop import StochpopError
 from stochpop.data.table import MEASURES, OF_PROJECTIONS
 from stochpop.modelfile import starting
 from stochpop.modelfile.files import write_files
+from stochpop.modelfile.standard_scenarios import SETS
 from stochpop.report import explanations, wording
 from stochpop.support.axes import REGIONAL_PATHS, SEXES
 from stochpop.support.days import MONTHS
@@ -83,6 +84,8 @@ def in_shipped_models():
             *(x for name in ("sources", "stand_ins") for x in keys.get("towns", {}).get(name, ())),
         )
         yield from (x["description"] for x in keys.get("scenarios", {}).values())
+        names = [*keys.get("scenarios", ()), *(x for y in SETS.values() for x in y(2026, "gross"))]
+        yield from (f"{x} (scenario)" for x in ("central", *names))
 
 
 @cache

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from browsers import accessibility_faults
 from helpers import by_year, stochpop_command
 from made_up_regions import grouped, rates_of, simulated
 from made_up_towns import filling_highlands, groups, people_of, totals
@@ -257,6 +258,7 @@ def test_a_saved_result_has_its_plan_indicators_and_report(tmp_path, filled, bro
     text = page.locator(".place:visible").inner_text()
     assert "Without the plan" in text and "Primary (6-11)" in text and "an estimate" in text
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert accessibility_faults(page) == []
     page.go_back()
     assert page.locator("h1:visible").all_inner_texts() == ["Highlands in 2040"]
 

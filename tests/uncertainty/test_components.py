@@ -39,6 +39,7 @@ np.savez("found.npz", **found, walk=sites["sex_ratio_by_year"])
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_sex_ratio_at_birth_is_one_file_and_one_line(tmp_path):
     shutil.copytree(ROOT / "stochpop", tmp_path / "stochpop")
     manual = (ROOT / "docs/architecture.md").read_text()

@@ -1,6 +1,6 @@
 // What all interactive charts share. A chart is { title, unit, axis, decimals, bands, lines }, in
 // which a band has x, low and high, and a line x and y. With `upright`, x runs up the page.
-// `most` is a value that no y can pass.
+// `most` is a value that no y can pass. Its `place`, `condition` and `source` go with it when saved.
 const locale = document.documentElement.lang;
 const INK = "#1c2530", MUTED = "#5b6672";
 const pageData = JSON.parse(document.getElementById("data").textContent);
@@ -10,11 +10,10 @@ const say = (key, values = {}) => texts[key].replace(/\{(\w+)\}/g, (_, name) => 
 const isNumber = (value) => value != null && Number.isFinite(value);
 const range = (count, first = 0) => Array.from({ length: count }, (_, i) => first + i);
 
-function figure(value, decimals = null) {
-  const digits = decimals ?? (Math.abs(value) < 100 ? 1 : 0);
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, useGrouping: "always" };
-  // A count's last digits would claim more than any forecast knows.
-  return (decimals == null ? Number(value.toPrecision(5)) : value).toLocaleString(locale, options);
+// Without `decimals` it is a count: a whole number, whose last digits no forecast knows.
+function figure(value, decimals = null, digits = 5) {
+  const options = { minimumFractionDigits: decimals ?? 0, maximumFractionDigits: decimals ?? 0, useGrouping: "always" };
+  return (decimals == null ? Math.round(Number(value.toPrecision(digits))) || 0 : value).toLocaleString(locale, options);
 }
 
 function element(tag, properties = {}, ...children) {
@@ -28,7 +27,7 @@ function keepInAddress(form, redraw) {
   const fields = () => [...form.elements].filter((field) => field.name);
   const valueOf = (field) => (field.type === "checkbox" ? (field.checked ? "1" : "") : field.value);
   const usual = new Map(fields().map((field) => [field, valueOf(field)]));
-  let isFirst = true;
+  let lastChanged = null;
   const read = () => {
     const stated = new URLSearchParams(location.hash.slice(1));
     for (const field of fields()) {
@@ -37,17 +36,23 @@ function keepInAddress(form, redraw) {
       else field.value = value;
       if (field.selectedIndex < 0) field.value = usual.get(field);
     }
-    if (isFirst && stated.size) form.scrollIntoView();
-    isFirst = false;
+    lastChanged = null;
     return redraw();
   };
-  const write = () => {
+  // Each view is a step back, but not each move of one slider or each letter of one number.
+  const write = (target) => {
+    const goesOn = target === lastChanged && ["range", "text", "number"].includes(target.type);
+    lastChanged = target;
     const changed = fields().filter((field) => valueOf(field) !== usual.get(field));
     const address = `#${new URLSearchParams(changed.map((field) => [field.name, valueOf(field)]))}`;
     // Browsers refuse this when it comes very often, as while a slider moves.
-    try { history.replaceState(null, "", address); } catch { /* the next change will write it */ }
+    try { history[goesOn ? "replaceState" : "pushState"](null, "", address); } catch { /* the next change will write it */ }
   };
-  form.addEventListener("input", () => { write(); redraw(); });
+  document.addEventListener("input", ({ target }) => {
+    if (target.form !== form) return;
+    write(target);
+    redraw();
+  });
   form.addEventListener("submit", (event) => event.preventDefault());
   addEventListener("hashchange", read);
   form.hidden = false;
@@ -65,7 +70,22 @@ function download(name, blob) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-function csvOf({ axis, bands, lines }) {
+const fileName = (...parts) => parts.filter(Boolean).join(" ").replace(/[^\p{L}\p{N}+-]+/gu, "_").slice(0, 180).replace(/_$/, "");
+
+// An SVG of the page, as it is or as a PNG.
+async function saveDrawing(svg, ending) {
+  const text = new XMLSerializer().serializeToString(svg), name = `${fileName(svg.getAttribute("aria-label"))}.${ending}`;
+  if (ending === "svg") return download(name, new Blob([text], { type: "image/svg+xml" }));
+  const image = element("img", { src: `data:image/svg+xml,${encodeURIComponent(text)}` });
+  await image.decode();
+  const canvas = element("canvas", { width: 2 * image.width, height: 2 * image.height });
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  canvas.toBlob((blob) => download(name, blob));
+}
+
+// With the separator and the decimal mark that a spreadsheet of the report's language expects.
+function csvOf({ axis, stepName = String, title, unit, condition, source = say("source"), decimals, bands, lines }) {
+  const hasComma = (0.5).toLocaleString(locale).includes(",");
   const columns = [
     ...lines.map(({ label, side, x, y }) => [[side, label], x, y]),
     ...bands.flatMap(({ label, side, x, low, high }) => [
@@ -75,11 +95,13 @@ function csvOf({ axis, bands, lines }) {
   ];
   // A spreadsheet would run a heading that starts like a formula.
   const quoted = (text) => `"${text.replace(/^[=+@\t\r-]/, "'$&").replaceAll('"', '""')}"`;
-  const headings = [axis, ...columns.map(([words]) => words.filter(Boolean).join(", "))];
-  const cell = (value) => (isNumber(value) ? Number(value.toPrecision(8)) : "");
+  const about = [[say("shows"), `${title}: ${unit}`], ...(condition ? [[say("whatIf"), condition]] : []), [say("sourceHeading"), source]];
+  const headings = [axis, ...columns.map(([words]) => words.filter(Boolean).join(", ")), ...about.map(([heading]) => heading)];
+  const rounded = (value) => String(decimals == null ? Math.round(value) : Number(value.toPrecision(7)));
+  const cell = (value) => (isNumber(value) ? rounded(value).replace(".", hasComma ? "," : ".") : "");
   const steps = [...new Set(columns.flatMap(([, x]) => x))].sort((a, b) => a - b);
-  const rows = steps.map((step) => [step, ...columns.map(([, x, y]) => cell(y[x.indexOf(step)]))]);
-  return `${[headings.map(quoted), ...rows].map((row) => row.join(",")).join("\n")}\n`;
+  const rows = steps.map((step) => [stepName(step), ...columns.map(([, x, y]) => cell(y[x.indexOf(step)])), ...about.map(([, text]) => quoted(text))]);
+  return `${[headings.map(quoted), ...rows].map((row) => row.join(hasComma ? ";" : ",")).join("\r\n")}\r\n`;
 }
 
 function datasetsOf({ bands, lines, upright }) {
@@ -118,11 +140,18 @@ const backdrop = {
   },
 };
 
-function optionsOf(chart, isSmall) {
+// Canvas text does not wrap by itself.
+function wrapped(text, letters) {
+  return text ? text.match(new RegExp(`\\S.{0,${Math.max(Math.floor(letters), 20)}}(?=\\s|$)|\\S+`, "g")) : [];
+}
+
+function optionsOf(chart, isSmall, width) {
+  const subtitle = [chart.unit, !isSmall && chart.condition].flatMap((text) => wrapped(text, width / 7.4));
+  const source = { display: !isSmall, align: "start", font: { size: 11 }, text: wrapped(chart.source ?? say("source"), (width - 70) / 6.2) };
   const steps = [...chart.lines, ...chart.bands].flatMap(({ x }) => x);
   const along = {
     type: "linear", min: Math.min(...steps), max: Math.max(...steps), grid: { display: chart.upright ?? false },
-    ticks: { precision: 0, maxRotation: 0, maxTicksLimit: isSmall ? 5 : 9, includeBounds: false, callback: String },
+    ticks: { precision: 0, maxRotation: 0, maxTicksLimit: isSmall ? 5 : 9, includeBounds: false, callback: (step) => (chart.stepName ?? String)(step) },
   };
   const compact = new Intl.NumberFormat(locale, { notation: "compact", maximumSignificantDigits: 5 });
   const across = {
@@ -139,10 +168,10 @@ function optionsOf(chart, isSmall) {
   return {
     animation: false, maintainAspectRatio: false, parsing: false, events: [], locale,
     devicePixelRatio: Math.max(devicePixelRatio, 2),
-    scales: chart.upright ? { x: across, y: along } : { x: along, y: across },
+    scales: chart.upright ? { x: { ...across, title: source }, y: along } : { x: { ...along, title: source }, y: across },
     plugins: {
-      title: { display: true, text: chart.title, align: "start", color: INK, font: { size: isSmall ? 14 : 17 }, padding: 2 },
-      subtitle: { display: true, text: chart.unit, align: "start", padding: { bottom: 8 } },
+      title: { display: true, text: wrapped(chart.title, width / (isSmall ? 8.5 : 10.5)), align: "start", color: INK, font: { size: isSmall ? 14 : 17 }, padding: 2 },
+      subtitle: { display: true, text: subtitle, align: "start", padding: { bottom: 8 } },
       legend: { display: !isSmall, position: "bottom", labels: { usePointStyle: true, pointStyleWidth: 26, generateLabels: entries } },
     },
   };
@@ -152,13 +181,15 @@ function optionsOf(chart, isSmall) {
 class Panel {
   constructor(root, slider = null) {
     Object.assign(this, { root, slider, canvas: root.querySelector("canvas"), table: root.querySelector("table") });
-    const name = () => this.chart.title.replace(/[^\p{L}\p{N}+-]+/gu, "_");
+    const name = () => fileName(this.chart.title, this.chart.place, this.chart.condition);
     root.querySelector("[data-save=csv]")?.addEventListener("click", () => {
       download(`${name()}.csv`, new Blob(["\ufeff", csvOf(this.chart)], { type: "text/csv" }));
     });
     root.querySelector("[data-save=png]")?.addEventListener("click", () => {
       this.canvas.toBlob((blob) => download(`${name()}.png`, blob));
     });
+    // Paper has another width than the screen.
+    matchMedia("print").addEventListener("change", () => this.drawing?.resize());
     if (!slider) return;
     const stepAt = ({ offsetX }) => Math.round(this.drawing.scales.x.getValueForPixel(offsetX));
     this.canvas.addEventListener("mousemove", (event) => this.mark(stepAt(event)));
@@ -169,7 +200,8 @@ class Panel {
   show(chart) {
     this.chart = chart;
     this.canvas.ariaLabel = `${chart.title}: ${chart.unit}`;
-    const config = { data: { datasets: datasetsOf(chart) }, options: optionsOf(chart, this.root.matches(".small-chart")) };
+    const options = optionsOf(chart, this.root.matches(".small-chart"), this.canvas.parentNode.clientWidth);
+    const config = { data: { datasets: datasetsOf(chart) }, options };
     if (this.drawing) Object.assign(this.drawing, config).update();
     else this.drawing = new Chart(this.canvas, { type: "line", ...config, plugins: [backdrop] });
     if (this.slider) this.mark(Number(this.slider.value));
@@ -179,7 +211,7 @@ class Panel {
     const { axis, bands, lines, decimals } = this.chart, digits = decimals == null ? null : decimals + 1;
     const row = (label, values) => {
       if (!values.every(isNumber)) return [];
-      const [low, high] = values.map((value) => figure(value, digits));
+      const [low, high] = values.map((value) => figure(value, digits, this.chart.digits));
       const cell = element("td", {}, high ? say("span", { low, high }) : low);
       cell.dataset.values = values;
       return [element("tr", {}, element("th", { scope: "row" }, label), cell)];

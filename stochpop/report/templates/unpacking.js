@@ -26,17 +26,42 @@ async function unpackNumbers({ shape, dropped, bytes }) {
   return shaped(new Float32Array(words.buffer), shape);
 }
 
-async function unpackSample({ shape, step, shift, centre, scale, bytes }) {
+// From -0.5 to 0.5, evenly over the draws.
+const jitter = (draw) => (draw * 0.6180339887) % 1 - 0.5;
+
+async function unpackSample({ shape, step, centre, scale, bytes }) {
   const [middle, spread, steps] = await Promise.all([unpackNumbers(centre), unpackNumbers(scale), inflated(bytes)]);
   const [draws, years, columns] = shape, codes = new Int8Array(steps.buffer), values = new Float32Array(codes.length);
-  const distances = Array.from({ length: 256 }, (_, code) => Math.sinh((code - 128) * step));
   for (let draw = 0, at = 0; draw < draws; draw++) {
-    for (let year = 0, cell = 0; year < years; year++) {
-      for (let column = 0; column < columns; column++, cell++, at++) {
-        if (year) codes[at] += codes[at - shift - (column < shift ? 0 : columns)];
-        values[at] = middle.values[cell] + spread.values[cell] * distances[codes[at] + 128];
-      }
+    // The draws that were rounded to one value are spread over its step, so that shares move smoothly.
+    const within = jitter(draw);
+    for (let cell = 0; cell < years * columns; cell++, at++) {
+      if (cell >= columns) codes[at] += codes[at - columns];
+      values[at] = middle.values[cell] + spread.values[cell] * Math.sinh((codes[at] + within) * step);
     }
   }
   return shaped(values, shape);
+}
+
+// `sums(year, cells)` gives the people in those cells, in every draw.
+async function unpackPyramids(packed) {
+  const [mean, sd, scores, steps] = await Promise.all([
+    unpackNumbers(packed.mean), unpackNumbers(packed.sd), unpackSample(packed.scores), inflated(packed.loadings),
+  ]);
+  const codes = new Int8Array(steps.buffer), [draws, years, patterns] = scores.shape;
+  for (let at = 1; at < codes.length; at++) codes[at] += codes[at - 1];
+  const loadings = shaped(codes, [years, patterns + 1, mean.shape[1]]);
+  // Nearly a standard normal, by Tukey's formula, for what the patterns leave out.
+  const noise = range(draws).map((draw) => 0.5 + 0.998 * jitter(draw * 7 + 3)).map((u) => 4.91 * (u ** 0.14 - (1 - u) ** 0.14));
+  const sums = (year, cells) => {
+    const total = (of) => cells.reduce((sum, cell) => sum + of(cell), 0), spread = sd.row(year), middle = mean.row(year);
+    const rows = range(patterns + 1).map((pattern) => loadings.row(year, pattern));
+    const weights = rows.slice(0, -1).map((row) => total((cell) => row[cell] * spread[cell] / 127));
+    const left = Math.sqrt(total((cell) => (rows[patterns][cell] * spread[cell] / 127) ** 2)), centre = total((cell) => middle[cell]);
+    return noise.map((extra, draw) => {
+      const first = (draw * years + year) * patterns;
+      return Math.max(weights.reduce((sum, weight, at) => sum + weight * scores.values[first + at], centre + left * extra), 0);
+    });
+  };
+  return { draws, sums };
 }

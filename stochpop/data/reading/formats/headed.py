@@ -18,7 +18,9 @@ def cells_below(heading: str, content: bytes, name: str) -> pd.DataFrame | None:
         grid = delimited.grid_of_text(text, name)
     else:
         return None
-    rows = [grid.texts(row) for row in np.flatnonzero(grid.filled > 1).tolist()]
+    rows = [grid.texts(row) for row in np.flatnonzero(grid.filled > 0).tolist()]
+    # A lone text is a title or a footnote, but a lone number is a row with empty cells.
+    rows = [x for x in rows if sum(map(bool, x)) > 1 or "".join(x).isdecimal()]
     first = next((i for i, row in enumerate(rows) if heading in map(str.lower, row)), None)
     return None if first is None else pd.DataFrame(rows[first + 1 :], columns=rows[first])
 
