@@ -155,7 +155,7 @@ def test_wrong_questions_are_named(small, call, message):
 def test_a_fan_has_bands_history_and_the_central_line(small):
     axes = small.plot_fan("immigration")
     lines = {line.get_label(): line for line in axes.lines}
-    assert [band.get_label() for band in axes.collections] == ["95%", "80%", "50%"]
+    assert [x.get_label()[-5:] for x in axes.collections] == ["(95%)", "(80%)", "(50%)"]
     unit = 1e6 if "millions" in axes.texts[0].get_text() else 1e3
     assert unit * lines["Central scenario, by stochpop"].get_ydata()[0] == pytest.approx(1_349_419)
     assert lines["Observed (EM)"].get_xdata()[-1] == lines["Observed (EMCR)"].get_xdata()[0] == 2021

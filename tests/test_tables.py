@@ -163,7 +163,7 @@ def test_help_has_groups_and_examples_and_the_shell_completes():
         capture_output=True,
         text=True,
     )
-    endings = "planning", "provinces", "provinces-birthplace"
+    endings = "municipalities", "planning", "provinces", "provinces-birthplace"
     assert done.stdout.split() == [f"ine-2026-{x}" for x in endings]
 
 
@@ -174,10 +174,13 @@ def test_notebooks_show_summaries_in_which_text_stays_text(tmp_path, regions):
 
 
 def test_age_indicators_have_their_past(forecast, regions):
-    def points(result, name):
+    def points(result, name, label="Observed"):
         lines = result.plot_fan(name).get_lines()
-        (line,) = (x for x in lines if x.get_label() == "Observed")
+        (line,) = (x for x in lines if x.get_label() == label)
         return line.get_marker(), list(np.array(line.get_xdata())[line.get_markevery()])
 
-    assert points(forecast.derive("old", from_age=80), "old") == ("o", [2007, 2008, 2020, 2026])
-    assert points(regions.region("coast"), "share_65_plus") == ("o", [2025])
+    assert points(forecast.derive("old", from_age=80), "old") == ("o", [2007, 2008, 2020])
+    assert points(regions.region("coast"), "share_65_plus", "Estimated from the data") == (
+        "o",
+        [2025],
+    )

@@ -13,7 +13,7 @@ import pandas as pd
 from stochpop.data import table as tables
 from stochpop.data.given import GivenTables
 from stochpop.data.reading import load_table_bytes, region_code, to_csv
-from stochpop.data.table import NO_LIMIT, Table
+from stochpop.data.table import Table
 from stochpop.inference import towns
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import housing, places, starting
@@ -110,20 +110,11 @@ def _needed(known: Places, parent: str) -> dict[str, Town]:
 
 
 def _before(earlier: Table, rows: Table) -> Table:
-    """The model's rows, up to where a town's own take over. Its ages stay unless it gives some."""
-    is_total = (earlier["age_from"] == 0) & (earlier["age_to"] == NO_LIMIT)
-    stocks = rows[rows["measure"] == "population"]
-    by_age = stocks[(stocks["age_from"] > 0) | (stocks["age_to"] < NO_LIMIT)]
-    first = earlier["region"].map(stocks.groupby("region")["year"].min())
-    last = earlier["region"].map(stocks.groupby("region")["year"].max())
-    is_of_ages = ~is_total | (earlier["measure"] == "mean_age")
-    has_ages = is_of_ages.groupby([earlier[x] for x in ("region", "year", "series")]).transform(
-        "any"
+    """The model's rows of a town that gives its own become a series apart, which gives way."""
+    renamed = (earlier["series"] + " (earlier)").str.strip()
+    return earlier.assign(
+        series=renamed.where(earlier["region"].isin(rows["region"]), earlier["series"])
     )
-    replaced = (earlier["year"] > first) & (earlier["year"] <= last)
-    replaced &= ~has_ages | earlier["region"].isin(by_age["region"])
-    repeated = pd.concat([earlier, rows]).duplicated(tables.KEY, keep="last")[: len(earlier)]
-    return earlier[~replaced.to_numpy() & ~repeated.to_numpy()]
 
 
 def shipped_towns() -> tuple[Places, Table]:

@@ -55,7 +55,7 @@ def of_towns(rows: Table, codes: list[str], base_year: int) -> Records:
     mean_ages = dict(
         zip(zip(means["town"], means["year"], strict=True), means["value"], strict=True)
     )
-    for series, own in people.groupby("series"):
+    for series, own in people.groupby("series", sort=False):
         totals = by_series[series] = _all_ages(own, len(codes), years)
         by_sex = [
             _all_ages(own[own["sex"] == x].assign(sex="total"), len(codes), years) for x in SEXES
@@ -153,11 +153,14 @@ def _groups(
 def _spliced(
     by_series: dict[str, np.ndarray], shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each town's latest series, continued backwards by the changes within its other ones."""
+    """Each town's latest series, continued backwards by the changes within its other ones.
+
+    Of two that end together, the one that the tables list later counts.
+    """
     people, is_break, unused = np.full(shape, np.nan), np.zeros(shape, bool), set()
     for town in range(shape[0]):
         seen = {x: np.flatnonzero(np.isfinite(y[town])) for x, y in by_series.items()}
-        order = sorted((x for x in seen if len(seen[x])), key=lambda x: (-seen[x][-1], seen[x][0]))
+        order = sorted((x for x in reversed(seen) if len(seen[x])), key=lambda x: -seen[x][-1])
         start = shape[1]
         for series in order:
             own, earlier = by_series[series][town], seen[series][seen[series] < start]

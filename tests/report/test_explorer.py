@@ -285,7 +285,9 @@ def test_what_is_saved_says_its_region_and_its_what_if(opened, regional):
         forecast.to_xarray().tfr.mean("year"),
     )
     middle = table["Mujeres, Estimación intermedia"]["2"]
-    assert middle == pytest.approx(float(own[tfr < tfr.median()].median()), rel=0.015)
+    # Four standard errors of the median of 100 draws, if a third of their sd is left out.
+    low, error = float(own[tfr < tfr.median()].median()), 4 * 0.125 * float(own.std()) / 3
+    assert middle == pytest.approx(low, abs=error) and middle < own.median() - error
     closed = stochpop.load(path.parents[1] / "m").project(scenario="zero-migration", region="coast")
     wanted = closed.population().query("year == 2040 and sex == 'female'")["central"]
     np.testing.assert_allclose(table["Mujeres, sin migración"], wanted, rtol=2e-3, atol=0.6)
@@ -298,7 +300,8 @@ def test_no_line_is_credited_to_ine_or_called_observed_without_cause(opened, spa
     assert (
         not any("INE" in x or x == "Observed" for x in found) and "Estimated from the data" in found
     )
-    assert "Observed" in readout(opened(spain, "indicator=share_65_plus&year=2020"))
+    table = pd.read_csv(io.BytesIO(saved(opened(spain, "indicator=share_65_plus"), "#fan", "csv")))
+    assert table.dropna(subset="Observed")["Year"].tolist() == [2007, 2008, 2020]
 
 
 def test_a_title_has_the_last_year_of_the_run(opened, model, tmp_path):

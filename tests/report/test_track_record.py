@@ -129,7 +129,7 @@ def test_a_long_lived_country_has_its_own_record_and_that_around_scenarios():
 
 @pytest.mark.parametrize("older", [1, 4])
 def test_an_older_format_is_told_how_to_get_the_present_model(older):
-    assert re.search(r"does not apply.*format = 5 and without its", said({"format": older}))
+    assert re.search(r"does not apply.*format = 6 and without its", said({"format": older}))
 
 
 def test_a_report_has_the_record_under_its_fan(model, tmp_path):
@@ -137,9 +137,7 @@ def test_a_report_has_the_record_under_its_fan(model, tmp_path):
     forecast.save(tmp_path / "out")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert (
-        page.index('class="headline ')
-        < page.index("30 countries")
-        < page.index("<h3>Probabilities")
+        page.index('class="cards"') < page.index("30 countries") < page.index("<h3>Probabilities")
     )
     assert "the bands held 85% and 95%." in page
     assert "The age patterns of births, deaths and migrants are uncertain too." in page
