@@ -110,11 +110,10 @@ def _needed(known: Places, parent: str) -> dict[str, Town]:
 
 
 def _before(earlier: Table, rows: Table) -> Table:
-    """The model's rows of a town that gives its own become a series apart, which gives way."""
-    renamed = (earlier["series"] + " (earlier)").str.strip()
-    return earlier.assign(
-        series=renamed.where(earlier["region"].isin(rows["region"]), earlier["series"])
-    )
+    """If a place gets rows of its own, the model's become series apart, which give way to those."""
+    if not earlier["region"].isin(rows["region"]).any():
+        return earlier
+    return earlier.assign(series=(earlier["series"] + " earlier").str.strip())
 
 
 def shipped_towns() -> tuple[Places, Table]:

@@ -75,6 +75,9 @@ def _section(outcome: Outcome, place: Profile, without: Profile | None) -> dict[
                 for x, title in rows.items()
             },
             "shrinks": without.shrinks,
+            "has_defaults": any(
+                x.assumed for x in housing.of_files(outcome.state.files) if x.town == place.code
+            ),
         }
     return found
 
@@ -92,7 +95,8 @@ def _project(row: housing.Project) -> list[str]:
         "students": say("Students"),
         "retired": say("Retired people"),
     }
-    return [when, exact(row.dwellings), *map(ends, ranges), names.get(row.ages, row.ages)]
+    said = zip([*map(ends, ranges), names.get(row.ages, row.ages)], housing.DEFAULTS, strict=True)
+    return [when, exact(row.dwellings), *(x + "*" * (column in row.assumed) for x, column in said)]
 
 
 def _shade(place: Profile) -> float:

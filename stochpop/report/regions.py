@@ -15,7 +15,7 @@ from stochpop.report import svg
 from stochpop.report.wording import amount, between, chance, source_line
 from stochpop.results import places
 from stochpop.results.outcome import Outcome
-from stochpop.support.language import figure, percent, say
+from stochpop.support.language import figure, percent, say, worded
 
 _FULL_COLOUR_PERCENT = 20
 
@@ -100,7 +100,7 @@ def _maps(outcome: Outcome, leaves: list[dict[str, Any]]) -> dict[str, tuple[str
     years, steps = {"first": outcome.key_years[0], "last": outcome.until}, np.linspace(-1, 1, 5)
 
     def signed(change: float) -> str:
-        return say("{value}%", value=figure(round(change) + 0.0, "+.0f"))
+        return say("{value}%", value=figure(round(change), "+.0f" if round(change) else ".0f"))
 
     def drawn(title: str, marks: list[tuple[float, str]], key: list[str]) -> Markup:
         tiles = [
@@ -114,15 +114,19 @@ def _maps(outcome: Outcome, leaves: list[dict[str, Any]]) -> dict[str, tuple[str
             source_line(replace(outcome, region=leaves[0]["code"])),
         )
 
-    found = {}
+    found, whole = {}, worded(outcome.region_name)
     if outcome.ensemble is not None:
-        title = say("Chance of having fewer people in {last} than in {first}", **years)
+        title = say(
+            "{place}: chance of having fewer people in {last} than in {first}", place=whole, **years
+        )
         marks = [(2 * x["shrinks"] - 1, _short(x["shrinks"])) for x in leaves]
         found["shrinking"] = (
             say("Chance of shrinking"),
             drawn(title, marks, [chance((x + 1) / 2) for x in steps]),
         )
-    title = say("Change in population from {first} to {last}", **years)
+    title = say(
+        "{place}: expected change in population from {first} to {last}", place=whole, **years
+    )
     marks = [
         (np.clip(-x["change"] / _FULL_COLOUR_PERCENT, -1, 1), signed(x["change"])) for x in leaves
     ]

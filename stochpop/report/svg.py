@@ -125,13 +125,13 @@ def tiles(
 ) -> Markup:
     """With its title, key and source inside it, so that it can be saved alone."""
     rows, columns = np.max([x.position for x in places], axis=0)
-    width, height = max(_TILE_WIDTH * columns, 620), _TILE_HEIGHT * rows + 110
+    width, height = max(_TILE_WIDTH * columns, 700), _TILE_HEIGHT * rows + 110
 
     def text(x: float, y: float, size: int, content: str, more: str = "") -> str:
         return f'<text x="{x}" y="{y}" font-size="{size}" {more}>{escape(content)}</text>'
 
     parts = [
-        '<rect width="100%" height="100%" fill="#fff"/>',
+        '<rect x="-8" width="100%" height="100%" fill="#fff"/>',
         text(0, 22, 19, title, 'font-weight="700"'),
     ]
     for at, (shrinking, label) in enumerate(key):
@@ -142,21 +142,21 @@ def tiles(
         parts.append(text(122 * at + 23, 50, 14, label))
     for one in places:
         x, y = _TILE_WIDTH * (one.position[1] - 1), _TILE_HEIGHT * (one.position[0] - 1) + 68
-        look = f'text-anchor="middle" fill="{"#fff" if abs(one.shrinking) > 0.87 else "#000"}"'
+        look = f'text-anchor="middle" fill="{"#fff" if abs(one.shrinking) > 0.8 else "#000"}"'
         name, middle = one.name.split("/")[0], x + _TILE_WIDTH / 2 - 1.5
         parts.append(
             f'<a href="#region={quote(one.code)}" data-region="{escape(one.code)}" tabindex="-1">'
             f"<title>{escape(one.name)}</title>"
             f'<rect x="{x}" y="{y}" width="{_TILE_WIDTH - 3}" height="{_TILE_HEIGHT - 3}" '
             f'rx="4" fill="{colour(one.shrinking)}"/>'
-            + text(middle, y + 22, 13, name if len(name) < 12 else name[:10] + "…", look)
+            + text(middle, y + 22, min(13, max(138 // len(name), 7)), name[:23], look)
             + text(middle, y + 45, 18, one.value, f'{look} font-weight="700"')
             + "</a>"
         )
     lines = enumerate(wrap(source, width // 6)[:2])
     parts += [text(0, height - 22 + 15 * at, 12, x, f'fill="{style.MUTED}"') for at, x in lines]
     return Markup(
-        f'<svg class="map" xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" '
-        f'width="{width}" height="{height}" font-family="sans-serif" role="group" '
+        f'<svg class="map" xmlns="http://www.w3.org/2000/svg" viewBox="-8 0 {width + 16} {height}" '
+        f'width="{width + 16}" height="{height}" font-family="sans-serif" role="group" '
         f'aria-label="{escape(title)}">{"".join(parts)}</svg>'
     )

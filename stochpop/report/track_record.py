@@ -58,8 +58,8 @@ def sentences(outcome: Outcome) -> list[str]:
     found = [
         say(
             "In backtests of {count:,} countries with {kind}, starting between {first} and {last} "
-            "and looking up to {horizon} years ahead, the 80% and 95% bands for the population "
-            "held {narrow} and {wide} of outcomes.",
+            "and looking up to {horizon} years ahead, the likely range held the real population "
+            "{narrow} of the time, and the very likely (95%) range {wide}.",
             count=int(held["countries"]),
             kind=kinds[key],
             first=record["first_origin"],
@@ -75,7 +75,7 @@ def sentences(outcome: Outcome) -> list[str]:
             found.append(
                 say(
                     "Those tests used stochpop's own central forecast. Around the UN's past "
-                    "scenarios for such countries, the bands held {narrow} and {wide}.",
+                    "scenarios for such countries, the two ranges held {narrow} and {wide}.",
                     narrow=percent(record["around"]["coverage_80"]),
                     wide=percent(record["around"]["coverage_95"]),
                 )

@@ -42,6 +42,7 @@ def _of_scenario(outcome: Outcome) -> list[Note]:
 def of_indicator(outcome: Outcome, name: str, is_of_region: bool) -> list[Note]:
     """The stand-ins to show beside its figure, of the whole or of any region."""
     own, found = outcome.state.derived.get(name), []
+    is_of_region = is_of_region and outcome.spec.regions is not None
     if own is not None and any(
         outcome.state.derived.get(x, own).weights is not None for x in own.ratio or [name]
     ):

@@ -53,12 +53,14 @@ def of_ages(own: Lacks, base_year: int) -> Note | None:
     """What a town's starting pyramid rests on, unless it was counted."""
     if own.groups == 1:
         return Note(
-            "Its age groups were not counted. They are estimated from its size, its growth and the "
+            "The town's age groups are not known. They are estimated from its size, its growth "
+            "and the "
             "ages of the area around it, and the ranges include the error of that estimate."
         )
     if own.groups <= OPEN_AGE // 2 or own.year < base_year:
         return Note(
-            "Its ages in {base_year} are an estimate, from its {groups} age groups of {year} and "
+            "The town's {groups} age groups of {year} are used. Each single age in {base_year} "
+            "is an estimate, from those and "
             "the ages of the area around it. The ranges include the error of that estimate.",
             base_year=base_year,
             groups=own.groups,

@@ -43,7 +43,7 @@ def test_run_prints_a_summary_and_writes_the_result_folder(run):
     assert cells.groupby("year")["central"].sum().to_numpy() == pytest.approx(totals, abs=0.01)
     assert cells["age"].iloc[-1] == "100+"
     record = json.loads((out / "run.json").read_text())
-    assert (record["format"], record["seed"], record["draws"]) == (5, 7, 500)
+    assert (record["format"], record["seed"], record["draws"]) == (6, 7, 500)
     assert len(record["model"]["sha256"]["population.csv"]) == 64
     assert {"figures/population.png", "figures/pyramid_2076.png"} < set(record["files"])
 
@@ -188,7 +188,7 @@ def test_the_report_stands_alone_in_a_browser(run, browser, tmp_path, width):
     assert not errors
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     images = page.evaluate("[...document.images].map(x => [x.naturalWidth, x.width])")
-    assert len(images) == 15
+    assert len(images) == 4  # two for readers without scripts, and the scenarios
     assert all(natural > 0 and shown >= 320 for natural, shown in images)
     row = by_year(pd.read_csv(run[0] / "indicators.csv"), "population").loc[2076]
     text = page.inner_text("main")

@@ -89,7 +89,7 @@ def test_the_report_compares_before_and_after(saved, high, unfitted):
         error = np.sqrt(below.value * (1 - below.value) / samples)
         mc.assert_agree(mc.Estimate(check[f"{when}_percentile"] / 100, error), below)
     report = (saved / "report.html").read_text()
-    assert all(x in report for x in ("Before and after", "Posterior predictive", "surprising"))
+    assert all(x in report for x in ("Before and after", "Can the fitted model", "surprising"))
     assert (saved / "figures/before_and_after_net_migration.png").exists()
 
 

@@ -9,7 +9,7 @@ import stochpop
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 5", "format = 6", "has format 6.*Upgrade"),
+        ("format = 5", "format = 7", "has format 7.*Upgrade"),
         ("format = 5", "format = ", r"model.toml: not valid TOML.*line 3"),
         ("horizon = 2076", "horizon = 2300", "1 to 150 years after"),
         ("horizon = 2076", 'horizon = "2076"', r"line 8: horizon: should be a valid integer"),

@@ -118,7 +118,7 @@ def test_the_report_sorts_maps_and_draws_each_region(saved, browser):
     assert table.locator("tbody th").all_inner_texts()[::4] == ["Capital", "Islands"]
     table.get_by_role("button", name="2025").click()
     assert table.locator("tbody th").all_inner_texts()[::4] == ["Islands", "Capital"]
-    assert page.locator(".tiles a").count() == 5
+    assert page.locator(".tiles a:visible").count() == 5
     assert "made-up example" in page.inner_text(".warning")
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
     assert not errors

@@ -337,7 +337,7 @@ def test_the_map_shows_growth_and_is_saved_with_its_key(opened, regional):
     page = opened(regional[1], "map=growth")
     with page.expect_download() as download:
         page.click("[data-save-map=svg]")
-    assert download.value.suggested_filename.startswith("Variación_de_la_población")
+    assert download.value.suggested_filename.count("variación_esperada_de_la_población") == 1
     assert all(x in download.value.path().read_text("utf-8") for x in ("+20", "Fuente", "Coast"))
     with page.expect_download() as download:
         page.click("[data-save-map=png]")

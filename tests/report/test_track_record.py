@@ -23,7 +23,8 @@ RECORD = {
 }
 LOW = (
     "In backtests of 60 countries with low fertility, starting between 1990 and 2015 and looking "
-    "up to 20 years ahead, the 80% and 95% bands for the population held 71% and 91% of outcomes."
+    "up to 20 years ahead, the likely range held the real population 71% of the time, and the "
+    "very likely (95%) range 91%."
 )
 MODEL = {
     "format": 5,
@@ -124,7 +125,7 @@ def test_a_changed_probability_model_claims_no_record(given, what):
 
 def test_a_long_lived_country_has_its_own_record_and_that_around_scenarios():
     assert re.search("30 countries with long lives.* 79% and 93% of outcomes.$", said(e0=80))
-    assert said({"levers": {"tfr": 2.0}}, e0=80).endswith("the bands held 85% and 95%.")
+    assert said({"levers": {"tfr": 2.0}}, e0=80).endswith("the two ranges held 85% and 95%.")
 
 
 @pytest.mark.parametrize("older", [1, 4])
@@ -139,7 +140,7 @@ def test_a_report_has_the_record_under_its_fan(model, tmp_path):
     assert (
         page.index('class="cards"') < page.index("30 countries") < page.index("<h3>Probabilities")
     )
-    assert "the bands held 85% and 95%." in page
+    assert "the two ranges held 85% and 95%." in page
     assert "The age patterns of births, deaths and migrants are uncertain too." in page
     assert "net_migration.half_life_years" in page and "net_migration.millions" not in page
     assert track_record.sentences(replace(forecast._outcome, ensemble=None)) == []

@@ -166,7 +166,7 @@ function optionsOf(chart, isSmall, width) {
     lineWidth: dataset.isLine ? 2 : 0, lineDash: dataset.borderDash, pointStyle: dataset.isLine ? "line" : "rect",
   }));
   return {
-    animation: false, maintainAspectRatio: false, parsing: false, events: [], locale,
+    animation: false, maintainAspectRatio: false, parsing: false, events: [], locale, layout: { padding: 6 },
     devicePixelRatio: Math.max(devicePixelRatio, 2),
     scales: chart.upright ? { x: { ...across, title: source }, y: along } : { x: { ...along, title: source }, y: across },
     plugins: {
@@ -216,10 +216,11 @@ class Panel {
       cell.dataset.values = values;
       return [element("tr", {}, element("th", { scope: "row" }, label), cell)];
     };
-    const rows = [
-      ...lines.filter(({ unnamed }) => !unnamed).flatMap(({ label, x, y }) => row(label, [y[x.indexOf(step)]])),
-      ...[...bands].reverse().flatMap(({ label, x, low, high }) => row(label, [low, high].map((y) => y[x.indexOf(step)]))),
-    ];
+    const ofLines = lines.filter(({ unnamed }) => !unnamed).flatMap(({ label, x, y }) => row(label, [y[x.indexOf(step)]]));
+    const ofBands = bands.flatMap(({ label, x, low, high }) => row(label, [low, high].map((y) => y[x.indexOf(step)])));
+    // Each range follows its middle line. A single fan has several, which go from the narrowest.
+    const isPaired = ofBands.length === ofLines.length && ofBands.length < 3;
+    const rows = isPaired ? ofLines.flatMap((one, at) => [one, ofBands[at]]) : [...ofLines.slice(0, 1), ...ofBands.reverse(), ...ofLines.slice(1)];
     const none = element("tr", {}, element("td", {}, say("nothing")));
     this.table.replaceChildren(element("caption", {}, `${axis}: ${step}`), element("tbody", {}, ...(rows.length ? rows : [none])));
     this.drawing.marked = step;

@@ -17,16 +17,16 @@ const chance = (share) => (share < 0.01 ? say("rare") : share > 0.99 ? say("sure
 // Which draws the reader keeps, by their number, with what that means in `words`. Null for all.
 async function keptDraws() {
   const name = field.if.value, share = Number(field.part.value);
-  part("if-details").hidden = !name;
+  part("if-details").hidden = part("if-scope").hidden = !name;
   part("if-answer").textContent = "";
   if (!name) return null;
-  const { paths, decimals } = await indicator(places[0], name), isFlow = flows.includes(name);
+  const { paths, decimals, unit } = await indicator(places[0], name), isFlow = flows.includes(name);
   const year = Math.min(Number(field.by.value), lastYearOf(name)), last = year - years[0];
   const mean = (path) => path.slice(0, last + 1).reduce((a, b) => a + b) / (last + 1);
   const values = (await paths()).map((path) => (isFlow ? mean(path) : path[last]));
   const ranked = range(values.length).sort((a, b) => Math.sign(share) * (values[b] - values[a]));
   const kept = ranked.slice(0, Math.round(Math.abs(share) * values.length));
-  const bound = say(share > 0 ? "above" : "below", { value: figure(values[kept.at(-1)], decimals == null ? null : decimals + 1, 3) });
+  const bound = say(share > 0 ? "above" : "below", { value: `${figure(values[kept.at(-1)], decimals == null ? null : decimals + 1, 3)}${isFlow ? ` ${unit}` : ""}` });
   const words = say(isFlow ? "ifFlow" : "ifStock", { what: labels[name].title, place: places[0].name, bound, first: years[0], year });
   part("if-answer").textContent = `${words} ${say("kept", { count: figure(kept.length, 0), all: figure(values.length, 0) })}`;
   return Object.assign(new Set(kept), { words });
@@ -40,7 +40,7 @@ function sampleNote(count) {
 async function spreadUnder(quantity, kept) {
   if (!hasDraws || (quantity.exact && !kept)) return { spread: hasDraws ? quantity.exact : null, note: "" };
   const paths = among(await quantity.paths(), kept);
-  return { spread: paths.length < LEAST_DRAWS ? null : spreadOf(paths), note: kept ? sampleNote(paths.length) : say("roughly") };
+  return { spread: paths.length < LEAST_DRAWS ? null : spreadOf(paths), note: kept ? `${say("underIf")} ${sampleNote(paths.length)}` : say("roughly") };
 }
 
 function emptyChart(title, place, unit, kept) {
@@ -50,7 +50,7 @@ function emptyChart(title, place, unit, kept) {
 async function fan(place, quantity, kept, yearsBack = 76) {
   const { title, unit, decimals, central, observed } = quantity, x = years.slice(0, central.length);
   const { spread, note } = await spreadUnder(quantity, kept);
-  const chart = { ...emptyChart(title, place, unit, kept), axis: say("year"), decimals, note, digits: note ? 3 : 5 };
+  const chart = { ...emptyChart(title, place, unit, kept), axis: say("year"), decimals, note, digits: hasDraws ? 3 : 5 };
   if (spread) {
     chart.bands = BANDS.map(([low, high, colour, name]) => ({ label: say(name), x, low: spread[low], high: spread[high], colour }));
     chart.lines.push({ label: say("middle"), x, y: spread[3], colour: MEDIAN });
@@ -74,8 +74,8 @@ async function pair(both, kept) {
   const found = await Promise.all(both.map(([, quantity]) => spreadUnder(quantity, kept)));
   const middles = found.map(({ spread }, at) => spread?.[3] ?? both[at][1].central);
   const wanted = field.scale.value === "index", asIndex = wanted && middles.every((middle) => middle[start] > 0);
-  const names = { name: `${place.name}, ${other.name}` }, note = wanted && !asIndex ? say("noIndex") : found[0].note || found[1].note;
-  const chart = { ...emptyChart(title, names, asIndex ? say("index", { year: pageData.first }) : unit, kept), axis: say("year"), decimals: asIndex ? 0 : decimals, note };
+  const names = { name: `${place.name} / ${other.name}` }, note = wanted && !asIndex ? say("noIndex") : found[0].note || found[1].note;
+  const chart = { ...emptyChart(title, names, asIndex ? say("index", { year: pageData.first }) : unit, kept), axis: say("year"), decimals: asIndex ? 0 : decimals, note, digits: 3 };
   both.forEach(([{ name }, { observed }], at) => {
     const scaled = (values) => Array.from(values, (value) => (asIndex ? 100 * value / middles[at][start] : value));
     const colour = [MEDIAN, SECOND][at], { spread } = found[at];
@@ -230,7 +230,7 @@ async function redraw() {
   const standIns = quantity?.standIns[place === places[0] && !other ? "whole" : "region"] ?? [];
   Object.assign(part("stand-ins"), { textContent: standIns.join(" "), hidden: !standIns.length });
   showIn(ages, byAge);
-  others.forEach((one, at) => showIn(small[at], one));
+  others.forEach((one, at) => showIn(small[at], kept ? { ...one, note: `${one.note} ${say("dotted")}` } : one));
   smallOf = view;
   if (hasDraws) showChance(answer);
   form.ariaBusy = false;
