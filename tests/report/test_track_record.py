@@ -73,7 +73,7 @@ def said(keys=None, tfr=1.5, people=5e6, until=2040, first=2020, own=(), conditi
 
 def test_the_first_tfr_chooses_the_record():
     assert said(tfr=2.49) == LOW
-    assert re.search("70 countries with high fertility.* 83% and 96% of outcomes.$", said(tfr=2.5))
+    assert re.search("70 countries with high fertility.* 83% of the time.* 96%.$", said(tfr=2.5))
     with speaking("es"):
         assert "60 países de fecundidad baja" in said()
 
@@ -124,7 +124,7 @@ def test_a_changed_probability_model_claims_no_record(given, what):
 
 
 def test_a_long_lived_country_has_its_own_record_and_that_around_scenarios():
-    assert re.search("30 countries with long lives.* 79% and 93% of outcomes.$", said(e0=80))
+    assert re.search("30 countries with long lives.* 79% of the time.* 93%.$", said(e0=80))
     assert said({"levers": {"tfr": 2.0}}, e0=80).endswith("the two ranges held 85% and 95%.")
 
 

@@ -6,6 +6,7 @@ from helpers import ROOT, by_year, reference
 
 import stochpop
 from stochpop import StochpopError
+from stochpop.inference.backtesting_towns import share_errors
 
 
 @pytest.fixture(scope="module")
@@ -71,16 +72,27 @@ def test_soria_starts_from_its_register_and_adds_up(spain):
     assert any("no age groups are known" in x for x in forecast.notes)
 
 
-@pytest.mark.study
-def test_norways_towns_that_were_set_aside():
+@pytest.fixture(scope="module")
+def norway():
+    """The scores of the counties that were set aside."""
     from town_backtest import norwegian, with_hits
     from town_data import SET_ASIDE
 
-    from stochpop.inference.backtesting_towns import share_errors
+    data = reference("small_areas").parent
+    return with_hits(norwegian(data, SET_ASIDE["counties"], SET_ASIDE["norway"]))
 
-    scores = norwegian(reference("small_areas").parent, SET_ASIDE["counties"], SET_ASIDE["norway"])
-    held = with_hits(scores).groupby("indicator")["held"].mean()
+
+@pytest.mark.study
+def test_norways_bands_hold_and_its_medians_beat_the_simple_methods(norway):
+    held = norway.groupby("indicator")["held"].mean()
     assert held[["population", "population_share"]].between(72, 88).all()
     assert held[["population_6_15", "population_80_plus"]].between(70, 90).all()
-    ratios = {name: x[0] / x[1] for name, x in share_errors(scores).items()}
+    ratios = {name: x[0] / x[1] for name, x in share_errors(norway).items()}
     assert ratios["constant_share"] <= 0.75 and max(ratios.values()) <= 1
+
+
+@pytest.mark.study
+@pytest.mark.xfail(strict=True, reason="those of the 21 towns of 10,000 or more hold 70%")
+def test_norways_bands_of_shares_hold_in_every_size_class(norway):
+    shares = norway.query("indicator == 'population_share'")
+    assert shares.groupby("size")["held"].mean().between(72, 88).all()
