@@ -137,14 +137,16 @@ def several(named: Mapping[str, FanData], axes: Axes, as_index: bool) -> Axes:
         dashes = ("-", "--", ":")[at // len(style.SERIES) % 3]
         axes.plot(table[middle], color=colour, lw=1.8, ls=dashes, label=style.plain(name))
         for _, values in data.past[:1]:
-            axes.plot(values.loc[start - _HISTORY_OF_SEVERAL :] / scale, color=colour, lw=1)
+            if len(recent := values.loc[start - _HISTORY_OF_SEVERAL :]) > 1:
+                axes.plot(recent / scale, color=colour, lw=1)
     axes.margins(x=0.01)
     style.whole_ticks(axes)
     parts = [unit[:1].upper() + unit[1:]]
     parts += [say("Lines: middle estimates. Shading: likely ranges (80%)")] * any(
         x.has_bands for x in named.values()
     )
-    sources = " ".join(dict.fromkeys(x.source for x in named.values()))
+    every = dict.fromkeys(x.source for x in named.values())
+    sources = " ".join(x for x in every if not any(x != y and x in y for y in every))
     return style.finish(axes, first.label.title, ". ".join(filter(None, parts)), source=sources)
 
 

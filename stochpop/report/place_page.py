@@ -14,7 +14,7 @@ from stochpop.modelfile import housing
 from stochpop.modelfile.towns import positions
 from stochpop.report import answers, fans, findings, html, premises, profiles, svg
 from stochpop.report.profiles import LOW, MIDDLE, Profile, likely, people
-from stochpop.report.wording import chance, exact
+from stochpop.report.wording import chance, exact, source_line
 from stochpop.results import caveats, places, towns
 from stochpop.results.outcome import Outcome
 from stochpop.results.towns import CHILDREN, OLD
@@ -107,7 +107,7 @@ def _shade(place: Profile) -> float:
 
 def _listing(outcome: Outcome, inside: list[Profile], addresses: dict[str, str]) -> dict[str, Any]:
     """Ranked by growth, and on a map if their positions are known."""
-    known, rows = outcome.state.places, []
+    rows = []
     for place in sorted(inside, key=lambda x: -x.change_percent):
         then, old = place.then(), place.then("share_65_plus")[MIDDLE]
         cells = [
@@ -119,33 +119,41 @@ def _listing(outcome: Outcome, inside: list[Profile], addresses: dict[str, str])
             *([(place.shrinks, chance(place.shrinks))] if place.has_bands else []),
         ]
         rows.append({"name": place.name, "address": addresses[place.code], "cells": cells})
-    if inside[0].is_town:
-        where = positions([known.towns[x.code] for x in inside])
-    else:
-        tiles = [known.regions[x.code].tile or (np.nan, np.nan) for x in inside]
-        where = np.array(tiles, float)[:, ::-1] * [1, -1]
-    marks = [
-        svg.Mark(xy[0], xy[1], x.now(), _shade(x), addresses[x.code], x.name, _mark(x))
-        for x, xy in zip(inside, where, strict=True)
-        if np.isfinite(xy).all()
-    ]
-    has_map = len(marks) > max(2, len(inside) / 2)
-    steps = np.linspace(-1, 1, 5)
-    return {
+    found = {
         "rows": rows,
         "are_towns": inside[0].is_town,
         "shrinking": sum(x.shrinks > 0.5 for x in inside),
-        "map": svg.dots(marks, say("Map")) if has_map else None,
+    }
+    return found | _map(outcome, inside, addresses)
+
+
+def _map(outcome: Outcome, inside: list[Profile], addresses: dict[str, str]) -> dict[str, Any]:
+    """Towns lie where they are. Regions are tiles, whose drawing has its own key."""
+    known, has_bands = outcome.state.places, inside[0].has_bands
+    title = say("Chance of shrinking") if has_bands else say("Change, %")
+    key = [
+        (x, chance((x + 1) / 2) if has_bands else figure(-x * _FULL_COLOUR_PERCENT + 0.0, "+.0f"))
+        for x in np.linspace(-1, 1, 5)
+    ]
+    if not inside[0].is_town:
+        tiles = [known.regions[x.code].tile for x in inside]
+        if len(tiles) < 3 or None in tiles:
+            return {"map": None}
+        where = 1 + np.array(tiles) - np.min(np.array(tiles), axis=0)
+        marked = [
+            svg.Tile(x.code, x.name, at, _shade(x), _mark(x), addresses[x.code])
+            for x, at in zip(inside, where, strict=True)
+        ]
+        return {"map": svg.tiles(marked, title, key, source_line(outcome))}
+    marks = [
+        svg.Mark(xy[0], xy[1], x.now(), _shade(x), addresses[x.code], x.name, _mark(x))
+        for x, xy in zip(inside, positions([known.towns[x.code] for x in inside]), strict=True)
+        if np.isfinite(xy).all()
+    ]
+    return {
+        "map": svg.dots(marks, say("Map")) if len(marks) > max(2, len(inside) / 2) else None,
         "unmapped": len(inside) - len(marks),
-        "key": [
-            (
-                svg.colour(x),
-                chance((x + 1) / 2)
-                if inside[0].has_bands
-                else figure(-x * _FULL_COLOUR_PERCENT + 0.0, "+.0f"),
-            )
-            for x in steps
-        ],
+        "key": [(svg.colour(x), text) for x, text in key],
     }
 
 

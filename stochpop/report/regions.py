@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import isqrt
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -104,7 +105,7 @@ def _maps(outcome: Outcome, leaves: list[dict[str, Any]]) -> dict[str, tuple[str
 
     def drawn(title: str, marks: list[tuple[float, str]], key: list[str]) -> Markup:
         tiles = [
-            svg.Tile(x["code"], x["name"], x["tile"], *y)
+            svg.Tile(x["code"], x["name"], x["tile"], *y, f"#region={quote(x['code'])}")
             for x, y in zip(leaves, marks, strict=True)
         ]
         return svg.tiles(

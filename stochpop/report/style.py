@@ -27,8 +27,8 @@ BANDS = (
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a6a3a")
 _DOTS_PER_INCH = 170
-_BELOW = 1.4  # inches under the axes, for three rows of a legend and a source line
-_SOURCE = "source"
+_BELOW = 1.4  # inches under the axes, for four rows of a legend and a source line
+_SOURCE, _LEGEND_LETTERS = "source", 88
 
 MakeAxes = Callable[[float], Axes]
 
@@ -52,11 +52,17 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def _legend_letters(lengths: list[int], columns: int) -> int:
+    """How wide a legend is. The mark before a label takes the room of six letters."""
+    return sum(x.max() + 6 for x in np.array_split(np.array(lengths), columns) if len(x))
+
+
 def finish(
     axes: Axes, title: str, subtitle: str, legend_columns: int = 3, source: str = ""
 ) -> Axes:
-    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
-    legend_columns = min(legend_columns, 3 if longest < 33 else 2)
+    lengths = list(map(len, axes.get_legend_handles_labels()[1]))
+    while legend_columns > 1 and _legend_letters(lengths, legend_columns) > _LEGEND_LETTERS:
+        legend_columns -= 1
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(MUTED)
     axes.tick_params(colors=MUTED, labelsize=10, left=False)
@@ -134,9 +140,13 @@ def whole_ticks(axes: Axes) -> None:
 
 
 def number_ticks(signed: bool = True) -> FuncFormatter:
-    return FuncFormatter(
-        lambda value, _: language.figure(round(value if signed else abs(value), 12) + 0.0, ",.7g")
-    )
+    lang = language.current()  # a user's figure is drawn later, outside this language
+
+    def text(value: float, _: object) -> str:
+        with language.speaking(lang):
+            return language.figure(round(value if signed else abs(value), 12) + 0.0, ",.7g")
+
+    return FuncFormatter(text)
 
 
 def finish_pyramid(

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from textwrap import shorten, wrap
 from typing import NamedTuple
-from urllib.parse import quote
 
 import numpy as np
 from markupsafe import Markup, escape
@@ -118,6 +117,7 @@ class Tile(NamedTuple):
     position: Sequence[int]  # its row and column, from 1
     shrinking: float  # from -1 to 1
     value: str
+    address: str
 
 
 def tiles(
@@ -145,7 +145,7 @@ def tiles(
         look = f'text-anchor="middle" fill="{"#fff" if abs(one.shrinking) > 0.8 else "#000"}"'
         name, middle = one.name.split("/")[0], x + _TILE_WIDTH / 2 - 1.5
         parts.append(
-            f'<a href="#region={quote(one.code)}" data-region="{escape(one.code)}" tabindex="-1">'
+            f'<a href="{escape(one.address)}" data-region="{escape(one.code)}" tabindex="-1">'
             f"<title>{escape(one.name)}</title>"
             f'<rect x="{x}" y="{y}" width="{_TILE_WIDTH - 3}" height="{_TILE_HEIGHT - 3}" '
             f'rx="4" fill="{colour(one.shrinking)}"/>'

@@ -71,7 +71,6 @@ def indicators(state: ModelState, region: str | None) -> pd.DataFrame:
     table = recorded.rows(state.files)
     table = pd.concat([table, state.observations]) if len(state.observations) else table
     stated = {x[:2] for x in observed.stated_in(table)}
-    stated |= {("net_migration", y) for x, y in stated if x == "immigration"}
     is_stated = [
         x in stated and not region for x in zip(rows["indicator"], rows["year"], strict=True)
     ]

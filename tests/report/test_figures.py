@@ -41,6 +41,7 @@ def test_an_age_group_in_spanish_with_its_past_and_its_source(forecast):
     wanted = forecast.headcount(67).median("draw")[-1] / 1e6
     assert lines(axes)["Estimación intermedia"][-1] == pytest.approx(float(wanted))
     assert "67+" in axes.get_title("left") and np.isfinite(lines(axes)["Observado"]).sum() == 3
+    assert axes.yaxis.get_major_formatter()(1500.5) == "1.500,5"
     assert "Fuente: cálculo propio de stochpop" in texts(axes)
     assert "Fuente" in texts(forecast.plot_pyramid(2030, lang="es"))
 
