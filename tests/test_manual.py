@@ -38,7 +38,8 @@ FILES = {
 EUROSTAT = "estat_demo_r_pjangrp3.tsv"  # a made-up one stands in
 # These need the network or a cluster, or take many minutes. Each has tests of its own.
 NOT_RUN = re.compile(r"stochpop (pull|backtest)|--scheduler|data-ES")
-LONG_PAGES = ("fitting", "getting-started", "questions", "regions", "towns", "figures")  # minutes each
+# These take minutes each.
+LONG_PAGES = ("fitting", "getting-started", "questions", "regions", "towns", "figures")
 
 
 def examples(page, *languages):
