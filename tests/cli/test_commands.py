@@ -211,4 +211,4 @@ def test_users_text_stays_text(browser, tmp_path):
     page = browser.new_page()
     page.goto((tmp_path / "out/report.html").as_uri())
     assert page.inner_text("h1") == page.title() == text
-    assert page.locator("script").count() == 5  # the data, the texts, Chart.js and our own
+    assert page.locator("script").count() == 5  # the data, the texts, Chart.js and two of ours

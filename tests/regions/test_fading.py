@@ -186,5 +186,5 @@ def test_the_commands_build_and_backtest_regions(truth, tmp_path):
 def test_a_backtest_of_regions_takes_its_starting_values_as_exact(truth):
     """They are today's estimates, as the outcomes are. Errors would widen its bands unfairly."""
     given = read_data([grouped(truth), *(rates_of("AT", year) for year in YEARS)])
-    state = backtesting_regions.as_it_was(given, PastForecast("AT", 2023, {}, 5, 0, 0))
+    state = backtesting_regions.as_it_was(given, PastForecast("AT", 2023, {}, 5, 0, 0), "AT")
     assert set(starting_values.errors(state.files).values()) == {0}
