@@ -16,8 +16,9 @@ from town_data import DESIGN, HORIZON, SET_ASIDE, norway, of_counties, spanish_r
 
 import stochpop
 from stochpop.data.table import public
-from stochpop.inference.backtesting_towns import SIZES, share_errors
+from stochpop.inference.backtesting_towns import share_errors
 from stochpop.report.profiles import RECORD
+from stochpop.towns.records import SIZES
 
 
 def spain(data: Path, provinces: list[str], origins: tuple[int, ...]) -> pd.DataFrame:

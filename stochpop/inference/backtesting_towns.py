@@ -25,9 +25,8 @@ from stochpop.support.runtime import concurrent_map, double_precision
 from stochpop.towns import baselines, boundaries, cohorts, records
 from stochpop.towns.draws import ROWS, FamilyDraws
 from stochpop.towns.pyramids import AGES
-from stochpop.towns.records import AgeCounts, Records
+from stochpop.towns.records import AgeCounts, Records, size_class
 
-SIZES = {"under 100": 100, "100 to 999": 1000, "1,000 to 9,999": 10_000, "10,000 or more": np.inf}
 BASELINES = ("constant_share", "damped_trend", "hamilton_perry")
 _GROUPS = {
     "population": AGES >= 0,
@@ -35,10 +34,6 @@ _GROUPS = {
     "population_80_plus": AGES >= 80,
 }
 _WEIGHTS = cohorts.both_sexes(np.array(list(_GROUPS.values()), float)).T
-
-
-def size_class(people: np.ndarray) -> np.ndarray:
-    return np.array(list(SIZES))[np.searchsorted(list(SIZES.values()), people, "right")]
 
 
 def share_errors(table: pd.DataFrame) -> dict[str, tuple[float, float]]:

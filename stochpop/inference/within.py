@@ -18,6 +18,7 @@ from stochpop.inference import towns
 from stochpop.inference.state import ModelState
 from stochpop.modelfile import housing, places, starting
 from stochpop.modelfile.files import ModelFiles
+from stochpop.modelfile.parsing import CENTRAL
 from stochpop.modelfile.places import Places
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.towns import COLUMNS, Town
@@ -82,7 +83,7 @@ def _named(given: GivenTables, name: str | None) -> Table:
 def _with_codes(rows: Table, files: ModelFiles, parent: str) -> tuple[Table, dict[str, Town]]:
     """Rows of the parent stay its own. A town that the model has already keeps its code."""
     known, codes, listed = places.of_model(files), {}, {}
-    whole = towns.central_path(files, parent, "central").people[0].sum()
+    whole = towns.central_path(files, parent, CENTRAL).people[0].sum()
     stocks = rows[rows["measure"] == "population"]
     labels = list(rows["region"].unique())
     sizes = records.of_towns(stocks, labels, int(rows["year"].max())).people
@@ -162,9 +163,9 @@ def with_towns(
                 names=some_of(ended),
             ),
         ]
-    text = to_csv(rows).encode()
-    name, content = (f"{ROWS}.gz", gzip.compress(text, 1, mtime=0))
-    name, content = (name, content) if len(text) > _LARGE_BYTES else (ROWS, text)
+    name, content = ROWS, to_csv(rows).encode()
+    if len(content) > _LARGE_BYTES:
+        name, content = f"{ROWS}.gz", gzip.compress(content, 1, mtime=0)
     parents, before = list(dict.fromkeys(x.parent for x in listed.values())), state.spec.towns
     keys: dict[str, Any] = {} if before is None else before.model_dump(exclude_defaults=True)
     keys |= {"places": PLACES, "tables": [name], "report_on": focus}

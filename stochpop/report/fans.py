@@ -1,6 +1,6 @@
 """Fan charts and pyramids."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,7 @@ def fan(
     axes: Axes | None = None,
     years: tuple[int, int] | None = None,
     beside: tuple[pd.DataFrame, str] | None = None,
+    make_axes: Callable[[], Axes] = style.new_axes,
 ) -> Axes:
     """`beside` is another forecast's table, and its name; by default that before a fit."""
     if beside is None and outcome.is_fit and outcome.region is None:
@@ -77,7 +78,7 @@ def fan(
             earlier[earlier["indicator"] == name].set_index("year"),
             say("Likely range before the fit"),
         )
-    return draw(of_outcome(outcome, name), axes or style.new_axes(), years, beside)
+    return draw(of_outcome(outcome, name), axes or make_axes(), years, beside)
 
 
 def draw(

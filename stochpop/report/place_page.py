@@ -24,7 +24,6 @@ from stochpop.support.folders import REPORT
 from stochpop.support.language import figure, say
 
 PAGES = "places"
-_FULL_COLOUR_PERCENT = 20
 
 
 def subject(outcome: Outcome) -> Outcome:
@@ -102,7 +101,7 @@ def _project(row: housing.Project) -> list[str]:
 def _shade(place: Profile) -> float:
     if place.has_bands:
         return 2 * place.shrinks - 1
-    return float(np.clip(-place.change_percent / _FULL_COLOUR_PERCENT, -1, 1))
+    return float(np.clip(-place.change_percent / svg.FULL_COLOUR_PERCENT, -1, 1))
 
 
 def _listing(outcome: Outcome, inside: list[Profile], addresses: dict[str, str]) -> dict[str, Any]:
@@ -132,7 +131,12 @@ def _map(outcome: Outcome, inside: list[Profile], addresses: dict[str, str]) -> 
     known, has_bands = outcome.state.places, inside[0].has_bands
     title = say("Chance of shrinking") if has_bands else say("Change, %")
     key = [
-        (x, chance((x + 1) / 2) if has_bands else figure(-x * _FULL_COLOUR_PERCENT + 0.0, "+.0f"))
+        (
+            x,
+            chance((x + 1) / 2)
+            if has_bands
+            else figure(-x * svg.FULL_COLOUR_PERCENT + 0.0, "+.0f"),
+        )
         for x in np.linspace(-1, 1, 5)
     ]
     if not inside[0].is_town:

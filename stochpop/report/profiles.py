@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stochpop.inference import towns as estimates
-from stochpop.inference.backtesting_towns import size_class
 from stochpop.report.wording import amount, between, chance
 from stochpop.results import town_notes, towns
 from stochpop.results.outcome import Outcome
@@ -17,6 +16,7 @@ from stochpop.results.towns import CHILDREN, OLD, REPORTED, OfParent
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import percent, say, worded
 from stochpop.support.notes import Note
+from stochpop.towns.records import size_class
 from stochpop.uncertainty.quantiles import LEVELS, quantiles
 
 RECORD = files("stochpop.report") / "town_record.json"

@@ -33,8 +33,7 @@ def of_array(draws: Any, years: Sequence[int] | None) -> FanData:
     if years is None or values.ndim != 2 or len(values) < 2 or values.shape[1:] != index.shape:
         raise StochpopError(
             "Give a result, or draws by `draw` and `year`. A plain array has a row for each "
-            "draw and "
-            "a column for each of `years`."
+            "draw and a column for each of `years`."
         )
     table = pd.DataFrame(quantiles(values), index, list(LEVELS)).assign(central=np.nan)
     if not len(table := table[np.isfinite(table["q50"])].sort_index()):
@@ -46,8 +45,7 @@ def of_array(draws: Any, years: Sequence[int] | None) -> FanData:
 def of_one(outcome: Outcome, what: Any, axes: Axes | None, lang: str) -> Axes:
     with outcome.speaking(lang):
         if isinstance(what, str):
-            fans.of_outcome(outcome, what)  # a mistake must not leave an empty figure open
-            return fans.fan(outcome, what, axes or style.pyplot_axes())
+            return fans.fan(outcome, what, axes, make_axes=style.pyplot_axes)
         data = of_array(what, None if hasattr(what, "dims") else list(outcome.years))
         data = data._replace(place=worded(outcome.region_name), source=source_line(outcome))
         return fans.draw(data, axes or style.pyplot_axes())

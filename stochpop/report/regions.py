@@ -18,8 +18,6 @@ from stochpop.results import places
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import figure, percent, say, worded
 
-_FULL_COLOUR_PERCENT = 20
-
 
 def _region(outcome: Outcome, code: str, shocks: pd.DataFrame | None) -> dict[str, Any]:
     section = outcome.state.strata.section.of[code]
@@ -129,12 +127,13 @@ def _maps(outcome: Outcome, leaves: list[dict[str, Any]]) -> dict[str, tuple[str
         "{place}: expected change in population from {first} to {last}", place=whole, **years
     )
     marks = [
-        (np.clip(-x["change"] / _FULL_COLOUR_PERCENT, -1, 1), signed(x["change"])) for x in leaves
+        (np.clip(-x["change"] / svg.FULL_COLOUR_PERCENT, -1, 1), signed(x["change"]))
+        for x in leaves
     ]
     return found | {
         "growth": (
             say("Growth"),
-            drawn(title, marks, [signed(-x * _FULL_COLOUR_PERCENT) for x in steps]),
+            drawn(title, marks, [signed(-x * svg.FULL_COLOUR_PERCENT) for x in steps]),
         )
     }
 

@@ -14,6 +14,7 @@ from stochpop.support.language import figure, say
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 400, 250, 64, 18, 10, 26
 _MAP_SIDE, _MOST_NAMED = 720, 12
 _TILE_WIDTH, _TILE_HEIGHT = 88, 60
+FULL_COLOUR_PERCENT = 20  # the change in population that has the darkest shade on a map
 _GROWS, _SHRINKS = np.array([47, 110, 168]), np.array([190, 66, 34])
 
 

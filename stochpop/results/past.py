@@ -68,12 +68,12 @@ def indicators(state: ModelState, region: str | None) -> pd.DataFrame:
     rows, base_year = _indicators(state, region), state.spec.base_year
     if region in state.places.towns:
         return rows.assign(is_estimate=False)
-    table = recorded.rows(state.files)
-    table = pd.concat([table, state.observations]) if len(state.observations) else table
-    stated = {x[:2] for x in observed.stated_in(table)}
-    is_stated = [
-        x in stated and not region for x in zip(rows["indicator"], rows["year"], strict=True)
-    ]
+    stated = set()
+    if not region:
+        table = recorded.rows(state.files)
+        table = pd.concat([table, state.observations]) if len(state.observations) else table
+        stated = {x[:2] for x in observed.stated_in(table)}
+    is_stated = [x in stated for x in zip(rows["indicator"], rows["year"], strict=True)]
     # Sums of counted ages are observed too, but a base population is often made to fit.
     is_count = ~rows["indicator"].isin(FLOW_INDICATORS) & (rows["year"] != base_year)
     return rows.assign(is_estimate=~(is_count | np.array(is_stated, bool)))

@@ -11,6 +11,7 @@ from stochpop.support.errors import StochpopError
 
 USED = ("population", "births", "deaths", "mean_age")
 YEARS_OF_HISTORY = 30
+SIZES = {"under 100": 100, "100 to 999": 1000, "1,000 to 9,999": 10_000, "10,000 or more": np.inf}
 _LEAST_AGES = 80  # that rows without a total must cover, for the other ages to count as empty
 _ROUNDING = 0.02  # by which age groups may exceed their total
 
@@ -173,3 +174,7 @@ def _spliced(
                 times = people[town, common[0]] / own[common[0]] if len(common) else 1
                 people[town, earlier], start = times * own[earlier], earlier[0]
     return people, is_break, sorted(unused)
+
+
+def size_class(people: np.ndarray) -> np.ndarray:
+    return np.array(list(SIZES))[np.searchsorted(list(SIZES.values()), people, "right")]
