@@ -30,10 +30,11 @@ def explain(
 ) -> None:
     """Say where a result's uncertainty comes from, and how it responds to each rate."""
     options.check_sampling(draws, seed)
-    with computing(out):
+    views = options.conditions(given)
+    with computing(out, report_lang=lang):
         from stochpop.cli.summaries import show_explanation
 
-        forecast = conditioned(stochpop.load(model, data=data or []), given).forecast(draws, seed)
+        forecast = conditioned(stochpop.load(model, data=data or []), views).forecast(draws, seed)
         explanation = forecast.explain(indicator, year)
         explanation.save(out, lang=lang)
     show_explanation(explanation._outcome, out)
@@ -75,13 +76,14 @@ def solve(
         raise StochpopError(
             f"--target takes a form such as population=50e6, not {target!r}."
         ) from None
-    with computing(out):
+    probability = None if chance is None else _probability(chance)
+    with computing(out, report_lang=lang):
         solution = stochpop.load(model, data=data or []).solve(
             name,
             value,
             year,
             lever=lever,
-            chance=None if chance is None else _probability(chance),
+            chance=probability,
             side=_SIDES[sign],
             from_year=from_year,
             phase_in_years=phase_in,
@@ -110,7 +112,7 @@ def recover(
     out: Out = Path("results/recover"),
 ) -> None:
     """Find the hypotheses behind published results."""
-    with computing(out):
+    with computing(out, report_lang=lang):
         from stochpop.cli.summaries import show_recovery
 
         recovery = stochpop.load(model).recover(data, free.split(","))

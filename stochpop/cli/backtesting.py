@@ -47,7 +47,7 @@ def backtest(
     except ValueError:
         raise StochpopError(f"--origins takes years such as 1995,2005, not {origins!r}.") from None
     chosen = None if regions is None else [code.strip() for code in regions.split(",")]
-    with computing(out):
+    with computing(out, scheduler=scheduler):
         from stochpop.cli.summaries import show_backtest
 
         models = [stochpop.load(name) for name in model or []]

@@ -39,15 +39,20 @@ def compare(
 
 def models() -> None:
     """List the shipped models and their scenarios."""
-    from stochpop.modelfile.parsing import parse, variants
+    import tomllib
+
     from stochpop.modelfile.shipped import MODEL_FILE, shipped_folder, shipped_names
+    from stochpop.modelfile.standard_scenarios import SETS
 
     console = terminal.console()
     for name in shipped_names():
-        spec = parse((shipped_folder() / name / MODEL_FILE).read_text("utf-8"), name)
+        # The keys are read as they stand, because checking them needs JAX.
+        keys = tomllib.loads((shipped_folder() / name / MODEL_FILE).read_text("utf-8"))
+        scenarios: dict[str, object] = {}
+        for source in keys.get("standard_scenarios", ()):
+            scenarios |= SETS[source](keys["base_year"], keys["migration"]["method"])
         console.print(name, style="bold")
-        lines = [spec.title, f"Scenarios: {', '.join(variants(spec))}"]
-        lines += (
-            [f"Needs --data. {spec.regions.needs}"] if spec.regions and spec.regions.needs else []
-        )
+        lines = [keys["title"], f"Scenarios: {', '.join(scenarios | keys.get('scenarios', {}))}"]
+        if needs := keys.get("regions", {}).get("needs"):
+            lines.append(f"Needs --data. {needs}")
         console.print(Padding("\n".join(lines), (0, 0, 1, 2), expand=False))

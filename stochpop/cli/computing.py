@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import stochpop
@@ -16,10 +16,16 @@ from stochpop.support.errors import ConvergenceWarning
 
 
 @contextmanager
-def computing(out: Path | None, replace: bool = True) -> Iterator[None]:
+def computing(
+    out: Path | None,
+    replace: bool = True,
+    scheduler: str | None = None,
+    report_lang: str | None = None,
+) -> Iterator[None]:
     """Check the target first, then show progress and keep compilations for the next run.
 
     The command owns its process, so it may change the global settings that the library may not.
+    `report_lang` is given if a report of an outcome will be written.
     """
     if out is not None:
         folders.check_target(out, replace)
@@ -27,10 +33,17 @@ def computing(out: Path | None, replace: bool = True) -> Iterator[None]:
     gc.set_threshold(100_000, 50, 100)
     atexit.register(gc.freeze)
     sys.setswitchinterval(2e-4)  # the engine's threads need the interpreter often, and briefly
-    with terminal.showing_progress():
+    if scheduler is None:
+        # If Dask is installed, xarray imports it and SciPy, only to find that it needs neither.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    with terminal.showing_progress(), ExitStack() as stack:
         progress.report("Starting", 0, 1)
         os.environ.setdefault("XLA_FLAGS", compiler.flags())
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over cores already
+        if report_lang is not None:
+            from stochpop.report import figure_process
+
+            stack.enter_context(figure_process.running(report_lang))
         import jax
 
         if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):

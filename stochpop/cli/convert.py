@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from stochpop.cli import terminal
+from stochpop.support.pairs import pairs_of
 
 
 def convert(
@@ -68,8 +69,8 @@ def convert(
     ] = None,
 ) -> None:
     """Print a statistics office's table, or your own, as tidy CSV."""
+    selected, renamed = pairs_of("select", select or []), pairs_of("rename", rename or [])
     from stochpop.data.reading import read
-    from stochpop.data.reading.options import pairs_of
     from stochpop.data.reading.writing import public_to_csv
 
     frame = read(
@@ -80,10 +81,10 @@ def convert(
         decimal=decimal,
         scale=scale,
         origin=origin,
-        select=pairs_of("select", select or []),
+        select=selected,
         day=day,
         sex=sex,
-        rename=pairs_of("rename", rename or []),
+        rename=renamed,
         encoding=encoding,
     )
     for note in frame.attrs["notes"]:

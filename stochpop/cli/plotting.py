@@ -74,5 +74,5 @@ def plot(
                 axes = fans.pyramid(outcomes[0], pyramid)
                 style.retitle(axes, title or axes.get_title("left"))
         out.parent.mkdir(parents=True, exist_ok=True)
-        style.save(axes, out)
+        style.save(axes, out, out.suffix.removeprefix(".").lower())
     terminal.console().print(f"Figure: {out}", soft_wrap=True)

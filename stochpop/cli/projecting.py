@@ -1,7 +1,7 @@
 """`stochpop run`, `project` and `fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,9 +30,9 @@ from stochpop.cli.options import (
 from stochpop.support import limits
 
 
-def conditioned(model: "stochpop.Model", given: list[str] | None) -> "stochpop.Model":
-    for condition in options.conditions(given):
-        model = model.given(**condition)
+def conditioned(model: "stochpop.Model", views: list[dict[str, Any]]) -> "stochpop.Model":
+    for view in views:
+        model = model.given(**view)
     return model
 
 
@@ -65,9 +65,10 @@ def run(
     """Make fan charts around a scenario."""
     options.check_sampling(draws, seed)
     saving = options.for_saving(lang, ages, excel, no_report, figures)
-    with computing(out):
+    views = options.conditions(given)
+    with computing(out, scheduler=scheduler, report_lang=None if no_report else lang):
         loaded = conditioned(
-            _planned(stochpop.load(model, data=data or []), housing, region), given
+            _planned(stochpop.load(model, data=data or []), housing, region), views
         )
         forecast = loaded.forecast(
             draws, seed, until=until, scheduler=scheduler, scenario=scenario, region=region
@@ -92,7 +93,7 @@ def project(
 ) -> None:
     """Compute the deterministic projection."""
     saving = options.for_saving(lang, ages, excel, no_report, figures)
-    with computing(out):
+    with computing(out, report_lang=None if no_report else lang):
         loaded = _planned(stochpop.load(model, data=data or []), housing, region)
         projection = loaded.project(scenario=scenario, until=until, region=region)
         projection.save(out, **saving)
@@ -119,12 +120,13 @@ def fit(
     """Re-fit the model to new data, then make fan charts."""
     options.check_sampling(draws, seed)
     saving = options.for_saving(lang, ages, excel, no_report, figures)
-    with computing(out):
+    views = options.conditions(given)
+    with computing(out, scheduler=scheduler, report_lang=None if no_report else lang):
         from stochpop.model import Model as Loaded
         from stochpop.results import storage
 
         earlier = Loaded(storage.load_for_fit(model, list(data)))
-        earlier = conditioned(_planned(earlier, housing, region), given)
+        earlier = conditioned(_planned(earlier, housing, region), views)
         # Bad options must not come to light only after the sampling.
         limits.check_sampling(
             earlier._draws(draws), seed, earlier._last_year(until) - earlier.base_year

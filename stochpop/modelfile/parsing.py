@@ -46,7 +46,8 @@ def parse(text: str, place: str) -> Spec:
 def variants(spec: Spec) -> dict[str, Variant]:
     found: dict[str, Variant] = {}
     for source in spec.standard_scenarios:
-        found |= SETS[source](spec.base_year, spec.migration.method)
+        standard = SETS[source](spec.base_year, spec.migration.method)
+        found |= {name: Variant(**keys) for name, keys in standard.items()}
     return found | spec.scenarios
 
 

@@ -1,8 +1,7 @@
-"""INE's and the UN's variants, worded so that they apply to any model."""
+"""INE's and the UN's variants, as keys of a `Variant` that apply to any model."""
 
 from typing import Any
 
-from stochpop.modelfile.variants import Variant
 from stochpop.support.notes import Note
 
 # INE asks its experts for values 15 and 50 years ahead, and joins them with straight lines.
@@ -16,10 +15,10 @@ _YEARS_TO_HALF_A_CHILD = 10
 
 _MORE, _LESS = Note("more"), Note("less")
 _NO_MIGRATION = {"method": "none"}
-_ZERO_MIGRATION = Variant(description=Note("Nobody enters or leaves"), migration=_NO_MIGRATION)
+_ZERO_MIGRATION = {"description": Note("Nobody enters or leaves"), "migration": _NO_MIGRATION}
 
 
-def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
+def ine(base_year: int, migration_method: str) -> dict[str, dict[str, Any]]:
     near, far = base_year + _NEAR, base_year + _FAR
     found = {}
     for name, sign, word, opposite, both in (
@@ -28,8 +27,8 @@ def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
     ):
         tfr = {base_year: 0, near: sign * _TFR_CHANGE_NEAR, far: sign * _TFR_CHANGE_FAR}
         fertility = {"tfr_plus": tfr}
-        found[f"{name}-fertility"] = Variant(
-            description=Note(
+        found[f"{name}-fertility"] = {
+            "description": Note(
                 "{first} children {word} by {near} and {second} by {far}, a stand-in for the "
                 "spread of INE's experts",
                 first=_TFR_CHANGE_NEAR,
@@ -38,8 +37,8 @@ def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
                 second=_TFR_CHANGE_FAR,
                 far=far,
             ),
-            adjust=fertility,
-        )
+            "adjust": fertility,
+        }
         if migration_method == "none":
             continue
         flows: dict[str, Any] = {
@@ -61,41 +60,41 @@ def ine(base_year: int, migration_method: str) -> dict[str, Variant]:
                 word=word,
                 near=near,
             )
-        found[f"{name}-migration"] = Variant(description=text, adjust=flows)
-        found[name] = Variant(description=both, adjust=fertility | flows)
+        found[f"{name}-migration"] = {"description": text, "adjust": flows}
+        found[name] = {"description": both, "adjust": fertility | flows}
     return found | {"zero-migration": _ZERO_MIGRATION}
 
 
-def un(base_year: int, migration_method: str) -> dict[str, Variant]:
+def un(base_year: int, migration_method: str) -> dict[str, dict[str, Any]]:
     reached = base_year + _YEARS_TO_HALF_A_CHILD
     half_child = {
-        f"half-child-{word}": Variant(
-            description=Note("Half a child {word} by {year}", word=word, year=reached),
-            adjust={"tfr_plus": {base_year: 0, reached: change}},
-        )
+        f"half-child-{word}": {
+            "description": Note("Half a child {word} by {year}", word=word, year=reached),
+            "adjust": {"tfr_plus": {base_year: 0, reached: change}},
+        }
         for word, change in ((_MORE, 0.5), (_LESS, -0.5))
     }
     held = {
-        f"constant-{rates}": Variant(description=text, adjust={rates: "constant"})
+        f"constant-{rates}": {"description": text, "adjust": {rates: "constant"}}
         for rates, text in (
             ("fertility", Note("Fertility stays as in {year}", year=base_year)),
             ("mortality", Note("Mortality stays as in {year}", year=base_year)),
         )
     }
     others = {
-        "no-change": Variant(
-            description=Note("Fertility and mortality stay as in {year}", year=base_year),
-            adjust={"fertility": "constant", "mortality": "constant"},
-        ),
-        "instant-replacement": Variant(
-            description=Note("One surviving daughter per woman from the start"),
-            adjust={"fertility": "replacement"},
-        ),
-        "momentum": Variant(
-            description=Note("Instant replacement, constant mortality and no migration"),
-            adjust={"fertility": "replacement", "mortality": "constant"},
-            migration=_NO_MIGRATION,
-        ),
+        "no-change": {
+            "description": Note("Fertility and mortality stay as in {year}", year=base_year),
+            "adjust": {"fertility": "constant", "mortality": "constant"},
+        },
+        "instant-replacement": {
+            "description": Note("One surviving daughter per woman from the start"),
+            "adjust": {"fertility": "replacement"},
+        },
+        "momentum": {
+            "description": Note("Instant replacement, constant mortality and no migration"),
+            "adjust": {"fertility": "replacement", "mortality": "constant"},
+            "migration": _NO_MIGRATION,
+        },
     }
     return half_child | held | others | {"zero-migration": _ZERO_MIGRATION}
 

@@ -1,10 +1,11 @@
 """Where a forecast's uncertainty comes from, and its sensitivity to the rates."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stochpop.report import style
 from stochpop.report.wording import label_of
@@ -14,6 +15,9 @@ from stochpop.results.variance import BRIEFLY_EXPLAINED, REST, WEIGHTS
 from stochpop.support.axes import OPEN_AGE
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import figure, percent, say, worded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 NAMES = {
     "fertility": "Fertility",

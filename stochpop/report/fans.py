@@ -1,13 +1,15 @@
 """Fan charts and pyramids."""
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from stochpop.report import style
+from stochpop.report.sketches import FanSketch, PyramidSketch, SketchedBand, SketchedLine
 from stochpop.report.wording import (
     Label,
     band_name,
@@ -24,6 +26,9 @@ from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.language import say, worded
 from stochpop.uncertainty.quantiles import LEVELS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _HISTORY_SHOWN, _HISTORY_OF_SEVERAL, _FEW_POINTS = 76, 15, 10
 _LONGEST_JOIN = 2  # years from the last observation to the fan
@@ -68,9 +73,17 @@ def fan(
     name: str,
     axes: Axes | None = None,
     years: tuple[int, int] | None = None,
-    beside: tuple[pd.DataFrame, str] | None = None,
     make_axes: Callable[[], Axes] = style.new_axes,
 ) -> Axes:
+    return fan_sketch(outcome, name, years).draw(axes or make_axes())
+
+
+def fan_sketch(
+    outcome: Outcome,
+    name: str,
+    years: tuple[int, int] | None = None,
+    beside: tuple[pd.DataFrame, str] | None = None,
+) -> FanSketch:
     """`beside` is another forecast's table, and its name; by default that before a fit."""
     if beside is None and outcome.is_fit and outcome.region is None:
         earlier = outcome.state.posterior.groups["earlier_forecast"].to_dataframe()
@@ -78,43 +91,47 @@ def fan(
             earlier[earlier["indicator"] == name].set_index("year"),
             say("Likely range before the fit"),
         )
-    return draw(of_outcome(outcome, name), axes or make_axes(), years, beside)
+    return sketch(of_outcome(outcome, name), years, beside)
 
 
-def draw(
+def line_of(values: pd.Series, **look: Any) -> SketchedLine:
+    return SketchedLine(values.index.to_numpy(), values.to_numpy(), look)
+
+
+def sketch(
     data: FanData,
-    axes: Axes,
     years: tuple[int, int] | None = None,
     beside: tuple[pd.DataFrame, str] | None = None,
-) -> Axes:
+) -> FanSketch:
     """Its history, its bands, and the central scenario on top."""
     first, last = years or (data.table.index[0] - _HISTORY_SHOWN, data.table.index[-1])
     table = data.table.loc[:last]
     scale, unit = scaled_unit(data.label, largest(table))
-    seen = [(x, y.loc[first:last] / scale) for x, y in data.past if len(y.loc[first:last])]
-    joined = _joined(table / scale, [x for _, x in seen])
+    seen = [(x, shown / scale) for x, y in data.past if len(shown := y.loc[first:last])]
+    bands, lines = [], []
     if data.has_bands:
-        for low, high, colour, level in style.BANDS:
-            axes.fill_between(
-                joined.index, joined[low], joined[high], color=colour, lw=0, label=band_name(level)
-            )
-        axes.plot(joined["q50"], color=style.MEDIAN, lw=1.6, label=say("Middle estimate"))
+        along, joined = _joined(table / scale, [x for _, x in seen])
+        bands = [
+            SketchedBand(along, joined[low], joined[high], colour, band_name(level))
+            for low, high, colour, level in style.BANDS
+        ]
+        look = {"color": style.MEDIAN, "lw": 1.6, "label": say("Middle estimate")}
+        lines.append(SketchedLine(along, joined["q50"], look))
     if beside is not None and len(other := beside[0].loc[:last]):
-        for column, text in (("q10", beside[1]), ("q90", None)):
-            axes.plot(other[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=text)
+        lines += [
+            line_of(other[column] / scale, color=style.EARLIER, lw=1.2, ls=":", label=text)
+            for column, text in (("q10", beside[1]), ("q90", None))
+        ]
     if table["central"].notna().any():
-        line = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
-        axes.plot(table["central"] / scale, label=style.plain(data.central_label), **line)  # type: ignore[arg-type]
-    _draw_past(axes, seen)
-    if axes.get_ylim()[0] < 0:
-        if table.min(axis=None) < 0:
-            axes.axhline(0, color=style.MUTED, lw=0.8)
-        else:
-            axes.set_ylim(bottom=0)
-    axes.margins(x=0.01)
-    style.whole_ticks(axes)
+        look = {"color": style.CENTRAL, "lw": 1.8, "ls": (0, (4, 1.5)), "zorder": 4}
+        lines.append(
+            line_of(table["central"] / scale, label=style.plain(data.central_label), **look)
+        )
     subtitle = ", ".join(filter(None, [data.place, unit]))
-    return style.finish(axes, data.label.title, subtitle, source=data.source)
+    has_negatives = bool((table.to_numpy() < 0).any())
+    return FanSketch(
+        data.label.title, subtitle, data.source, bands, [*lines, *_past(seen)], has_negatives
+    )
 
 
 def several(named: Mapping[str, FanData], axes: Axes, as_index: bool) -> Axes:
@@ -155,28 +172,30 @@ def largest(table: pd.DataFrame) -> float:
     return float(np.nanmax(table[["central", *LEVELS]].abs().to_numpy()))
 
 
-def _joined(table: pd.DataFrame, seen: list[pd.Series]) -> pd.DataFrame:
-    """The fan, opened from the last value before it."""
-    before = [x.loc[table.index[0] - _LONGEST_JOIN : table.index[0] - 1] for x in seen]
-    if not (last := [x.iloc[-1:] for x in before if len(x)]):
-        return table
-    return pd.concat([pd.DataFrame(dict.fromkeys(table.columns, last[0])), table])
+def _joined(table: pd.DataFrame, seen: list[pd.Series]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The years and columns of the fan, opened from the last value before it."""
+    years, values = table.index.to_numpy(), table.to_numpy()
+    before = (x.loc[years[0] - _LONGEST_JOIN : years[0] - 1] for x in seen)
+    if (last := next((x for x in before if len(x)), None)) is not None:
+        years = np.insert(years, 0, last.index[-1])
+        values = np.insert(values, 0, last.iloc[-1], axis=0)
+    return years, dict(zip(table.columns, values.T, strict=True))
 
 
-def _draw_past(axes: Axes, seen: list[tuple[str, pd.Series]]) -> None:
+def _past(seen: list[tuple[str, pd.Series]]) -> Iterator[SketchedLine]:
     """Each series is a line of its own, so that a break shows, and so does a gap."""
     for order, (label, known) in enumerate(seen):
         values = known.reindex(range(known.index.min(), known.index.max() + 1))
-        is_isolated = values.shift().isna() & values.shift(-1).isna()
-        alone = values.notna() & (is_isolated | (len(known) <= _FEW_POINTS))
-        axes.plot(
+        is_gap = np.pad(np.isnan(values.to_numpy()), 1, constant_values=True)
+        alone = ~is_gap[1:-1] & (is_gap[:-2] & is_gap[2:] | (len(known) <= _FEW_POINTS))
+        yield line_of(
             values,
             color=style.INK if order == 0 else style.MUTED,
             lw=1.6,
             ls=("-", (0, (1, 0.7)), "-.")[order % 3],
             marker="o" if alone.any() else "",
             markersize=4.5,
-            markevery=alone.to_list(),
+            markevery=alone.tolist(),
             zorder=5,
             label=style.plain(label),
         )
@@ -188,34 +207,37 @@ def pyramid(
     axes: Axes | None = None,
     make_axes: style.MakeAxes = style.new_axes,
 ) -> Axes:
+    found = pyramid_sketch(outcome, year)
+    return found.draw(make_axes(found.height) if axes is None else axes)
+
+
+def pyramid_sketch(outcome: Outcome, year: int) -> PyramidSketch:
     """The population by sex and age in `year`, over the outline of the base year's."""
     if year not in outcome.years:
         raise StochpopError(
             f"The years run from {outcome.years[0]} to {outcome.until}, not {year}."
         )
-    axes = make_axes(5.2) if axes is None else axes
     table = outcome.population[outcome.population["year"] == year]
-    base = outcome.pyramids[0]
     scale, unit = scale_of(table["central"].max())
-    age = np.arange(OPEN_AGE + 1)
-    for sex, side, at_base in zip(SEXES, (-1, 1), base, strict=True):
-        rows = table.loc[table["sex"] == sex, ["central", *LEVELS]] * side / scale
+    age, bands, lines = np.arange(OPEN_AGE + 1), [], []
+    for sex, side, at_base in zip(SEXES, (-1, 1), outcome.pyramids[0], strict=True):
+        own = table[table["sex"] == sex]
+        rows = {x: own[x].to_numpy() * side / scale for x in ("central", *LEVELS)}
         hide = "_" if side < 0 else ""  # matplotlib leaves these out of the legend
         if outcome.ensemble is not None:
-            for low, high, colour, level in style.BANDS:
-                axes.fill_betweenx(
-                    age, rows[low], rows[high], color=colour, lw=0, label=hide + band_name(level)
-                )
-            axes.plot(
-                rows["q50"], age, color=style.MEDIAN, lw=1.3, label=hide + say("Middle estimate")
-            )
+            bands += [
+                SketchedBand(age, rows[low], rows[high], colour, hide + band_name(level))
+                for low, high, colour, level in style.BANDS
+            ]
+            look = {"color": style.MEDIAN, "lw": 1.3, "label": hide + say("Middle estimate")}
+            lines.append(SketchedLine(rows["q50"], age, look))
         label = hide + style.plain(worded(outcome.line_label))
-        axes.plot(rows["central"], age, color=style.CENTRAL, lw=1.3, ls=(0, (4, 1.5)), label=label)
-        outline = at_base * side / scale
-        axes.plot(outline, age, color=style.MUTED, lw=0.9, label=f"{hide}{outcome.years[0]}")
+        look = {"color": style.CENTRAL, "lw": 1.3, "ls": (0, (4, 1.5)), "label": label}
+        lines.append(SketchedLine(rows["central"], age, look))
+        look = {"color": style.MUTED, "lw": 0.9, "label": f"{hide}{outcome.years[0]}"}
+        lines.append(SketchedLine(at_base * side / scale, age, look))
     subtitle = say(
         "{unit} at each age on {day}", unit=unit, day=days.worded(outcome.spec.reference_day)
     )
-    return style.finish_pyramid(
-        axes, year, f"{worded(outcome.region_name)}, {subtitle}", source=source_line(outcome)
-    )
+    subtitle = f"{worded(outcome.region_name)}, {subtitle}"
+    return PyramidSketch(year, subtitle, source_line(outcome), bands, lines)

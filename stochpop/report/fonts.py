@@ -3,15 +3,18 @@
 import warnings
 from contextlib import suppress
 from functools import cache
+from typing import TYPE_CHECKING
 
-from matplotlib import font_manager
-from matplotlib.axes import Axes
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LAST_LATIN = 0x24F
 
 
 @cache
 def _letters(path: str) -> frozenset[int]:
+    from matplotlib import font_manager
+
     with suppress(OSError, RuntimeError):
         return frozenset(font_manager.get_font(path).get_charmap())
     return frozenset()
@@ -20,13 +23,17 @@ def _letters(path: str) -> frozenset[int]:
 @cache
 def _family_with(letter: int) -> str | None:
     """Matplotlib's last resort has every letter, but only as a box."""
+    from matplotlib import font_manager
+
     usable = (x for x in font_manager.fontManager.ttflist if "Last Resort" not in x.name)
     plainest = sorted(usable, key=lambda x: ("Sans" not in x.name, x.style != "normal", x.name))
     return next((x.name for x in plainest if letter in _letters(x.fname)), None)
 
 
-def cover(axes: Axes) -> None:
+def cover(axes: "Axes") -> None:
     """Give each text a further font for the letters that its own lacks, or else warn."""
+    from matplotlib import font_manager
+
     legend = axes.get_legend()
     for text in (axes._left_title, *axes.texts, *(legend.texts if legend else ())):  # type: ignore[attr-defined]
         if rare := {ord(x) for x in text.get_text() if ord(x) > _LAST_LATIN}:

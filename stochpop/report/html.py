@@ -1,23 +1,35 @@
 """Filling the HTML templates. A page embeds its figures, so it can be forwarded alone."""
 
+from __future__ import annotations
+
 import base64
-from collections.abc import Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jinja2
-import numpy as np
+from jinja2.bccache import Bucket
 from markupsafe import Markup
-from matplotlib.axes import Axes
 
 from stochpop.data.reading.labels.text import words
-from stochpop.report import style, wording
+from stochpop.report import figure_process, wording
+from stochpop.report.figure_process import Files
+from stochpop.report.sketches import Sketch
+from stochpop.support import cache as kept
 from stochpop.support import language, progress
 from stochpop.support.folders import REPORT
 from stochpop.support.version import __version__
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from stochpop.report.rendering import Renderer
+
 _TEMPLATES = Path(__file__).parent / "templates"
+_OPTIONS: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
 
 
 class Picture(NamedTuple):
@@ -25,36 +37,72 @@ class Picture(NamedTuple):
     address: str
 
 
+Pictures = Callable[[], dict[str, Picture]]
+
+
+def start_figures(
+    figures: Iterable[tuple[str, Axes | Sketch]],
+    folder: Path,
+    source: str = "",
+    formats: Sequence[str] = (),
+) -> Pictures:
+    """Begin `save_figures`, and return the function that finishes it."""
+    (folder / "figures").mkdir(exist_ok=True)
+    process = figure_process.current()
+
+    @cache
+    def renderer() -> Renderer:
+        from stochpop.report.rendering import Renderer  # Matplotlib is slow to import
+
+        return Renderer()
+
+    def drawn(figure: Axes | Sketch, sent: Future[Files | None] | None = None) -> Files:
+        return (sent and sent.result()) or renderer().files(figure, source, formats)
+
+    started: dict[str, Files | Callable[[], Files]] = {}
+    for name, figure in figures:
+        progress.report("Drawing", len(started), len(started) + 2)
+        if process and isinstance(figure, Sketch):
+            started[name] = partial(drawn, figure, process.submit(figure, source, formats))
+        else:
+            started[name] = drawn(figure)
+
+    def saved(name: str, title: str, files: dict[str, bytes]) -> Picture:
+        for ending, content in files.items():
+            (folder / "figures" / f"{name}.{ending}").write_bytes(content)
+        return Picture(title, "data:image/png;base64," + base64.b64encode(files["png"]).decode())
+
+    return lambda: {name: saved(name, *(x() if callable(x) else x)) for name, x in started.items()}
+
+
 def save_figures(
-    figures: Iterable[tuple[str, Axes]], folder: Path, source: str = "", formats: Sequence[str] = ()
+    figures: Iterable[tuple[str, Axes | Sketch]], folder: Path, formats: Sequence[str] = ()
 ) -> dict[str, Picture]:
     """Write each figure as PNG and in any further `formats`, and return them ready to embed."""
-    (folder / "figures").mkdir(exist_ok=True)
+    return start_figures(figures, folder, formats=formats)()
 
-    def save(name: str, title: str, pixels: np.ndarray) -> Picture:
-        content = style.png_of(pixels)
-        (folder / "figures" / f"{name}.png").write_bytes(content)
-        return Picture(title, "data:image/png;base64," + base64.b64encode(content).decode())
 
-    saving: dict[str, Future[Picture]] = {}
-    with ThreadPoolExecutor(1) as pool:  # one figure is compressed while the next is drawn
-        for name, axes in figures:
-            progress.report("Drawing", len(saving), len(saving) + 2)
-            if source:
-                style.credit(axes, source)
-            for ending in set(formats) - {"png"}:
-                style.save(axes, folder / "figures" / f"{name}.{ending}")
-            saving[name] = pool.submit(save, name, axes.get_title("left"), style.pixels_of(axes))
-    return {name: picture.result() for name, picture in saving.items()}
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Jinja checks that an entry is of the same template and the same Python."""
+
+    def _path(self, bucket: Bucket) -> Path:
+        key = bucket.key, jinja2.__version__, _OPTIONS
+        return kept.entry("programs", "template", key)
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):  # a cache that does not work only costs time
+            bucket.bytecode_from_string(kept.read(self._path(bucket)))
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        kept.write(self._path(bucket), bucket.bytecode_to_string())
 
 
 def write_page(template: str, folder: Path, file: str = REPORT, /, **values: Any) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
-        autoescape=True,
+        bytecode_cache=_CompiledTemplates(),
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        **_OPTIONS,
     )
     environment.filters |= {
         "chance": wording.chance,

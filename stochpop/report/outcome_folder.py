@@ -71,9 +71,9 @@ def write(
         stack.enter_context(outcome.speaking(language))
         if drawn:
             progress.report("Simulating the futures", 0, 1)
-        # The engine needs no interpreter, so imports, other scenarios and figures go beside it.
+        # The engine needs no interpreter, so imports and other scenarios go beside it.
         with in_background(partial(_project, outcome)) as projected:
-            from stochpop.results.folder import writing  # Polars and matplotlib are slow to import
+            from stochpop.results.folder import write_tables, writing  # Polars is slow to import
 
             if report:
                 from stochpop.report import outcome_page, place_page
@@ -84,13 +84,13 @@ def write(
             stack.enter_context(drawn.regions.store.kept_on_failure())
         stack.enter_context(towns.summaries(outcome, ages).kept_on_failure())
         sheets = _joined(_tables(outcome, ages)) if excel else {}
-        tables = sheets.items() or _tables(outcome, ages)
-        folder = stack.enter_context(writing(target, storage.record(outcome), tables))
+        folder = stack.enter_context(writing(target, storage.record(outcome), ()))
         if report and not outcome.is_of_place:
             computed = stack.enter_context(
                 in_background(partial(outcome_page.computed, outcome, ages))
             )
-            figures = outcome_page.save_figures(outcome, folder, formats)
+            figures = outcome_page.start_figures(outcome, folder, formats)
+        write_tables(sheets.items() or _tables(outcome, ages), folder)
         progress.report("Saving the simulated futures", 0, 1)
         storage.write_model(outcome, folder, ages)
         if report and outcome.is_of_place:

@@ -1,11 +1,12 @@
 """The report of a projection, a forecast or a fit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stochpop.modelfile import parsing
 from stochpop.report import (
@@ -14,7 +15,6 @@ from stochpop.report import (
     explorer,
     fans,
     findings,
-    fit_checks,
     html,
     premises,
     profiles,
@@ -25,6 +25,7 @@ from stochpop.report import (
     views,
     world_record,
 )
+from stochpop.report.sketches import Sketch
 from stochpop.report.wording import amount, event_text, label_of, source_line
 from stochpop.results import caveats, events, other_scenarios, places
 from stochpop.results.outcome import Outcome
@@ -33,6 +34,9 @@ from stochpop.scenario.priors import ranges
 from stochpop.support.age_groups import AgeGroup
 from stochpop.support.language import say
 from stochpop.uncertainty.indicators import OF_PATHS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _AGEING = ("share_65_plus", "old_age_dependency")
 _NATURAL = ("tfr", "births", "e0_male", "e0_female", "deaths", *OF_PATHS)
@@ -45,17 +49,19 @@ def _derived(outcome: Outcome) -> list[str]:
     return [name for name, x in outcome.state.derived.items() if x.part_of is None]
 
 
-def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes | Sketch]]:
     for name in ("population", *_AGEING, *_NATURAL, *_MIGRATION, *_FOREIGN, *_derived(outcome)):
         if len(outcome.indicator(name)):
-            yield name, fans.fan(outcome, name)
+            yield name, fans.fan_sketch(outcome, name)
     if outcome.ensemble is not None:
         yield from variants.figures(outcome)
         yield from views.figures(outcome)
         yield from explanations.figures(outcome)
     for year in sorted({outcome.key_years[1], outcome.until}):
-        yield f"pyramid_{year}", fans.pyramid(outcome, year)
+        yield f"pyramid_{year}", fans.pyramid_sketch(outcome, year)
     if outcome.is_fit:
+        from stochpop.report import fit_checks  # Matplotlib is slow to import
+
         yield from fit_checks.before_and_after(outcome)
         if (changes := of_fit(outcome)) is not None:
             yield (
@@ -105,6 +111,8 @@ def _sampling(outcome: Outcome) -> dict[str, Any]:
 
 
 def _fit(outcome: Outcome) -> dict[str, Any]:
+    from stochpop.report import fit_checks
+
     rows = outcome.state.posterior.checks
     shown, count = fit_checks.surprises(rows)
     return {
@@ -124,11 +132,11 @@ def computed(outcome: Outcome, ages: tuple[AgeGroup, ...]) -> dict[str, Any]:
     return {"explorer": data, "summaries": summaries, "sampling": sampling}
 
 
-def save_figures(outcome: Outcome, folder: Path, formats: Sequence[str]) -> dict[str, html.Picture]:
-    return html.save_figures(_figures(outcome), folder, source_line(outcome), formats)
+def start_figures(outcome: Outcome, folder: Path, formats: Sequence[str]) -> html.Pictures:
+    return html.start_figures(_figures(outcome), folder, source_line(outcome), formats)
 
 
-def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) -> None:
+def write(outcome: Outcome, folder: Path, figures: html.Pictures, parts: dict[str, Any]) -> None:
     html.write_page(
         "outcome.html",
         folder,
@@ -140,7 +148,6 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
         effects=outcome.explained and explanations.totals(outcome),
         outcome=outcome,
         spec=outcome.spec,
-        figures=figures,
         headlines=[answers.headline(outcome, x) for x in parts["summaries"]],
         region_record=profiles.track_record(parts["summaries"][-1]),
         region_stand_ins=outcome.spec.regions and caveats.of_indicator(outcome, "population", True),
@@ -151,4 +158,5 @@ def write(outcome: Outcome, folder: Path, figures: dict, parts: dict[str, Any]) 
         hypotheses=_hypotheses(outcome),
         fit=_fit(outcome) if outcome.is_fit else None,
         **parts,
+        figures=figures(),  # last, since they may still be on their way
     )

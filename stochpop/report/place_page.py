@@ -8,12 +8,12 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stochpop.modelfile import housing
 from stochpop.modelfile.towns import positions
 from stochpop.report import answers, fans, findings, html, premises, profiles, svg
 from stochpop.report.profiles import LOW, MIDDLE, Profile, likely, people
+from stochpop.report.sketches import Sketch
 from stochpop.report.wording import chance, exact, source_line
 from stochpop.results import caveats, places, towns
 from stochpop.results.outcome import Outcome
@@ -165,9 +165,9 @@ def _mark(place: Profile) -> str:
     return chance(place.shrinks) if place.has_bands else figure(place.change_percent, "+.0f")
 
 
-def _figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
-    yield "population", fans.fan(outcome, "population")
-    yield f"pyramid_{outcome.until}", fans.pyramid(outcome, outcome.until)
+def _figures(outcome: Outcome) -> Iterator[tuple[str, Sketch]]:
+    yield "population", fans.fan_sketch(outcome, "population")
+    yield f"pyramid_{outcome.until}", fans.pyramid_sketch(outcome, outcome.until)
 
 
 class _Site:

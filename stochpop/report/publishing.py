@@ -48,7 +48,7 @@ def of_one(outcome: Outcome, what: Any, axes: Axes | None, lang: str) -> Axes:
             return fans.fan(outcome, what, axes, make_axes=style.pyplot_axes)
         data = of_array(what, None if hasattr(what, "dims") else list(outcome.years))
         data = data._replace(place=worded(outcome.region_name), source=source_line(outcome))
-        return fans.draw(data, axes or style.pyplot_axes())
+        return fans.sketch(data).draw(axes or style.pyplot_axes())
 
 
 def _names(outcomes: Sequence[Any]) -> list[str]:
@@ -96,5 +96,5 @@ def of_any(
         if not found:
             raise StochpopError("Give at least one result, or one array of draws.")
         if len(found) == 1 and not as_index and not isinstance(items, Mapping):
-            return fans.draw(next(iter(found.values())), make_axes(3.9))
+            return fans.sketch(next(iter(found.values()))).draw(make_axes(3.9))
         return fans.several(found, make_axes(3.9), as_index)

@@ -1,13 +1,19 @@
 """Why a projection differs from an earlier one, in a sentence and a figure."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from stochpop.report import style
 from stochpop.report.wording import amount, scale_of
 from stochpop.results.revision import SOURCES
 from stochpop.support.language import say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _USUAL_YEAR = 2050
 

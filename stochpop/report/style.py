@@ -1,20 +1,25 @@
-"""The look that all figures share. It is set on each figure, never in matplotlib's settings."""
+"""The look that all figures share. It is set on each figure, never in matplotlib's settings.
 
-import io
+Matplotlib is imported only by what draws, since a command may leave that to another process.
+"""
+
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.image import imsave
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from stochpop.report import fonts
 from stochpop.support import language
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter
 
 INK, MUTED, GRID = "#1c2530", "#5b6672", "#e2e6ea"
 MEDIAN, CENTRAL, EARLIER = "#12406b", "#c8401e", "#7a6a3a"
@@ -26,17 +31,19 @@ BANDS = (
 )
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a6a3a")
-_DOTS_PER_INCH = 170
+DOTS_PER_INCH = 170
 _BELOW = 1.4  # inches under the axes, for four rows of a legend and a source line
 _SOURCE, _LEGEND_LETTERS = "source", 88
 
-MakeAxes = Callable[[float], Axes]
+MakeAxes = Callable[[float], "Axes"]
 
 
-def new_axes(height: float = 3.9, new_figure: Callable[..., Figure] = Figure) -> Axes:
+def new_axes(height: float = 3.9, new_figure: Callable[..., Figure] | None = None) -> Axes:
+    from matplotlib.figure import Figure
+
     # Fixed margins, because automatic layout doubles the time that a figure takes.
     height += _BELOW - 0.85
-    figure = new_figure(figsize=(6.0, height))
+    figure = (new_figure or Figure)(figsize=(6.0, height))
     return figure.add_axes((0.095, _BELOW / height, 0.875, 1 - (_BELOW + 0.65) / height))
 
 
@@ -134,12 +141,16 @@ def label_ends(axes: Axes, x: float, ends: Mapping[str, float], colour: str) -> 
 
 
 def whole_ticks(axes: Axes) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]))
     axes.yaxis.set_major_formatter(number_ticks())
 
 
 def number_ticks(signed: bool = True) -> FuncFormatter:
+    from matplotlib.ticker import FuncFormatter
+
     lang = language.current()  # a user's figure is drawn later, outside this language
 
     def text(value: float, _: object) -> str:
@@ -166,22 +177,7 @@ def finish_pyramid(
     return finish(axes, title, subtitle, legend_columns, source)
 
 
-def save(axes: Axes, path: Path) -> None:
-    """As PNG, SVG or PDF, by the path's ending."""
-    assert isinstance(axes.figure, Figure)
-    undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
-    axes.figure.savefig(path, dpi=_DOTS_PER_INCH, metadata=undated)
-
-
-def pixels_of(axes: Axes) -> np.ndarray:
-    assert isinstance(axes.figure, Figure)
-    axes.figure.set_dpi(_DOTS_PER_INCH)
-    canvas = FigureCanvasAgg(axes.figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())
-
-
-def png_of(pixels: np.ndarray) -> bytes:
-    content = io.BytesIO()
-    imsave(content, pixels, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
-    return content.getvalue()
+def save(axes: Axes, target: Path | IO[bytes], ending: str) -> None:
+    """As PNG, SVG or PDF."""
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(ending)
+    axes.figure.savefig(target, format=ending, dpi=DOTS_PER_INCH, metadata=undated)  # type: ignore[union-attr]

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stochpop.modelfile.parsing import CENTRAL
 from stochpop.report import fans, style
+from stochpop.report.sketches import FanSketch
 from stochpop.report.wording import amount, label_of, ordinal, scale_of
 from stochpop.results import other_scenarios
 from stochpop.results.outcome import Outcome
@@ -51,26 +51,23 @@ def listing(outcome: Outcome) -> ScenarioListing | None:
     return ScenarioListing(headings, [row(name) for name in (CENTRAL, *_names(outcome))])
 
 
-def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+def figures(outcome: Outcome) -> Iterator[tuple[str, FanSketch]]:
     names = _names(outcome)
     count = -(-len(names) // _IN_ONE_FIGURE)
     for number, some in enumerate(np.array_split(names, count) if names else [], 1):
         yield f"scenarios_{number}", _on_the_fan(outcome, list(some))
 
 
-def _on_the_fan(outcome: Outcome, names: list[str]) -> Axes:
+def _on_the_fan(outcome: Outcome, names: list[str]) -> FanSketch:
     years = outcome.spec.base_year - _YEARS_OF_HISTORY, outcome.until
-    axes = fans.fan(outcome, "population", style.new_axes(4.6), years)
     scale = scale_of(fans.largest(outcome.indicator("population")))[0]
-    rows = other_scenarios.table(outcome)[
-        other_scenarios.table(outcome)["indicator"] == "population"
-    ]
-    ends = {}
-    for name in names:
-        line = rows[rows["scenario"] == name].set_index("year")["value"] / scale
-        axes.plot(line, color=style.EARLIER, lw=1.1, zorder=3)
-        ends[scenario_name(name)] = line.iloc[-1]
-    axes.autoscale(axis="y")
-    style.retitle(axes, say("Scenarios on the fan"))
-    style.label_ends(axes, outcome.until, ends, style.EARLIER)
-    return axes
+    look = {"color": style.EARLIER, "lw": 1.1, "zorder": 3}
+    table = other_scenarios.table(outcome)
+    rows = table[table["indicator"] == "population"].set_index("year")
+    lines = {
+        scenario_name(x): fans.line_of(rows["value"][rows["scenario"] == x] / scale, **look)
+        for x in names
+    }
+    return fans.fan_sketch(outcome, "population", years)._replace(
+        title=say("Scenarios on the fan"), scenarios=lines, height=4.6
+    )

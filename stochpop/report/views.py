@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from stochpop.inference import drawing
-from stochpop.report import fans, premises, style
+from stochpop.report import fans, premises
+from stochpop.report.sketches import FanSketch
 from stochpop.report.wording import amount, between, label_of
 from stochpop.results.outcome import Outcome
 from stochpop.support.language import say, worded
@@ -55,7 +55,7 @@ def _without(outcome: Outcome) -> Outcome:
     return Outcome(state, outcome.spec.horizon, free, outcome.seed)
 
 
-def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
+def figures(outcome: Outcome) -> Iterator[tuple[str, FanSketch]]:
     """Of the whole: its population, and each indicator that it has a view of."""
     if outcome.ensemble is None or outcome.ensemble.views is None:
         return
@@ -63,9 +63,7 @@ def figures(outcome: Outcome) -> Iterator[tuple[str, Axes]]:
     for name in dict.fromkeys(["population", *viewed]):
         years = outcome.spec.base_year - _YEARS_OF_HISTORY, outcome.until
         lines = _without(outcome).indicator(name).reindex(outcome.indicator(name).index)
-        axes = fans.fan(
-            outcome, name, years=years, beside=(lines, say("Likely range without the views"))
-        )
+        beside = lines, say("Likely range without the views")
         label = label_of(name, outcome.state.derived)
-        style.retitle(axes, say("{what}, with and without the views", what=label.title))
-        yield f"views_{name}", axes
+        title = say("{what}, with and without the views", what=label.title)
+        yield f"views_{name}", fans.fan_sketch(outcome, name, years, beside)._replace(title=title)

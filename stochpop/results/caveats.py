@@ -104,6 +104,7 @@ def _out_of_date(outcome: Outcome) -> list[Note]:
     return list(departures.warnings(state.files))
 
 
+@once
 def stand_ins(outcome: Outcome) -> list[Note]:
     state, notes = outcome.state, list(_of_scenario(outcome))
     if outcome.ensemble is None:

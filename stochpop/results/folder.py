@@ -23,9 +23,13 @@ def writing(
     """Yield the folder, with the tables in it. It takes the place of `target` if all goes well."""
     versions = {"python": platform.python_version(), **cache.library_versions()}
     with folders.writing(target, record | {"versions": versions}) as folder:
-        for name, table in tables:
-            write_csv(table, folder / f"{name}.csv")  # a long one comes in pieces
+        write_tables(tables, folder)
         yield folder
+
+
+def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> None:
+    for name, table in tables:
+        write_csv(table, folder / f"{name}.csv")  # a long one comes in pieces
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -42,6 +42,11 @@ def speaking(language: str, own: Mapping[str, str] | None = None) -> Iterator[No
         _chosen.reset(token)
 
 
+def chosen() -> tuple[str, Mapping[str, str]]:
+    """The arguments of `speaking` under which another process speaks as this one does."""
+    return _chosen.get()
+
+
 def current() -> str:
     return _chosen.get()[0]
 

@@ -12,8 +12,6 @@ from pathlib import Path, PurePosixPath
 from threading import Event, current_thread
 from typing import ParamSpec, TypeVar
 
-import jax
-
 from stochpop.support import progress
 
 P = ParamSpec("P")
@@ -28,6 +26,8 @@ def double_precision(function: Callable[P, Result]) -> Callable[P, Result]:
 
     @wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> Result:
+        import jax  # the command line counts its cores before it needs JAX
+
         with jax.enable_x64(True):
             return function(*args, **kwargs)
 

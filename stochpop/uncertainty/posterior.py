@@ -118,9 +118,7 @@ class Posterior:
         return Posterior(self.groups | groups)
 
     def write(self, path: Path) -> None:
-        root = xr.Dataset(attrs={"stochpop_format": FORMAT})
-        tree = xr.DataTree.from_dict({"/": root, **self.groups})
-        netcdf.write(path, lambda file: tree.to_netcdf(file, engine="h5netcdf"))
+        netcdf.write_groups(path, self.groups, {"stochpop_format": FORMAT})
 
     @classmethod
     def read(cls, path: Path) -> "Posterior":

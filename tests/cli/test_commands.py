@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -16,6 +17,8 @@ from helpers import ROOT, by_year, copy_model, stochpop_command
 
 import stochpop
 from stochpop.cli.options import repeat_data_flag
+from stochpop.modelfile import parsing
+from stochpop.support.runtime import cores
 
 QUANTILES = "central,q025,q10,q25,q50,q75,q90,q975"
 HOSTILE = "<script>document.title='run'</script> $\\\\frac$ [/bold] España"
@@ -103,14 +106,52 @@ def test_mistakes_get_a_message_and_no_traceback(tmp_path, arguments, message):
     assert not list(tmp_path.iterdir())
 
 
-def test_models_lists_what_is_shipped_and_help_needs_no_jax():
-    listed = stochpop_command("models").stdout
-    assert all(path.name in listed for path in (ROOT / "models").iterdir())
-    assert "zero-migration" in listed
-    command = [sys.executable, "-X", "importtime", "-m", "stochpop", "--help"]
-    imported = subprocess.run(command, capture_output=True, text=True).stderr
-    assert "typer" in imported
-    assert "jax" not in imported
+def test_models_lists_what_is_shipped():
+    listed = " ".join(stochpop_command("models").stdout.split())
+    for path in (ROOT / "models").iterdir():
+        spec = parsing.parse((path / "model.toml").read_text("utf-8"), path.name)
+        scenarios = ", ".join(parsing.variants(spec))
+        assert f"{path.name} {spec.title} Scenarios: {scenarios}" in listed
+
+
+def imported_by(*arguments, cwd):
+    command = [sys.executable, "-X", "importtime", "-m", "stochpop", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd)
+    names = set(re.findall(r"^import time:.*\| +(\w+)", done.stderr, re.M))
+    assert "typer" in names
+    return done.returncode, names
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--help",
+        "run --help",
+        "models",
+        "run --drwas 100",
+        "run --draws -1",
+        "run --lang xx",
+        "run --ages nonsense",
+        "run --figures gif",
+        "run --given tfr=1.4",
+        "fit --data x.csv --given tfr=1.4",
+        "explain --given tfr=1.4",
+        "solve --target population=5e7 --lever tfr --chance likely",
+        "backtest --data x.csv --origins soon",
+        "convert x.csv --select nonsense",
+    ],
+)
+def test_help_and_refusals_import_no_heavy_library(tmp_path, arguments):
+    status, names = imported_by(*arguments.split(), cwd=tmp_path)
+    assert (status == 0) == arguments.endswith(("help", "models"))
+    assert not names & {"babel", "jax", "matplotlib", "numpy", "pandas", "polars"}
+
+
+def test_a_run_imports_only_what_it_needs(tmp_path):
+    status, names = imported_by("run", "--draws", "500", cwd=tmp_path)
+    assert status == 0
+    assert not names & {"arviz", "numpyro", "distributed"}
+    assert ("matplotlib" in names) == (cores() == 1)
 
 
 def test_data_takes_several_files():

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from pathlib import Path
@@ -14,6 +14,7 @@ from stochpop.support.axes import SEXES
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.limits import check_whole_number
 from stochpop.support.notes import Note
+from stochpop.support.pairs import PAIRS, pairs_of
 
 IGNORE = "ignore"  # as a new name under `rename`, it leaves those values out
 _CHOICES = {
@@ -74,7 +75,6 @@ class Options:
 
 _NAMES = [field.name for field in fields(Options)]
 _AFTER_A_PATH = re.compile(r"(.+?):(\w+=.*)")
-_PAIRS = {"select": "COLUMN=LABEL, once for each column", "rename": "OLD=NEW, once for each label"}
 _NUMBERS = {"year": int, "scale": float}
 
 
@@ -83,18 +83,6 @@ def check_options(options: dict[str, Any]) -> dict[str, Any]:
         raise StochpopError(unknown("option", name, _NAMES))
     Options(**options)
     return options
-
-
-def pairs_of(option: str, pairs: Iterable[str]) -> dict[str, str]:
-    """From the texts `COLUMN=LABEL` of `select`, or `OLD=NEW` of `rename`."""
-    found: dict[str, str] = {}
-    for pair in pairs:
-        # Labels of age may hold a sign, as `>=85` does.
-        sides = re.split(r"(?<![<>])=", pair, maxsplit=1)
-        if len(sides) < 2 or sides[0] in found:
-            raise StochpopError(f"--{option} takes {_PAIRS[option]}, not {pair!r}.")
-        found[sides[0]] = sides[1]
-    return found
 
 
 def path_and_options(argument: str) -> tuple[str, dict[str, Any]]:
@@ -106,7 +94,7 @@ def path_and_options(argument: str) -> tuple[str, dict[str, Any]]:
     pairs: dict[str, list[str]] = {}
     for pair in re.split(r",(?=\w+=)", found[2]):
         name, _, value = pair.partition("=")
-        if name in _PAIRS:
+        if name in PAIRS:
             pairs.setdefault(name, []).append(value)
             continue
         try:
