@@ -161,7 +161,8 @@ class Model:
         """Draw futures around a scenario.
 
         draws: how many; by default 10,000, or 1,000 with regions, or 200 for over 1,500 towns.
-        seed: a whole number. One seed gives one result, and more draws or years only add to it.
+        seed: a whole number. One seed gives one result, and more draws or years only add to it,
+            but for rounding.
         until: the year of the last population; by default the horizon.
         scheduler: the address of a Dask cluster to spread the draws over.
         scenario: "central", or a name from `scenarios`.
@@ -176,7 +177,8 @@ class Model:
         years, draws = until - self.base_year, self._draws(draws, code)
         limits.check_sampling(draws, seed, years)
         sampling = int(draws), int(seed), scheduler
-        ensemble = replace(drawing.ensemble(state, years, *sampling), keeps_ages=True)
+        ensemble = drawing.ensemble(state, years, *sampling)
+        ensemble = replace(ensemble, keeps_ages=True, is_single=drawing.is_single(state, draws))
         if until < self.horizon:
             uncut = partial(drawing.of_whole, state, len(state.years), *sampling)
             ensemble = replace(ensemble, uncut=uncut)

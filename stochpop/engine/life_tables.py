@@ -111,10 +111,11 @@ def cohort_e65(rates: Array, before_birthday: Array, central_pace: Array) -> jax
     cohorts = np.arange(rates.shape[-1])
     pace = (old_age_pace(rates) + central_pace) / 2
     beyond = rates[-1] * jnp.exp(cohorts[1:, None, None] * pace)
-    years = np.arange(len(rates))[:, None, None] + cohorts
     every = jnp.concatenate([rates, beyond])
-    lived_through = every[years, np.arange(rates.shape[1])[:, None], cohorts]
-    return _in_old_age(lived_through, before_birthday)[1]
+    years = np.arange(len(rates))[:, None, None] + cohorts
+    return _in_old_age(
+        jnp.take_along_axis(every, years, 0, mode="promise_in_bounds"), before_birthday
+    )[1]
 
 
 def _through(survival: Array) -> tuple[jax.Array, jax.Array]:

@@ -17,24 +17,25 @@ def structure_indicators(population: Array) -> dict[str, jax.Array]:
 
 def structure_of(both: jax.Array) -> dict[str, jax.Array]:
     """The same for `both[..., age]`, the sum of the sexes."""
-    age = np.arange(both.shape[-1])
-    decade_ends = np.arange(_DECADE, len(age), _DECADE)
-    weights = [age < 15, (age >= 15) & (age < 65), age >= 65, age + 0.5]
-    sums = both @ np.column_stack([*weights, age[:, None] < decade_ends])
-    young, working, old, years = (sums[..., column] for column in range(len(weights)))
-    total = young + working + old
+    young, working, old = (
+        x.sum(axis=-1) for x in (both[..., :15], both[..., 15:65], both[..., 65:])
+    )
+    total, years = young + working + old, both @ (np.arange(both.shape[-1]) + 0.5)
     return {
         "population": total,
         "mean_age": ratio(years, total),
-        "median_age": _median_age(both, sums[..., len(weights) :], total / 2),
+        "median_age": _median_age(both, total / 2),
         "share_65_plus": 100 * ratio(old, total),
         "ageing_index": 100 * ratio(old, young, np.inf),
         "old_age_dependency": 100 * ratio(old, working, np.inf),
     }
 
 
-def _median_age(both: jax.Array, below_decade: jax.Array, half: jax.Array) -> jax.Array:
-    # Finding the decade first spares a cumulative sum over all ages, which is slow in XLA.
+def _median_age(both: jax.Array, half: jax.Array) -> jax.Array:
+    # Finding the decade first spares a cumulative sum over all ages.
+    decades = (both.shape[-1] - 1) // _DECADE
+    by_decade = both[..., : decades * _DECADE].reshape(*both.shape[:-1], decades, _DECADE)
+    below_decade = by_decade.sum(axis=-1) @ np.tri(decades).T
     passed = below_decade < half[..., None]
     first_age = _DECADE * passed.sum(axis=-1)
     younger = jnp.where(passed, below_decade, 0.0).max(axis=-1, keepdims=True)

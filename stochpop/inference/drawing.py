@@ -35,6 +35,7 @@ from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.scenario_errors import POPULATION
 from stochpop.uncertainty.shocks import Streams
 
+_MOST_IN_DOUBLE = 2000  # draws: with no more, the engine takes little of the time
 _DRAWS_OF_NATION = 1000  # to fit the regions under
 _DRAWS_TO_CENTRE = 4000
 
@@ -141,11 +142,16 @@ def deviations(state: ModelState, years: int, draws: int, seed: int) -> Deviatio
     if state.stored is None and scenarios.shipped_fit(state.files) is None:
         state.central()  # its mistakes come to light before the history is fitted
     request = Request(state.posterior, years, draws, streams(state, seed))
+
+    def but_paths() -> tuple[Setup, Deviations]:
+        found = _of_posterior(state, request.posterior)
+        return found, Deviations.drawn(found, request, paths=None)
+
     # The paths need no scenario, so on a first run the two compile side by side.
-    with in_background(partial(_of_posterior, state, request.posterior)) as whole_setup:
+    with in_background(but_paths) as others:
         paths = path_draws(request, _fitted_noise(state, request.posterior))
-        found = whole_setup()
-    return Deviations.drawn(found, request, paths=Paths().completed(found, request, paths))
+        found, drawn = others()
+    return drawn.with_paths(Paths().completed(found, request, paths))
 
 
 def of_whole(
@@ -161,6 +167,12 @@ def of_whole(
     found = conditioning.meet(problem, draws, streams(state, seed))
     scenario, drawn = found.scenario.first(years), found.deviations.in_years(slice(years))
     return replace(found, scenario=scenario, deviations=drawn, scheduler=scheduler)
+
+
+def is_single(state: ModelState, draws: int) -> bool:
+    """Whether a forecast is in single precision. Regions and towns must add up exactly."""
+    has_parts = state.spec.regions is not None or state.spec.towns is not None
+    return state.rules.allows_single and draws > _MOST_IN_DOUBLE and not has_parts
 
 
 def ensemble(

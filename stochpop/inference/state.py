@@ -45,6 +45,7 @@ class DrawRules(NamedTuple):
     correlates_regions: bool = True  # whose migrants then also follow their sizes
     conditioning: Method = "joint"
     pairs_base_errors: bool = True
+    allows_single: bool = True  # precision
     format: int = folders.FORMAT  # of the result that they came with, only to store it again
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.projection import Scenario
+from stochpop.kernel import Kernel, Results
 from stochpop.regions.observations import RegionalObservation, conditioned_in_draw
 from stochpop.regions.projection import RegionalScenario, projected
 from stochpop.regions.store import Store
@@ -17,7 +17,6 @@ from stochpop.regions.views import Mover, RegionalViews
 from stochpop.support import cache, cluster, progress
 from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
-from stochpop.support.programs import Program
 from stochpop.uncertainty.components.regions import RegionalPaths
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble, PlaceDraws
@@ -45,49 +44,52 @@ class RegionalUncertainty(NamedTuple):
         return tuple(x for x in REGIONAL_INDICATORS if has_groups or x not in OF_GROUPS)
 
 
-@Program
-def _one_draw(*arguments: object, sweeps: int, names: tuple[str, ...]) -> tuple:
-    years, found = projected(*arguments, sweeps)
-    padded = [
-        jnp.pad(x, ((0, len(years.population) - len(x)), (0, 0)), constant_values=np.nan)
-        for x in (found[name] for name in names)
-    ]
-    return years.population, jnp.stack(padded)
+@Kernel
+def _projected(scenarios: tuple, own: tuple, *, sweeps: int, names: tuple[str, ...]) -> dict:
+    """In the order of a `Store`."""
+    years, found = projected(*scenarios, *own, sweeps)
+    nothing = np.full((1, found["population"].shape[1]), np.nan)  # happens in the last year
+    padded = [jnp.concatenate([found[x], nothing])[: len(years.population)] for x in names]
+    return {"people": years.population.transpose(2, 0, 1, 3), "indicators": jnp.stack(padded).T}
 
 
-def _block(shared: tuple[Scenario, RegionalUncertainty], piece: tuple) -> np.ndarray:
-    """As a `Store` keeps it."""
-    (draws, deviations), (nation, regions), names = piece, shared, shared[1].names
-    scenarios = jax.device_put((nation, regions.scenario))
-    one_draw = partial(_one_draw, *scenarios, sweeps=regions.sweeps, names=names)
-    years, (sexes, leaves, ages) = (
-        len(nation.years.fertility),
-        regions.scenario.base_population.shape,
-    )
-    cut = leaves * (years + 1) * len(draws) * sexes * ages
-    values = np.empty(cut + len(regions.leaves_in) * (years + 1) * len(draws) * len(names))
-    cells = values[:cut].reshape(leaves, years + 1, len(draws), sexes, ages)
-    indicators = values[cut:].reshape(-1, years + 1, len(draws), len(names))
-    mover = regions.views and Mover(
-        regions.views, one_draw, regions.paths, regions.leaves_in, names, years
-    )
-    for index, draw in enumerate(draws):
-        of_nation, paths = jax.tree.map(lambda x, at=index: x[at], deviations), regions.paths
-        if regions.samples is not None:
-            paths = paths.from_sample(regions.samples[of_nation.yearly["regions"][0]])
-        people, found = one_draw(of_nation, own := paths.of_draw(regions.streams, draw)[:years])
-        for _ in range(_CORRECTIONS if regions.fitted else 0):
-            by_name = dict(zip(names, np.asarray(found), strict=True))
-            met = conditioned_in_draw(paths.posteriors, regions.fitted, by_name, own)
-            own = paths._replace(posteriors=met).of_draw(regions.streams, draw)[:years]
-            people, found = one_draw(of_nation, own)
-        if mover:
-            people, found = mover.met(draw, of_nation, own, (people, found))
-        cells[:, :, index] = np.asarray(people).transpose(2, 0, 1, 3)
-        indicators[:, :, index] = np.asarray(found).T
-    if not np.isfinite(indicators[..., names.index("population")]).all():
+def _block(shared: tuple[Scenario, RegionalUncertainty], piece: tuple) -> tuple[np.ndarray, ...]:
+    """The people and the indicators, as a `Store` keeps them."""
+    (draws, whole), (nation, regions), names = piece, shared, shared[1].names
+    years, paths = len(nation.years.fertility), [regions.paths] * len(draws)
+    if regions.samples is not None:
+        paths = [
+            regions.paths.from_sample(x) for x in regions.samples[whole.yearly["regions"][:, 0]]
+        ]
+
+    def project(whole: Deviations, own: np.ndarray) -> Results:
+        return _projected(
+            (nation, regions.scenario), (whole, own), sweeps=regions.sweeps, names=names
+        )
+
+    def drawn(paths: list[RegionalPaths]) -> np.ndarray:
+        pairs = zip(paths, draws, strict=True)
+        return np.array([x.of_draw(regions.streams, draw)[:years] for x, draw in pairs])
+
+    def conditioned(one: RegionalPaths, found: np.ndarray, own: np.ndarray) -> RegionalPaths:
+        by_name = dict(zip(names, found.T, strict=True))
+        return one._replace(
+            posteriors=conditioned_in_draw(one.posteriors, regions.fitted, by_name, own)
+        )
+
+    found = project(whole, own := drawn(paths))
+    for _ in range(_CORRECTIONS if regions.fitted else 0):
+        found = project(
+            whole, own := drawn(list(map(conditioned, paths, found["indicators"], own)))
+        )
+    if regions.views:
+        mover = Mover(regions.views, project, regions.paths, regions.leaves_in, names, years)
+        mover.meet(np.array(draws), whole, own, found)
+    if not np.isfinite(found["indicators"][..., names.index("population")]).all():
         raise StochpopError("Some draws of the regions are not finite. Check their tables' units.")
-    return values
+    return tuple(
+        np.ascontiguousarray(np.moveaxis(found[x], 0, -1)) for x in ("people", "indicators")
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,7 @@ class RegionalDraws:
         pieces = map(piece, missing.values())
         computed = cluster.spread(_block, (whole.scenario, regions), pieces, whole.scheduler)
         for done, (block, values) in enumerate(zip(missing, computed, strict=True), found + 1):
-            store.write(block, values)
+            store.write(block, *values)
             progress.report(stage, done, total)
         store.finish()
         return store

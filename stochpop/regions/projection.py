@@ -32,8 +32,6 @@ from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 
 # A cell with nobody in it has the rates of the whole.
 _SOMEONE = 1e-9
-# XLA is slow to add rows by index, and a product with a matrix grows with the square.
-_FEW_REGIONS = 150
 
 
 class RegionalAssumptions(NamedTuple):
@@ -197,18 +195,8 @@ def _added(groups: list) -> Any:
 def _with_larger(regions: RegionalScenario, values: Array) -> jax.Array:
     """`values[..., region, :]`, followed by the sums for the larger regions."""
     (larger, inside), count = regions.members.pairs, regions.members.larger
-    if values.shape[-2] <= _FEW_REGIONS:
-        is_in, is_of = (
-            inside[:, None] == np.arange(values.shape[-2]),
-            larger == np.arange(count)[:, None],
-        )
-        matrix = is_of.astype(float) @ is_in.astype(float)
-        sums = jnp.stack([matrix @ x for x in values]) if values.ndim > 2 else matrix @ values
-    else:
-        sums = jnp.zeros((*values.shape[:-2], count, values.shape[-1]))
-        sums = sums.at[..., larger, :].add(
-            jnp.asarray(values)[..., inside, :], indices_are_sorted=True
-        )
+    sums = jnp.zeros((*values.shape[:-2], count, values.shape[-1]))
+    sums = sums.at[..., larger, :].add(jnp.asarray(values)[..., inside, :])
     return jnp.concatenate([values, sums], axis=-2)
 
 

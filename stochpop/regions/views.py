@@ -1,12 +1,13 @@
 """Moving a region's own deviations, under one draw of the whole, until it meets the views of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from stochpop.kernel import Results
 from stochpop.scenario.derived import Weighing, WeightMoves
 from stochpop.support.errors import StochpopError
 from stochpop.uncertainty import meeting
@@ -15,9 +16,9 @@ from stochpop.uncertainty.deviations import Deviations
 
 _TRIAL_SDS = 0.1
 
-# From the whole's deviations and the regions' `[year, path, leaf]`, to the people
-# `[year, sex, leaf, age]` and the indicators `[name, year, region]`.
-OneDraw = Callable[[Deviations, np.ndarray], tuple]
+# From the whole's deviations and the regions' `[draw, year, path, leaf]`, to the "people"
+# `[draw, leaf, year, sex, age]` and the "indicators" `[draw, region, year, name]`.
+Project = Callable[[Deviations, np.ndarray], Results]
 
 
 class RegionalViews(NamedTuple):
@@ -48,20 +49,25 @@ class Mover:
     def __init__(
         self,
         views: RegionalViews,
-        one_draw: OneDraw,
+        project: Project,
         paths: RegionalPaths,
         leaves_in: dict[str, list[int]],
         names: tuple[str, ...],
         years: int,
     ) -> None:
-        self.views, self.one_draw, self.leaves_in, self.names = views, one_draw, leaves_in, names
-        project = partial(one_draw, jax.tree.map(lambda x: x[0], views.reference))
+        self.views, self.project, self.leaves_in, self.names = views, project, leaves_in, names
+        reference = partial(project, jax.tree.map(lambda x: x[:1], views.reference))
         zero = np.zeros((years, len(paths.posteriors), len(paths.leaves)))
-        usual = project(zero)
-        self._sizes, before = np.asarray(usual[0])[0].sum(axis=(0, 2)) + 1, self._values(usual, 0)
+        usual = reference(zero[None])
+        self._sizes, before = (
+            usual["people"][0, :, 0].sum(axis=(1, 2)) + 1,
+            self._values(usual, [0])[0],
+        )
 
         def response(direction: np.ndarray) -> np.ndarray:
-            return (self._values(project(_TRIAL_SDS * direction), 0) - before) / _TRIAL_SDS
+            return (
+                self._values(reference(_TRIAL_SDS * direction[None]), [0])[0] - before
+            ) / _TRIAL_SDS
 
         covariances = [_covariance(x, paths.years) for x in paths.posteriors]
         found = [self._direction(at, covariances, zero, response) for at in range(len(before))]
@@ -93,12 +99,18 @@ class Mover:
             )
         return found / np.sqrt(variance)
 
-    def _values(self, projected: tuple, draw: int) -> np.ndarray:
-        views, (people, indicators), found = self.views, map(np.asarray, projected), []
+    def _values(self, projected: Results, draws: Iterable[int]) -> np.ndarray:
+        """`[draw, view]`."""
+        return np.array(
+            list(map(self._of_draw, projected["people"], projected["indicators"], draws))
+        )
+
+    def _of_draw(self, people: np.ndarray, indicators: np.ndarray, draw: int) -> np.ndarray:
+        views, found = self.views, []
         subjects = zip(views.indicators, views.regions, views.periods, strict=True)
         for name, code, (first, last) in subjects:
             if views.weighing is not None and name in views.weighing.definitions:
-                own = people[:, :, self.leaves_in[code]].sum(axis=2)
+                own = people[self.leaves_in[code]].sum(axis=0)
                 moves = {x: y[draw] for x, y in views.moves.by_name.items()}
                 values = views.weighing.evaluate(
                     partial(np.einsum, "ysa,ytsa->yt", own),
@@ -107,23 +119,26 @@ class Mover:
                     views.moves._replace(by_name=moves),
                 )[name]
             else:
-                values = indicators[self.names.index(name), :, list(self.leaves_in).index(code)]
+                values = indicators[list(self.leaves_in).index(code), :, self.names.index(name)]
             found.append(values[first : last + 1].mean())
         return np.array(found)
 
-    def met(self, draw: int, whole: Deviations, own: np.ndarray, projected: tuple) -> tuple:
-        """What `one_draw` gives once it meets the views. `projected` is what it gave with `own`."""
-        wanted, tolerance = self.views.wanted[draw], self.views.tolerance[draw]
+    def meet(self, draws: np.ndarray, whole: Deviations, own: np.ndarray, found: Results) -> None:
+        """Change what was `found` with `own` in these draws to what meets the views."""
+        wanted, tolerance = self.views.wanted[draws], self.views.tolerance[draws]
 
-        def missing_at(_: np.ndarray, distance: np.ndarray) -> np.ndarray:
-            nonlocal projected
-            projected = self.one_draw(whole, own + np.tensordot(distance[0], self.directions, 1))
-            return (wanted - self._values(projected, draw))[None] / tolerance
+        def missing_at(some: np.ndarray, distance: np.ndarray) -> np.ndarray:
+            moved = own[some] + np.tensordot(distance, self.directions, 1)
+            projected = self.project(jax.tree.map(lambda x: x[some], whole), moved)
+            for name, values in projected.items():
+                found[name][some] = values
+            return (wanted[some] - self._values(projected, draws[some])) / tolerance[some]
 
-        missing = (wanted - self._values(projected, draw))[None] / tolerance
-        slopes = self.response / tolerance[:, None]
-        unmet = meeting.distances(missing_at, missing, slopes, np.ones(len(wanted)))[1][0]
+        missing = (wanted - self._values(found, draws)) / tolerance
+        slopes = self.response / tolerance[:, :, None]
+        unmet = meeting.distances(missing_at, missing, slopes, np.ones(wanted.shape[1]))[1].any(
+            axis=0
+        )
         if unmet.any():
             failed = ", ".join(np.array(self.views.texts)[unmet])
             raise StochpopError(f"Some draws cannot be brought to {failed}.")
-        return projected

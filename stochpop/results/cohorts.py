@@ -1,6 +1,6 @@
 """The life of a birth cohort, under each calendar year's mortality in turn; and its annuities."""
 
-from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +9,17 @@ import pandas as pd
 
 from stochpop.engine.life_tables import LifeTable, of_cohort_rates, old_age_pace
 from stochpop.engine.projection import Scenario
+from stochpop.kernel import Kernel
 from stochpop.results.by_age import OF_LIFE_TABLE, measures_of
 from stochpop.results.outcome import Outcome
 from stochpop.support.axes import AGE_LABELS, OPEN_AGE, SEXES
-from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import blocks, tables
 from stochpop.uncertainty.deviations import Deviations, entered, rates_in
 from stochpop.uncertainty.quantiles import quantiles
 
 
-def _lived_through(scenario: Scenario, offset: jax.Array, own: Deviations) -> jax.Array:
+def _lived_through(scenario: Scenario, offset: jax.Array, own: Deviations) -> LifeTable:
     """`[lx or Lx, sex, age]` of those born `offset` years after the base year.
 
     After the last year, rates go on as they do for `cohort_e65`. Nobody dies before the base year.
@@ -34,12 +34,12 @@ def _lived_through(scenario: Scenario, offset: jax.Array, own: Deviations) -> ja
     within = jnp.clip(years, 0, len(rates) - 1)
     along = rates[within, :, ages].T * jnp.exp(jnp.maximum(years - within, 0) * pace)
     timing = jnp.asarray(central.deaths_before_birthday)[within, :, ages].T
-    return jnp.stack(of_cohort_rates(jnp.where(years >= 0, along, 0), timing))
+    return of_cohort_rates(jnp.where(years >= 0, along, 0), timing)
 
 
-@Program
-def _of_block(scenario: Scenario, offset: jax.Array, own: Deviations) -> jax.Array:
-    return jax.vmap(partial(_lived_through, scenario, offset))(own)
+@Kernel
+def _of_draws(shared: tuple[Scenario, jax.Array], own: Deviations) -> dict[str, jax.Array]:
+    return _lived_through(*shared, own)._asdict()
 
 
 @double_precision
@@ -48,11 +48,11 @@ def _tables(outcome: Outcome, born: int, of_draws: bool) -> LifeTable:
     offset = np.array(born - outcome.spec.base_year)
     if not of_draws:
         scenario = outcome.state.central().scenario
-        return LifeTable(*np.asarray(jax.jit(_lived_through)(scenario, offset, Deviations())))
+        return jax.tree.map(np.asarray, jax.jit(_lived_through)(scenario, offset, Deviations()))
     assert outcome.ensemble is not None
     whole = outcome.ensemble.uncut() if outcome.ensemble.uncut else outcome.ensemble
-    of_block = partial(_of_block, jax.device_put(whole.scenario), offset)
-    return LifeTable(*blocks.of_mortality(of_block, whole.deviations).swapaxes(0, 1))
+    found: Any = _of_draws((whole.scenario, offset), blocks.of_mortality(whole.deviations))
+    return LifeTable(**found)
 
 
 @double_precision

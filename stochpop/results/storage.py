@@ -274,7 +274,7 @@ def _said(record: dict[str, Any]) -> dict[str, Any]:
     own = record.get("likelihoods", [])
     return {
         "rules": DrawRules(
-            tuple(components), version > 3, version > 2, method, version > 4, version
+            tuple(components), version > 3, version > 2, method, version > 4, version > 6, version
         ),
         "scenario": record["scenario"],
         "conditions": tuple(Condition(**one) for one in record.get("given", [])),

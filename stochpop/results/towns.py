@@ -134,7 +134,8 @@ class Summaries:
     """Those of one parent stay in memory. Those of many go to disk, for a run to resume from."""
 
     def __init__(self, outcome: Outcome, ages: tuple[AgeGroup, ...]) -> None:
-        self._outcome, self._wanted, self._chosen = outcome, _wanted(outcome, ages), chosen(outcome)
+        self._outcome = weakref.ref(outcome)  # it keeps this, and a cycle would keep its draws
+        self._wanted, self._chosen = _wanted(outcome, ages), chosen(outcome)
         self._only: list[OfParent] = []
         self._removal: weakref.finalize = weakref.finalize(self, int)  # nothing to remove yet
         self._paths: dict[str, Path] = {}
@@ -145,7 +146,8 @@ class Summaries:
         drawn, state = outcome.ensemble, outcome.state
         said = state.files.fingerprint, state.scenario, state.conditions, repr(state.derived)
         draws = drawn and (drawn.deviations, drawn.scenario, outcome.seed, drawn.weight_walks)
-        regional = state.regional_observations["value"].to_numpy(), state.rules
+        own = state.stored.samples("regions") if state.stored else None
+        regional = state.regional_observations["value"].to_numpy(), own, state.rules
         key = cache.digest((said, draws, regional, outcome.until, outcome.code, ages))
         folder, lock = folder_for(f"towns-{key}")
         self._paths = {x: folder / str(at) for at, x in enumerate(self._chosen)}
@@ -160,13 +162,11 @@ class Summaries:
         self._removal = weakref.finalize(self, remove, folder, lock)
 
     def _computed(self, parents: list[str]) -> Iterator[OfParent]:
+        outcome = self._outcome()
+        assert outcome is not None
         # A town's own figures and its housing plan ask for its family again.
-        keep = (
-            self._outcome.is_town
-            or self._outcome.spec.towns is None
-            or bool(self._outcome.spec.towns.housing)
-        )
-        tasks = (_task(self._outcome, x, self._chosen[x], keep) for x in parents)
+        keep = outcome.is_town or outcome.spec.towns is None or bool(outcome.spec.towns.housing)
+        tasks = (_task(outcome, x, self._chosen[x], keep) for x in parents)
         if len(self._chosen) == 1:
             progress.report("Projecting the towns", 0, 1)
         if self._scheduler is None:  # each uses all cores, and one at a time takes least memory

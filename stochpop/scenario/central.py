@@ -25,7 +25,7 @@ from stochpop.scenario.hypotheses import Paths
 from stochpop.support import cache
 from stochpop.support.axes import FEMALE
 from stochpop.support.notes import Note, distinct
-from stochpop.support.programs import Program, quick_to_compile
+from stochpop.support.programs import quick_to_compile
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty.deviations import Deviations, project
 
@@ -184,7 +184,12 @@ def build(inputs: ModelFiles, spec: Spec, paths: Paths, notes: list[Note]) -> Ce
     return cache.by_key("central", key, compute)
 
 
-_tabulate = Program(mortality_levels.tabulate)
+def _tabulate(tables: LifeTable) -> MortalityLevels:
+    """Most of a model's scenarios have the same life tables."""
+    tabulate = quick_to_compile(mortality_levels.tabulate)
+    if any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(tables)):
+        return tabulate(tables)
+    return cache.by_key("levels", tables, lambda: jax.tree.map(np.asarray, tabulate(tables)))
 
 
 @quick_to_compile

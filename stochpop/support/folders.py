@@ -16,7 +16,7 @@ from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.version import __version__
 
 RECORD = "run.json"
-FORMAT = 6
+FORMAT = 7
 REPORT = "report.html"
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _LEFT_BY_FILE_MANAGERS = {".DS_Store", "Thumbs.db", "desktop.ini"}

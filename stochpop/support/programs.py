@@ -36,15 +36,21 @@ class Program:
         functools.update_wrapper(self, function)
         self._options = options
         self._function, self._name = function, f"{function.__module__}.{function.__qualname__}"
-        self._ready: dict[Hashable, Callable[..., Any]] = {}
+        self._ready: dict[Hashable, Any] = {}
         self._preparing = threading.Lock()
         _PROGRAMS.add(self)
 
     def __call__(self, *arguments: Any, **static: Hashable) -> Any:
+        settings: Any = jax.config
+        is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(arguments))
+        if settings.jax_disable_jit or is_traced:
+            return self._jitted(static)(*arguments, **static)
+        return self.ready(arguments, static)(*arguments)
+
+    def ready(self, arguments: tuple, static: dict[str, Hashable]) -> Any:
+        """Compiled for arguments like these."""
         leaves, structure = jax.tree.flatten(arguments)
         settings: Any = jax.config
-        if settings.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):
-            return self._jitted(static)(*arguments, **static)
         precise = settings.jax_enable_x64
         key = (
             structure,
@@ -57,7 +63,11 @@ class Program:
             with self._preparing:  # so that each thread does not compile it too
                 ready = self._ready.get(key) or self._prepared(repr(key), arguments, static)
                 self._ready = dict([*self._ready.items(), (key, ready)][-_MOST_IN_MEMORY:])
-        return ready(*arguments)
+        return ready
+
+    def _entry(self, key: Hashable) -> Path:
+        inputs = self._name, key, self._options, _machine()
+        return cache.entry("programs", self._function.__name__, inputs)
 
     def _jitted(self, static: dict[str, Hashable]) -> Any:
         return jax.jit(self._function, static_argnames=tuple(static))
@@ -68,8 +78,7 @@ class Program:
 
         if not _is_named_by_text(tuple(static.values())):
             return compiler.compiled_afresh(lower(), self._options)
-        inputs = self._name, key, self._options, _machine()
-        path = cache.entry("programs", self._function.__name__, inputs)
+        path = self._entry(key)
         with suppress(Exception):  # whatever is wrong with an entry, it only costs time
             return _loaded(path, arguments)
         compiled = compiler.compiled_afresh(lowered := lower(), self._options)

@@ -15,7 +15,7 @@ from stochpop.support.memo import once
 from stochpop.support.runtime import in_background
 from stochpop.uncertainty import blocks, keeping
 from stochpop.uncertainty.deviations import Deviations
-from stochpop.uncertainty.indicators import INDICATORS, OF_COHORTS
+from stochpop.uncertainty.indicators import INDICATORS
 from stochpop.uncertainty.keeping import Keep, Kept
 from stochpop.uncertainty.quantiles import quantiles
 
@@ -69,6 +69,7 @@ class Ensemble(PlaceDraws):
     # The same draws up to the model's horizon, if these stop short. Cohorts live on until then.
     uncut: Callable[[], "Ensemble"] | None = None
     keeps_ages: bool = False  # for a user's forecast, which may be asked anything by age
+    is_single: bool = False  # whether the engine holds each cell in single precision
     passes: list[Kept] = field(default_factory=list, init=False)
     _passing: Any = field(default_factory=threading.RLock, init=False)
 
@@ -96,9 +97,12 @@ class Ensemble(PlaceDraws):
                 if self.keeps_ages and self.scheduler is None:
                     cells = wanted.cells or keeping.fit_in_memory(self.draws, self.years)
                     wanted = wanted._replace(quantiles=True, cells=cells)
-                kept = keeping.one_pass(self.scenario, self.deviations, wanted, self.scheduler)
-                self.passes.append(kept)
+                self._pass(wanted, self.scheduler)
             return self.passes[0]
+
+    def _pass(self, keep: Keep, scheduler: str | None = None) -> None:
+        kept = keeping.one_pass(self.scenario, self.deviations, keep, self.is_single, scheduler)
+        self.passes.append(kept)
 
     @property
     def yearly_indicators(self) -> dict[str, np.ndarray]:
@@ -111,11 +115,12 @@ class Ensemble(PlaceDraws):
         whole = self.uncut() if self.uncut else self
         if whole.scenario.old_age_pace is None:
             return self.yearly_indicators
-        with in_background(partial(blocks.of_cohorts, whole.scenario, whole.deviations)) as cohorts:
+        of_cohorts = partial(blocks.of_cohorts, whole.scenario, whole.deviations, self.is_single)
+        with in_background(of_cohorts) as cohorts:
             found = dict(self.yearly_indicators)
-            lives = cohorts()[:, : self.years]
-        lives = np.pad(lives, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        found |= zip(OF_COHORTS, lives.swapaxes(1, 2), strict=True)
+            for name, lives in cohorts().items():
+                found[name] = np.full(found["population"].shape, np.nan, order="F")
+                found[name][:, :-1] = lives[:, : self.years]
         return {name: found[name] for name in INDICATORS if name in found}
 
     def weighted(self, weights: np.ndarray) -> np.ndarray:
@@ -135,16 +140,17 @@ class Ensemble(PlaceDraws):
             if self.keeps_ages and draws == self.draws and keeping.fit_on_disk(draws, self.years):
                 wanted = Keep(cells=True)
                 if self._first_pass(wanted).cells is None and len(self.passes) == 1:
-                    self.passes.append(keeping.one_pass(self.scenario, self.deviations, wanted))
+                    self._pass(wanted)
             cells = self.passes[-1].cells if self.passes else None
         if cells is not None:
             yield from (people[:draws] for people in cells)
             return
         first = self.first_draws(draws)
-        for stretch in blocks.stretches(first.scenario, first.deviations, by_age=True):
-            yield from np.moveaxis(stretch.people, -1, 1)
+        for stretch in blocks.stretches(first.scenario, first.deviations, True, self.is_single):
+            yield from (np.asarray(people, float) for people in stretch.people.swapaxes(0, 1))
 
     def first_draws(self, count: int) -> "Ensemble":
         if count >= self.draws:
             return self
-        return Ensemble(self.scenario, jax.tree.map(lambda x: x[:count], self.deviations))
+        deviations = jax.tree.map(lambda x: x[:count], self.deviations)
+        return Ensemble(self.scenario, deviations, is_single=self.is_single)

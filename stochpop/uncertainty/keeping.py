@@ -18,7 +18,7 @@ from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.indicators import FLOW_INDICATORS
 from stochpop.uncertainty.quantiles import quantiles
 
-_DRAWS_PER_TASK = 20 * blocks.BLOCK
+_DRAWS_PER_TASK = 2500
 _CELLS = len(SEXES), OPEN_AGE + 1
 _CELL_BYTES = np.empty(_CELLS).nbytes
 _MEMORY_BYTES, _DISK_BYTES = 2**27, 2**31
@@ -44,12 +44,12 @@ class Cells:
         self._file.close()
 
     def add(self, people: np.ndarray) -> bool:
-        """`[year, sex, age, draw]`. Returns whether there was room."""
+        """`[draw, year, sex, age]`. Returns whether there was room."""
         try:
-            self._file.write(people.data)
+            self._file.write(np.ascontiguousarray(np.moveaxis(people, 0, -1), float).data)
         except OSError:
             return False
-        self._years += len(people)
+        self._years += people.shape[1]
         return True
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -76,12 +76,16 @@ class Kept(NamedTuple):
     cells: Cells | None = None
 
 
-def _task(shared: tuple[Scenario, Keep], deviations: Deviations) -> Kept:
-    return one_pass(shared[0], deviations, shared[1])
+def _task(shared: tuple[Scenario, Keep, bool], deviations: Deviations) -> Kept:
+    return one_pass(shared[0], deviations, *shared[1:])
 
 
 def one_pass(
-    scenario: Scenario, deviations: Deviations, keep: Keep, scheduler: str | None = None
+    scenario: Scenario,
+    deviations: Deviations,
+    keep: Keep,
+    is_single: bool,
+    scheduler: str | None = None,
 ) -> Kept:
     """A cluster sends back nothing by single age."""
     draws, years = len(jax.tree.leaves(deviations)[0]), len(scenario.years.fertility) + 1
@@ -90,26 +94,28 @@ def one_pass(
         pieces = (
             jax.tree.map(lambda x, y=y: x[y : y + _DRAWS_PER_TASK], deviations) for y in firsts
         )
-        parts = cluster.spread(_task, (scenario, Keep(keep.weights)), pieces, scheduler)
+        parts = cluster.spread(_task, (scenario, Keep(keep.weights), is_single), pieces, scheduler)
         return jax.tree.map(lambda *some: np.concatenate(some), *parts)
     kept: dict[str, np.ndarray] = {}
     totals, by_age, cells = [], [], Cells(draws) if keep.cells else None
     progress.report("Simulating the futures", 0, years)
     needs_people = keep.weights is not None or keep.quantiles or keep.cells
-    for stretch in blocks.stretches(scenario, deviations, needs_people):
-        kept = kept or {name: np.empty((years, draws)) for name in stretch.names}
-        for name, values in zip(stretch.names, stretch.indicators, strict=True):
-            kept[name][stretch.years] = values
+    for stretch in blocks.stretches(scenario, deviations, needs_people, is_single):
+        if not kept:  # as one block, which the system takes back whole
+            every = np.empty((len(stretch.indicators), years, draws))
+            kept = dict(zip(stretch.indicators, every, strict=True))
+        for name, values in stretch.indicators.items():
+            kept[name][stretch.years][: values.shape[1]] = values.T
         if not np.isfinite(kept["population"][stretch.years]).all():
             raise StochpopError(
                 "Some draws are not finite. Check the priors and the history's units."
             )
         if keep.weights is not None:
             weights = keep.weights[stretch.years]
-            people = stretch.people.reshape(len(weights), -1, draws)
+            people = np.moveaxis(stretch.people, 0, -1).reshape(len(weights), -1, draws)
             totals.append(weights.reshape(*weights.shape[:2], -1) @ people)
         if keep.quantiles:
-            by_age.append(quantiles(np.moveaxis(stretch.people, -1, 0)))
+            by_age.append(quantiles(stretch.people))
         if cells is not None and not cells.add(stretch.people):
             cells = None
         progress.report("Simulating the futures", stretch.years.stop, years)

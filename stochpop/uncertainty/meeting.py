@@ -17,10 +17,12 @@ def distances(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`[draw, target]`: how far to move in each target's direction, and whether it is still unmet.
 
-    `missing` is that before any move, and `response[target, direction]` a guess of the slopes.
+    `missing` is that before any move, and `response[target, direction]` a guess of the slopes,
+    which may have the draw as first axis.
     """
     distance, missing = np.zeros_like(missing), missing.copy()
-    slopes = np.tile(response, (len(missing), 1, 1))
+    response = np.broadcast_to(response, (len(missing), *response.shape[-2:]))
+    slopes = response.copy()
     for _ in range(_MOST_ROUNDS):
         left = np.flatnonzero(~(np.abs(missing) <= tolerance).all(axis=1))
         if not len(left) or not np.isfinite(missing).all():
@@ -33,10 +35,11 @@ def distances(
         slopes[left] += surprise[..., None] * (step / ((step**2).sum(1)[:, None] + 1e-300))[:, None]
     # In a small place, the noise of events gives a few draws a ragged response.
     for _ in range(_SWEEPS):
-        for target, direction in enumerate(np.linalg.pinv(response).T):
+        for target in range(len(tolerance)):
             left = np.flatnonzero(np.abs(missing[:, target]) > tolerance[target])
             if 0 < len(left) <= _FEW_DRAWS:
                 start = distance[left], missing[left]
+                direction = np.linalg.pinv(response[left])[..., target]
                 distance[left], missing[left] = _bisected(
                     partial(missing_at, left), *start, target, direction, tolerance[target]
                 )
@@ -51,14 +54,14 @@ def _bisected(
     direction: np.ndarray,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Along one direction: the step doubles until it passes the target, and is then halved."""
+    """Along `direction[draw]`: the step doubles until it passes the target, and is then halved."""
     first, distance = missing[:, target].copy(), start
     short, far, times = np.zeros(len(start)), np.full(len(start), np.inf), np.zeros(len(start))
     for _ in range(_MOST_HALVINGS):
         if not (unmet := np.abs(missing[:, target]) > tolerance).any():
             break
         times = np.where(unmet, np.where(np.isinf(far), 2 * short + 1, (short + far) / 2), times)
-        step = np.outer(times * first, direction)
+        step = (times * first)[:, None] * direction
         distance = start + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         missing = missing_at(distance)
         has_passed = missing[:, target] * first < 0

@@ -17,6 +17,7 @@ from stochpop.uncertainty.path import UncertainPath
 # A path that was not observed in this many last years is taken to have no current level.
 _RECENT_YEARS = 3
 _CHANGES_FOR_A_RECORD = 10
+_YEARS_AT_ONCE = 128
 
 Values = Mapping[str, np.ndarray]
 
@@ -69,8 +70,15 @@ class PathHistory(NamedTuple):
 @double_precision
 def to_links(paths: Sequence[UncertainPath], values: Values, thousands: np.ndarray) -> np.ndarray:
     """`[year, path]` from indicators by year; NaN where one is missing."""
-    or_missing = defaultdict(lambda: np.nan * thousands, values)
-    linked = np.stack([path.link(or_missing, thousands) for path in paths], axis=-1)
+    years = len(thousands)
+
+    def padded(x: Array) -> np.ndarray:
+        """JAX compiles each operation anew for each length."""
+        return np.pad(np.asarray(x, float), (0, -years % _YEARS_AT_ONCE), constant_values=np.nan)
+
+    people = padded(thousands)
+    or_missing = defaultdict(lambda: np.nan * people, {x: padded(y) for x, y in values.items()})
+    linked = np.stack([path.link(or_missing, people) for path in paths], axis=-1)[:years]
     return np.where(np.isfinite(linked), linked, np.nan)
 
 

@@ -54,8 +54,8 @@ class Posterior:
 
     @property
     def parameters(self) -> dict[str, np.ndarray]:
-        found = self.groups["posterior"]
-        return {name: found[name].to_numpy().ravel() for name in PARAMETERS if name in found}
+        found = self.groups["posterior"].variables
+        return {name: found[name].values.ravel() for name in PARAMETERS if name in found}
 
     @property
     def paths(self) -> list[UncertainPath]:

@@ -15,7 +15,7 @@ LEVELS = {
     "q90": 0.9,
     "q975": 0.975,
 }
-_VALUES_AT_ONCE = 2**17
+_BYTES_AT_ONCE = 2**20
 _DRAWS_TO_SELECT = 4000  # fewer are sorted sooner
 
 
@@ -44,10 +44,11 @@ def quantiles(draws: np.ndarray, levels: Sequence[float] = tuple(LEVELS.values()
     """
     columns = draws.reshape(len(draws), -1)
     position = np.array(levels) * (len(draws) - 1)
-    below, at_once = position.astype(int), max(_VALUES_AT_ONCE // len(draws), 1)
+    below, at_once = position.astype(int), max(_BYTES_AT_ONCE // columns[:, :1].nbytes, 1)
 
     def of_some(first: int) -> np.ndarray:
-        low, high = _around(rows := columns[:, first : first + at_once].T.copy(), below)
+        rows = columns[:, first : first + at_once].T.copy()
+        low, high = (x.astype(float) for x in _around(rows, below))
         with np.errstate(invalid="ignore"):  # a ratio to an empty age group is infinite
             found = np.where(high > low, low + (position - below) * (high - low), low)
         # An empty village has no mean age. Ordering has put any NaN last.
@@ -64,7 +65,7 @@ def percentiles(draws: np.ndarray, columns: np.ndarray, values: np.ndarray) -> n
     found = np.empty(len(values))
     for column in np.unique(columns):
         ordered, wanted = np.sort(draws[:, column]), values[columns == column]
-        margin = 1e-9 * np.abs(np.nan_to_num(wanted))  # a base year's draws differ by rounding
+        margin = 1e-7 * np.abs(np.nan_to_num(wanted))  # a base year's draws differ by rounding
         below = np.searchsorted(ordered, wanted - margin)
         up_to = np.searchsorted(ordered, wanted + margin, side="right")
         found[columns == column] = 50 * (below + up_to) / len(draws)

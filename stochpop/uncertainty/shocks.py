@@ -49,9 +49,17 @@ class Streams(NamedTuple):
         """`[draw, ...]`, from a function that gives `BLOCK` draws."""
 
         def one(first: int) -> np.ndarray:
-            return block(self.generator(stream, first), slice(first, first + BLOCK))
+            return block(self.generator(stream, first), slice(first, first + BLOCK))[
+                : draws - first
+            ]
 
-        return np.concatenate(concurrent_map(one, range(0, draws, BLOCK)))[:draws]
+        some = one(0)
+        every = np.empty((draws, *some.shape[1:]), some.dtype)
+        every[:BLOCK] = some
+        concurrent_map(
+            lambda x: np.copyto(every[x : x + BLOCK], one(x)), range(BLOCK, draws, BLOCK)
+        )
+        return every
 
 
 def _paired(halves: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from stochpop.engine import links
 from stochpop.engine.arrays import Array, tents
+from stochpop.kernel import Kernel
 from stochpop.support.axes import OPEN_AGE, SEXES
 from stochpop.uncertainty.component import Axes, Component, Request, Setup
 
@@ -25,6 +26,11 @@ def apply(base: Array, percent: Array) -> Array:
     """The base population `[..., sex, age]` with the errors `percent[..., term]`."""
     by_age = percent[..., 1:].reshape(*percent.shape[:-1], len(SEXES), len(_KNOTS)) @ tents(_KNOTS)
     return base * links.from_log_percent(percent[..., :1, None] + by_age)
+
+
+@Kernel
+def _of_draws(base: Array, percent: Array) -> dict[str, Array]:
+    return {"people": apply(base, percent)}
 
 
 def moved_total(base: Array, percent: Array, sd: Array) -> tuple[float, float]:
@@ -55,7 +61,7 @@ class BaseError(Component):
                 errors[1::2] = -errors[: request.draws - 1 : 2]
         if errors is None:
             return np.broadcast_to(setup.base, (request.draws, *setup.base.shape))
-        return np.asarray(apply(setup.base, errors))
+        return _of_draws(setup.base, errors)["people"]
 
     def axes(self, setup: Setup) -> Axes:
         return {"term": None}

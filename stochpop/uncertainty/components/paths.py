@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
+from stochpop.kernel import Kernel, Results
 from stochpop.support.programs import Program
 from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import scenario_errors
@@ -96,9 +97,10 @@ def _starts(
     return jax.vmap(start)(parameters, fitted)
 
 
-@Program
-def _simulate(parameters: Parameters, state: FilterState, shocks: Array) -> tuple:
-    return jax.vmap(lambda one, *draw: Process(one).simulate_on(*draw))(parameters, state, shocks)
+@Kernel
+def _simulate(_: None, own: tuple[Parameters, FilterState, Array]) -> dict[str, Array]:
+    state, paths = Process(own[0]).simulate_on(*own[1:])
+    return {"paths": paths} | {str(at): x for at, x in enumerate(jax.tree.leaves(state))}
 
 
 @double_precision
@@ -118,22 +120,33 @@ def path_draws(request: Request, noise_sd: Array) -> np.ndarray:
     if errors is not None:
         loadings = posterior.constant(scenario_errors.LOADINGS)
         moved = np.tensordot(errors, loadings[:, :known], 1)
-    starts = _starts(parameters, posterior.history, fitted + centre[:known] - moved, noise_sd)
-    starts = jax.tree.map(np.asarray, (parameters, *starts))
+    values = fitted + centre[:known] - moved
+    degrees, state = _starts(parameters, posterior.history, values, noise_sd)
+    degrees, chosen_once = np.asarray(degrees)[chosen], chosen[:draws]
+    some, state = jax.tree.map(lambda x: np.asarray(x)[chosen_once], (parameters, state))
 
     def of_block(random: np.random.Generator, block: slice) -> np.ndarray:
-        some, degrees, state = jax.tree.map(lambda values: values[chosen[block]], starts)
-        shocks, parts = StudentT(degrees).draw(random, years - known, count), []
-        shocks = np.pad(shocks, ((0, 0), (0, (known - years) % _YEARS_AT_ONCE), (0, 0)))
-        for first in range(0, shocks.shape[1], _YEARS_AT_ONCE):
-            state, part = _simulate(some, state, shocks[:, first : first + _YEARS_AT_ONCE])
-            parts.append(np.asarray(part))
-        future = np.concatenate(parts, axis=1)[:, : years - known] - centre[known:years]
-        if errors is not None:
-            future += np.tensordot(errors[chosen[block]], loadings[:, known:years], 1)
-        return np.concatenate([fitted[chosen[block]], future], axis=1)
+        shocks = StudentT(degrees[block]).draw(random, years - known, count)
+        spare = (known - years) % _YEARS_AT_ONCE
+        return np.pad(shocks, ((0, 0), (0, spare), (0, 0))) if spare else shocks
 
-    return streams.by_blocks(_STREAM, draws, of_block)
+    shocks, arrays = streams.by_blocks(_STREAM, draws, of_block), Results()
+    paths = np.moveaxis(np.empty((years, count, draws)), -1, 0)  # in the order of a kernel's
+    paths[:, :known], layout = fitted[chosen_once], jax.tree.structure(state)
+    for first in range(known, years, _YEARS_AT_ONCE):
+        own = some, state, shocks[:, first - known :][:, :_YEARS_AT_ONCE]
+        found = _simulate(None, own, arrays)
+        state = jax.tree.unflatten(layout, (found[str(at)] for at in range(len(found) - 1)))
+        paths[:, first : first + _YEARS_AT_ONCE] = found["paths"][:, : years - first]
+    paths[:, known:] -= centre[known:years]
+    if errors is not None:
+        paths[:, known:] += _loaded(errors[chosen_once], loadings[:, known:years])
+    return paths
+
+
+def _loaded(errors: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """`[draw, year, path]`, laid out as the paths are. BLAS would keep a core busy afterwards."""
+    return np.moveaxis(np.einsum("typ,td->ypd", loadings, errors.T.copy()), -1, 0)
 
 
 def drawn_errors(request: Request, loadings: Array) -> np.ndarray:
@@ -143,7 +156,7 @@ def drawn_errors(request: Request, loadings: Array) -> np.ndarray:
         return Normal().draw(random, 1, len(loadings))[:, 0]
 
     errors = request.streams.by_blocks(_ERROR_STREAM, request.draws, of_block)
-    return np.tensordot(errors, np.asarray(loadings)[:, : request.years], 1)
+    return _loaded(errors, np.asarray(loadings)[:, : request.years])
 
 
 class Paths(Component):
