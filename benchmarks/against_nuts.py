@@ -34,7 +34,7 @@ from stochpop.modelfile.schema import History, Sampler
 from stochpop.support import cache, cluster, progress
 from stochpop.uncertainty import world
 from stochpop.uncertainty.component import Request
-from stochpop.uncertainty.components.paths import path_draws
+from stochpop.uncertainty.path_draws import path_draws
 from stochpop.uncertainty.path_history import by_name
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
 from stochpop.uncertainty.priors import Prior

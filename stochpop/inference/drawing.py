@@ -26,10 +26,11 @@ from stochpop.support.memo import once
 from stochpop.support.runtime import double_precision, in_background
 from stochpop.uncertainty.component import Request, Setup
 from stochpop.uncertainty.components import COMPONENTS, base_error
-from stochpop.uncertainty.components.paths import Paths, path_draws
+from stochpop.uncertainty.components.paths import Paths
 from stochpop.uncertainty.components.regions import RegionalPaths, RegionalPosterior
 from stochpop.uncertainty.deviations import Deviations
 from stochpop.uncertainty.ensemble import Ensemble
+from stochpop.uncertainty.path_draws import path_draws
 from stochpop.uncertainty.path_history import PathHistory
 from stochpop.uncertainty.posterior import Posterior
 from stochpop.uncertainty.scenario_errors import POPULATION

@@ -31,8 +31,8 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.notes import Note, term
 from stochpop.uncertainty import covariates, path_history, scenario_errors
 from stochpop.uncertainty.component import Request
-from stochpop.uncertainty.components.paths import drawn_errors, path_draws
 from stochpop.uncertainty.path import UncertainPath
+from stochpop.uncertainty.path_draws import drawn_errors, path_draws
 from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.posterior import SAMPLE, Posterior
 from stochpop.uncertainty.priors import Prior

@@ -1,14 +1,15 @@
 """An edited copy of a shipped model does not speak in the office's name."""
 
+import functools
 import tomllib
 from collections.abc import Iterator, Mapping
-from functools import cache
 from typing import Any
 
 from stochpop.modelfile import parsing
 from stochpop.modelfile.fields import tables_among
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE, shipped_folder, shipped_names
+from stochpop.support import cache
 from stochpop.support.notes import Note
 
 _LABEL = "Edited scenario"
@@ -20,10 +21,10 @@ _DECISIVE = (
 _OF_THE_BANDS = ("population.error_percent", "population.from_register")
 
 
-@cache
+@functools.cache
 def _shipped() -> dict[str, dict[str, Any]]:
-    folder = shipped_folder()
-    return {x: tomllib.loads((folder / x / MODEL_FILE).read_text("utf-8")) for x in shipped_names()}
+    texts = {x: (shipped_folder() / x / MODEL_FILE).read_text("utf-8") for x in shipped_names()}
+    return cache.by_key("shipped", texts, lambda: {x: tomllib.loads(y) for x, y in texts.items()})
 
 
 def in_its_own_name(spec: Spec, files: Mapping[str, bytes]) -> tuple[Spec, Note | None]:

@@ -23,6 +23,7 @@ from stochpop.modelfile.fields import describe, tables_among
 from stochpop.modelfile.schema import Spec
 from stochpop.modelfile.shipped import MODEL_FILE
 from stochpop.modelfile.variants import Variant
+from stochpop.support import cache
 from stochpop.support.errors import StochpopError, unknown
 from stochpop.support.memo import once
 from stochpop.support.notes import Note
@@ -137,8 +138,17 @@ def from_files(files: dict[str, bytes], name: str, folder: Path) -> ModelFiles:
 
     def table_of(file: str) -> Table:
         options = for_model_of(spec.reference_day) | spec.reading.get(file, {})
-        table = parse_table(files[file], str(folder / file), note=notes.append, **options)
-        return of_day(table, spec.reference_day)
+        given, said = (files[file], str(folder / file)), list[Note]()
+
+        def read() -> tuple[Table, list[Note]]:
+            return of_day(
+                parse_table(*given, note=said.append, **options), spec.reference_day
+            ), said
+
+        key = hashlib.sha256(given[0]).digest(), given[1], repr(options), spec.reference_day
+        table, said = cache.by_key("table", key, read)
+        notes.extend(said)
+        return table
 
     detailed = {file: table_of(file) for file in of_data if file != MODEL_FILE}
     spec, edited = edits.in_its_own_name(spec, files)

@@ -37,17 +37,15 @@ class Picture(NamedTuple):
     address: str
 
 
-Pictures = Callable[[], dict[str, Picture]]
+Pictures = Callable[[Path], dict[str, Picture]]
 
 
 def start_figures(
     figures: Iterable[tuple[str, Axes | Sketch]],
-    folder: Path,
     source: str = "",
     formats: Sequence[str] = (),
 ) -> Pictures:
-    """Begin `save_figures`, and return the function that finishes it."""
-    (folder / "figures").mkdir(exist_ok=True)
+    """Begin `save_figures`, and return the function that finishes it in a folder."""
     process = figure_process.current()
 
     @cache
@@ -67,19 +65,22 @@ def start_figures(
         else:
             started[name] = drawn(figure)
 
-    def saved(name: str, title: str, files: dict[str, bytes]) -> Picture:
+    def saved(folder: Path, name: str, title: str, files: dict[str, bytes]) -> Picture:
+        (folder / "figures").mkdir(exist_ok=True)
         for ending, content in files.items():
             (folder / "figures" / f"{name}.{ending}").write_bytes(content)
         return Picture(title, "data:image/png;base64," + base64.b64encode(files["png"]).decode())
 
-    return lambda: {name: saved(name, *(x() if callable(x) else x)) for name, x in started.items()}
+    return lambda folder: {
+        name: saved(folder, name, *(x() if callable(x) else x)) for name, x in started.items()
+    }
 
 
 def save_figures(
     figures: Iterable[tuple[str, Axes | Sketch]], folder: Path, formats: Sequence[str] = ()
 ) -> dict[str, Picture]:
     """Write each figure as PNG and in any further `formats`, and return them ready to embed."""
-    return start_figures(figures, folder, formats=formats)()
+    return start_figures(figures, formats=formats)(folder)
 
 
 class _CompiledTemplates(jinja2.BytecodeCache):

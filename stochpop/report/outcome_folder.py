@@ -73,8 +73,6 @@ def write(
             progress.report("Simulating the futures", 0, 1)
         # The engine needs no interpreter, so imports and other scenarios go beside it.
         with in_background(partial(_project, outcome)) as projected:
-            from stochpop.results.folder import write_tables, writing  # Polars is slow to import
-
             if report:
                 from stochpop.report import outcome_page, place_page
             if outcome.region is None:
@@ -83,13 +81,16 @@ def write(
         if drawn and drawn.regions:
             stack.enter_context(drawn.regions.store.kept_on_failure())
         stack.enter_context(towns.summaries(outcome, ages).kept_on_failure())
+        if report and not outcome.is_of_place:
+            figures = outcome_page.start_figures(outcome, formats)
+        from stochpop.results.folder import write_tables, writing  # Polars is slow to import
+
         sheets = _joined(_tables(outcome, ages)) if excel else {}
         folder = stack.enter_context(writing(target, storage.record(outcome), ()))
         if report and not outcome.is_of_place:
             computed = stack.enter_context(
                 in_background(partial(outcome_page.computed, outcome, ages))
             )
-            figures = outcome_page.start_figures(outcome, folder, formats)
         write_tables(sheets.items() or _tables(outcome, ages), folder)
         progress.report("Saving the simulated futures", 0, 1)
         storage.write_model(outcome, folder, ages)

@@ -132,8 +132,8 @@ def computed(outcome: Outcome, ages: tuple[AgeGroup, ...]) -> dict[str, Any]:
     return {"explorer": data, "summaries": summaries, "sampling": sampling}
 
 
-def start_figures(outcome: Outcome, folder: Path, formats: Sequence[str]) -> html.Pictures:
-    return html.start_figures(_figures(outcome), folder, source_line(outcome), formats)
+def start_figures(outcome: Outcome, formats: Sequence[str]) -> html.Pictures:
+    return html.start_figures(_figures(outcome), source_line(outcome), formats)
 
 
 def write(outcome: Outcome, folder: Path, figures: html.Pictures, parts: dict[str, Any]) -> None:
@@ -158,5 +158,5 @@ def write(outcome: Outcome, folder: Path, figures: html.Pictures, parts: dict[st
         hypotheses=_hypotheses(outcome),
         fit=_fit(outcome) if outcome.is_fit else None,
         **parts,
-        figures=figures(),  # last, since they may still be on their way
+        figures=figures(folder),  # last, since they may still be on their way
     )

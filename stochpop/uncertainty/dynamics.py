@@ -14,8 +14,9 @@ its scale. Large surprises raise the shocks of the years after, and small ones l
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,6 +43,11 @@ class FilterState(NamedTuple):
     volatility: Array
     summary: PathSummary
     year: Array  # that which comes next, counted from the base year
+
+    @classmethod
+    def of_zeros(cls, *shape: int) -> "FilterState":
+        zero = np.zeros(shape)
+        return cls(zero, zero, zero, (zero,) * 6, zero, PathSummary(*[zero] * 5), zero)
 
 
 def _summarised(before: PathSummary, value: Array, error: Array, known: Array) -> PathSummary:
@@ -97,8 +103,7 @@ class Process:
         self.parameters, self.paths = parameters, paths_of(parameters)
         self.names = [path.name for path in self.paths]
         self.leaders = np.array([self.names.index(x.follows or x.name) for x in self.paths])
-        zero = np.zeros(len(self.paths))
-        self._blank = FilterState(zero, zero, zero, (), zero, PathSummary(*[zero] * 5), zero)
+        self._blank = FilterState.of_zeros(len(self.paths))
         # For the coefficients that do not depend on where the paths stand.
         self.fixed = self._coefficients(self._blank)
         self.degrees = self.fixed.degrees
@@ -116,8 +121,8 @@ class Process:
         last_year = LastYear(values, gaps, summaries, states[0].year)
         return [path.dynamics(self._own(path), last_year) for path in self.paths]
 
-    def _split(self, state: FilterState) -> list[FilterState]:
-        return [jax.tree.map(itemgetter(index), state) for index in range(len(self.paths))]
+    def _split(self, tree: Any) -> list:
+        return [jax.tree.map(itemgetter(index), tree) for index in range(len(self.paths))]
 
     def _coefficients(self, state: FilterState) -> Dynamics:
         by_path = zip(*self._by_path(self._split(state)), strict=True)
@@ -199,22 +204,34 @@ class Process:
 
     def simulate(self, state: FilterState, noise: Array) -> jax.Array:
         """The paths after `state`, from independent Student-t `noise[year, path]`."""
-        return self.simulate_on(state, noise)[1]
+        return self.run_on(state, PathHistory.ahead(noise, np.zeros(noise.shape)), True)[1]
 
-    def simulate_on(self, state: FilterState, noise: Array) -> tuple[FilterState, jax.Array]:
-        """As `simulate`, after the state to go on from."""
-        plain = PathHistory(*map(np.array, (np.nan, True, 0.0, False, True)))
+    def run_on(
+        self, state: FilterState, years: PathHistory, are_shocks: Any, count: Any = None
+    ) -> tuple[FilterState, jax.Array]:
+        """The state after the first `count` of these years, or after all; and the paths in them.
+
+        It filters their values, as `surprises` does, or simulates from them if they `are_shocks`.
+        """
+
+        def of_path(d: Dynamics, state: FilterState, year: PathHistory) -> tuple:
+            def surprise_of(mean: Array, scale: Array) -> Array:
+                return jnp.where(are_shocks, year.values, year.known * (year.values - mean) / scale)
+
+            after, (mean, surprise, scale) = _one_year(d, state, year, surprise_of)
+            return after, mean + surprise * scale
 
         # Path by path, as XLA is several times slower on many draws with a short last axis.
-        def one_year(states: list[FilterState], surprises: list) -> tuple[list, list]:
-            found = [
-                _one_year(d, one, plain, lambda *_, z=z: z)
-                for d, one, z in zip(self._by_path(states), states, surprises, strict=True)
-            ]
-            return [x for x, _ in found], [mean + z * scale for _, (mean, z, scale) in found]
+        def one_year(states: list[FilterState], year: tuple) -> tuple[list, list]:
+            found = list(map(of_path, self._by_path(states), states, self._split(year[1])))
+            after = [x for x, _ in found]
+            if count is not None:
+                after = jax.tree.map(partial(jax.lax.select, year[0] < count), after, states)
+            return after, [x for _, x in found]
 
-        led = self.correlation * noise[:, self.leaders]
-        surprises = list((led + jnp.sqrt(1 - self.correlation**2) * noise).T)
+        noise = years.values
+        led = self.correlation * noise[:, self.leaders] + jnp.sqrt(1 - self.correlation**2) * noise
+        given = np.arange(len(noise)), years._replace(values=jnp.where(are_shocks, led, noise))
         one_year = jax.checkpoint(one_year, prevent_cse=False)
-        states, paths = jax.lax.scan(one_year, self._split(state), surprises)
+        states, paths = jax.lax.scan(one_year, self._split(state), given)
         return jax.tree.map(lambda *by_path: jnp.stack(by_path), *states), jnp.stack(paths, axis=-1)

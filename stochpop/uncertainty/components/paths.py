@@ -9,20 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from stochpop.engine.arrays import Array
-from stochpop.kernel import Kernel, Results
-from stochpop.support.programs import Program
-from stochpop.support.runtime import double_precision
 from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.component import AHEAD, Axes, Component, Request, Setup, YearInputs
 from stochpop.uncertainty.dynamics import FilterState, Process
+from stochpop.uncertainty.path_draws import STREAM, drawn_errors, path_draws
 from stochpop.uncertainty.path_history import PathHistory, by_name
 from stochpop.uncertainty.paths import PATHS
 from stochpop.uncertainty.priors import Parameters, Prior
 from stochpop.uncertainty.shocks import Normal, StudentT
 
 STANDARDISED = "standardised_parameters"
-_STREAM, _ERROR_STREAM = 1, 11
-_YEARS_AT_ONCE = 25  # so that one program serves any number of years
 
 
 def sample_parameters(prior: Prior, free: tuple[str, ...] | None = None) -> Process:
@@ -86,83 +82,10 @@ def _sample_fitted(process: Process, setup: Setup) -> tuple[Array, Callable[[], 
     return paths, lambda: shocks_of(paths)[0]
 
 
-@Program
-def _starts(
-    parameters: Parameters, history: PathHistory, fitted: Array, noise_sd: Array
-) -> tuple[jax.Array, FilterState]:
-    def start(one: Parameters, values: Array) -> tuple[jax.Array, FilterState]:
-        process = Process(one)
-        return process.degrees, process.surprises(history.continued(values, noise_sd))[0]
-
-    return jax.vmap(start)(parameters, fitted)
-
-
-@Kernel
-def _simulate(_: None, own: tuple[Parameters, FilterState, Array]) -> dict[str, Array]:
-    state, paths = Process(own[0]).simulate_on(*own[1:])
-    return {"paths": paths} | {str(at): x for at, x in enumerate(jax.tree.leaves(state))}
-
-
-@double_precision
-def path_draws(request: Request, noise_sd: Array) -> np.ndarray:
-    """`[draw, year, path]` as distances from the posterior's centre: fitted, then simulated.
-
-    `noise_sd[fitted year, path]` is what is known to pass in a year that is fitted.
-    """
-    (posterior, years, draws, streams), chosen = request, request.samples()
-    parameters, centre = posterior.parameters, posterior.constant("centre")
-    fitted, known, count = posterior.samples("paths"), len(noise_sd), centre.shape[1]
-    if fitted is None:
-        fitted = np.zeros((posterior.size, 0, count))
-    if years <= known:
-        return fitted[chosen[:draws], :years]
-    errors, moved = posterior.samples(scenario_errors.SITE), np.zeros((posterior.size, 1, 1))
-    if errors is not None:
-        loadings = posterior.constant(scenario_errors.LOADINGS)
-        moved = np.tensordot(errors, loadings[:, :known], 1)
-    values = fitted + centre[:known] - moved
-    degrees, state = _starts(parameters, posterior.history, values, noise_sd)
-    degrees, chosen_once = np.asarray(degrees)[chosen], chosen[:draws]
-    some, state = jax.tree.map(lambda x: np.asarray(x)[chosen_once], (parameters, state))
-
-    def of_block(random: np.random.Generator, block: slice) -> np.ndarray:
-        shocks = StudentT(degrees[block]).draw(random, years - known, count)
-        spare = (known - years) % _YEARS_AT_ONCE
-        return np.pad(shocks, ((0, 0), (0, spare), (0, 0))) if spare else shocks
-
-    shocks, arrays = streams.by_blocks(_STREAM, draws, of_block), Results()
-    paths = np.moveaxis(np.empty((years, count, draws)), -1, 0)  # in the order of a kernel's
-    paths[:, :known], layout = fitted[chosen_once], jax.tree.structure(state)
-    for first in range(known, years, _YEARS_AT_ONCE):
-        own = some, state, shocks[:, first - known :][:, :_YEARS_AT_ONCE]
-        found = _simulate(None, own, arrays)
-        state = jax.tree.unflatten(layout, (found[str(at)] for at in range(len(found) - 1)))
-        paths[:, first : first + _YEARS_AT_ONCE] = found["paths"][:, : years - first]
-    paths[:, known:] -= centre[known:years]
-    if errors is not None:
-        paths[:, known:] += _loaded(errors[chosen_once], loadings[:, known:years])
-    return paths
-
-
-def _loaded(errors: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """`[draw, year, path]`, laid out as the paths are. BLAS would keep a core busy afterwards."""
-    return np.moveaxis(np.einsum("typ,td->ypd", loadings, errors.T.copy()), -1, 0)
-
-
-def drawn_errors(request: Request, loadings: Array) -> np.ndarray:
-    """`[draw, year, path]`: the scenario's errors, where no fit has sampled them."""
-
-    def of_block(random: np.random.Generator, _: slice) -> np.ndarray:
-        return Normal().draw(random, 1, len(loadings))[:, 0]
-
-    errors = request.streams.by_blocks(_ERROR_STREAM, request.draws, of_block)
-    return _loaded(errors, np.asarray(loadings)[:, : request.years])
-
-
 class Paths(Component):
     """Its value is each path's deviations by name, and its settings are their `spread`."""
 
-    name, stream = "paths", _STREAM
+    name, stream = "paths", STREAM
 
     def sample(self, setup: Setup, years: int) -> dict[str, Array]:
         from stochpop.uncertainty.components import own_priors
