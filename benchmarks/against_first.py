@@ -2,8 +2,8 @@
 
 python benchmarks/against_first.py [--rounds N] [--commit HASH] [JOB...]
 
-That commit, by default the first release's, is installed beside this code from the clone's history,
-on the same libraries. The aims are for the first release.
+Each job's aim is set against one release, which is installed beside this code from the clone's
+history, on the same libraries.
 
 Each job runs in a process of its own, and each version has its own cache and shipped models.
 """
@@ -21,7 +21,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-FIRST, ROOT = "cd5df38", Path(__file__).parents[1]
+FIRST, LATER, ROOT = "cd5df38", "a27a8af", Path(__file__).parents[1]
 YEARS_READ = 124  # about 2 million values
 WARM = """
 import sys, time, stochpop
@@ -39,6 +39,11 @@ read, start = stochpop.read, time.perf_counter()
 read(sys.argv[1], measure="population")
 print(time.perf_counter() - start)
 """
+NEW_YEAR = """measure,year,value
+population,2027,50210000
+births,2026,319500
+deaths,2026,447000
+"""  # made up
 TOTALS = """
 import pandas as pd
 rows = pd.read_csv("{root}/models/ine-2026/history.csv").query("2007 <= year <= 2019")
@@ -93,9 +98,14 @@ def warm(version: Version) -> tuple[float, float]:
     return version.timed_inside(WARM, "ine-2026")
 
 
-def warm_with_the_first_model(version: Version) -> tuple[float, float]:
-    """The same work for both: that file has fixed age patterns."""
-    return version.timed_inside(WARM, version.folder.parent / "code" / "models" / "ine-2026")
+def first_fit(version: Version) -> tuple[float, float]:
+    shutil.rmtree(version.folder / "cache", ignore_errors=True)
+    return repeated_fit(version)
+
+
+def repeated_fit(version: Version) -> tuple[float, float]:
+    (version.folder / "new.csv").write_text(NEW_YEAR)
+    return version.command("fit", "--data", "new.csv")
 
 
 def tables_to_read(folder: Path) -> None:
@@ -120,7 +130,7 @@ def reading(name: str) -> Callable[[Version], tuple[float, float]]:
     return job
 
 
-def fit(version: Version) -> tuple[float, float]:
+def long_fit(version: Version) -> tuple[float, float]:
     """The seconds for 1,000 effective draws, from an empty cache."""
     version.python("-c", TOTALS.format(root=ROOT.as_posix()))
     shutil.rmtree(version.folder / "cache", ignore_errors=True)
@@ -144,41 +154,47 @@ def of_regions(model: str) -> Callable[[Version], tuple[float, float]]:
     return job
 
 
-# Each with its aim, in times as fast.
+# Each with the release that it is compared with, and its aim in times as fast.
 JOBS = {
-    "first": (first_run, 2.5),
-    "repeated": (repeated, 1.5),
-    "warm": (warm, 2),
-    "warm-alike": (warm_with_the_first_model, 2),
-    "tidy": (reading("tidy.csv"), 4),
-    "long": (reading("long.csv"), 4),
-    "fit": (fit, 2),
-    "regions": (of_regions("made-up"), 2),
-    "provinces": (of_regions("ine-2026-provinces"), 1),
+    "warm": (warm, LATER, 3),
+    "repeated": (repeated, LATER, 2),
+    "first": (first_run, LATER, 1.5),
+    "fit-first": (first_fit, LATER, 2),
+    "fit-repeated": (repeated_fit, LATER, 2),
+    "provinces": (of_regions("ine-2026-provinces"), LATER, 2),
+    "tidy": (reading("tidy.csv"), FIRST, 4),
+    "long": (reading("long.csv"), FIRST, 4),
+    "fit-12-years": (long_fit, FIRST, 2),
+    "regions": (of_regions("made-up"), FIRST, 2),
 }
+
+
+def installed(commit: str | None, root: Path) -> Version:
+    """Without a commit, the present code."""
+    version = Version(root / commit if commit else ROOT, root / f"work-{commit}")
+    if not version.folder.exists():
+        version.folder.mkdir()
+        if commit:
+            subprocess.run(["git", "archive", "-o", root / "code.tar", commit], cwd=ROOT, check=True)
+            shutil.unpack_archive(root / "code.tar", version.code)
+        version.python("-m", "compileall", "-q", version.code / "stochpop")
+    return version
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="*", default=list(JOBS), metavar="|".join(JOBS))
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--commit", default=FIRST)
+    parser.add_argument("--commit", help="Compare with this, and not with the release of each aim.")
     chosen = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        root = Path(name)
-        subprocess.run(
-            ["git", "archive", "-o", root / "first.tar", chosen.commit], cwd=ROOT, check=True
-        )
-        shutil.unpack_archive(root / "first.tar", root / "code")
-        versions = Version(root / "code", root / "first"), Version(ROOT, root / "now")
-        for version in versions:
-            version.folder.mkdir()
-            version.python("-m", "compileall", "-q", version.code / "stochpop")
         for title in chosen.jobs:
-            job, aim = JOBS[title]
+            job, commit, aim = JOBS[title]
+            versions = [installed(x, Path(name)) for x in (chosen.commit or commit, None)]
             rounds = [[job(version) for version in versions] for _ in range(chosen.rounds)]
             (then, used), (now, uses) = (min(x) for x in zip(*rounds, strict=True))
             print(
-                f"{title:11}{then:6.1f} s {used:4.2f} GB, and now {now:6.1f} s {uses:4.2f} GB: "
-                f"{then / now:4.2f} times as fast, with an aim of {aim}",
+                f"{title:13}{then:6.1f} s {used:4.2f} GB, and now {now:6.2f} s {uses:4.2f} GB: "
+                f"{then / now:4.2f} times as fast, with an aim of {aim} against {commit}",
                 flush=True,
             )

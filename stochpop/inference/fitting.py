@@ -1,7 +1,9 @@
 """Conditioning a model on new data."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from stochpop.inference import (
     diagnostics,
     drawing,
     likelihoods,
+    nearly_normal,
     plausibility,
     posing,
     sampler,
@@ -56,7 +59,7 @@ def fit(
     until: int | None,
     seed: int,
 ) -> ModelState:
-    """The whole is fitted first, by NUTS. Any regions are then conditioned under it."""
+    """The whole is fitted first. Any regions are then conditioned under it."""
     before.refuse_scenario("fitted")
     if before.has_own_samples:
         raise StochpopError("A fit would replace your own samples. Fit the model before them.")
@@ -100,10 +103,7 @@ def _fit_whole(before: ModelState, after: ModelState, new: Table, seed: int) -> 
     after = replace(after, observations=observations, stored=None)
     problem = posing.pose(after, notes)
     progress.report(STAGE, 0, 1)
-    target = sampler.Target.of(problem.model, problem.data)
-    normal = sampler.laplace(target)
-    notes += _checked_mode(problem, target, normal.centre, spec.base_year)
-    posterior, sites = _sampled(after, problem, target, normal, seed)
+    posterior, sites, warnings = _sampled(after, problem, seed)
     progress.report("Checking the fit", 0, 1)
     groups = samples.of_observations(sites, checks.of_rows(before, problem, sites, seed))
     signatures = own_priors.signatures(
@@ -111,21 +111,34 @@ def _fit_whole(before: ModelState, after: ModelState, new: Table, seed: int) -> 
     )
     groups["constant_data"] = posterior.groups["constant_data"].assign(signatures)
     posterior = posterior.with_groups(**groups, **checks.earlier_groups(before, seed))
-    return replace(after, stored=posterior, notes=tuple(notes))
+    return replace(after, stored=posterior, notes=(*notes, *warnings))
 
 
 def _sampled(
-    state: ModelState, problem: FitProblem, target: sampler.Target, normal: Any, seed: int
-) -> tuple[Posterior, SiteValues]:
+    state: ModelState, problem: FitProblem, seed: int
+) -> tuple[Posterior, SiteValues, list[Note]]:
+    """By NUTS, unless the posterior proves nearly normal. With any warnings about the data."""
+    target, settings = sampler.Target.of(problem.model, problem.data), state.spec.sampler
     constants = posing.constants(state, problem.data.setup)
-    for chains in sampler.nuts(target, normal, state.spec.sampler, seed, STAGE):
-        sites = sampler.sites_at(target, chains.positions, seed)
-        draws = samples.dataset(problem.data.setup, sites.values, problem.series_names)
-        if diagnostics.is_final(
-            posterior := diagnostics.assemble(draws, chains.statistics, constants)
-        ):
-            break
-    return posterior, sites
+
+    def by(at_mode: Callable, sample: Callable) -> tuple[Posterior, SiteValues, list[Note]]:
+        normal = at_mode(target)
+        warnings = _checked_mode(problem, target, normal.centre, state.spec.base_year)
+        for chains in sample(target, normal, settings, seed):
+            sites = sampler.sites_at(target, chains.positions, seed)
+            draws = samples.dataset(problem.data.setup, sites.values, problem.series_names)
+            posterior = diagnostics.assemble(draws, chains.statistics, constants)
+            if diagnostics.is_final(posterior):
+                break
+        return posterior, sites, warnings
+
+    # A user's own code may have a funnel or a second mode, of which no proposal would tell.
+    has_own_code = problem.model.own_priors or problem.model.observers
+    if not has_own_code and nearly_normal.is_worth_trying(target, settings):
+        with suppress(nearly_normal.NotNormalError):
+            if not (found := by(nearly_normal.at_mode, nearly_normal.chains))[0].faults():
+                return found
+    return by(sampler.laplace, partial(sampler.nuts, stage=STAGE))
 
 
 @once
@@ -142,8 +155,7 @@ def with_own_evidence(
     only_paths = {"paths": setup.settings["paths"]}
     data = FitData(replace(setup, settings=only_paths, error_loadings=None, is_compact=True))
     problem = FitProblem(FitModel(0, functions), data, tables.empty(), [])
-    target = sampler.Target.of(problem.model, data)
-    return _sampled(state, problem, target, sampler.laplace(target), 0)[0]
+    return _sampled(state, problem, 0)[0]
 
 
 @quick_to_compile

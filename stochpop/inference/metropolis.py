@@ -63,9 +63,9 @@ def _at_mode(size: int, data: tuple) -> tuple[np.ndarray, np.ndarray]:
     return mode, factor
 
 
-def _visited(log_weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def visited(log_weights: np.ndarray, chains: int, random: np.random.Generator) -> np.ndarray:
     """`[chain, step]`: the proposal at which each chain stands."""
-    at = np.arange(len(log_weights)).reshape(_CHAINS, -1)
+    at = np.arange(len(log_weights)).reshape(chains, -1)
     bars = log_weights[at] - np.log(random.random(at.shape))
     for step in range(1, at.shape[1]):
         stays = bars[:, step] < log_weights[at[:, step - 1]]
@@ -91,7 +91,7 @@ def sample(prior: Prior, history: PathHistory) -> MetropolisRun:
         proposals = mean + normal @ factor.T
         energies = np.concatenate([_energies(x, *data) for x in np.split(proposals, thinning)])
         log_weights = np.nan_to_num((normal**2).sum(axis=1) / 2 - energies, nan=-np.inf)
-        draws = proposals[_visited(log_weights, random)[:, thinning - 1 :: thinning]]
+        draws = proposals[visited(log_weights, _CHAINS, random)[:, thinning - 1 :: thinning]]
         if (r_hat := split_gelman_rubin(draws).max()) <= MAX_R_HAT:
             break
         shift, root = _weighted_moments(normal, log_weights)

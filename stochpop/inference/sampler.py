@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpyro import handlers
-from numpyro.distributions import Unit
+from numpyro.distributions import Distribution, Unit
 from numpyro.distributions.transforms import biject_to
 from numpyro.infer import init_to_median
 from numpyro.infer.hmc import hmc
@@ -36,7 +36,7 @@ Layout = tuple[tuple[str, tuple[int, ...]], ...]
 _STEPS_BETWEEN_REPORTS = 50
 _MAX_TREE_DEPTH = 8
 _POSITIONS_AT_ONCE = 100
-_LEAST_CURVATURE = 1e-2
+LEAST_CURVATURE = 1e-2
 _PIECES_TO_LEARN_FROM, _STEPS_TO_SETTLE = 3, 15
 
 
@@ -55,6 +55,10 @@ class Target(NamedTuple):
     @property
     def layout(self) -> Layout:
         return tuple((name, np.shape(value)) for name, value in self.start.items())
+
+    @property
+    def flat_start(self) -> np.ndarray:
+        return np.concatenate([np.ravel(value) for value in self.start.values()]).astype(float)
 
 
 class Chains(NamedTuple):
@@ -111,12 +115,21 @@ class SiteValues(NamedTuple):
     observed: Sites
     log_likelihood: Sites  # of observed sites and factors, element by element
     predictive: Sites  # a new draw of each observed site
+    energy: Any  # minus the log density of the unconstrained values, as NUTS has it
+
+
+def _drawn_if(is_wanted: jax.Array, law: Distribution, key: jax.Array) -> jax.Array:
+    """Or zeros, since random numbers take as long as the rest of a small model."""
+    like = jax.eval_shape(law.sample, key)
+    return jax.lax.cond(is_wanted, law.sample, lambda _: jax.numpy.zeros_like(like), key)
 
 
 @Program
 def _site_values(data: Any, points: Any, seed: Any, *, model: NumPyroModel, layout: Layout) -> Any:
+    """With a negative `seed`, nothing is predicted."""
+
     def at(flat: jax.Array, key: jax.Array) -> SiteValues:
-        given, found = unflatten(layout, flat), SiteValues({}, {}, {}, {})
+        given, found, energy = unflatten(layout, flat), SiteValues({}, {}, {}, {}, 0.0), 0.0
 
         def constrained(site: dict) -> Any:
             return biject_to(site["fn"].support)(given[site["name"]]) if _is_latent(site) else None
@@ -128,35 +141,53 @@ def _site_values(data: Any, points: Any, seed: Any, *, model: NumPyroModel, layo
             law, value = site.get("fn"), site["value"]
             if site["type"] == "deterministic" or _is_latent(site):
                 found.values[name] = value
-            elif site["type"] == "sample":
-                logs = law.log_prob(value) * (1 if site["scale"] is None else site["scale"])
-                found.log_likelihood[name] = logs
-                if not isinstance(law, Unit) and np.size(value):
-                    with suppress(NotImplementedError):  # a user's law may have a density alone
-                        new = law.expand(logs.shape).sample(jax.random.fold_in(key, index))
-                        found.predictive[name] = new
-                        found.observed[name] = jax.numpy.broadcast_to(value, new.shape)
-        return found
+            if site["type"] != "sample":
+                continue
+            scale = 1 if site["scale"] is None else site["scale"]
+            logs = law.log_prob(value) * scale
+            energy -= logs.sum()
+            if _is_latent(site):
+                stretch = biject_to(law.support).log_abs_det_jacobian(given[name], value)
+                energy -= jax.numpy.sum(scale * stretch)
+                continue
+            found.log_likelihood[name] = logs
+            if not isinstance(law, Unit) and np.size(value):
+                with suppress(NotImplementedError):  # a user's law may have a density alone
+                    own_key = jax.random.fold_in(key, index)
+                    new = _drawn_if(seed >= 0, law.expand(logs.shape), own_key)
+                    found.predictive[name] = new
+                    found.observed[name] = jax.numpy.broadcast_to(value, new.shape)
+        return found._replace(energy=energy)
 
     keys = jax.random.split(jax.random.key(seed), len(points))
     return jax.lax.map(lambda x: at(*x), (points, keys))
 
 
+def _by_batches(target: Target, points: np.ndarray, seed: int | None) -> Any:
+    """The `SiteValues` of `points[point, value]`, or without a seed only their energy."""
+    data, layout = jax.device_put(target.data), target.layout
+
+    def of_some(first: int) -> Any:
+        some = points.take(range(first, first + _POSITIONS_AT_ONCE), axis=0, mode="clip")
+        own = -1 if seed is None else np.random.default_rng([seed, first]).integers(2**31)
+        found = _site_values(data, some, np.int64(own), model=target.model, layout=layout)
+        return jax.tree.map(np.asarray, found.energy if seed is None else found)
+
+    parts = concurrent_map(of_some, range(0, len(points), _POSITIONS_AT_ONCE))
+    return jax.tree.map(lambda *x: np.concatenate(x)[: len(points)], *parts)
+
+
 @double_precision
 def sites_at(target: Target, positions: np.ndarray, seed: int = 0) -> SiteValues:
-    flat, data = positions.reshape(-1, positions.shape[-1]), jax.device_put(target.data)
+    found = _by_batches(target, positions.reshape(-1, positions.shape[-1]), seed)
+    return jax.tree.map(lambda x: x.reshape(*positions.shape[:-1], *x.shape[1:]), found)
 
-    def of_some(first: int) -> SiteValues:
-        points = flat.take(range(first, first + _POSITIONS_AT_ONCE), axis=0, mode="clip")
-        own_seed = np.random.default_rng([seed, first]).integers(2**31)
-        return _site_values(data, points, own_seed, model=target.model, layout=target.layout)
 
-    def joined(*parts: jax.Array) -> np.ndarray:
-        return np.concatenate(parts)[: len(flat)].reshape(
-            *positions.shape[:-1], *parts[0].shape[1:]
-        )
-
-    return jax.tree.map(joined, *concurrent_map(of_some, range(0, len(flat), _POSITIONS_AT_ONCE)))
+@double_precision
+def energies(target: Target, points: np.ndarray) -> np.ndarray:
+    """Infinite where the model is impossible. They share the one program of `sites_at`."""
+    found = _by_batches(target, points, None)
+    return np.where(np.isfinite(found), found, np.inf)
 
 
 def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
@@ -177,7 +208,7 @@ def _energy_function(target: Target) -> Callable[[np.ndarray], tuple[float, np.n
 def laplace(target: Target, rounds: int = 3) -> Whitening:
     """Find the mode by L-BFGS, in variables that the last round's curvature has made round."""
     energy = _energy_function(target)
-    mode = np.concatenate([np.ravel(value) for value in target.start.values()]).astype(float)
+    mode = target.flat_start
     if energy(mode)[0] >= 1e300:
         raise StochpopError("The fit cannot start: under these priors the data are impossible.")
     factor = np.eye(len(mode))
@@ -196,7 +227,7 @@ def laplace(target: Target, rounds: int = 3) -> Whitening:
             [(energy(mode + 1e-6 * unit)[1] - here) / 1e-6 for unit in np.eye(len(mode))]
         )
         curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-        factor = (axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE))) @ axes.T
+        factor = (axes / np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))) @ axes.T
     return Whitening(mode, factor)
 
 
