@@ -175,7 +175,9 @@ def installed(commit: str | None, root: Path) -> Version:
     if not version.folder.exists():
         version.folder.mkdir()
         if commit:
-            subprocess.run(["git", "archive", "-o", root / "code.tar", commit], cwd=ROOT, check=True)
+            subprocess.run(
+                ["git", "archive", "-o", root / "code.tar", commit], cwd=ROOT, check=True
+            )
             shutil.unpack_archive(root / "code.tar", version.code)
         version.python("-m", "compileall", "-q", version.code / "stochpop")
     return version

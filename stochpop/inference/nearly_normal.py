@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import genpareto
 
 from stochpop.inference.metropolis import visited
 from stochpop.inference.proposal import Proposal, Proposed
@@ -80,10 +79,17 @@ def efficiency(log_weights: np.ndarray) -> float:
 
 
 def pareto_k(log_weights: np.ndarray) -> float:
-    """The shape of the weights' upper tail. They have moments only of orders below 1 / k."""
+    """The shape of the weights' upper tail, by Zhang and Stephens (2009).
+
+    They have moments only of orders below 1 / k.
+    """
     least, *tail = np.sort(_weights(log_weights))[-int(3 * np.sqrt(len(log_weights))) - 1 :]
     excess = np.array(tail) - least
-    return float(genpareto.fit(excess / excess.mean(), 0.5, floc=0)[0])
+    grid = np.arange(0.5, 30 + int(np.sqrt(len(excess))))
+    rates = 1 / excess[-1] + (1 - np.sqrt(len(grid) / grid)) / (3 * excess[len(excess) // 4])
+    shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
+    likelihoods = _weights(len(excess) * (np.log(-rates / shapes) - shapes))
+    return float(np.log1p(-np.average(rates, weights=likelihoods) * excess).mean())
 
 
 def _weighed(target: Target, proposal: Proposal, draws: Proposed) -> np.ndarray:
@@ -116,7 +122,9 @@ def chains(target: Target, normal: Whitening, settings: Sampler, seed: int) -> I
         if not (efficiency(log_weights) >= _LEAST_EFFICIENCY and pareto_k(log_weights) <= MAX_K):
             raise NotNormalError
         at = visited(log_weights, settings.chains, random)[:, step - 1 :: step]
-        whitened, log_density = (np.concatenate(x)[at] for x in list(zip(*batches, strict=True))[:2])
+        whitened, log_density = (
+            np.concatenate(x)[at] for x in list(zip(*batches, strict=True))[:2]
+        )
         statistics = {
             "diverging": np.zeros(at.shape, bool),
             "energy": -log_weights[at] - log_density,

@@ -38,7 +38,7 @@ class Proposal(NamedTuple):
         """With a triangular factor, so that a far draw of a year moves only it and later years."""
         order = np.concatenate([values for values, _ in self.blocks])
         factor = np.zeros_like(normal.factor)
-        factor[np.ix_(order, order)] = np.linalg.qr(normal.factor[order].T, mode="r").T
+        factor[np.ix_(order, order)] = np.linalg.qr(normal.factor[order].T).R.T
         return self._replace(normal=normal._replace(factor=factor))
 
     def draw(self, random: np.random.Generator, count: int) -> Proposed:
@@ -49,7 +49,9 @@ class Proposal(NamedTuple):
             precision[random.random(count) >= share] = 1
             whitened[:, values] /= np.sqrt(precision)[:, None]
             squares, half = (whitened[:, values] ** 2).sum(axis=1), (_DEGREES + len(values)) / 2
-            constant = gammaln(half) - gammaln(_DEGREES / 2) - len(values) * np.log(_DEGREES / 2) / 2
+            constant = (
+                gammaln(half) - gammaln(_DEGREES / 2) - len(values) * np.log(_DEGREES / 2) / 2
+            )
             heavy = np.log(share) + constant - half * np.log1p(squares / _DEGREES)
             both = np.logaddexp(heavy, np.log1p(-share) - squares / 2)
             log_density += both

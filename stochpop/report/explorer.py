@@ -1,6 +1,6 @@
 """The data behind a report's interactive part: exact quantiles, and a sample of the draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -53,17 +53,22 @@ def _observed(outcome: Outcome) -> dict[str, list]:
     }
 
 
+def _sample_size(outcome: Outcome) -> int:
+    if outcome.region is None:
+        return _DRAWS_OF_WHOLE
+    years = len(outcome.years) * len(outcome.state.strata.codes)
+    return int(np.clip(_REGIONAL_YEARS // years, _LEAST_DRAWS, _DRAWS_OF_WHOLE))
+
+
 def _samples(outcome: Outcome, names: list[str]) -> dict[str, Any]:
     """The indicators whose probabilities the report states have all their draws."""
-    count, step, patterns = _DRAWS_OF_WHOLE, _STEP_OF_WHOLE, _PATTERNS_OF_WHOLE
+    count, step = _sample_size(outcome), _STEP_OF_WHOLE
     stated = {"population", "share_65_plus", *(x.indicator for x in outcome.spec.events)}
     if outcome.region is not None:
-        years = len(outcome.years) * len(outcome.state.strata.codes)
-        count = int(np.clip(_REGIONAL_YEARS // years, _LEAST_DRAWS, _DRAWS_OF_WHOLE))
-        step, patterns, stated = _STEP_OF_REGIONS, _PATTERNS_OF_REGIONS, {"population"}
+        step, stated = _STEP_OF_REGIONS, {"population"}
     # A copy of a region's outcome, so that all the regions' draws are not kept.
     by_name = (outcome if outcome.region is None else replace(outcome)).draws_by_name
-    draws = {
+    return {
         name: packing.sample(
             packing.standing_for_all(by_name[name], _MOST_DRAWS if name in stated else count)[
                 ..., None
@@ -72,10 +77,12 @@ def _samples(outcome: Outcome, names: list[str]) -> dict[str, Any]:
         )
         for name in names
     }
-    ages = packing.pyramids(
-        outcome.place.populations(_MOST_DRAWS), patterns, min(2 * count, _DRAWS_OF_WHOLE)
-    )
-    return {"draws": draws, "ages": ages}
+
+
+def _pyramids(outcome: Outcome, years: Iterator[np.ndarray]) -> dict[str, Any]:
+    patterns = _PATTERNS_OF_WHOLE if outcome.region is None else _PATTERNS_OF_REGIONS
+    count = min(2 * _sample_size(outcome), _DRAWS_OF_WHOLE)
+    return packing.pyramids((x[:_MOST_DRAWS] for x in years), patterns, count)
 
 
 def _place(
@@ -83,7 +90,12 @@ def _place(
 ) -> tuple[dict[str, Any], Profile]:
     outcome = whole if code is None else places.by_region(whole)[code].outcome
     table, scenarios = outcome.indicators, other_scenarios.names(whole.state)
-    names, profile = list(table["indicator"].unique()), profiles.of_region(outcome, ages)
+    names, strata = list(table["indicator"].unique()), outcome.state.strata
+    inside, packed = strata.leaves_in(code) if code in strata.larger else [], {}
+    if len(inside) == 1:
+        profile = profiles.of_region(outcome, ages)
+    else:
+        profile = profiles.of_region(outcome, ages, lambda x: packed.update(_pyramids(outcome, x)))
     earlier = past.pyramids(outcome.state, code)
     earlier.pop(outcome.spec.base_year, None)  # it may be an estimate, and the fan starts on it
     found = {
@@ -93,9 +105,9 @@ def _place(
         "observed": _observed(outcome),
         "pastYears": list(map(int, earlier)),
         "past": packing.numbers(list(earlier.values()), _CENTRAL_BITS),
-        "isLarger": code in (strata := outcome.state.strata).larger,
+        "isLarger": code in strata.larger,
     }
-    if code in strata.larger and len(inside := strata.leaves_in(code)) == 1:
+    if len(inside) == 1:
         return found | {"sameAs": strata.leaves[inside[0]]}, profile
     lines = np.full((len(scenarios), len(names), len(outcome.years)), np.nan)
     for scenario, own in zip(scenarios, lines, strict=True):
@@ -117,7 +129,7 @@ def _place(
     bands = bands.reshape(len(bands), -1, len(SEXES), OPEN_AGE + 1)
     groups = [profile.bands[x].T for x in profiles.group_names(ages)]
     found |= {"bands": packing.numbers(bands, _PYRAMID_BITS), "groups": packing.numbers(groups, 18)}
-    return found | _samples(outcome, names), profile
+    return found | {"draws": _samples(outcome, names), "ages": packed}, profile
 
 
 def data(outcome: Outcome, ages: Sequence[AgeGroup]) -> tuple[dict[str, Any], list[Profile]]:

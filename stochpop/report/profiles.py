@@ -1,7 +1,8 @@
 """The figures of a place that a councillor asks for, and the answers in words."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -64,7 +65,12 @@ def group_names(ages: Sequence[AgeGroup]) -> list[str]:
     return list(dict.fromkeys([*REPORTED, *_USUAL_GROUPS, *map(str, ages)]))
 
 
-def of_region(outcome: Outcome, ages: Sequence[AgeGroup] = ()) -> Profile:
+def of_region(
+    outcome: Outcome,
+    ages: Sequence[AgeGroup] = (),
+    reader: Callable[[Iterator[np.ndarray]], object] = lambda years: deque(years, 0),
+) -> Profile:
+    """A `reader` shares its one pass over each year's `[draw, sex, age]`, and must finish it."""
     cells, first = towns.reported_cells(group_names(ages)), outcome.first_offset
     if outcome.ensemble is None:
         groups, shrinks = (
@@ -72,8 +78,14 @@ def of_region(outcome: Outcome, ages: Sequence[AgeGroup] = ()) -> Profile:
             np.nan,
         )
     else:
-        weights = np.broadcast_to(cells, (len(outcome.years), *cells.shape))
-        groups = quantiles(outcome.place.weighted(weights))
+        by_year = []
+
+        def summed(people: np.ndarray) -> np.ndarray:
+            by_year.append(quantiles(np.tensordot(cells, people, ([1, 2], [1, 2])).T))
+            return people
+
+        reader(map(summed, outcome.place.populations_once()))
+        groups = np.array(by_year)
         shrinks = outcome.chance_of_shrinking(outcome.place.indicators["population"])
     columns = ["central"] if outcome.ensemble is None else list(LEVELS)
     bands = {

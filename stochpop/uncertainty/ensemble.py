@@ -40,6 +40,10 @@ class PlaceDraws:
         """
         raise NotImplementedError
 
+    def populations_once(self) -> Iterator[np.ndarray]:
+        """As `populations`, in the engine's precision, and with nothing kept for another time."""
+        return self.populations()
+
     def weighted(self, weights: np.ndarray) -> np.ndarray:
         """`[draw, year, total]`: each 1 January's people times `weights[year, total, sex, age]`."""
         pairs = zip(self.populations(), weights, strict=True)
@@ -141,13 +145,19 @@ class Ensemble(PlaceDraws):
                 wanted = Keep(cells=True)
                 if self._first_pass(wanted).cells is None and len(self.passes) == 1:
                     self._pass(wanted)
-            cells = self.passes[-1].cells if self.passes else None
-        if cells is not None:
-            yield from (people[:draws] for people in cells)
+        source = self.first_draws(draws) if self._cells() is None else self
+        yield from (np.asarray(people[:draws], float) for people in source.populations_once())
+
+    def _cells(self) -> keeping.Cells | None:
+        with self._passing:
+            return self.passes[-1].cells if self.passes else None
+
+    def populations_once(self) -> Iterator[np.ndarray]:
+        if (cells := self._cells()) is not None:
+            yield from cells
             return
-        first = self.first_draws(draws)
-        for stretch in blocks.stretches(first.scenario, first.deviations, True, self.is_single):
-            yield from (np.asarray(people, float) for people in stretch.people.swapaxes(0, 1))
+        for stretch in blocks.stretches(self.scenario, self.deviations, True, self.is_single):
+            yield from stretch.people.swapaxes(0, 1)
 
     def first_draws(self, count: int) -> "Ensemble":
         if count >= self.draws:

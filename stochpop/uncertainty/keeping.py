@@ -35,10 +35,11 @@ def fit_on_disk(draws: int, years: int) -> bool:
 class Cells:
     """Every draw's population by year, in memory or in a file that goes with this object."""
 
-    def __init__(self, draws: int) -> None:
+    def __init__(self, draws: int, is_single: bool) -> None:
         folder = str(cache.folder()) if os.access(cache.folder(), os.W_OK) else None
         self._file = SpooledTemporaryFile(_MEMORY_BYTES, dir=folder)  # noqa: SIM115
         self._draws, self._years, self._seeking = draws, 0, threading.Lock()
+        self._dtype = np.float32 if is_single else float
 
     def __del__(self) -> None:
         self._file.close()
@@ -46,14 +47,14 @@ class Cells:
     def add(self, people: np.ndarray) -> bool:
         """`[draw, year, sex, age]`. Returns whether there was room."""
         try:
-            self._file.write(np.ascontiguousarray(np.moveaxis(people, 0, -1), float).data)
+            self._file.write(np.ascontiguousarray(np.moveaxis(people, 0, -1), self._dtype).data)
         except OSError:
             return False
         self._years += people.shape[1]
         return True
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        people = np.empty((*_CELLS, self._draws))
+        people = np.empty((*_CELLS, self._draws), self._dtype)
         for year in range(self._years):
             with self._seeking:
                 self._file.seek(year * people.nbytes)
@@ -97,7 +98,7 @@ def one_pass(
         parts = cluster.spread(_task, (scenario, Keep(keep.weights), is_single), pieces, scheduler)
         return jax.tree.map(lambda *some: np.concatenate(some), *parts)
     kept: dict[str, np.ndarray] = {}
-    totals, by_age, cells = [], [], Cells(draws) if keep.cells else None
+    totals, by_age, cells = [], [], Cells(draws, is_single) if keep.cells else None
     progress.report("Simulating the futures", 0, years)
     needs_people = keep.weights is not None or keep.quantiles or keep.cells
     for stretch in blocks.stretches(scenario, deviations, needs_people, is_single):

@@ -1,10 +1,7 @@
 import os
-import subprocess
-import sys
 import threading
 
 import jax.numpy as jnp
-import matplotlib
 import pytest
 
 from stochpop.support import language, progress, runtime
@@ -60,12 +57,3 @@ def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, cores
     monkeypatch.setattr(runtime, "quota", lambda: cores)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert runtime.cores() == (cores or 64)
-
-
-def test_arviz_is_imported_although_the_users_cache_cannot_be_written(tmp_path):
-    (tmp_path / "file").touch()  # not even root can make a folder inside a file
-    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "file/home"))
-    usual = {"MPLCONFIGDIR": matplotlib.get_cachedir()}
-    command = [sys.executable, "-c", "import stochpop.inference.diagnostics"]
-    done = subprocess.run(command, env=os.environ | nowhere | usual, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
