@@ -119,6 +119,10 @@ def _sampled(
 ) -> tuple[Posterior, SiteValues, list[Note]]:
     """By NUTS, unless the posterior proves nearly normal. With any warnings about the data."""
     target, settings = sampler.Target.of(problem.model, problem.data), state.spec.sampler
+    # A user's own code may have a funnel or a second mode, of which no proposal would tell.
+    has_own_code = problem.model.own_priors or problem.model.observers
+    may_be_normal = not has_own_code and nearly_normal.is_worth_trying(target, settings)
+    target = target._replace(at_once=may_be_normal)
     constants = posing.constants(state, problem.data.setup)
 
     def by(at_mode: Callable, sample: Callable) -> tuple[Posterior, SiteValues, list[Note]]:
@@ -132,9 +136,7 @@ def _sampled(
                 break
         return posterior, sites, warnings
 
-    # A user's own code may have a funnel or a second mode, of which no proposal would tell.
-    has_own_code = problem.model.own_priors or problem.model.observers
-    if not has_own_code and nearly_normal.is_worth_trying(target, settings):
+    if may_be_normal:
         with suppress(nearly_normal.NotNormalError):
             if not (found := by(nearly_normal.at_mode, nearly_normal.chains))[0].faults():
                 return found

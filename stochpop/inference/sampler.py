@@ -46,6 +46,7 @@ class Target(NamedTuple):
     model: NumPyroModel
     data: Any
     start: Sites
+    at_once: bool = False  # whether to vectorise over points, which pays for many thousands
 
     @classmethod
     def of(cls, model: NumPyroModel, data: Any) -> "Target":
@@ -125,7 +126,9 @@ def _drawn_if(is_wanted: jax.Array, law: Distribution, key: jax.Array) -> jax.Ar
 
 
 @Program
-def _site_values(data: Any, points: Any, seed: Any, *, model: NumPyroModel, layout: Layout) -> Any:
+def _site_values(
+    data: Any, points: Any, seed: Any, *, model: NumPyroModel, layout: Layout, at_once: bool
+) -> Any:
     """With a negative `seed`, nothing is predicted."""
 
     def at(flat: jax.Array, key: jax.Array) -> SiteValues:
@@ -160,17 +163,18 @@ def _site_values(data: Any, points: Any, seed: Any, *, model: NumPyroModel, layo
         return found._replace(energy=energy)
 
     keys = jax.random.split(jax.random.key(seed), len(points))
-    return jax.lax.map(lambda x: at(*x), (points, keys))
+    return jax.vmap(at)(points, keys) if at_once else jax.lax.map(lambda x: at(*x), (points, keys))
 
 
 def _by_batches(target: Target, points: np.ndarray, seed: int | None) -> Any:
     """The `SiteValues` of `points[point, value]`, or without a seed only their energy."""
-    data, layout = jax.device_put(target.data), target.layout
+    data = jax.device_put(target.data)
+    static: dict = {"model": target.model, "layout": target.layout, "at_once": target.at_once}
 
     def of_some(first: int) -> Any:
         some = points.take(range(first, first + _POSITIONS_AT_ONCE), axis=0, mode="clip")
         own = -1 if seed is None else np.random.default_rng([seed, first]).integers(2**31)
-        found = _site_values(data, some, np.int64(own), model=target.model, layout=layout)
+        found = _site_values(data, some, np.int64(own), **static)
         return jax.tree.map(np.asarray, found.energy if seed is None else found)
 
     parts = concurrent_map(of_some, range(0, len(points), _POSITIONS_AT_ONCE))

@@ -77,14 +77,16 @@ def pyramids(years: Iterable[np.ndarray], patterns: int, count: int) -> dict[str
     basis: np.ndarray | None = None
     for people in years:
         cells = people.reshape(len(people), -1).astype(np.float32)
-        means.append(cells.mean(axis=0, dtype=float))
-        cells -= means[-1].astype(np.float32)
+        means.append(cells[0].astype(float))
+        cells -= cells[0].copy()  # so that a sum in single precision will do
+        cells -= (rest := np.full(len(cells), 1 / len(cells), np.float32) @ cells)
+        means[-1] += rest
         sds.append(np.sqrt(np.einsum("dc,dc->c", cells, cells) / len(cells)) + 1e-9)
         # Cells count by the root of their spread, so that both large and small groups are served.
         weights = sds[-1] ** -0.5
         basis = _main_patterns(cells[: 4 * _DRAWS_FOR_A_SCALE] * weights, patterns, basis)
         own = np.linalg.qr(cells @ (basis * weights[:, None]))
-        standard = own.Q * np.copysign(np.sqrt(len(cells)), own.R.diagonal())
+        standard = own.Q * np.copysign(len(cells) ** 0.5, own.R.diagonal())
         loadings.append(standard.T @ cells / len(cells) / sds[-1])
         left.append(np.sqrt((1 - (loadings[-1] ** 2).sum(axis=0)).clip(0)))
         scores.append(standing_for_all(standard, count))

@@ -85,12 +85,14 @@ def source_line(outcome: Outcome) -> str:
 
 def past_series(rows: pd.DataFrame) -> list[tuple[str, pd.Series]]:
     """One indicator's past by year, with a label for each series. The latest observed is first."""
-    found, names = [], rows["series"][~rows["is_estimate"]].nunique()
-    rows = rows.assign(series=rows["series"].where(~rows["is_estimate"], ""))
-    groups = rows.sort_values("year").groupby(["is_estimate", "series"])
-    for (is_estimate, name), own in sorted(groups, key=lambda x: (x[0][0], -x[1]["year"].max())):
+    groups: dict[tuple[bool, str], dict[int, float]] = {}
+    columns = (rows[x].tolist() for x in ("year", "is_estimate", "series", "value"))
+    for year, is_estimate, name, value in sorted(zip(*columns, strict=True), key=lambda x: x[0]):
+        groups.setdefault((is_estimate, "" if is_estimate else name), {})[year] = value
+    found, names = [], sum(not is_estimate for is_estimate, _ in groups)
+    for is_estimate, name in sorted(groups, key=lambda x: (x[0], -max(groups[x]), x[1])):
         label = say("Estimated from the data") if is_estimate else say("Observed")
-        values = own.drop_duplicates("year", keep="last").set_index("year")["value"]
+        values = pd.Series(groups[is_estimate, name])
         found.append((label + f" ({name})" * bool(name and names > 1), values))
     return found
 

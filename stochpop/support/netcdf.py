@@ -73,6 +73,11 @@ def write_groups(path: Path, groups: Mapping[str, xr.Dataset], attributes: dict[
     return write(path, fill)
 
 
+def _labels(dataset: xr.Dataset) -> list[str]:
+    """The coordinates that are not dimensions."""
+    return sorted(map(str, dataset.coords.keys() - dataset.sizes.keys()))
+
+
 def _is_plain(dataset: xr.Dataset) -> bool:
     """Whether it has only numbers, truth values and texts, which need no further conventions."""
 
@@ -81,7 +86,9 @@ def _is_plain(dataset: xr.Dataset) -> bool:
             has_plain_values = all(isinstance(y, str) for y in x.to_numpy().flat)
         else:
             has_plain_values = x.dtype.kind in "fiub"
-        is_placed = x.dims == (name,) or not (name in dataset.coords or name in dataset.sizes)
+        is_placed = x.dims == (name,) or name not in dataset.sizes
+        if name in _labels(dataset):
+            is_placed = " " not in name and {y.dims for y in dataset.data_vars.values()} == {x.dims}
         return has_plain_values and is_placed and x.size > 0 and not x.attrs and "/" not in name
 
     has_plain_attributes = all(isinstance(x, str) and x for x in dataset.attrs.values())
@@ -103,6 +110,8 @@ def _fill_group(group: Any, dataset: xr.Dataset, first_dimension: int) -> None:
             values, attributes["dtype"] = values.astype(np.int8), "bool"
         elif values.dtype.kind in "OUT":
             values = values.astype(h5py.string_dtype())
+        if name in dataset.data_vars and (labels := _labels(dataset)):
+            attributes["coordinates"] = " ".join(labels)
         if variable.dims:
             attributes["_Netcdf4Coordinates"] = np.array([numbers[x] for x in variable.dims])
         fill = attributes.get("_FillValue")
@@ -115,6 +124,6 @@ def _fill_group(group: Any, dataset: xr.Dataset, first_dimension: int) -> None:
             made[name] = group.create_dataset(name, (size,), ">f4", track_order=True)
             made[name].make_scale(_NO_COORDINATE.format(size))
         made[name].attrs["_Netcdf4Dimid"] = numbers[name]
-    for name, variable in dataset.data_vars.variables.items():
-        for axis, dimension in enumerate(variable.dims):
+    for name, variable in dataset.variables.items():
+        for axis, dimension in enumerate(() if name in dataset.sizes else variable.dims):
             h5py.h5ds.attach_scale(made[name].id, made[dimension].id, axis)

@@ -13,7 +13,9 @@ from stochpop.uncertainty.quantiles import LEVELS, percentiles, quantiles
 
 def keys(**axes: Any) -> pd.DataFrame:
     """A row for each combination, with the last axis running fastest."""
-    return pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
+    labels = [pd.Index(x) for x in axes.values()]
+    positions = np.indices([len(x) for x in labels]).reshape(len(labels), -1)
+    return pd.DataFrame({x: y.take(z) for x, y, z in zip(axes, labels, positions, strict=True)})
 
 
 def with_values(rows: pd.DataFrame, central: np.ndarray, spread: np.ndarray | None) -> pd.DataFrame:

@@ -21,6 +21,11 @@ PLAIN = xr.Dataset(
     coords={"draw": [0, 1], "path": ["tfr", "e0"]},
     attrs={"retirement_age": "67"},
 )
+LABELLED = (
+    PLAIN[["a.b"]]
+    .isel(draw=[0, 1])
+    .assign_coords(unit=(("draw", "row"), [list("abc")] * 2), sd=(("draw", "row"), np.ones((2, 3))))
+)
 OTHERS = [
     PLAIN.assign_coords(day=("row", pd.date_range("2026", periods=3))),
     PLAIN.assign(text=("row", np.array(["a", None, "b"], object))),
@@ -42,9 +47,9 @@ def layout(path):
     return found
 
 
-@pytest.mark.parametrize("dataset", [PLAIN, *OTHERS])
+@pytest.mark.parametrize("dataset", [PLAIN, LABELLED, *OTHERS])
 def test_the_file_is_as_xarray_writes_it(tmp_path, dataset):
-    assert netcdf._is_plain(dataset) == (dataset is PLAIN)
+    assert netcdf._is_plain(dataset) == (dataset is PLAIN or dataset is LABELLED)
     groups = {"first": dataset, "second": dataset.isel(draw=[1])}
     netcdf.write_groups(ours := tmp_path / "ours.nc", groups, {"format": 5})
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={"format": 5}), **groups})
