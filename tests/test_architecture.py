@@ -13,8 +13,8 @@ from stochpop.methods import fertility, migration, mortality, paths, regional, s
 
 # A part may import only from those before it.
 LAYERS = (
-    "support engine methods data uncertainty modelfile scenario regions towns inference results "
-    "report explanation forecast plotting model backtests comparisons __init__ cli __main__"
+    "support kernel engine methods data uncertainty modelfile scenario regions towns inference "
+    "results report explanation forecast plotting model backtests comparisons __init__ cli __main__"
 )
 PURE = (
     "jax",

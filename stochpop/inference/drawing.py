@@ -37,6 +37,7 @@ from stochpop.uncertainty.scenario_errors import POPULATION
 from stochpop.uncertainty.shocks import Streams
 
 _MOST_IN_DOUBLE = 2000  # draws: with no more, the engine takes little of the time
+_LEAST_PEOPLE_IN_SINGLE = 100_000  # chance magnifies rounding where a cohort is nearly empty
 _DRAWS_OF_NATION = 1000  # to fit the regions under
 _DRAWS_TO_CENTRE = 4000
 
@@ -173,7 +174,9 @@ def of_whole(
 def is_single(state: ModelState, draws: int) -> bool:
     """Whether a forecast is in single precision. Regions and towns must add up exactly."""
     has_parts = state.spec.regions is not None or state.spec.towns is not None
-    return state.rules.allows_single and draws > _MOST_IN_DOUBLE and not has_parts
+    if has_parts or not state.rules.allows_single or draws <= _MOST_IN_DOUBLE:
+        return False
+    return bool(base_population(state.files).sum() >= _LEAST_PEOPLE_IN_SINGLE)
 
 
 def ensemble(

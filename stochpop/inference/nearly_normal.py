@@ -99,14 +99,18 @@ def _weighed(target: Target, proposal: Proposal, draws: Proposed) -> np.ndarray:
 def _tuned(
     target: Target, proposal: Proposal, random: np.random.Generator
 ) -> tuple[Proposal, float]:
-    """With the efficiency that it had before its last move."""
+    """With the efficiency of its last rounds."""
+    found = []
     for _ in range(_TUNING_ROUNDS):
         draws = proposal.draw(random, _AT_ONCE)
         log_weights = _weighed(target, proposal, draws)
         proposal = proposal.moved(draws, _weights(log_weights))
-        if efficiency(log_weights) >= _GOOD_EFFICIENCY:
-            break
-    return proposal, efficiency(log_weights)
+        found.append(efficiency(log_weights))
+        if found[-1] >= _GOOD_EFFICIENCY:
+            return proposal, found[-1]
+    if not (usual := float(np.median(found[-3:]))) >= _LEAST_EFFICIENCY:
+        raise NotNormalError
+    return proposal, usual
 
 
 @double_precision
@@ -114,7 +118,7 @@ def chains(target: Target, normal: Whitening, settings: Sampler, seed: int) -> I
     """As `sampler.nuts`. The longer chains are of new proposals, which are thinned more."""
     random, kept = np.random.default_rng(seed), settings.chains * settings.samples
     proposal, tuned = _tuned(target, Proposal.around(normal, target.layout), random)
-    thinning = max(_EFFECTIVE_PER_SAMPLE / max(tuned, _LEAST_EFFICIENCY), _LEAST_PROPOSALS / kept)
+    thinning = max(_EFFECTIVE_PER_SAMPLE / tuned, _LEAST_PROPOSALS / kept)
     for times in range(1, 2 + settings.extensions):
         step = math.ceil(times * thinning)
         batches = [proposal.draw(random, kept) for _ in range(step)]

@@ -71,7 +71,7 @@ def unflatten(layout: Layout, flat: Any) -> Sites:
     sites, first = {}, 0
     for name, shape in layout:
         size = int(np.prod(shape))
-        sites[name] = flat[..., first : first + size].reshape(*flat.shape[:-1], *shape)
+        sites[name] = flat[..., first : first + size].reshape((*flat.shape[:-1], *shape))
         first += size
     return sites
 

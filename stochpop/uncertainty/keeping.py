@@ -122,6 +122,9 @@ def one_pass(
         progress.report("Simulating the futures", stretch.years.stop, years)
     for name in kept.keys() & FLOW_INDICATORS:
         kept[name][-1] = np.nan
+    if is_single:  # deaths take up the rounding of the cells, so that every draw still balances
+        gained, deaths = (kept["births"] + kept["net_migration"])[:-1], kept["deaths"][:-1]
+        np.maximum(gained - np.diff(kept["population"], axis=0), 0, out=deaths, where=deaths > 0)
     return Kept(
         {name: values.T for name, values in kept.items()},
         np.concatenate(totals).transpose(2, 0, 1) if totals else None,

@@ -46,7 +46,7 @@ def test_run_prints_a_summary_and_writes_the_result_folder(run):
     assert cells.groupby("year")["central"].sum().to_numpy() == pytest.approx(totals, abs=0.01)
     assert cells["age"].iloc[-1] == "100+"
     record = json.loads((out / "run.json").read_text())
-    assert (record["format"], record["seed"], record["draws"]) == (6, 7, 500)
+    assert (record["format"], record["seed"], record["draws"]) == (7, 7, 500)
     assert len(record["model"]["sha256"]["population.csv"]) == 64
     assert {"figures/population.png", "figures/pyramid_2076.png"} < set(record["files"])
 

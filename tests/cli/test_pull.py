@@ -108,7 +108,7 @@ def test_the_command_saves_tables_with_their_address_date_and_hash(server):
     assert result.returncode == 0, result.stderr
     assert b"Downloading population (1 of 11)" in result.stderr
     manifest = json.loads((server.out / "run.json").read_text())
-    assert manifest["format"] == 6
+    assert manifest["format"] == 7
     assert [x["url"] for x in manifest["downloads"]] == [server.url + x for x in server.requests]
     for entry in manifest["downloads"]:
         content = (server.out / entry["file"]).read_bytes()

@@ -146,7 +146,7 @@ def test_an_interrupted_run_resumes_but_for_a_damaged_block(example, forecast, m
     )
     resumed = example.forecast(199)
     draws = resumed.region("coast").to_xarray()
-    assert sorted(computed, key=min) == [range(50, 100), range(100, 150), range(150, 199)]
+    assert sorted(computed, key=min) == [range(199)[x : x + 48] for x in (48, 96, 144, 192)]
     xr.testing.assert_equal(draws, forecast.region("coast").to_xarray().isel(draw=slice(199)))
     folder = resumed._outcome.ensemble.regions.store.folder
     del resumed
