@@ -37,7 +37,6 @@ from stochpop.uncertainty.scenario_errors import POPULATION
 from stochpop.uncertainty.shocks import Streams
 
 _MOST_IN_DOUBLE = 2000  # draws: with no more, the engine takes little of the time
-_LEAST_PEOPLE_IN_SINGLE = 100_000  # chance magnifies rounding where a cohort is nearly empty
 _DRAWS_OF_NATION = 1000  # to fit the regions under
 _DRAWS_TO_CENTRE = 4000
 
@@ -176,7 +175,8 @@ def is_single(state: ModelState, draws: int) -> bool:
     has_parts = state.spec.regions is not None or state.spec.towns is not None
     if has_parts or not state.rules.allows_single or draws <= _MOST_IN_DOUBLE:
         return False
-    return bool(base_population(state.files).sum() >= _LEAST_PEOPLE_IN_SINGLE)
+    # In a smaller place each cohort has its own chance, which magnifies rounding near zero.
+    return bool(base_population(state.files).sum() >= MANY_PEOPLE)
 
 
 def ensemble(

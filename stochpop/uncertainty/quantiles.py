@@ -30,11 +30,14 @@ def _select(rows: np.ndarray, ranks: np.ndarray) -> None:
 
 def _around(rows: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's values of these ranks, and of the next. The rows are reordered."""
+    # Without a minus sign, floats are in the order of their bits, and integers compare faster.
+    bits = rows.view(f"i{rows.itemsize}")
+    keys = bits if bits.min() >= 0 else rows
     if rows.shape[1] < _DRAWS_TO_SELECT:
-        rows.sort()
+        keys.sort()
         return rows[:, ranks], rows[:, ranks + 1]
-    _select(rows, ranks)
-    return rows[:, ranks], np.fmin.reduceat(rows, ranks + 1, axis=1)
+    _select(keys, ranks)
+    return rows[:, ranks], np.fmin.reduceat(keys, ranks + 1, axis=1).view(rows.dtype)
 
 
 def quantiles(draws: np.ndarray, levels: Sequence[float] = tuple(LEVELS.values())) -> np.ndarray:

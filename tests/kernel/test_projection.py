@@ -113,7 +113,7 @@ def large(request, tmp_path_factory):
     """A forecast in single precision."""
     if request.param == "Spain":
         return drawn("ine-2026", 2002)
-    return drawn(place_of(100_001, tmp_path_factory.mktemp("town")), 2002)
+    return drawn(place_of(1_000_001, tmp_path_factory.mktemp("town")), 2002)
 
 
 def test_single_precision_moves_no_quantile_by_a_hundredth_of_a_percent(large):
