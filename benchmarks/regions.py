@@ -18,11 +18,12 @@ from timing import best_times, timed_command
 
 import stochpop
 from stochpop.modelfile.shipped import shipped_folder
+from stochpop.regions.draws import _projected
 from stochpop.regions.projection import deviated, projected
 from stochpop.support.runtime import concurrent_map, double_precision
 from stochpop.uncertainty.deviations import project
 
-YEARS, DRAWS, SOLVED_DRAWS = 15, 1000, 8
+YEARS, DRAWS, BLOCK, SOLVED_DRAWS = 15, 1000, 40, 8
 
 
 def made_up_model(folder: Path, count: int, with_moves: bool = True) -> Path:
@@ -77,9 +78,8 @@ def kernel(model: Path) -> None:
     yearly = {x: y for x, y in ensemble.deviations.yearly.items() if x != "event_noise"}
     deviations = ensemble.deviations._replace(yearly=yearly)
     paths = [jax.tree.map(lambda x, at=at: x[at], deviations) for at in range(DRAWS)]
-    own = [job.paths.of_draw(job.streams, draw) for draw in range(DRAWS)]
+    own = np.array([job.paths.of_draw(job.streams, draw) for draw in range(DRAWS)])
     nation, regions = jax.device_put((ensemble.scenario, job.scenario))
-    swept = jax.jit(lambda *x: projected(*x, job.sweeps)[0].population[-1])
     # The direct solve is handed each year's rates and national step, outside its time.
     of_nation = jax.jit(lambda x: project(nation, x)[0])
     of_regions = jax.jit(jax.vmap(deviated, (None, 0, 0, 0)))
@@ -93,8 +93,11 @@ def kernel(model: Path) -> None:
     ]
     given = jax.tree.map(np.asarray, given)
 
-    def by_sweeps(draw: int) -> np.ndarray:
-        return np.asarray(swept(nation, regions, paths[draw], own[draw]))
+    def by_sweeps(first: int) -> np.ndarray:
+        """The last population of the first draw of a block."""
+        block = jax.tree.map(lambda x: x[first : first + BLOCK], (deviations, own))
+        found = _projected((nation, regions), block, sweeps=job.sweeps, names=job.names)
+        return found["people"][0, :, -1].swapaxes(0, 1).copy()
 
     def directly(draw: int, rounds: int) -> np.ndarray:
         people, (whole, rates) = job.scenario.base_population, given[draw]
@@ -109,7 +112,7 @@ def kernel(model: Path) -> None:
     print(f"{len(own[0][0, 0])} regions x {YEARS} years x {DRAWS} draws, each way on both cores")
     print(f"  (direct solves are timed on {SOLVED_DRAWS} draws, and scaled)")
     times = best_times(
-        lambda: concurrent_map(by_sweeps, range(DRAWS)),
+        lambda: concurrent_map(by_sweeps, range(0, DRAWS, BLOCK)),
         *(
             lambda n=n: concurrent_map(lambda x: directly(x, n), range(SOLVED_DRAWS))
             for n in (1, 2, 3)

@@ -22,7 +22,7 @@ NEXT = [("population", 2028, 50_690_000), ("births", 2027, 321_000), ("deaths", 
 CASES = {
     "one year": YEAR,
     "two years": YEAR + NEXT,
-    "three years, with gaps": [*YEAR, ("population", 2029, 51_300_000)],
+    "three years": [*YEAR, ("population", 2029, 51_300_000)],
     "a surprising population": [("population", 2027, 50_900_000), *YEAR[1:]],
     "an epidemic": [*YEAR[:2], ("deaths", 2026, 530_000)],
 }

@@ -162,7 +162,7 @@ class Model:
 
         draws: how many; by default 10,000, or 1,000 with regions, or 200 for over 1,500 towns.
         seed: a whole number. One seed gives one result, and more draws or years only add to it,
-            but for rounding.
+            but for rounding: over 2,000 draws may be in single precision, good to 0.01%.
         until: the year of the last population; by default the horizon.
         scheduler: the address of a Dask cluster to spread the draws over.
         scenario: "central", or a name from `scenarios`.
@@ -381,12 +381,12 @@ class Model:
         return Model(with_housing(self._state, table, region))
 
     def diagnostics(self) -> pd.DataFrame:
-        """ArviZ's worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""
+        """The worst `r_hat`, `ess_bulk` and `ess_tail` by variable, and the divergences."""
         posterior = self._state.posterior
         return posterior.diagnostics.assign(divergences=posterior.divergences)
 
     def posterior(self) -> xr.Dataset:
-        """The samples of NUTS by `chain` and `draw`, as ArviZ takes them."""
+        """The fit's samples by `chain` and `draw`, as ArviZ takes them."""
         return self._state.posterior.groups["posterior"].copy(deep=True)
 
     def checks(self) -> pd.DataFrame:

@@ -64,6 +64,17 @@ def test_regions_and_groups_forecast_as_they_did(name, draws):
 
 
 @pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
+def test_a_fit_in_single_precision_forecasts_as_it_did(tmp_path):
+    forecast = stochpop.load(STORED / "fit-format-7").forecast(2002, until=2028)
+    then = pd.read_csv(STORED / "fit-format-7/indicators.csv")
+    assert forecast._outcome.ensemble.is_single
+    np.testing.assert_allclose(forecast.indicators()[VALUES], then[VALUES], rtol=1e-4)
+    forecast.save(tmp_path / "again", report=False)
+    again = stochpop.load(tmp_path / "again").forecast(2002, until=2028)
+    assert again.indicators().equals(forecast.indicators())
+
+
+@pytest.mark.filterwarnings("ignore::stochpop.ConvergenceWarning")
 def test_towns_forecast_as_they_did():
     """They fill their parent, and one of them has districts and a housing plan."""
     then = pd.read_csv(STORED / "towns-format-6/indicators.csv")

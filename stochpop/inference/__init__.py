@@ -1,1 +1,1 @@
-"""Learning from data: observation errors, NUTS, diagnostics, conditions, solving, backtests."""
+"""Learning from data: observation errors, samplers, diagnostics, conditions, solving, backtests."""

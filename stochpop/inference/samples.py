@@ -1,4 +1,4 @@
-"""A model's sites at the samples of NUTS, as the labelled groups that ArviZ takes."""
+"""A model's sites at a fit's samples, as the labelled groups that ArviZ takes."""
 
 from collections.abc import Mapping, Sequence
 
