@@ -215,7 +215,7 @@ class Model:
             raise StochpopError("A fit needs at least one table of data, or a likelihood.")
         until = None if until is None else self._last_year(until)
 
-        from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
+        from stochpop.inference import fitting  # NumPyro is slow to import
 
         return Model(fitting.fit(self._state, given, likelihood, until, int(seed)))
 
@@ -231,7 +231,7 @@ class Model:
         """
         years = self._last_year(until) - self.base_year
 
-        from stochpop.inference import research  # NumPyro and ArviZ take seconds to import
+        from stochpop.inference import research  # NumPyro is slow to import
 
         return research.numpyro_model(self._state, years)
 
@@ -244,7 +244,7 @@ class Model:
             gives them, with or without a first axis of chains; or a dataset such as `posterior()`.
         Returns the `Model` with those samples as its posterior.
         """
-        from stochpop.inference import research  # NumPyro and ArviZ take seconds to import
+        from stochpop.inference import research  # NumPyro is slow to import
 
         return Model(research.with_samples(self._state, samples))
 

@@ -1,5 +1,7 @@
 """Predictive checks: where each observation falls among what a forecast expected of it."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pandas as pd
@@ -49,19 +51,25 @@ def _predictive(mean: np.ndarray, rows: ObservationArrays, seed: int) -> pd.Data
     )
 
 
-def of_rows(before: ModelState, problem: FitProblem, after: SiteValues, seed: int) -> xr.Dataset:
+def expected_before(before: ModelState, problem: FitProblem, seed: int) -> np.ndarray:
+    """`[draw, row]`, by the earlier forecast."""
+    if problem.data.rows is None:
+        return np.zeros((1, 0))
+    levels = np.random.default_rng(seed).standard_normal((_DRAWS, problem.model.series, 2))
+    deviations = drawing.deviations(before, problem.data.setup.fitted_years, _DRAWS, seed)
+    return np.asarray(_expected(problem.data.scenario, deviations, levels, problem.data.rows))
+
+
+def of_rows(problem: FitProblem, before: np.ndarray, after: SiteValues, seed: int) -> xr.Dataset:
     """Each observation beside what the earlier forecast, and then the fit, expected of it."""
-    rows, arrays, years = problem.rows, problem.data.rows, problem.data.setup.fitted_years
+    rows, arrays = problem.rows, problem.data.rows
     columns = [
         tables.public(rows).assign(series=rows["series"], sd=rows["sd"]).drop(columns="region")
     ]
-    means = dict.fromkeys(("before", "after"), np.zeros((1, 0)))
+    means = dict.fromkeys(("before", "after"), before)
     if arrays is None:
         arrays = ObservationArrays._make([*np.zeros((7, 0)), None, {}])
     else:
-        levels = np.random.default_rng(seed).standard_normal((_DRAWS, problem.model.series, 2))
-        deviations = drawing.deviations(before, years, _DRAWS, seed)
-        means["before"] = np.asarray(_expected(problem.data.scenario, deviations, levels, arrays))
         means["after"] = np.concatenate(after.values[EXPECTED])
     columns += [_predictive(x, arrays, seed).add_prefix(f"{when}_") for when, x in means.items()]
     labels = pd.Series([str(tables.describe(row)) for row in rows.itertuples()], dtype=str)
@@ -74,6 +82,7 @@ def earlier_groups(state: ModelState, seed: int) -> dict[str, xr.Dataset]:
     """What a fit keeps of the forecast before it: its quantiles, and its mean rates."""
     spec, central = state.spec, state.central()
     ensemble = drawing.of_whole(state, len(state.years), 4 * _DRAWS, seed)
+    ensemble = replace(ensemble, is_single=drawing.is_single(state, ensemble.draws))
     walks = derived_draws.walks(state, ensemble, drawing.streams(state, seed))
     draws = derived_draws.values(state, ensemble, walks)
     lines = derived_draws.weighing(state).of_one(central.years.population, central.indicators)

@@ -1,7 +1,7 @@
 """Conditioning a model on new data."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -40,7 +40,7 @@ from stochpop.support.errors import StochpopError
 from stochpop.support.memo import once
 from stochpop.support.notes import Note, term
 from stochpop.support.programs import quick_to_compile
-from stochpop.support.runtime import double_precision
+from stochpop.support.runtime import double_precision, in_background
 from stochpop.uncertainty import scenario_errors
 from stochpop.uncertainty.components import base_error, own_priors
 from stochpop.uncertainty.dynamics import Process
@@ -103,14 +103,24 @@ def _fit_whole(before: ModelState, after: ModelState, new: Table, seed: int) -> 
     after = replace(after, observations=observations, stored=None)
     problem = posing.pose(after, notes)
     progress.report(STAGE, 0, 1)
-    posterior, sites, warnings = _sampled(after, problem, seed)
-    progress.report("Checking the fit", 0, 1)
-    groups = samples.of_observations(sites, checks.of_rows(before, problem, sites, seed))
+
+    def of_earlier_forecast() -> tuple[np.ndarray, dict]:
+        return checks.expected_before(before, problem, seed), checks.earlier_groups(before, seed)
+
+    # It goes beside the sampler, unless it needs NumPyro too, whose handlers all threads share.
+    is_drawn_alone = not before.own_priors and (
+        before.stored is not None or scenarios.shipped_fit(before.files) is not None
+    )
+    with (in_background if is_drawn_alone else nullcontext)(of_earlier_forecast) as earlier:
+        posterior, sites, warnings = _sampled(after, problem, seed)
+        progress.report("Checking the fit", 0, 1)
+        expected, earlier_groups = earlier()
+    groups = samples.of_observations(sites, checks.of_rows(problem, expected, sites, seed))
     signatures = own_priors.signatures(
         posterior.groups["posterior"], after.own_functions(), after.years
     )
     groups["constant_data"] = posterior.groups["constant_data"].assign(signatures)
-    posterior = posterior.with_groups(**groups, **checks.earlier_groups(before, seed))
+    posterior = posterior.with_groups(**groups, **earlier_groups)
     return replace(after, stored=posterior, notes=(*notes, *warnings))
 
 

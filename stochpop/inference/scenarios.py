@@ -24,7 +24,7 @@ _ROUGH_YEARS, _ROUNDS = 21, 4
 
 
 def _fit_history(files: ModelFiles) -> Posterior:
-    from stochpop.inference import history_fit  # NumPyro and ArviZ take seconds to import
+    from stochpop.inference import history_fit  # NumPyro is slow to import
 
     return history_fit.fit(*to_fit(files))
 

@@ -158,7 +158,7 @@ class ModelState:
         known = self.stored.groups["posterior"] if self.stored else ()
         new = ((x, y) for x, y in self.own_priors.items() if y and f"own_{x}" not in known)
         for function in (y for x, y in new if scenarios.has_evidence(y, x, self.files)):
-            from stochpop.inference import fitting  # NumPyro and ArviZ take seconds to import
+            from stochpop.inference import fitting  # NumPyro is slow to import
 
             return fitting.with_own_evidence(function, self.files, self.own_functions())
         return self.stored or scenarios.history_posterior(self.files)

@@ -82,15 +82,16 @@ def write(
             stack.enter_context(drawn.regions.store.kept_on_failure())
         stack.enter_context(towns.summaries(outcome, ages).kept_on_failure())
         if report and not outcome.is_of_place:
+            parts = partial(outcome_page.computed, outcome, ages)
+            # Sketches go first, to keep their process busy. A fit's figures take this thread long.
+            early = stack.enter_context(in_background(parts)) if outcome.is_fit else None
             figures = outcome_page.start_figures(outcome, formats)
         from stochpop.results.folder import write_tables, writing  # Polars is slow to import
 
         sheets = _joined(_tables(outcome, ages)) if excel else {}
         folder = stack.enter_context(writing(target, storage.record(outcome), ()))
         if report and not outcome.is_of_place:
-            computed = stack.enter_context(
-                in_background(partial(outcome_page.computed, outcome, ages))
-            )
+            computed = early or stack.enter_context(in_background(parts))
         write_tables(sheets.items() or _tables(outcome, ages), folder)
         progress.report("Saving the simulated futures", 0, 1)
         storage.write_model(outcome, folder, ages)

@@ -13,7 +13,7 @@ import polars as pl
 from stochpop.data.reading.writing import as_text
 from stochpop.support import cache, folders
 
-_DIGITS = 12
+_DIGITS, _ROWS_AT_ONCE = 12, 100_000
 
 
 @contextmanager
@@ -28,8 +28,10 @@ def writing(
 
 
 def write_tables(tables: Iterable[tuple[str, pd.DataFrame]], folder: Path) -> None:
+    """A long table may come in pieces of one name."""
     for name, table in tables:
-        write_csv(table, folder / f"{name}.csv")  # a long one comes in pieces
+        for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            write_csv(table.iloc[first : first + _ROWS_AT_ONCE], folder / f"{name}.csv")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
