@@ -74,9 +74,9 @@ def made_up_model(folder: Path, count: int, with_moves: bool = True) -> Path:
 def kernel(model: Path) -> None:
     ensemble = stochpop.load(model).forecast(DRAWS)._outcome.ensemble
     job = ensemble.regions.shared
-    # The direct solve has no noise of events.
+    # The direct solve has no noise of events, and no error of the base.
     yearly = {x: y for x, y in ensemble.deviations.yearly.items() if x != "event_noise"}
-    deviations = ensemble.deviations._replace(yearly=yearly)
+    deviations = ensemble.deviations._replace(yearly=yearly, base={})
     paths = [jax.tree.map(lambda x, at=at: x[at], deviations) for at in range(DRAWS)]
     own = np.array([job.paths.of_draw(job.streams, draw) for draw in range(DRAWS)])
     nation, regions = jax.device_put((ensemble.scenario, job.scenario))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -208,6 +209,18 @@ def _product(a: Array, b: Array, axes: tuple, dtype: np.dtype, scan: Scan) -> Ar
         )
         return loop.binary("mul", x, y)
 
-    shape = *(a.shape[x] for x in of_a), *(b.shape[x] for x in own_b)
-    terms = Array(shape, dtype, max(a.lanes, b.lanes), term)
+    shape, last = [*(a.shape[x] for x in of_a), *(b.shape[x] for x in own_b)], len(of_a) - 1
+    # A product of matrices adds up several terms before each visit to its result in memory.
+    is_of_matrices = own_a and summed_a and own_b
+    some = max(x for x in range(1, 14) if shape[last] % x == 0) if is_of_matrices else 1
+
+    def some_terms(loop: Loop, index: Index) -> Value:
+        first = calculate(loop, "mul", index[last], some)
+        places = (calculate(loop, "add", first, x) for x in range(some))
+        found = (term(loop, (*index[:last], x, *index[last + 1 :])) for x in places)
+        return reduce(partial(loop.binary, "add"), found)
+
+    if some > 1:
+        shape[last] //= some
+    terms = Array(tuple(shape), dtype, max(a.lanes, b.lanes), some_terms if some > 1 else term)
     return scan.reduce(terms, range(len(of_a) - len(summed_a), len(of_a)), "add", 0.0)

@@ -58,7 +58,9 @@ def with_nuts(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [USUAL, SURPRISING], ids=["usual", "surprising"])
+@pytest.mark.parametrize(
+    "rows", [USUAL, pytest.param(SURPRISING, marks=pytest.mark.study)], ids=["usual", "surprising"]
+)
 def test_both_samplers_agree(model, with_nuts, rows):
     fits = model.fit(rows), with_nuts.fit(rows)
     assert is_by_nuts(fits[1])

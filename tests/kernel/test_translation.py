@@ -23,6 +23,7 @@ def of_every_kind(shared, own):
     place = jnp.clip(jnp.floor(3 * own[0]).astype(int), 0, 5)
     return {
         "product": jnp.einsum("ab,bc->ca", shared, own),
+        "long product": shared.reshape(3, 14) @ own.reshape(-1)[:28].reshape(14, 2),
         "views": jnp.concatenate([own.T[:, 1:6:2], own.reshape(5, 7)[:, :2]], axis=1),
         "reduced": jnp.stack([own.sum(axis=0), own.max(axis=0), own.min(axis=0)]),
         "chosen": jnp.where((own > 0) & (own < 1), own**3, jnp.sqrt(abs(own))),
