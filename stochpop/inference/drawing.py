@@ -171,9 +171,9 @@ def of_whole(
 
 
 def is_single(state: ModelState, draws: int) -> bool:
-    """Whether a forecast is in single precision. Regions and towns must add up exactly."""
+    """Whether a forecast is in single precision. Parts must add up, and views hold, exactly."""
     has_parts = state.spec.regions is not None or state.spec.towns is not None
-    if has_parts or not state.rules.allows_single or draws <= _MOST_IN_DOUBLE:
+    if has_parts or state.conditions or not state.rules.allows_single or draws <= _MOST_IN_DOUBLE:
         return False
     # In a smaller place each cohort has its own chance, which magnifies rounding near zero.
     return bool(base_population(state.files).sum() >= MANY_PEOPLE)
