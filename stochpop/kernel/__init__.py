@@ -84,7 +84,8 @@ class Kernel(Program):
         traced, found = trace(*jax.tree.map(_in_double, arguments))
         try:
             loaded = machine.Loaded(compiled := machine.compiled(traced, shared, own, is_single))
-        except (Unsupported, OSError):  # or the system forbids code that is made at run time
+        # Another JAX may describe its steps otherwise, and a system may forbid new code.
+        except (Unsupported, KeyError, AttributeError, OSError):
             results = {name: (x.shape, held_as(x, is_single)) for name, x in sorted(found.items())}
             return Ready(_by_xla(traced, len(shared)), results)
         kinds = zip(sorted(found), compiled.results, strict=True)

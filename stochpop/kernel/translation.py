@@ -143,7 +143,11 @@ class Translation:
 
     def _scan(self, parameters: dict[str, Any], inputs: list[Array], outer: Scan) -> list[Array]:
         """What is carried has two places, which take turns at being read and written."""
-        fixed, carried, times = (parameters[x] for x in ("num_consts", "num_carry", "length"))
+        if "num_consts" in parameters:
+            fixed, carried = parameters["num_consts"], parameters["num_carry"]
+        else:  # as JAX 0.12 has them
+            fixed, carried, _ = map(len, parameters["ft_in"].unpack())
+        times = parameters["length"]
         if parameters["reverse"] or not times:
             raise Unsupported("a scan that is reversed or empty")
         scan, firsts = Scan(times, outer), inputs[fixed : fixed + carried]
