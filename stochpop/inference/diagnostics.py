@@ -55,7 +55,7 @@ def by_element(values: np.ndarray) -> dict[str, np.ndarray]:
     halves = _halves(values)
     scores = _normal_scores(halves)
     distances = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    tails = _halves(values) <= np.quantile(values, _TAILS, axis=(1, 2), keepdims=True)
+    tails = halves <= np.quantile(values, _TAILS, axis=(1, 2), keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):  # a chain may be stuck
         found = {
             "r_hat": np.fmax(_r_hat(scores), _r_hat(_normal_scores(distances))),

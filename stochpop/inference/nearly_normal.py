@@ -126,9 +126,8 @@ def chains(target: Target, normal: Whitening, settings: Sampler, seed: int) -> I
         if not (efficiency(log_weights) >= _LEAST_EFFICIENCY and pareto_k(log_weights) <= MAX_K):
             raise NotNormalError
         at = visited(log_weights, settings.chains, random)[:, step - 1 :: step]
-        whitened, log_density = (
-            np.concatenate(x)[at] for x in list(zip(*batches, strict=True))[:2]
-        )
+        whitened = np.concatenate([x.whitened for x in batches])[at]
+        log_density = np.concatenate([x.log_density for x in batches])[at]
         statistics = {
             "diverging": np.zeros(at.shape, bool),
             "energy": -log_weights[at] - log_density,

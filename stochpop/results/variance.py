@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,8 +54,8 @@ def shares(outcome: Outcome) -> pd.DataFrame:
     def alone(source: str) -> Mapping[str, np.ndarray]:
         moved = ensemble.deviations.mapped(lambda component, x: component.of_source(source, x))
         walks = drawn if source == WEIGHTS else held
-        alike: Any = {"weight_walks": walks, "is_single": ensemble.is_single}
-        return results(Ensemble(ensemble.scenario, moved, ensemble.scheduler, **alike))
+        given = ensemble.scenario, moved, ensemble.scheduler
+        return results(Ensemble(*given, weight_walks=walks, is_single=ensemble.is_single))
 
     names = sources(outcome)
     by_source, found = list(map(alone, names)), []
